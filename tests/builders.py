@@ -1,0 +1,40 @@
+"""Small tables for tests."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+import tsbhb_pymc as tb
+
+
+def long(series, start="2024-01-01", freq="D"):
+    """A long frame from a mapping of item to demands."""
+    frames = [
+        pd.DataFrame(
+            {"unique_id": item, "ds": pd.date_range(start, periods=len(y), freq=freq), "y": y}
+        ).astype({"y": float})
+        for item, y in series.items()
+    ]
+    return pd.concat(frames, ignore_index=True)
+
+
+def panel_of(series, **options):
+    return tb.Panel.from_frame(long(series, **options))
+
+
+def histories(panel):
+    """A mapping of item to demands, with None for a blank."""
+    rows = panel.to_frame().groupby("unique_id", observed=True)["y"]
+    return {item: [None if np.isnan(v) else v for v in y] for item, y in rows}
+
+
+def read_text(folder, text, encode="utf-8", **options):
+    path = folder / "sales.csv"
+    path.write_bytes(text.encode(encode))
+    return tb.read_panel(path, **options)
+
+
+demands = st.one_of(st.just(0), st.just(0), st.integers(1, 60), st.floats(0.05, 500))
+catalogues = st.lists(st.lists(demands, min_size=3, max_size=25), min_size=1, max_size=12).map(
+    lambda rows: {f"item{i:02}": row for i, row in enumerate(rows)}
+)

@@ -1,0 +1,41 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import tsbhb_pymc as tb
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def unavailable(reason):
+    """Skip on a developer's machine; fail in CI, where nothing may go untested."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data_folder():
+    folder = Path(os.environ.get("TSBHB_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not (folder / "online_retail.csv.gz").exists():
+        unavailable(f"no real data in {folder}; set TSBHB_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def retail(data_folder):
+    """Online Retail under the paper's protocol: the training and the test window."""
+    panel = tb.datasets.online_retail(data_folder / "online_retail.csv.gz")
+    return panel.split(train_fraction=1 / 3)
+
+
+@pytest.fixture(scope="session")
+def simulation():
+    return tb.datasets.simulate(120, 80, random_seed=3)
+
+
+@pytest.fixture(scope="session")
+def fit(simulation):
+    return tb.TSBHB("group").fit(simulation.panel)

@@ -1,0 +1,94 @@
+import io
+import logging
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import tsbhb_pymc as tb
+from tsbhb_pymc import terminal
+from tsbhb_pymc.cli import main
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch, simulation):
+    monkeypatch.chdir(tmp_path)
+    frame = simulation.panel.to_frame().join(simulation.items["group"], on="unique_id")
+    frame.to_csv("sales.csv", index=False)
+    return tmp_path
+
+
+def run(line):
+    return main(line.split())
+
+
+def test_version():
+    shown = subprocess.check_output([sys.executable, "-m", "tsbhb_pymc", "--version"], text=True)
+    assert shown == f"tsbhb {tb.__version__}\n"
+
+
+@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit"])
+def test_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        run(f"{command} --help")
+    assert "usage: tsbhb" in capsys.readouterr().out
+
+
+def test_demo(folder, capsys):
+    assert run("demo") == 0
+    assert "simulated" in capsys.readouterr().out
+    assert len(pd.read_csv(folder / "tsbhb-demo" / "simulated-forecast.csv")) == 600 * 28
+
+
+def test_results_go_to_standard_output_and_the_rest_to_standard_error(fit, capsys):
+    assert run("forecast sales.csv --horizon 2 --level 80 --pooling group") == 0
+    out, err = capsys.readouterr()
+    found = pd.read_csv(io.StringIO(out), parse_dates=["ds"])
+    pd.testing.assert_frame_equal(found, fit.forecast(2, 80), check_dtype=False)
+    assert "120 items" in err
+
+
+def test_a_saved_fit_forecasts_like_its_file(folder):
+    assert run("fit sales.csv --output fit.nc") == 0
+    assert run("forecast fit.nc --horizon 2 --output a.csv") == 0
+    assert run("forecast sales.csv --horizon 2 --output b.csv") == 0
+    assert (folder / "a.csv").read_text() == (folder / "b.csv").read_text()
+    assert run("forecast fit.nc --horizon 2 --freq W") == 2
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("forecast absent.csv --horizon 1", "no file 'absent.csv'"),
+        ("forecast sales.csv --horizon 0", "--horizon must be"),
+        ("forecast sales.csv --horizon 1 --level 100", "--level must be"),
+        ("forecast sales.csv --horizon 1 --id-col h=x", "--id-col 'h=x' is not a column"),
+        ("forecast sales.csv --horizon 1 --output ./sales.csv", "is an input file"),
+        ("forecast sales.csv --horizon 1 --output no/where.csv", "does not exist"),
+        ("forecast sales.csv --horizon 1 --output out.doc", "Cannot tell the format"),
+    ],
+)
+def test_a_mistake_gets_exit_code_2_and_one_line(line, message, capsys):
+    assert run(f"{line} --quiet") == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_long_work_is_announced(monkeypatch, caplog):
+    monkeypatch.setattr(terminal, "_SLOW_SECONDS", 0)
+    with caplog.at_level(logging.INFO, "tsbhb_pymc"), terminal.working("Reading"):
+        for _ in range(1000):
+            time.sleep(0 if caplog.messages else 0.01)
+    assert caplog.messages == ["Reading ..."]
+
+
+def test_the_real_log(data_folder):
+    path = data_folder / "online_retail.csv.gz"
+    assert main(["forecast", str(path), *["--horizon", "28", "--level", "80", "-o", "f.csv"]]) == 0
+    forecast = pd.read_csv("f.csv", dtype={"StockCode": str})
+    assert list(forecast)[:3] == ["StockCode", "InvoiceDate", "TSBHB"]
+    assert forecast["InvoiceDate"].agg(["min", "max"]).tolist() == ["2011-12-10", "2012-01-06"]
+    assert forecast.notna().all(axis=None)

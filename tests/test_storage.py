@@ -1,0 +1,87 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import h5netcdf
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import tsbhb_pymc as tb
+from tests.builders import histories, long
+
+
+@pytest.fixture
+def saved(fit, tmp_path):
+    fit.save(tmp_path / "fit.nc")
+    return tmp_path / "fit.nc"
+
+
+def test_a_new_process_gives_identical_forecasts(fit, saved):
+    script = "import tsbhb_pymc as tb; tb.load('fit.nc').forecast(3, 80).to_parquet('out.parquet')"
+    subprocess.run([sys.executable, "-c", script], cwd=saved.parent, check=True)
+    found = pd.read_parquet(saved.parent / "out.parquet")
+    pd.testing.assert_frame_equal(found, fit.forecast(3, 80), check_exact=True)
+
+
+@pytest.mark.parametrize(
+    "ids", [["007", "Zoë/\0"], np.array([3, 200], "uint8"), pd.Categorical(["a", "b"])]
+)
+def test_a_fit_comes_back_whole(tmp_path, ids):
+    frame = long({0: [1, np.nan, 2, 0], 1: [0, 5, 1, 3]})
+    frame = frame.assign(
+        unique_id=pd.Series(ids).repeat(4).array,
+        ds=frame["ds"].dt.tz_localize("Asia/Tokyo"),
+        kind=["x"] * 4 + [None] * 4,
+        price=range(8),
+    )
+    model = tb.TSBHB({ids[0]: "g"}, variance_prior_df=np.inf, alias="M")
+    fit = model.fit(frame.drop(index=[3, 7])).update(frame.loc[[3, 7]])
+    fit.save(tmp_path / "fit.nc")
+    loaded = tb.load(tmp_path / "fit.nc")
+    assert (loaded.model, loaded.notices, repr(loaded)) == (model, fit.notices, repr(fit))
+    pd.testing.assert_frame_equal(loaded.panel.to_frame(), fit.panel.to_frame())
+    pd.testing.assert_frame_equal(loaded.panel.attributes, fit.panel.attributes)
+    pd.testing.assert_frame_equal(loaded.forecast(2, 80), fit.forecast(2, 80), check_exact=True)
+
+
+def test_format_version_1_opens():
+    fit = tb.load(Path(__file__).parent / "fixtures" / "v1-eb.nc")
+    assert histories(fit.panel)["B"] == [0, 5, None, 1, 0, 0]
+    assert list(fit.forecast(1)["TSBHB"]) == pytest.approx([1.8320533, 2.0992369, 4.2508967])
+
+
+def test_foreign_files(tmp_path):
+    (tmp_path / "text.nc").write_text("sku,date,qty")
+    xr.Dataset({"x": ("t", [1.0])}).to_netcdf(tmp_path / "other.nc", engine="h5netcdf")
+    for name in ("text.nc", "other.nc", "."):
+        with pytest.raises(tb.InputError, match="not a saved fit"):
+            tb.load(tmp_path / name)
+
+
+def test_a_newer_file(saved):
+    with h5netcdf.File(saved, "a") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(tb.InputError, match=r"version 99.*Upgrade"):
+        tb.load(saved)
+
+
+@pytest.mark.parametrize("damage", ["cut short", "one number"])
+def test_a_damaged_file(fit, saved, damage):
+    data, number = saved.read_bytes(), fit.panel.value[5].tobytes()
+    saved.write_bytes(data[:-999] if damage == "cut short" else data.replace(number, bytes(8)))
+    with pytest.raises(tb.InputError, match="damaged"):
+        tb.load(saved)
+
+
+def test_an_interrupted_save_leaves_the_earlier_file(fit, saved, monkeypatch):
+    def interrupted(self, path, **_):
+        path.write_bytes(b"half")
+        raise KeyboardInterrupt
+
+    before = saved.read_bytes()
+    monkeypatch.setattr(xr.DataTree, "to_netcdf", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fit.save(saved)
+    assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]

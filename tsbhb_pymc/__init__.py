@@ -1,0 +1,23 @@
+"""Hierarchical Bayesian forecasts of intermittent demand."""
+
+from tsbhb_pymc import datasets
+from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.data.reading import read_panel
+from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
+from tsbhb_pymc.model import TSBHB
+from tsbhb_pymc.storage import load
+from tsbhb_pymc.version import __version__
+
+__all__ = [
+    "TSBHB",
+    "Fit",
+    "FitWarning",
+    "InputError",
+    "Panel",
+    "TsbhbError",
+    "__version__",
+    "datasets",
+    "load",
+    "read_panel",
+]

@@ -1,0 +1,109 @@
+"""What a fit knows, whichever model and method made it."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol, Self
+
+import numpy as np
+
+from tsbhb_pymc.core.predictive import Predictive
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.data.panel import Panel
+
+Draws = Mapping[str, np.ndarray]  # each hyperparameter, by draw and group
+
+# Hyperparameter uncertainty is a small part of a forecast's, so more draws change nothing.
+FORECAST_DRAWS = 400
+_CHUNK = 1_000_000
+
+
+def thinned(draws: Draws, most: int = FORECAST_DRAWS) -> Draws:
+    """Keep at most so many draws, evenly spaced."""
+    total = len(next(iter(draws.values())))
+    keep = np.linspace(0, total, min(most, total), endpoint=False).astype(int)
+    return {name: values[keep] for name, values in draws.items()}
+
+
+def chunks(n_rows: int, width: int) -> Iterator[slice]:
+    """Cut rows into runs that stay small in memory when each row takes `width` numbers."""
+    step = max(_CHUNK // max(width, 1), 1)
+    return (slice(start, start + step) for start in range(0, max(n_rows, 1), step))
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Periods to predict: each one's item, period number and covariates."""
+
+    item: np.ndarray
+    period: np.ndarray
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.item)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Targets":
+        covariates = {name: x[rows] for name, x in self.covariates.items()}
+        return Targets(self.item[rows], self.period[rows], covariates)
+
+
+class Posterior(Protocol):
+    """Item statistics and hyperparameter draws. Empirical Bayes is the case of one draw."""
+
+    @property
+    def stats(self) -> ItemStats:
+        """Each item's plain statistics."""
+
+    @property
+    def group(self) -> np.ndarray:
+        """Each item's group."""
+
+    @property
+    def draws(self) -> Draws:
+        """The hyperparameters."""
+
+    @property
+    def state(self) -> Mapping[str, np.ndarray]:
+        """Whatever else must be saved."""
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether an item's law differs between periods."""
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the predictive law of each target."""
+
+    def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the items' shrunk estimates and credibility weights, averaged over draws."""
+
+    def latents(
+        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Draw the items' own parameters once for each of the given hyperparameter draws."""
+
+    def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
+        """Simulate demand by path and target. An item's targets share its uncertain parameters."""
+
+    def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> Self:
+        """Take in later periods. The known items stand at `place` among those of `part`."""
+
+
+def laws(posterior: Posterior, targets: Targets) -> Iterator[tuple[slice, Predictive]]:
+    """Give the targets' laws a chunk at a time."""
+    n_draws = min(len(posterior.draws["alpha"]), FORECAST_DRAWS)
+    for rows in chunks(len(targets), n_draws):
+        yield rows, posterior.law(targets[rows])
+
+
+def summarise(posterior: Posterior, targets: Targets, quantiles: list[float]) -> np.ndarray:
+    """Give rows of means, chances of a sale and each quantile, with a column for each target."""
+    if not posterior.varies_in_time:
+        asked = np.zeros(len(posterior.group), bool)
+        asked[targets.item] = True
+        items, place = np.flatnonzero(asked), (np.cumsum(asked) - 1)[targets.item]
+        targets = Targets(items, np.zeros_like(items))
+    summary = np.empty((2 + len(quantiles), len(targets)))
+    for rows, law in laws(posterior, targets):
+        summary[:, rows] = [law.mean(), law.probability(), *map(law.quantile, quantiles)]
+    # Root finding must not let near-equal levels cross.
+    summary[2:] = np.maximum.accumulate(summary[2:], axis=0)
+    return summary if posterior.varies_in_time else summary.take(place, axis=1)

@@ -1,0 +1,112 @@
+"""The predictive law of one period: a mass at zero and a size, mixed over draws."""
+
+from dataclasses import dataclass
+from typing import Protocol, Self
+
+import numpy as np
+from scipy import special
+from scipy.optimize import elementwise
+
+from tsbhb_pymc.core.statistics import ratio
+
+
+class SizeLaw(Protocol):
+    """A law of positive sizes for each draw and row."""
+
+    def __getitem__(self, rows: np.ndarray) -> Self: ...
+
+    def survival(self, log_size: np.ndarray) -> np.ndarray:
+        """Give the chance that the log size is greater."""
+
+    def log_quantile(self, level: np.ndarray) -> np.ndarray:
+        """Give the quantile of the log size."""
+
+
+def whole_units(size: np.ndarray) -> np.ndarray:
+    """Round positive sizes to 1, 2, 3, ..."""
+    return np.maximum(np.ceil(size - 0.5), 1)
+
+
+@dataclass(frozen=True)
+class Predictive:
+    """Demand in one period. Arrays are by hyperparameter draw and row; results are by row.
+
+    Attributes
+    ----------
+    p : ndarray
+        The chance of a sale.
+    mean_size : ndarray
+        The size in the point forecast.
+    size : SizeLaw
+    whole : bool
+        Whether sizes are rounded by `whole_units`.
+    """
+
+    p: np.ndarray
+    mean_size: np.ndarray
+    size: SizeLaw
+    whole: bool = False
+
+    def __getitem__(self, rows: np.ndarray) -> "Predictive":
+        return Predictive(self.p[:, rows], self.mean_size[:, rows], self.size[rows], self.whole)
+
+    def probability(self) -> np.ndarray:
+        """Give the chance of a sale."""
+        return self.p.mean(axis=0)
+
+    def mean(self) -> np.ndarray:
+        """Give the point forecast, occurrence times size (equation 1)."""
+        return (self.p * self.mean_size).mean(axis=0)
+
+    def exceedance(self, log_size: np.ndarray) -> np.ndarray:
+        """Give the chance of a sale whose log size, before any rounding, is greater."""
+        return (self.p * self.size.survival(log_size)).mean(axis=0)
+
+    def quantile(self, q: float) -> np.ndarray:
+        """Give the quantile of the mixture over draws; 0 while `q` lies in the mass at zero."""
+        p = self.probability()
+        rows = np.flatnonzero(q > 1 - p)
+        quantile = np.zeros(len(p))
+        size = np.exp(self[rows]._log_size_quantile((q - (1 - p[rows])) / p[rows]))
+        quantile[rows] = whole_units(size) if self.whole else size
+        return quantile
+
+    def _log_size_quantile(self, level: np.ndarray) -> np.ndarray:
+        by_draw = self.size.log_quantile(level)
+        if len(by_draw) == 1 or len(level) == 0:
+            return by_draw[0]
+        p = self.probability()
+
+        def excess(log_size: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            # On the probit scale the equation is nearly linear, so few steps solve it.
+            above = np.clip(self[rows].exceedance(log_size) / p[rows], 1e-300, 1 - 1e-16)
+            return -special.ndtri(above) - special.ndtri(level[rows])
+
+        # A mixture's quantile lies between those of its parts.
+        low, high = by_draw.min(axis=0) - 1e-9, by_draw.max(axis=0) + 1e-9
+        found = elementwise.find_root(
+            excess, (low, high), args=(np.arange(len(p)),), tolerances={"fatol": 1e-10}
+        )
+        # Rounding can spoil the bracket only when the root is at one of its ends.
+        return np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, low, high))
+
+    def bounds(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the chances of less than `y` and of at most `y`, for a randomised PIT.
+
+        Whole numbers stand for the sizes that round to them.
+        """
+        sold = y > 0
+        size = np.where(sold, y, 1)
+        half = 0.5 if (size == np.round(size)).all() else 0.0
+        zero = 1 - self.probability()
+        below = 1 - self.exceedance(np.log(size - half))
+        below = np.where((size == 1) & (half > 0), zero, below)
+        return np.where(sold, below, 0), np.where(
+            sold, 1 - self.exceedance(np.log(size + half)), zero
+        )
+
+    def size_bounds(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give `bounds` among sales alone."""
+        p = self.probability()
+        below, through = (np.clip(1 - ratio(1 - chance, p), 0, 1) for chance in self.bounds(y))
+        return below, through

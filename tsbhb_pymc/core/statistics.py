@@ -1,0 +1,84 @@
+"""The sufficient statistics of each item."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from tsbhb_pymc.data.panel import Panel
+
+
+def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+    """Divide, giving `otherwise` where the divisor is not positive."""
+    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
+    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)
+
+
+def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
+    """Put rows at `place` in a longer array of zeros."""
+    longer = np.zeros((size, *values.shape[1:]), values.dtype)
+    longer[place] = values
+    return longer
+
+
+def moments(
+    key: np.ndarray, x: np.ndarray, size: int, weight: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the count, mean and sum of squared deviations of `x` for each key."""
+    count = np.bincount(key, weight, size)
+    scale = 1 if weight is None else weight
+    mean = ratio(np.bincount(key, scale * x, size), count)
+    return count, mean, np.bincount(key, scale * (x - mean[key]) ** 2, size).astype(float)
+
+
+@dataclass(frozen=True)
+class ItemStats:
+    """What the model needs to know of each item.
+
+    Attributes
+    ----------
+    n, m : ndarray
+        Observed periods, and those of them with a sale.
+    log_mean, log_ss : ndarray
+        Mean and sum of squared deviations of the log sizes; 0 without a sale.
+    mean, ss : ndarray
+        The same of the sizes themselves.
+    """
+
+    n: np.ndarray
+    m: np.ndarray
+    log_mean: np.ndarray
+    log_ss: np.ndarray
+    mean: np.ndarray
+    ss: np.ndarray
+
+    @classmethod
+    def of(cls, panel: Panel) -> Self:
+        """Reduce a panel in one pass over its sales."""
+        item, size, n = panel.item, panel.value, panel.length
+        blank = np.isnan(size)
+        if blank.any():
+            n = n - np.bincount(item[blank], minlength=panel.n_items)
+            item, size = item[~blank], size[~blank]
+        m, log_mean, log_ss = moments(item, np.log(size), panel.n_items)
+        return cls(n, m, log_mean, log_ss, *moments(item, size, panel.n_items)[1:])
+
+    def __getitem__(self, items: np.ndarray | slice) -> "ItemStats":
+        return ItemStats(*(values[items] for values in vars(self).values()))
+
+    def among(self, place: np.ndarray, n_items: int) -> "ItemStats":
+        """Put these items at `place` among others that have no data."""
+        return ItemStats(*(placed(values, place, n_items) for values in vars(self).values()))
+
+    def __add__(self, other: "ItemStats") -> "ItemStats":
+        """Merge two stretches of the same items, by Chan's pairwise formula."""
+        share = ratio(other.m, self.m + other.m)
+        log_gap, gap = other.log_mean - self.log_mean, other.mean - self.mean
+        return ItemStats(
+            self.n + other.n,
+            self.m + other.m,
+            self.log_mean + share * log_gap,
+            self.log_ss + other.log_ss + self.m * share * log_gap**2,
+            self.mean + share * gap,
+            self.ss + other.ss + self.m * share * gap**2,
+        )

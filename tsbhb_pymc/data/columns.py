@@ -1,0 +1,151 @@
+"""Recognising a table's layout and which column is which."""
+
+import re
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import pandas as pd
+
+from tsbhb_pymc.data.spellings import spell
+from tsbhb_pymc.messages import InputError, listed
+
+# Usual names for each role, the surest first. Two columns of one rank are ambiguous.
+_USUAL = {
+    "id_col": [
+        "uniqueid",
+        "id sku skuid skucode stockcode itemid itemcode itemno itemnumber itemref itemrefno item "
+        "part partid partno partnumber partcode productid productcode productno product article "
+        "articleno material materialnumber series seriesid artikel artikelnummer",
+        "code itemname productname name",
+    ],
+    "time_col": [
+        "ds",
+        "date invoicedate orderdate saledate salesdate shipdate transactiondate postingdate "
+        "deliverydate datetime timestamp period yearmonth yearweek weekending weekstart datum",
+        "day week month quarter time t",
+        "year",
+    ],
+    "target_col": [
+        "y",
+        "quantity qty demand units unitssold quantitysold qtysold salesqty salesquantity orderqty "
+        "orderquantity usage consumption menge",
+        "sales sold volume target value count",
+    ],
+}
+_MEANING = {"id_col": "item", "time_col": "date", "target_col": "quantity"}
+TOTAL = re.compile(r"(?i)\b(sub)?(totals?|sum|summe|gesamt|totaal|totale)\b")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a table keeps what. A table with one row an item has `periods` and no `time`."""
+
+    id: Hashable | None
+    time: Hashable | None = None
+    target: Hashable | None = None
+    periods: tuple[Hashable, ...] = ()
+
+
+def simplified(name: object) -> str:
+    """Reduce a header to lower-case letters and digits."""
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+def is_known(name: object) -> bool:
+    """Whether a header cell is a usual name for one of the three columns."""
+    return any(simplified(name) in rank.split() for ranks in _USUAL.values() for rank in ranks)
+
+
+def find_column(columns: Sequence[Hashable], name: Hashable, option: str) -> Hashable:
+    """Find the column that the user named, in any letter case and spacing."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if simplified(column) == simplified(name)]
+    if len(alike) != 1:
+        raise InputError(f"{option}={name!r} is not a column. The columns are {listed(columns)}.")
+    return alike[0]
+
+
+def _usual(columns: Sequence[Hashable], option: str) -> list[Hashable]:
+    for rank in _USUAL[option]:
+        if found := [column for column in columns if simplified(column) in rank.split()]:
+            return found
+    return []
+
+
+def _only(found: Sequence[Hashable], columns: Sequence[Hashable], option: str) -> Hashable:
+    if len(found) == 1:
+        return found[0]
+    problem = f"it could be any of {listed(found)}" if found else "none has a usual name"
+    raise InputError(
+        f"Cannot tell which column holds the {_MEANING[option]}: {problem}. "
+        f"Set {option}= to one of {listed(columns)}."
+    )
+
+
+def _is_money(column: Hashable) -> bool:
+    return bool(re.search("price|cost|revenue|amount|preis", simplified(column)))
+
+
+def _matches(column: Hashable, date_format: str) -> bool:
+    try:
+        datetime.strptime(str(column).strip(), date_format)
+    except ValueError:
+        return False
+    return True
+
+
+def period_columns(columns: Sequence[Hashable], date_format: str | None = None) -> list[Hashable]:
+    """Find the headers that name periods: dates, or else the commonest way of numbering."""
+    if date_format:
+        return [column for column in columns if _matches(column, date_format)]
+    spelled = {column: found for column in columns if (found := spell(column))}
+    kinds = {column: s.prefix if s.shape == "n" else None for column, s in spelled.items()}
+    if not kinds:
+        return []
+    kind = None if None in kinds.values() else Counter(kinds.values()).most_common(1)[0][0]
+    return [column for column in kinds if kinds[column] == kind]
+
+
+def recognise(
+    frame: pd.DataFrame, given: dict[str, Hashable | None], date_format: str | None
+) -> Layout:
+    """Settle the layout from the headers and from the `given` id_col, time_col and target_col."""
+    columns = list(frame.columns)
+    named = {k: find_column(columns, v, k) for k, v in given.items() if v is not None}
+    if len(set(named.values())) < len(named):
+        raise InputError("id_col=, time_col= and target_col= must name different columns.")
+    free = [column for column in columns if column not in named.values()]
+    found = {k: [named[k]] if k in named else _usual(free, k) for k in _USUAL}
+    long = (found["time_col"] and found["target_col"]) or named.keys() - {"id_col"}
+    periods = [] if long else period_columns(free, date_format)
+    if len(periods) > bool(found["time_col"]):
+        _check_unbroken(free, periods)
+        others = [column for column in columns if column not in periods]
+        candidates = found["id_col"] or (others if len(others) == 1 else [])
+        if len(candidates) > 1:  # with one row an item, the id does not repeat
+            candidates = [column for column in candidates if frame[column].is_unique] or candidates
+        return Layout(_only(candidates, others or columns, "id_col"), periods=tuple(periods))
+    unclaimed = [c for c in free if not any(c in claimed for claimed in found.values())]
+    missing = [option for option in found if not found[option]]
+    if len(missing) == len(unclaimed) == 1 and len(columns) == 3 and not _is_money(unclaimed[0]):
+        found[missing[0]] = unclaimed
+    one_series = missing == ["id_col"] and len(columns) == 2
+    return Layout(
+        None if one_series else _only(found["id_col"], columns, "id_col"),
+        _only(found["time_col"], columns, "time_col"),
+        _only(found["target_col"], columns, "target_col"),
+    )
+
+
+def _check_unbroken(columns: list[Hashable], periods: list[Hashable]) -> None:
+    """Refuse a mistyped period header, whose sales would otherwise turn into zeros."""
+    known = set(periods)
+    for column in columns[columns.index(periods[0]) : columns.index(periods[-1])]:
+        if column not in known and not TOTAL.search(str(column)):
+            raise InputError(
+                f"Column {str(column)!r} stands among the periods but is not one. "
+                "Correct its header, or move it beside the item column."
+            )

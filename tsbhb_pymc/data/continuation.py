@@ -1,0 +1,146 @@
+"""Lining up later rows with the panel that they continue."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.data.assembly import Lines
+from tsbhb_pymc.data.panel import Panel, spread
+from tsbhb_pymc.data.reading import frame_table
+from tsbhb_pymc.data.side_columns import as_text
+from tsbhb_pymc.data.tables import Options
+from tsbhb_pymc.messages import InputError, listed
+
+
+def ids_like(known: pd.Index, ids: pd.Index) -> pd.Index:
+    """Give ids the type of the `known` ones, so that 7 and "7" are one item."""
+    if known.dtype.kind not in "iuf":
+        if ids.inferred_type == "string":
+            return ids.astype(object)
+        return pd.Index([as_text(value) for value in ids.tolist()], dtype=object)
+    numbers = pd.to_numeric(ids, errors="coerce")
+    if ids.dtype.kind not in "iuf" and list(map(as_text, numbers.tolist())) != list(map(str, ids)):
+        raise InputError(
+            f"The fitted ids are numbers, but these are text: {listed(ids, 3)}. "
+            "Use one type of id throughout."
+        )
+    return numbers
+
+
+def on_calendar(earlier: Panel, rows: Any) -> Panel:
+    """Read a frame or a panel with the column names and the calendar of an earlier panel."""
+    if isinstance(rows, Panel):
+        if rows.calendar.same_grid(earlier.calendar):
+            return rows
+        frame = rows.to_frame()
+        if rows.end == "panel":  # its zeros were filled in on another calendar
+            frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
+        return replace(on_calendar(earlier, frame), attributes=rows.attributes)
+    table = frame_table(rows, Options())
+    item, time, target = (name if name in table.frame.columns else None for name in earlier.names)
+    # Its own ends are right for now: `continuation` extends them if the whole is a log.
+    table.options = Options(item, time, target, end=earlier.end and "item")
+    return table.to_panel(earlier.calendar)
+
+
+def continuation(earlier: Panel, rows: Any) -> Panel:
+    """Make the panel that takes every item, old and new, from where `earlier` left it.
+
+    The two together mean what their rows would mean in one table.
+    """
+    later = on_calendar(earlier, rows)
+    later_ids = ids_like(earlier.ids, later.ids)
+    ids = earlier.ids if later_ids.equals(earlier.ids) else earlier.ids.union(later_ids)
+    old, new = (
+        np.arange(len(ids)) if own is ids else ids.get_indexer(own)
+        for own in (earlier.ids, later_ids)
+    )
+    start = np.zeros(len(ids), np.int64)
+    start[new] = later.start
+    start[old] = earlier.stop
+    stop = start.copy()
+    has_rows = later.length > 0
+    stop[new[has_rows]] = later.stop[has_rows]
+    skipped = np.where(has_rows, later.start - start[new], 0)
+    if (skipped < 0).any():
+        at = int(skipped.argmin())
+        raise InputError(
+            f"Item {str(later.ids[at])!r} has a row at {earlier.calendar.describe(later.start[at])}"
+            f", but the fit already runs through {earlier.calendar.describe(start[new[at]] - 1)}. "
+            "Give only later rows, or fit again on the whole table."
+        )
+    end = earlier.end or later.end
+    lines = Lines(new[later.item], later.period, later.value)
+    if skipped.any() and isinstance(rows, Panel) and end != "panel":
+        # A panel has filled its own zeros, so what lies before it was not observed.
+        item, period = spread(start[new], skipped)
+        lines = Lines(
+            np.append(lines.item, new[item]),
+            np.append(lines.period, period),
+            np.append(lines.value, np.full(len(item), np.nan)),
+        )
+    elif skipped.any():
+        end = end or "panel"
+    if end == "panel":
+        stop[:] = stop.max()
+    lines = lines.totals() if len(lines.item) else lines
+    part = replace(
+        earlier,
+        ids=ids,
+        start=start,
+        stop=stop,
+        item=lines.item,
+        period=lines.period,
+        value=lines.value,
+        attributes=_attributes(earlier, later, ids, later_ids),
+        end=end,
+        notices=later.notices if later is not rows else (),
+    )
+    return replace(part, covariates=_covariates(part, later, new))
+
+
+def with_new_items(earlier: Panel, new_ids: pd.Index) -> Panel:
+    """Make a continuation with no periods, in which new items start where the panel ends."""
+    stop = np.full(len(new_ids), earlier.stop.max())
+    nothing = np.empty(0, np.int64)
+    later = Panel(
+        new_ids,
+        earlier.calendar,
+        stop,
+        stop,
+        nothing,
+        nothing,
+        np.empty(0),
+        pd.DataFrame(index=new_ids),
+    )
+    return continuation(earlier, later)
+
+
+def _attributes(earlier: Panel, later: Panel, ids: pd.Index, later_ids: pd.Index) -> pd.DataFrame:
+    if len(ids) == earlier.n_items:
+        return earlier.attributes
+    given = later.attributes.reindex(later.ids).set_axis(later_ids)
+    added = given[~later_ids.isin(earlier.ids)]
+    columns = {
+        name: pd.concat([column, added[name].dropna()])
+        if added.get(name, column[:0]).notna().any()
+        else column
+        for name, column in earlier.attributes.items()
+    }
+    return pd.DataFrame(columns).reindex(ids)
+
+
+def _covariates(part: Panel, later: Panel, new: np.ndarray) -> dict[str, np.ndarray]:
+    """Carry on the earlier covariates. A few new rows make one look constant within items."""
+    covariates = {}
+    for name in part.covariates:
+        item, period = spread(later.start, later.length)
+        covariates[name] = np.full(part.length.sum(), np.nan)
+        cells = part.position(new[item], period)
+        if name in later.covariates:
+            covariates[name][cells] = later.covariates[name]
+        elif name in later.attributes and later.attributes[name].dtype.kind == "f":
+            covariates[name][cells] = later.attributes[name].to_numpy()[item]
+    return covariates

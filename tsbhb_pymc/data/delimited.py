@@ -1,0 +1,180 @@
+"""Delimited text: its encoding, its separator and where its header stands."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Sequence
+from itertools import islice
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from tsbhb_pymc.data.columns import is_known, period_columns
+from tsbhb_pymc.data.numbers import evident_mark
+from tsbhb_pymc.messages import InputError
+
+_MARKS = [  # UTF-32's marks begin like UTF-16's, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+HEAD_ROWS = 50
+_HEAD_BYTES = 1 << 22
+
+
+def to_utf8(data: bytes, encoding: str | None, notices: list[str]) -> bytes:
+    """Recode a file, by its byte-order mark, by `encoding`, or by what its bytes allow."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), encoding)
+    if encoding is None and data[:200].count(0) > len(data[:200]) / 4:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        if encoding:
+            data = data.decode(encoding).encode()
+        elif not data.isascii():
+            data.decode()
+    except LookupError as error:
+        raise InputError(f"encoding={encoding!r} is unknown. Try cp1252 or utf-8.") from error
+    except UnicodeError as error:
+        if encoding or data.startswith(codecs.BOM_UTF8):
+            raise InputError(
+                f"The file is not {encoding or 'UTF-8'} text ({error}). Set encoding=."
+            ) from error
+        data = _from_code_page(data, notices)
+    if b"\0" in data:
+        raise InputError("The file is not text. Give a CSV, Parquet or spreadsheet file.")
+    return data.removeprefix(codecs.BOM_UTF8)
+
+
+def _from_code_page(data: bytes, notices: list[str]) -> bytes:
+    """Take a file for Western European, unless its words are wholly outside ASCII."""
+    if not data.decode(errors="ignore").isascii():
+        text = data.decode(errors="replace")
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        raise InputError(
+            f"Line {line} is not UTF-8, though other text in the file may be. Correct it, or set "
+            "encoding= (such as cp1252 or cp932)."
+        )
+    foreign = re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
+    if foreign:
+        line = data.count(b"\n", 0, foreign.start()) + 1
+        raise InputError(
+            f"Line {line} is not UTF-8, and its code page cannot be told. Set encoding= "
+            "(such as cp1251 or cp932), or save the file as UTF-8."
+        )
+    word = re.search(rb"\w{0,20}[\x80-\xff]+\w{0,20}", data)
+    example = word[0].decode("cp1252") if word else ""
+    notices.append(f"Read the file as Windows-1252, as in {example!r}; encoding= overrides that.")
+    return data.decode("cp1252").encode()
+
+
+def find_header(rows: Sequence[Sequence[object]]) -> int:
+    """Find the header among a file's first rows, below any title."""
+    filled = [[cell for cell in row if cell is not None and str(cell).strip()] for row in rows]
+    widest = max(map(len, filled), default=0)
+    wide_enough = [i for i, row in enumerate(filled) if len(row) >= max(widest / 2, min(widest, 2))]
+    for i in wide_enough:
+        known = sum(map(is_known, filled[i]))
+        periods = len(period_columns(list(dict.fromkeys(filled[i]))))
+        if known >= 2 or (known and periods and len(filled[i]) >= widest - 1):
+            return i
+        if len(filled[i]) == widest or periods >= max(widest - 1, 2):
+            return i
+    return 0
+
+
+def named(frame: pd.DataFrame, header: Sequence[object], first_row: int) -> pd.DataFrame:
+    """Put the header on the cells, and number the rows as a spreadsheet shows them."""
+    names = [cell.strip() if isinstance(cell, str) else cell for cell in header]
+    unnamed = [i for i, name in enumerate(names) if name is None or name == ""]
+    empty = [
+        i for i in unnamed if (frame.iloc[:, i].fillna("").astype(str).str.strip() == "").all()
+    ]
+    frame.columns = pd.Index(
+        [f"unnamed {_letters(i)}" if i in unnamed else name for i, name in enumerate(names)],
+        dtype=object,
+    )
+    frame.index = pd.RangeIndex(first_row, first_row + len(frame))
+    return frame.drop(columns=frame.columns[empty]) if empty else frame
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+
+
+def _rows(text: str, separator: str, strict: bool = False) -> Any:
+    stream = io.StringIO(text, newline="")
+    return csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _separator(head: str) -> str:
+    """Choose the separator that splits the most rows as it splits the header."""
+    if declared := re.match(r'"?sep=(.)', head):
+        return declared[1]
+
+    def merit(separator: str) -> tuple[bool, int]:
+        rows = list(islice(_rows(head, separator), HEAD_ROWS))
+        header = rows[find_header(rows)]
+        plausible = any(map(is_known, header)) and len(header) > 1
+        return plausible, sum(len(row) == len(header) > 1 for row in rows)
+
+    return max("\t;|,", key=merit)
+
+
+def read_delimited(data: bytes) -> tuple[pd.DataFrame, str | None]:
+    """Read UTF-8 as a frame of text, and tell the decimal mark that the file points to."""
+    data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
+    head = data[:_HEAD_BYTES].decode(errors="ignore")
+    if not head.strip():
+        return pd.DataFrame(), None
+    try:
+        separator = _separator(head)
+        reader = _rows(head, separator)
+        lines, rows = [], []
+        for row in islice(reader, HEAD_ROWS):
+            rows.append(row)
+            lines.append(reader.line_num)
+        at = find_header(rows)
+        skipped = "".join(islice(io.StringIO(head, newline=""), lines[at]))
+        body = memoryview(data)[len(skipped.encode()) :]
+        # Arrow reads an unclosed or padded quote in silence; Python's reader is strict.
+        odd = b'"' in data and (data.count(b'"') % 2 or f'{separator} "' in head[:20_000])
+        table = None if odd else _read_regular(body, separator, len(rows[at]))
+        if table is None:
+            table = _read_ragged(bytes(body).decode(), separator, len(rows[at]), at + 2)
+    except csv.Error as error:
+        raise InputError(f"The file is not a readable CSV ({error}). Check its quotes.") from error
+    frame = named(table.to_pandas(types_mapper=pd.ArrowDtype), rows[at], at + 2)
+    sample = pd.Index(list({cell for row in rows[at + 1 :] for cell in row}), dtype=object)
+    return frame, "." if separator == "," else evident_mark(sample)
+
+
+def _read_regular(body: memoryview, separator: str, width: int) -> pa.Table | None:
+    """Read quickly, or give None if the rows differ in length."""
+    names = [str(i) for i in range(width)]
+    try:
+        return pyarrow.csv.read_csv(
+            pa.BufferReader(body),
+            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 25),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+
+
+def _read_ragged(text: str, separator: str, width: int, first_row: int) -> pa.Table:
+    rows = []
+    for number, row in enumerate(_rows(text, separator, strict=True), start=first_row):
+        if any(cell.strip() for cell in row[width:]):
+            raise InputError(
+                f"Row {number} has {len(row)} cells, but the header has {width}. "
+                f"Put quotes around any cell that contains {separator!r}."
+            )
+        rows.append(row[:width] + [""] * (width - len(row)))
+    return pa.table({str(i): pa.array([r[i] for r in rows], pa.string()) for i in range(width)})

@@ -1,0 +1,107 @@
+"""Opening a sales file of any kind, which is told from its content and not from its name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet
+
+from tsbhb_pymc.data.delimited import read_delimited, to_utf8
+from tsbhb_pymc.data.tables import Options, Table
+from tsbhb_pymc.data.workbooks import is_workbook, read_workbook
+from tsbhb_pymc.messages import InputError, MissingFileError, listed
+
+Source = str | PathLike[str] | IO[bytes] | IO[str]
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+
+
+def existing(path: str | PathLike[str]) -> Path:
+    """Return the path if something is there."""
+    found = Path(path).expanduser()
+    if not found.exists():
+        raise MissingFileError(f"There is no file {str(path)!r}. Check the path.")
+    return found
+
+
+def read_table(
+    source: Source, options: Options, sheet: str | int | None = None, encoding: str | None = None
+) -> Table:
+    """Read a file's cells, without yet deciding what they mean."""
+    data = _unpack(_bytes(source))
+    notices: list[str] = []
+    if is_workbook(data):
+        return Table(read_workbook(data, sheet, notices), options, None, True, notices)
+    if sheet is not None:
+        raise InputError("sheet= is for workbooks, and this file is not one. Leave it out.")
+    if data.startswith(b"PAR1"):
+        return Table(_read_parquet(data), options)
+    if data.startswith(b"\x89HDF"):
+        raise InputError("This is a netCDF file, not a sales table. Open a saved fit with load().")
+    frame, usual_decimal = read_delimited(to_utf8(data, encoding, notices))
+    return Table(frame, options, usual_decimal, True, notices)
+
+
+def _bytes(source: Source) -> bytes:
+    if not isinstance(source, str | PathLike):
+        if not hasattr(source, "read"):
+            raise InputError(
+                f"Expected a path or an open file, not a {type(source).__name__}. "
+                "For a frame, use Panel.from_frame."
+            )
+        content = source.read()
+        return content.encode() if isinstance(content, str) else content
+    try:
+        return existing(source).read_bytes()
+    except MissingFileError:
+        raise
+    except OSError as error:
+        raise InputError(f"Cannot read {str(source)!r}: {error.strerror}.") from error
+
+
+def _only_member(stream: IO[bytes]) -> IO[bytes]:
+    archive = zipfile.ZipFile(stream)
+    names = [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
+    if len(names) != 1:
+        raise InputError(f"The archive must hold one file, but holds {listed(names) or 'none'}.")
+    return archive.open(names[0])
+
+
+_OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    b"BZh": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+    b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
+    b"PK\x03\x04": _only_member,
+}
+
+
+def _unpack(data: bytes) -> bytes:
+    opener = next((opener for magic, opener in _OPENERS.items() if data.startswith(magic)), None)
+    try:
+        if opener is None or is_workbook(data):
+            return data
+        with opener(io.BytesIO(data)) as stream:
+            return stream.read()
+    except _DAMAGE as error:
+        raise InputError(f"The compressed file is damaged ({error}). Get a new copy.") from error
+
+
+def _read_parquet(data: bytes) -> pd.DataFrame:
+    try:
+        table = pyarrow.parquet.read_table(pa.BufferReader(data))
+        table.validate(full=True)
+        frame = table.to_pandas(date_as_object=False, self_destruct=True)
+    except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"The Parquet file is damaged ({error}). Get a new copy.") from error
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    frame.index += 1
+    return frame

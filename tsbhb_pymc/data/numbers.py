@@ -1,0 +1,112 @@
+"""Quantities as people write them."""
+
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from tsbhb_pymc.data.cells import Cells
+from tsbhb_pymc.messages import InputError
+
+_BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
+_OTHER = {".": ",", ",": "."}
+
+
+def _grammar(mark: str) -> str:
+    grouped = rf"[1-9]\d{{0,2}}(?:[{_OTHER[mark]} ']\d{{2,3}})*[{_OTHER[mark]} ']\d{{3}}"
+    return rf"^[+-]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:e[+-]?\d+)?$"
+
+
+def _tidy(texts: pd.Index) -> pa.Array:
+    text = pc.utf8_lower(pc.utf8_trim_whitespace(pa.array(texts.to_numpy(object), pa.string())))
+    for pattern, replacement in [
+        ("[\u00a0\u202f\u2009]", " "),
+        ("\u2019", "'"),
+        ("\u2212", "-"),
+        (r"^\((.*)\)$", r"-\1"),  # an accountant's minus
+        (r"^(.+)-$", r"-\1"),  # an ERP system's
+    ]:
+        text = pc.replace_substring_regex(text, pattern, replacement)
+    return text
+
+
+def _read(text: pa.Array, mark: str) -> np.ndarray:
+    """Read with this decimal mark; NaN where the text does not fit it."""
+    fitting = pc.if_else(pc.match_substring_regex(text, _grammar(mark)), text, None)
+    bare = pc.replace_substring_regex(fitting, f"[{_OTHER[mark]} ']", "")
+    return pc.cast(pc.replace_substring(bare, ",", "."), pa.float64()).to_numpy(False)
+
+
+def evident_mark(texts: pd.Index) -> str | None:
+    """Find the decimal mark that some of these texts need and none contradicts."""
+    text = _tidy(texts)
+    point, comma = (~np.isnan(_read(text, mark)) for mark in ".,")
+    needs_point, needs_comma = (point & ~comma).any(), (comma & ~point).any()
+    return None if needs_point == needs_comma else "." if needs_point else ","
+
+
+def parse_numbers(
+    cells: Cells, decimal: str | None, usual: str | None, notices: list[str]
+) -> np.ndarray:
+    """Read the distinct values of `cells` as finite numbers, and blanks as NaN.
+
+    One decimal mark serves all cells: `decimal` if given, else the one that the cells need,
+    else `usual`, the one that the rest of the file points to.
+    """
+    distinct = cells.distinct
+    numbers = np.full(len(distinct), np.nan)
+    if pd.api.types.is_numeric_dtype(distinct.dtype):
+        numbers = distinct.to_numpy(float)
+    else:
+        typed = np.array([isinstance(value, Real | Decimal) for value in distinct], bool)
+        numbers[typed] = distinct[typed].to_numpy(float)
+        codes = np.flatnonzero(~typed)
+        numbers[codes] = _parse_texts(cells, codes, decimal, usual, notices)
+    for code in np.flatnonzero(np.abs(numbers) > 1e100):
+        cells.refuse(code, "is infinite or absurdly large. Correct it, or leave it blank.")
+    return numbers
+
+
+def _parse_texts(
+    cells: Cells, codes: np.ndarray, decimal: str | None, usual: str | None, notices: list[str]
+) -> np.ndarray:
+    text = _tidy(cells.distinct[codes].map(str))
+    blank = pc.is_in(text, _BLANKS).to_numpy(False)
+    readings = {mark: _read(text, mark) for mark in decimal or ".,"}
+    misfits = {mark: np.isnan(numbers) & ~blank for mark, numbers in readings.items()}
+    mark = min(readings, key=lambda mark: misfits[mark].sum())
+    for code in codes[misfits[mark]]:
+        cells.refuse(
+            code,
+            f"is not a finite number with {mark!r} as its decimal mark. "
+            "Correct it, or leave it blank if the period was not observed.",
+        )
+    if decimal or misfits[_OTHER[mark]].any():
+        return readings[mark]
+    for place in np.flatnonzero((readings["."] != readings[","]) & ~blank)[:1]:
+        if usual is None:
+            cells.refuse(
+                codes[place],
+                f"may be {readings['.'][place]:g} or {readings[','][place]:g}. "
+                'Set decimal="." or decimal=",".',
+            )
+        mark = usual
+        if mark not in text[place].as_py():
+            notices.append(
+                f"Read {text[place].as_py()!r} as {readings[mark][place]:g}; "
+                f'decimal="{_OTHER[mark]}" reads it as a fraction.'
+            )
+    return readings[mark]
+
+
+def numbers_if_all(cells: Cells, decimal: str | None, usual: str | None) -> np.ndarray | None:
+    """Read a side column as numbers, or give None if it is text or codes such as 007."""
+    if any(isinstance(v, str) and v[:1] == "0" and v[1:2].isdigit() for v in cells.distinct):
+        return None
+    try:
+        return parse_numbers(cells, decimal, usual, [])
+    except InputError:
+        return None

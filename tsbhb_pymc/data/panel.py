@@ -1,0 +1,253 @@
+"""The `Panel`: demand histories of many items, stored sparsely."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import arguments
+from tsbhb_pymc.data import limits
+from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.messages import InputError, announce, counted
+
+
+class Names(NamedTuple):
+    """The user's names for the three columns."""
+
+    id: str = "unique_id"
+    time: str = "ds"
+    target: str = "y"
+
+
+def spread(start: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """List every (item, period) of spans that begin at `start`."""
+    item = np.repeat(np.arange(len(start)), length)
+    return item, np.arange(len(item)) + np.repeat(start - (np.cumsum(length) - length), length)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Panel:
+    """Demand histories of many items.
+
+    Make one with `read_panel` or `Panel.from_frame`. Only sales and unobserved periods are
+    stored; every other period of an item's span is a zero.
+
+    Attributes
+    ----------
+    ids : pandas.Index
+        The items, sorted.
+    attributes : pandas.DataFrame
+        Columns that are constant within an item, indexed like `ids`.
+    notices : tuple of str
+        What was guessed, dropped or filled on reading.
+    """
+
+    ids: pd.Index
+    calendar: Calendar
+    # Item i spans periods start[i] <= t < stop[i].
+    start: np.ndarray
+    stop: np.ndarray
+    # Periods that are not zeros, sorted by item and period. NaN marks an unobserved one.
+    item: np.ndarray
+    period: np.ndarray
+    value: np.ndarray
+    attributes: pd.DataFrame
+    # One value for each period of each span, in the order of `cells`.
+    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    names: Names = field(default_factory=Names)
+    id_dtype: str = "object"
+    # "panel" for a log, "item" for own ends, None while no gap has told which.
+    end: str | None = None
+    notices: tuple[str, ...] = ()
+
+    @classmethod
+    def from_frame(cls, frame: Any, **options: Any) -> "Panel":
+        """Make a panel from a sales log, a long table or a table with one row an item.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            By default with the columns ``unique_id``, ``ds`` and ``y``.
+        **options
+            The keywords of `read_panel`, other than those about files.
+
+        Returns
+        -------
+        Panel
+        """
+        from tsbhb_pymc.data.reading import frame_to_panel  # which imports this module
+
+        return frame_to_panel(frame, **options)
+
+    @property
+    def n_items(self) -> int:
+        """The number of items."""
+        return len(self.ids)
+
+    @property
+    def freq(self) -> str | int:
+        """The pandas frequency alias, or the step of integer time."""
+        return self.calendar.freq
+
+    @property
+    def length(self) -> np.ndarray:
+        """Periods in each item's span, unobserved ones included."""
+        return self.stop - self.start
+
+    def __len__(self) -> int:
+        return self.n_items
+
+    def __repr__(self) -> str:
+        first, last = (self.calendar.describe(t) for t in (self.start.min(), self.stop.max() - 1))
+        blank = int(np.isnan(self.value).sum())
+        share = (len(self.value) - blank) / max(self.length.sum() - blank, 1)
+        return (
+            f"Panel of {counted(self.n_items, 'item')} by {self.calendar.noun}, {first} to {last}; "
+            f"{share:.1%} of periods have a sale"
+        )
+
+    def to_frame(self, *, original_names: bool = False) -> pd.DataFrame:
+        """Write out every period of every item, zeros included.
+
+        Parameters
+        ----------
+        original_names : bool
+            Use the column names of the table that was read, as forecasts do.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any covariates.
+        """
+        names = self.names if original_names else Names()
+        item, period, value = self.cells()
+        return self.table(item, period, {names.target: value, **self.covariates}, names)
+
+    def split(
+        self, h: int | None = None, *, train_fraction: float | None = None, min_length: int = 1
+    ) -> tuple["Panel", "Panel"]:
+        """Split each item's history into an earlier and a later part.
+
+        Parameters
+        ----------
+        h : int, optional
+            Hold out each item's last `h` periods.
+        train_fraction : float, optional
+            Or train on this share of each item's own length, rounded down.
+        min_length : int
+            Leave out shorter items. Items with no period to train on are left out too.
+
+        Returns
+        -------
+        train, test : Panel
+        """
+        if (h is None) == (train_fraction is None):
+            raise InputError("Give either h= or train_fraction=, and not both.")
+        if h is not None:
+            origin = self.stop - arguments.whole_number("h", h)
+        else:
+            share = arguments.between("train_fraction", train_fraction, 0, 1)
+            # The nudge keeps 0.29 * 100 from rounding down to 28.
+            origin = self.start + np.floor(self.length * share + 1e-9).astype(np.int64)
+        long_enough = self.length >= arguments.whole_number("min_length", min_length)
+        keep = long_enough & (origin > self.start)
+        if not keep.any():
+            raise InputError(
+                f"No item is long enough for this split: the longest has {self.length.max()} "
+                "periods. Lower h or min_length, or raise train_fraction."
+            )
+        kept, origin = self.take(keep), origin[keep]
+        if not keep.all():
+            notice = f"Left out {counted(int((~keep).sum()), 'item')} too short for the split."
+            announce([notice])
+            kept = replace(kept, notices=(*kept.notices, notice))
+        return kept.window(kept.start, origin), kept.window(origin, kept.stop)
+
+    # What follows serves the rest of the package, and is not public.
+
+    def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """List the item, period and demand of every period of every span."""
+        limits.check_rows(int(self.length.sum()), "Writing out every period")
+        item, period = spread(self.start, self.length)
+        value = np.zeros(len(item))
+        value[self.position(self.item, self.period)] = self.value
+        return item, period, value
+
+    def position(self, item: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Locate (item, period) pairs in the order of `cells`."""
+        return (np.cumsum(self.length) - self.stop)[item] + period
+
+    def table(
+        self, item: np.ndarray, period: np.ndarray, columns: Mapping, names: Names | None = None
+    ) -> pd.DataFrame:
+        """Label columns of values with ids and dates of the user's types."""
+        names = names or self.names
+        keys = {names.id: self.typed_ids().take(item), names.time: self.calendar.labels(period)}
+        return pd.DataFrame(keys | dict(columns), copy=False)
+
+    def typed_ids(self) -> pd.Index:
+        """Give the ids in the type of the user's id column."""
+        return self.ids.astype(self.id_dtype).rename(self.names.id)
+
+    def take(self, keep: np.ndarray) -> "Panel":
+        """Keep the items that a boolean mask marks."""
+        if keep.all():
+            return self
+        rows = keep[self.item]
+        return replace(
+            self,
+            ids=self.ids[keep],
+            start=self.start[keep],
+            stop=self.stop[keep],
+            item=(np.cumsum(keep) - 1)[self.item[rows]],
+            period=self.period[rows],
+            value=self.value[rows],
+            attributes=self.attributes[keep],
+            covariates={k: x[np.repeat(keep, self.length)] for k, x in self.covariates.items()},
+        )
+
+    def window(self, start: np.ndarray, stop: np.ndarray) -> "Panel":
+        """Cut each item to its periods from `start` up to `stop`, which may leave none."""
+        start = np.clip(start, self.start, self.stop)
+        stop = np.clip(stop, start, self.stop)
+        rows = (self.period >= start[self.item]) & (self.period < stop[self.item])
+        cells = self.position(*spread(start, stop - start)) if self.covariates else None
+        return replace(
+            self,
+            start=start,
+            stop=stop,
+            item=self.item[rows],
+            period=self.period[rows],
+            value=self.value[rows],
+            covariates={name: x[cells] for name, x in self.covariates.items()},
+            end=self.end if (stop == stop[0]).all() else "item",
+        )
+
+
+def concatenate(parts: Sequence[Panel]) -> Panel:
+    """Join panels, each of which holds all items of the one before and continues it."""
+    last = parts[-1]
+    if len(parts) == 1:
+        return last
+    places = [last.ids.get_indexer(part.ids) for part in parts]
+    start = last.start.copy()
+    for part, place in zip(parts[::-1], places[::-1], strict=True):
+        start[place] = part.start
+    item = np.concatenate([place[part.item] for part, place in zip(parts, places, strict=True)])
+    order = np.argsort(item, kind="stable")
+    whole = replace(
+        last,
+        start=start,
+        item=item[order],
+        period=np.concatenate([part.period for part in parts])[order],
+        value=np.concatenate([part.value for part in parts])[order],
+        notices=tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+    )
+    covariates = {name: np.full(whole.length.sum(), np.nan) for name in parts[0].covariates}
+    for part, place in zip(parts, places, strict=True):
+        for name in covariates.keys() & part.covariates.keys():
+            own, period = spread(part.start, part.length)
+            covariates[name][whole.position(place[own], period)] = part.covariates[name]
+    return replace(whole, covariates=covariates)

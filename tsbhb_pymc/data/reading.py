@@ -1,0 +1,99 @@
+"""The ways into a `Panel`."""
+
+from collections.abc import Hashable
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+
+from tsbhb_pymc.data.files import Source, read_table
+from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.data.tables import Options, Table
+from tsbhb_pymc.messages import InputError, announce, listed
+
+
+def read_panel(
+    source: Source,
+    *,
+    id_col: Hashable | None = None,
+    time_col: Hashable | None = None,
+    target_col: Hashable | None = None,
+    freq: str | int | None = None,
+    end: str | None = None,
+    returns: str = "drop",
+    dayfirst: bool | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Panel:
+    """Read a sales log, a long table or a table with one row an item.
+
+    Parameters
+    ----------
+    source : path or open file
+        CSV (plain or compressed), Parquet or a workbook.
+    id_col, time_col, target_col : str, optional
+        The item, date and quantity columns. Usual names are recognised.
+    freq : str or int, optional
+        Sum to this frequency: a pandas alias such as ``"D"``, ``"B"``, ``"W"``, ``"MS"`` or
+        ``"QS"``, or a whole number for numbered periods. Inferred by default.
+    end : {"item", "panel"}, optional
+        Whether items end at their own last row or at the table's. By default a table with gaps
+        is a sales log, whose items all run to the table's last period.
+    returns : {"drop", "net", "error"}
+        What to do with negative lines.
+    dayfirst : bool, optional
+        Whether 01/02/2024 is in February, where the column does not settle it.
+    date_format : str, optional
+        A `strptime` format, for spellings that are not recognised.
+    decimal : {".", ","}, optional
+        The decimal mark, where the file does not settle it.
+    sheet : str or int, optional
+        A workbook's sheet, by name or by position from 0.
+    encoding : str, optional
+        The code page of a text file that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    Panel
+        Its `notices` say what was guessed, dropped or filled.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged or ambiguous, or a cell cannot be read.
+    """
+    options = Options(
+        id_col, time_col, target_col, freq, end, returns, dayfirst, date_format, decimal
+    )
+    return _announced(read_table(source, options, sheet, encoding).to_panel())
+
+
+def frame_to_panel(frame: Any, **options: Any) -> Panel:
+    """Do the work of `Panel.from_frame`."""
+    known = [option.name for option in fields(Options)]
+    if unknown := options.keys() - known:
+        raise InputError(f"Unknown option {listed(unknown)}. The options are {listed(known)}.")
+    return _announced(frame_table(frame, Options(**options)).to_panel())
+
+
+def frame_table(frame: Any, options: Options) -> Table:
+    """Wrap a user's frame for reading."""
+    if not isinstance(frame, pd.DataFrame):
+        raise InputError(
+            f"Expected a Panel or a DataFrame, not a {type(frame).__name__}. "
+            "For a file, use read_panel."
+        )
+    keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return Table(frame.reset_index(keys) if keys else frame, options)
+
+
+def as_panel(data: Any) -> Panel:
+    """Accept a panel or a frame."""
+    return data if isinstance(data, Panel) else frame_to_panel(data)
+
+
+def _announced(panel: Panel) -> Panel:
+    announce(panel.notices)
+    return panel

@@ -1,0 +1,63 @@
+"""The columns beside id, date and quantity: item attributes and covariates."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.data.cells import Cells
+from tsbhb_pymc.data.numbers import numbers_if_all
+from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.messages import InputError
+
+
+def as_text(value: object) -> str:
+    """Write a label as text. A spreadsheet's 7.0 was typed as 7."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+def side_columns(
+    panel: Panel,
+    side: pd.DataFrame,
+    item: np.ndarray,
+    period: np.ndarray | None,
+    marks: tuple[str | None, str | None],
+) -> Panel:
+    """Keep columns that are constant within items as attributes.
+
+    Given each row's `period`, numeric columns that vary are kept as covariates.
+    """
+    attributes, covariates = {}, {}
+    for name, column in side.items():
+        try:
+            cells = Cells.of(column)
+        except InputError:
+            continue  # nested values can be neither, and asking for the column will say so
+        texts = np.array([as_text(value).strip() for value in cells.distinct.tolist()], object)
+        codes = cells.expand(np.where(texts == "", -1, np.arange(len(texts))), -1)
+        own = np.full(panel.n_items, -1)
+        filled = codes >= 0
+        own[item[filled]] = codes[filled]
+        constant = (own[item] == codes)[filled].all()
+        if not constant and period is None:
+            continue
+        is_flag = cells.distinct.inferred_type == "boolean"
+        numbers = None if is_flag and constant else numbers_if_all(cells, *marks)
+        if constant:
+            values = (
+                np.array([*texts, None], object) if numbers is None else np.append(numbers, np.nan)
+            )
+            attributes[str(name).strip()] = pd.Series(values[own], panel.ids, values.dtype)
+        elif numbers is not None and period is not None:
+            covariates[str(name).strip()] = _by_cell(
+                panel, item, period, cells.expand(numbers, np.nan)
+            )
+    return replace(panel, attributes=pd.DataFrame(attributes, panel.ids), covariates=covariates)
+
+
+def _by_cell(panel: Panel, item: np.ndarray, period: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Average a column over the lines of each item and period."""
+    rows = (period >= panel.start[item]) & ~np.isnan(x)
+    cell, size = panel.position(item[rows], period[rows]), int(panel.length.sum())
+    count = np.bincount(cell, minlength=size)
+    return np.bincount(cell, x[rows], size) / np.where(count > 0, count, np.nan)

@@ -1,0 +1,104 @@
+"""The ways in which one date or period is spelled."""
+
+import re
+import unicodedata
+from datetime import date, datetime
+from typing import NamedTuple
+
+_MONTH_NAMES = [  # English, German, French, Spanish, Italian, Dutch and Portuguese
+    "january januar janvier enero gennaio januari janeiro",
+    "february februar fevrier febrero febbraio februari fevereiro",
+    "march marz mrz mars marzo maart mrt marco",
+    "april avril abril aprile",
+    "may mai mayo maggio mei maio",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+]
+_FILLER = re.compile(
+    r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b"
+)
+_WEEK_WORDS = {"w", "wk", "week", "kw", "cw"}
+_QUARTER_WORDS = {"q", "qtr", "quarter"}
+TIME_OF_DAY = (
+    r"(?i)(?:[\sT,]+|\s+at\s+)\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
+    r"\s*(?:[a-z]{1,5})?\s*(?:[+-]\d{1,2}(?::?\d{2})?)?\s*(?:\[?[a-z]+/[a-z_/]+\]?)?$"
+)
+
+
+class Spelling(NamedTuple):
+    """A period's fields, before the rest of its column has settled what they mean.
+
+    The shape has a letter for each field: y(ear), m(onth), d(ay), w(eek), q(uarter), x for a
+    month or a week, a and b for a day and a month in either order, and n for a bare number.
+    """
+
+    shape: str
+    fields: tuple[int, ...]
+    prefix: str = ""
+
+
+def _month(word: str) -> int | None:
+    found = [
+        number
+        for number, names in enumerate(_MONTH_NAMES, start=1)
+        if len(word) >= 3 and any(name.startswith(word) for name in names.split())
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def full_year(year: int) -> int:
+    """Give two-digit years their century, as `strptime` does."""
+    return year if year >= 100 else year + (1900 if year >= 69 else 2000)
+
+
+def spell(value: object) -> Spelling | None:
+    """Take one cell apart, or give None if it names no period."""
+    if isinstance(value, date | datetime):
+        return Spelling("ymd", (value.year, value.month, value.day))
+    text = re.sub(TIME_OF_DAY, "", str(value).strip()).lower()
+    if re.fullmatch(r"[+-]?\d{1,15}(\.0*)?", text):
+        return Spelling("n", (int(text.partition(".")[0]),))
+    if re.fullmatch(r"\d{5}[.,]\d+", text):  # a spreadsheet's day with its time
+        return Spelling("n", (int(text[:5]),))
+    text = unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text))
+    text = _FILLER.sub(" ", "".join(c for c in text if not unicodedata.combining(c)))
+    words, digits = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)
+    if len(words) > 1 or not 1 <= len(digits) <= 3 or max(map(len, digits)) > 8:
+        return None
+    numbers = tuple(map(int, digits))
+    if any(len(run) == 4 and run[0] == "0" for run in digits):
+        return None  # a year such as 0024
+    shape = _shape(words[0] if words else "", digits, text.strip())
+    if shape == "n":
+        return Spelling("n", numbers, words[0])
+    month = _month(words[0]) if words else None
+    if shape and month:
+        return Spelling(shape + "m", (*numbers, month))
+    return Spelling(shape, numbers, "." * (text.count(".") >= 2)) if shape else None
+
+
+def _shape(word: str, digits: list[str], text: str) -> str | None:
+    year_first, year_last = len(digits[0]) == 4, len(digits[-1]) == 4
+    count = len(digits)
+    if not word:
+        if count == 3:
+            return "ymd" if year_first else "aby" if len(digits[2]) in (2, 4) else None
+        return None if count == 1 else "yx" if year_first else "xy" if year_last else None
+    if _month(word):
+        if count == 1:
+            return "y" if len(digits[0]) in (2, 4) else None
+        return None if count == 3 else "yd" if year_first else "dy"
+    if count == 1:
+        return "n" if text.startswith(word) else None
+    letter = "w" if word in _WEEK_WORDS else "q" if word in _QUARTER_WORDS else None
+    letter = "m" if word == "m" else letter
+    if letter is None:
+        return None
+    if count == 3:
+        return "ywd" if letter == "w" and year_first else None
+    return f"y{letter}" if year_first or not (year_last or text[0].isalpha()) else f"{letter}y"

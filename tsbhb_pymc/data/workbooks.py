@@ -1,0 +1,71 @@
+"""Spreadsheets: .xlsx, .xls and .ods."""
+
+import io
+import zipfile
+
+import pandas as pd
+from python_calamine import CalamineWorkbook, SheetVisibleEnum
+
+from tsbhb_pymc.data.columns import is_known, period_columns, simplified
+from tsbhb_pymc.data.delimited import HEAD_ROWS, find_header, named
+from tsbhb_pymc.messages import InputError, listed
+
+Rows = list[list]
+
+
+def is_workbook(data: bytes) -> bool:
+    """Whether the bytes are a spreadsheet."""
+    if data.startswith(b"PK\x03\x04"):
+        try:
+            names = zipfile.ZipFile(io.BytesIO(data)).namelist()
+        except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
+            raise InputError(f"The file is damaged ({error}). Get a new copy.") from error
+        return "[Content_Types].xml" in names or "content.xml" in names
+    return data.startswith(b"\xd0\xcf\x11\xe0")
+
+
+def read_workbook(data: bytes, sheet: str | int | None, notices: list[str]) -> pd.DataFrame:
+    """Read the named sheet, or the only one that looks like a sales table."""
+    sheets = _sheets(data, sheet)
+    filled = {name: rows for name, rows in sheets.items() if rows}
+    tables = [name for name, rows in filled.items() if _looks_like_sales(rows)] or list(filled)
+    if not tables:
+        return pd.DataFrame()
+    if len(tables) > 1:
+        raise InputError(f"The workbook has several tables. Set sheet= to one of {listed(tables)}.")
+    if len(filled) > 1:
+        notices.append(f"Read the sheet {tables[0]!r}; sheet= overrides that.")
+    rows = filled[tables[0]]
+    at = find_header(rows[:HEAD_ROWS])
+    frame = pd.DataFrame(rows[at + 1 :], columns=range(len(rows[at])), dtype=object)
+    return named(frame, rows[at], at + 2)
+
+
+def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Rows]:
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+        if sheet is None:
+            names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
+        else:
+            names = [_sheet_name(book.sheet_names, sheet)]
+        return {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+    except (InputError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is no Exception
+        raise InputError(
+            f"The workbook is damaged or locked ({error}). Save it again without a password."
+        ) from error
+
+
+def _sheet_name(names: list[str], sheet: str | int) -> str:
+    if isinstance(sheet, int) and 0 <= sheet < len(names):
+        return names[sheet]
+    for name in sorted(names, key=lambda name: name != sheet):
+        if simplified(name) == simplified(sheet):
+            return name
+    raise InputError(f"sheet={sheet!r} is not in the workbook. Its sheets are {listed(names)}.")
+
+
+def _looks_like_sales(rows: Rows) -> bool:
+    header = rows[find_header(rows[:HEAD_ROWS])]
+    return sum(map(is_known, header)) >= 3 or len(period_columns(header)) >= 2

@@ -1,0 +1,30 @@
+"""A short tour on the simulated catalogue."""
+
+from pathlib import Path
+
+from tsbhb_pymc import datasets
+from tsbhb_pymc.data.output import write_table
+from tsbhb_pymc.display import text_table
+from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.model import TSBHB
+
+_HORIZON = 28
+
+
+def run(folder: Path) -> None:
+    """Forecast the example, print the main results and write the files to `folder`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error
+    panel = datasets.example()
+    print(f"A simulated catalogue of spare parts.\n{panel}\n")
+    fit = TSBHB().fit(panel)
+    print(f"{fit}\n")
+    forecast = fit.forecast(_HORIZON, level=[80], probability=True)
+    first_day = forecast.drop_duplicates("unique_id").set_index("unique_id")
+    print(f"Tomorrow's forecast for a few items:\n{text_table(first_day.iloc[::100])}\n")
+    write_table(panel.to_frame(), folder / "simulated-sales.csv")
+    write_table(forecast, folder / "simulated-forecast.csv")
+    print(f"Wrote simulated-sales.csv and simulated-forecast.csv to {folder}.")
+    print(f"On your own file: tsbhb forecast FILE --horizon {_HORIZON} --output forecast.csv")

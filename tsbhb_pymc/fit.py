@@ -1,0 +1,263 @@
+"""`Fit`, the result of fitting any model by any method."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import arguments, display, forecasts, pooling
+from tsbhb_pymc.core import taxonomy
+from tsbhb_pymc.core.posterior import FORECAST_DRAWS, Posterior, Targets, chunks, summarise
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.data import limits
+from tsbhb_pymc.data.continuation import continuation, ids_like, with_new_items
+from tsbhb_pymc.data.panel import Panel, concatenate
+from tsbhb_pymc.data.side_columns import as_text
+from tsbhb_pymc.messages import InputError, announce, counted, listed
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from tsbhb_pymc.model import TSBHB
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model. It never changes; `update` returns a new one.
+
+    Attributes
+    ----------
+    model : TSBHB
+        The specification that was fitted.
+    method : str
+        How it was fitted.
+    notices : tuple of str
+        What was assumed, and any reason for distrust.
+    seconds : float
+        The time that fitting took.
+    """
+
+    model: "TSBHB"
+    method: str
+    # The fitted panel and each update's continuation, joined only if the history is asked for.
+    _parts: tuple[Panel, ...]
+    _groups: tuple[str, ...]
+    _posterior: Posterior
+    notices: tuple[str, ...]
+    seconds: float
+
+    @cached_property
+    def panel(self) -> Panel:
+        """The history that the fit has seen, updates included."""
+        return concatenate(self._parts)
+
+    @property
+    def hyperparameters(self) -> pd.DataFrame:
+        """By group, the estimates or posterior means, and the number of items."""
+        table = pd.DataFrame(
+            {name: values.mean(axis=0) for name, values in self._posterior.draws.items()},
+            pd.Index(self._groups, name="group"),
+        )
+        table["n_items"] = np.bincount(self._posterior.group, minlength=len(self._groups))
+        return table[table["n_items"] > 0]
+
+    @property
+    def items(self) -> pd.DataFrame:
+        """By item, the group, counts, raw and shrunk estimates, and credibility weights."""
+        return self._items.copy()
+
+    @cached_property
+    def _items(self) -> pd.DataFrame:
+        stats, items = self._posterior.stats, np.arange(self._parts[-1].n_items)
+        width = min(len(self._posterior.draws["alpha"]), FORECAST_DRAWS)
+        pieces = [self._posterior.estimates(items[rows]) for rows in chunks(len(items), width)]
+        shrunk = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+        columns = {
+            "group": np.array(self._groups, object)[self._posterior.group],
+            "n_periods": stats.n,
+            "n_sales": stats.m,
+            "adi": taxonomy.average_demand_interval(stats),
+            "cv2": taxonomy.squared_variation(stats),
+            "p_raw": ratio(stats.m, stats.n, np.nan),
+            "p": shrunk.pop("p"),
+            "p_weight": shrunk.pop("p_weight"),
+            "log_size_raw": np.where(stats.m > 0, stats.log_mean, np.nan),
+        }
+        return pd.DataFrame(columns | shrunk, self._parts[-1].typed_ids())
+
+    def forecast(
+        self,
+        h: int,
+        level: Iterable[float] | float | None = None,
+        quantiles: Iterable[float] | float | None = None,
+        *,
+        probability: bool = False,
+        new_items: Iterable[Any] | Mapping[Any, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Forecast the periods after each item's own last.
+
+        Parameters
+        ----------
+        h : int
+            How many periods.
+        level : list of float, optional
+            Central intervals, in percent: columns such as ``TSBHB-lo-80`` and ``TSBHB-hi-80``.
+        quantiles : list of float, optional
+            Quantile levels between 0 and 1: columns such as ``TSBHB-q-97.5``.
+        probability : bool
+            Add the chance of any demand, as ``TSBHB-p``.
+        new_items : list or mapping, optional
+            Also forecast these items that were never seen, from the panel's end. A mapping gives
+            each one's group. An item without a fitted group uses the pool of all items.
+
+        Returns
+        -------
+        DataFrame
+            A row for each item and period, with the mean in the column named by the alias.
+        """
+        columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
+        fit = self if new_items is None else self._with_new_items(new_items)
+        return fit._table(forecasts.future(fit._parts[-1], h), columns)
+
+    def fitted_values(
+        self,
+        level: Iterable[float] | float | None = None,
+        quantiles: Iterable[float] | float | None = None,
+    ) -> pd.DataFrame:
+        """Give the model's values for the periods that it was fitted on.
+
+        Parameters
+        ----------
+        level, quantiles : list of float, optional
+            As in `forecast`.
+
+        Returns
+        -------
+        DataFrame
+            The history beside the columns of a forecast. The estimates have seen that history,
+            so errors here understate those of a forecast.
+        """
+        columns = forecasts.Columns.of(self.model.alias, level, quantiles)
+        item, period, demand = self.panel.cells()
+        table = self._table(Targets(item, period), columns)
+        table.insert(2, self.panel.names.target, demand)
+        return table
+
+    def sample(
+        self, h: int, n_samples: int = 1000, *, random_seed: int | None = None
+    ) -> "xr.DataArray":
+        """Simulate future demand.
+
+        An item's uncertain rate and size are drawn once for each path, so sums over periods
+        have the right spread.
+
+        Parameters
+        ----------
+        h : int
+            Periods in a path.
+        n_samples : int
+            The number of paths.
+        random_seed : int, optional
+
+        Returns
+        -------
+        xarray.DataArray
+            With the dimensions ``sample``, ``item`` and ``lead``.
+        """
+        import xarray as xr
+
+        latest = self._parts[-1]
+        targets = forecasts.future(latest, h)
+        n_samples = arguments.whole_number("n_samples", n_samples)
+        limits.check_rows(n_samples * len(targets), f"Drawing n_samples={n_samples:,}")
+        rng = np.random.default_rng(arguments.seed(random_seed))
+        paths = np.empty((n_samples, len(targets)))
+        for rows in chunks(n_samples, len(targets)):
+            paths[rows] = self._posterior.paths(targets, len(paths[rows]), rng)
+        return xr.DataArray(
+            paths.reshape(n_samples, latest.n_items, h),
+            {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},
+            ("sample", "item", "lead"),
+            name=self.model.alias,
+        )
+
+    def update(self, new_rows: Any) -> "Fit":
+        """Take in later periods, keeping the hyperparameters and groups.
+
+        Parameters
+        ----------
+        new_rows : Panel or DataFrame
+            Rows after each item's last period. They may bring new items.
+
+        Returns
+        -------
+        Fit
+        """
+        part = continuation(self._parts[-1], new_rows)
+        return self._continued(part, {})
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fit and its history to one netCDF file, for `load`.
+
+        Parameters
+        ----------
+        path : path
+            An earlier file there is replaced only once the new one is whole.
+        """
+        from tsbhb_pymc.storage import save  # which imports this module
+
+        save(self, path)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    def _table(self, targets: Targets, columns: forecasts.Columns) -> pd.DataFrame:
+        latest = self._parts[-1]
+        if columns.alias in latest.names:
+            raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
+        summary = summarise(self._posterior, targets, columns.quantiles)
+        return latest.table(targets.item, targets.period, columns.label(summary))
+
+    def _continued(self, part: Panel, labels: Mapping[Any, str]) -> "Fit":
+        """Advance through `part`. `labels` name the groups of new items, where the user did."""
+        known, group = self._parts[-1].ids, self._posterior.group
+        place, notices = np.arange(len(known)), []
+        if part.n_items > len(known):
+            place = part.ids.get_indexer(known)
+            group = pooling.assign_new(self.model.pooling, self._groups, part)
+            group[place] = self._posterior.group
+            if labels:
+                named = pooling.place_among(self._groups, list(labels.values()))
+                group[part.ids.get_indexer(list(labels))] = named
+            pooled = int((np.delete(group, place) == len(self._groups) - 1).sum())
+            if pooled and len(self._groups) > 1:
+                new = counted(pooled, "new item")
+                notices.append(f"The pool of all items serves {new} without a fitted group.")
+        announce([n for n in (*part.notices, *notices) if n not in self._parts[0].notices])
+        return replace(
+            self,
+            _parts=(*self._parts, part),
+            _posterior=self._posterior.advance(part, place, group),
+            notices=tuple(dict.fromkeys((*self.notices, *notices))),
+        )
+
+    def _with_new_items(self, new_items: Any) -> "Fit":
+        latest = self._parts[-1]
+        if isinstance(new_items, str) or not isinstance(new_items, Iterable):
+            new_items = [new_items]
+        given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(new_items)
+        if not given:
+            return self
+        ids = ids_like(latest.ids, pd.Index(list(given)))
+        if ids.isin(latest.ids).any():
+            seen = listed(ids[ids.isin(latest.ids)], 3)
+            raise InputError(f"new_items has items that the fit has seen: {seen}. Leave them out.")
+        labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
+        return self._continued(with_new_items(latest, ids), labels)

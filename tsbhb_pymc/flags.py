@@ -1,0 +1,78 @@
+"""The command's flags. Each is named after the Python argument that it sets."""
+
+import argparse
+from functools import partial
+from typing import Any
+
+from tsbhb_pymc.version import __version__
+
+READING_FLAGS: dict[str, dict[str, Any]] = {
+    "id_col": {"metavar": "NAME", "help": "the item column, if it is not recognised"},
+    "time_col": {"metavar": "NAME", "help": "the date column"},
+    "target_col": {"metavar": "NAME", "help": "the quantity column"},
+    "freq": {"help": "sum to this frequency: D, B, W, MS, QS, ... (default: inferred)"},
+    "end": {"choices": ["item", "panel"], "help": "where items end (default: panel, in a log)"},
+    "returns": {"choices": ["drop", "net", "error"], "help": "negative lines (default: drop)"},
+    "dayfirst": {"action": "store_const", "const": True, "help": "01/02/2024 is in February"},
+    "date_format": {"metavar": "FORMAT", "help": "a strptime format, such as %%y%%m%%d"},
+    "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark, . or ,"},
+    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "encoding": {"metavar": "NAME", "help": "the code page, such as cp1251"},
+}
+MODEL_FLAGS: dict[str, dict[str, Any]] = {
+    "pooling": {"metavar": "BY", "help": "taxonomy (default), global, or the name of a column"},
+}
+
+
+def _add_flags(parser: argparse.ArgumentParser, title: str, flags: dict[str, dict]) -> None:
+    group = parser.add_argument_group(title)
+    for name, settings in flags.items():
+        group.add_argument("--" + name.replace("_", "-"), **settings)
+        if name == "dayfirst":
+            meaning = "01/02/2024 is in January"
+            group.add_argument(
+                "--monthfirst", action="store_const", const=False, dest=name, help=meaning
+            )
+
+
+def _command(commands: Any, name: str, purpose: str, writes: str = "") -> argparse.ArgumentParser:
+    """Add a command. One that `writes` a result also reads a file and fits a model."""
+    parser = commands.add_parser(
+        name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="no notices and no progress")
+    if writes:
+        parser.add_argument("file", metavar="FILE", help="a sales table, or a saved fit")
+        parser.add_argument("-o", "--output", metavar="OUT", help=writes)
+        parser.set_defaults(writes_table=writes is _TABLE)
+        _add_flags(parser, "the model", MODEL_FLAGS)
+        _add_flags(parser, "reading the file", READING_FLAGS)
+    return parser
+
+
+_TABLE = "a .csv, .csv.gz or .parquet file (default: standard output)"
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Describe every command."""
+    parser = argparse.ArgumentParser(
+        prog="tsbhb",
+        description="Forecast intermittent demand with hierarchical Bayesian TSB.",
+        epilog="Start with: tsbhb demo",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"tsbhb {__version__}")
+    command = partial(_command, parser.add_subparsers(dest="command", required=True))
+    several: dict[str, Any] = {"type": float, "nargs": "+", "action": "extend"}
+
+    add = command("demo", "take a tour on a simulated catalogue").add_argument
+    add("-o", "--output", dest="folder", default="tsbhb-demo", help="where to write (tsbhb-demo)")
+
+    add = command("forecast", "forecast each item", _TABLE).add_argument
+    add("--horizon", type=int, required=True, metavar="H", help="how many periods")
+    add("--level", **several, metavar="L", help="central intervals in percent, such as 80 95")
+    add("--quantiles", **several, metavar="Q", help="quantile levels, such as 0.5 0.975")
+    add("--probability", action="store_true", help="add the chance of any demand")
+
+    command("fit", "fit a model, show it and save it", "save the fit to this netCDF file")
+    return parser

@@ -1,0 +1,1 @@
+"""Item statistics in, hyperparameter draws out."""

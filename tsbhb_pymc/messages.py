@@ -1,0 +1,62 @@
+"""How the package speaks: errors, warnings and notices."""
+
+import logging
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+logger = logging.getLogger("tsbhb_pymc")
+_muted = ContextVar("muted", default=False)
+
+
+class TsbhbError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(TsbhbError, ValueError):
+    """A table, file or argument cannot be used. The message names the cause and the fix."""
+
+
+class MissingFileError(InputError, FileNotFoundError):
+    """A path leads to no file."""
+
+
+class FitWarning(UserWarning):
+    """A fit finished, but there is a reason to distrust it."""
+
+
+def announce(notices: Iterable[str]) -> None:
+    """Log what was guessed, dropped or filled."""
+    if not _muted.get():
+        for notice in notices:
+            logger.warning(notice)
+
+
+def warn(problems: Iterable[str]) -> None:
+    """Raise a `FitWarning` for each problem, pointing at the caller's own line."""
+    for problem in problems:
+        warnings.warn(problem, FitWarning, skip_file_prefixes=(str(Path(__file__).parent),))
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Hold back notices during work that repeats a step which has already spoken."""
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
+def counted(number: int, noun: str) -> str:
+    """Give a count with its noun, as in '1 item' or '1,200 items'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(values: Iterable[object], most: int = 12) -> str:
+    """Quote the first few values."""
+    shown = [repr(str(value)[:60]) for value in values]
+    rest = f" and {len(shown) - most:,} more" if len(shown) > most else ""
+    return ", ".join(shown[:most]) + rest

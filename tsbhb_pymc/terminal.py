@@ -1,0 +1,87 @@
+"""What the command writes to standard error: progress, notices and errors."""
+
+import logging
+import re
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tsbhb_pymc.messages import logger
+
+_FLAGS = (
+    "id_col time_col target_col freq end returns date_format decimal sheet encoding pooling "
+    "level quantiles random_seed method train_fraction min_length step lead_time review_period "
+    "service_level fill_rate holding_cost shortage_cost covariates season_length"
+)
+_RENAMED = {"h": "--horizon", "X_df": "--future"} | {
+    name: "--" + name.replace("_", "-") for name in _FLAGS.split()
+}
+_SLOW_SECONDS = 1.0
+
+
+def in_flags(message: str) -> str:
+    """Rewrite a message's Python keywords as flags, leaving quoted user text alone."""
+    message = message.replace("dayfirst=True", "--dayfirst").replace(
+        "dayfirst=False", "--monthfirst"
+    )
+    flags = _RENAMED | {"dayfirst": "--dayfirst or --monthfirst"}
+    names = "|".join(flags)
+
+    def flag(found: re.Match[str]) -> str:
+        name = found["first"] or found["name"]
+        return found[0] if name is None else flags[name] + ("" if found["value"] is None else " ")
+
+    quoted = r"(?<!\w)'[^']*'"
+    keyword = rf"\b(?P<name>{names})=(?P<value>(?=[\w\"'\[]))?"
+    return re.sub(rf"{quoted}|^(?P<first>{names})(?= must| is in)|{keyword}", flag, message)
+
+
+def say(message: str) -> None:
+    """Write a line to standard error, with any control characters of a user's text disarmed."""
+    print(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message), file=sys.stderr)
+
+
+class _Notices(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING:
+            say(f"note: {in_flags(record.getMessage())}")
+        else:
+            say(record.getMessage())
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    say(f"warning: {in_flags(str(message))}")
+
+
+@contextmanager
+def speaking(quiet: bool) -> Iterator[None]:
+    """Send notices and warnings to standard error, and let SIGTERM clean up as Ctrl-C does."""
+    handler, level = _Notices(logging.ERROR if quiet else logging.INFO), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    in_main = threading.current_thread() is threading.main_thread()
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if in_main else None
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+        if in_main:
+            signal.signal(signal.SIGTERM, previous)
+
+
+@contextmanager
+def working(on: str) -> Iterator[None]:
+    """Say what is going on, if it turns out to take a while."""
+    timer = threading.Timer(_SLOW_SECONDS, logger.info, [f"{on} ..."])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
