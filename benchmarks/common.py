@@ -3,7 +3,11 @@
 import logging
 import os
 import time
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
+import pandas as pd
 
 import tsbhb_pymc as tb
 
@@ -41,3 +45,31 @@ def classical_tsb(frame, h=28):
     from statsforecast.models import TSB
 
     return StatsForecast([TSB(0.5, 0.45)], freq="D").forecast(h=h, df=frame)
+
+
+def repeated(panel, times):
+    """A panel with each item several times over."""
+    shift = np.arange(times).repeat(len(panel.item)) * panel.n_items
+    ids = pd.RangeIndex(panel.n_items * times)
+    tiled = {
+        k: np.tile(getattr(panel, k), times) for k in ("start", "stop", "item", "period", "value")
+    }
+    tiled["item"] = tiled["item"] + shift
+    return replace(panel, ids=ids, id_dtype="int64", attributes=pd.DataFrame(index=ids), **tiled)
+
+
+def markdown(table, digits=4):
+    """A table as the docs show it."""
+    table = table.reset_index()
+    rows = [list(table), ["---"] * table.shape[1], *table.to_numpy(object)]
+
+    def cell(value):
+        return (
+            ""
+            if pd.isna(value)
+            else f"{value:.{digits}f}"
+            if isinstance(value, float)
+            else str(value)
+        )
+
+    return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)

@@ -39,3 +39,18 @@ def simulation():
 @pytest.fixture(scope="session")
 def fit(simulation):
     return tb.TSBHB("group").fit(simulation.panel)
+
+
+@pytest.fixture(scope="session")
+def nuts_fit(simulation):
+    return tb.TSBHB("group").fit(simulation.panel, "nuts", random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def advi_fit(simulation):
+    return tb.TSBHB("group").fit(simulation.panel, "advi", random_seed=1)
+
+
+@pytest.fixture(params=["fit", "nuts_fit", "advi_fit"])
+def any_fit(request):
+    return request.getfixturevalue(request.param)

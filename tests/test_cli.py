@@ -1,5 +1,6 @@
 import io
 import logging
+import os
 import subprocess
 import sys
 import time
@@ -48,6 +49,33 @@ def test_results_go_to_standard_output_and_the_rest_to_standard_error(fit, capsy
     found = pd.read_csv(io.StringIO(out), parse_dates=["ds"])
     pd.testing.assert_frame_equal(found, fit.forecast(2, 80), check_dtype=False)
     assert "120 items" in err
+
+
+def test_method_flag(nuts_fit):
+    assert run("fit sales.csv --pooling group --method nuts --random-seed 1 --output fit.nc") == 0
+    pd.testing.assert_frame_equal(
+        tb.load("fit.nc").hyperparameters, nuts_fit.hyperparameters, rtol=0.05
+    )
+    assert tb.load("fit.nc").method == "nuts"
+
+
+def test_an_interrupted_fit_leaves_no_file_and_no_process(folder):
+    script = """
+import os, signal, nutpie
+from tsbhb_pymc.cli import main
+sample = nutpie.sample
+def interrupt(chains):
+    if any(chain.finished_draws for chain in chains) and not sent:
+        sent.append(os.kill(os.getpid(), signal.SIGINT))
+sent = []
+nutpie.sample = lambda *a, **k: sample(*a, **k | {"draws": 10**6, "progress_callback": interrupt})
+raise SystemExit(main("fit sales.csv --method nuts --output fit.nc".split()))
+"""
+    child = subprocess.Popen([sys.executable, "-c", script], start_new_session=True)
+    assert child.wait(300) == 130
+    assert [path.name for path in folder.iterdir()] == ["sales.csv"]
+    with pytest.raises(ProcessLookupError):
+        os.killpg(child.pid, 0)
 
 
 def test_a_saved_fit_forecasts_like_its_file(folder):

@@ -36,6 +36,24 @@ def test_point_scores(retail, paper_fit, rows):
     assert list(by_class) == pytest.approx([1.3849, 0.9272, 8.2849, 2.1896], rel=1e-3)
 
 
+def test_full_bayes_is_healthy_in_every_class(retail):
+    nuts = tb.TSBHB().fit(retail[0], "nuts", random_seed=1)
+    found = nuts.diagnostics()["value"]
+    assert (found["divergences"], found["r_hat"] <= 1.01, found["ess_bulk"] >= 1000) == (
+        0,
+        True,
+        True,
+    )
+    large = {"group": ["intermittent", "lumpy"]}
+    exact = nuts.to_datatree().posterior.dataset.sel(large)
+    advi = (
+        tb.TSBHB().fit(retail[0], "advi", random_seed=1).to_datatree().posterior.dataset.sel(large)
+    )
+    draws = ["chain", "draw"]
+    assert abs((advi.mean(draws) - exact.mean(draws)) / exact.std(draws)).to_dataarray().max() < 0.5
+    np.testing.assert_allclose(exact["mu0"].std(draws), [0.031, 0.015], rtol=0.1)
+
+
 def test_uncalibrated_quantile_scores(rows):
     quantiles, y, q = (
         rows.filter(like="-q-").to_numpy(),

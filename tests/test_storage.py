@@ -36,7 +36,12 @@ def test_a_fit_comes_back_whole(tmp_path, ids):
         kind=["x"] * 4 + [None] * 4,
         price=range(8),
     )
-    model = tb.TSBHB({ids[0]: "g"}, variance_prior_df=np.inf, alias="M")
+    model = tb.TSBHB(
+        {ids[0]: "g"},
+        variance_prior_df=np.inf,
+        priors={"tau": tb.Prior("Gamma", alpha=2, beta=3)},
+        alias="M",
+    )
     fit = model.fit(frame.drop(index=[3, 7])).update(frame.loc[[3, 7]])
     fit.save(tmp_path / "fit.nc")
     loaded = tb.load(tmp_path / "fit.nc")
@@ -44,6 +49,14 @@ def test_a_fit_comes_back_whole(tmp_path, ids):
     pd.testing.assert_frame_equal(loaded.panel.to_frame(), fit.panel.to_frame())
     pd.testing.assert_frame_equal(loaded.panel.attributes, fit.panel.attributes)
     pd.testing.assert_frame_equal(loaded.forecast(2, 80), fit.forecast(2, 80), check_exact=True)
+
+
+def test_every_method_comes_back_whole(any_fit, tmp_path):
+    any_fit.save(tmp_path / "fit.nc")
+    loaded = tb.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(loaded.forecast(1, 80), any_fit.forecast(1, 80), check_exact=True)
+    pd.testing.assert_frame_equal(loaded.diagnostics(), any_fit.diagnostics())
+    assert loaded.to_datatree(random_seed=1).equals(any_fit.to_datatree(random_seed=1))
 
 
 def test_format_version_1_opens():

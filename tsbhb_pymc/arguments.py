@@ -1,6 +1,6 @@
 """Checks on the arguments of public functions."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -35,6 +35,28 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
     if value not in list(choices):
         named = listed(choice for choice in choices if choice is not None)
         raise InputError(f"{name} must be one of {named}, not {value!r}.")
+
+
+class Frozen[K, V](Mapping[K, V]):
+    """A mapping that cannot change, and that unlike a mapping proxy can be hashed and pickled."""
+
+    def __init__(self, items: Mapping[K, V]) -> None:
+        self._items = dict(items)
+
+    def __getitem__(self, key: K) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items) if len(self) <= 8 else f"<mapping of {len(self):,} entries>"
 
 
 def seed(value: Any) -> int | None:

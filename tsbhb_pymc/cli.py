@@ -15,7 +15,7 @@ from tsbhb_pymc.data import output
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
 from tsbhb_pymc.fit import Fit
-from tsbhb_pymc.flags import MODEL_FLAGS, READING_FLAGS, build_parser
+from tsbhb_pymc.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
 from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
 from tsbhb_pymc.model import TSBHB
 from tsbhb_pymc.terminal import in_flags, say, speaking, working
@@ -37,12 +37,12 @@ def _panel(args: Arguments) -> Panel:
 def _fit(args: Arguments) -> Fit:
     """Fit the sales file, or open it if it is a saved fit."""
     if storage.is_netcdf(args.file):
-        for name in _given(args, [*READING_FLAGS, *MODEL_FLAGS]):
+        for name in _given(args, [*READING_FLAGS, *MODEL_FLAGS, *FITTING_FLAGS]):
             raise InputError(f"{name}= does not apply to a saved fit. Leave it out.")
         return storage.load(args.file)
     model, panel = TSBHB(**_given(args, MODEL_FLAGS)), _panel(args)
     with working("Fitting"):
-        return model.fit(panel)
+        return model.fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
 
 
 def _write(table: pd.DataFrame, path: str | None) -> None:

@@ -1,18 +1,22 @@
-"""How a fit shows itself in a terminal and in Jupyter."""
+"""How results show themselves in a terminal and in Jupyter."""
 
+from collections.abc import Iterable, Mapping
 from html import escape
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from tsbhb_pymc import pooling
+from tsbhb_pymc.inference.result import METHODS
 from tsbhb_pymc.messages import counted
 
 if TYPE_CHECKING:
     from tsbhb_pymc.fit import Fit
 
-METHOD_NAMES = {"eb": "empirical Bayes", "nuts": "NUTS", "advi": "ADVI"}
-_MOST_ROWS = 20
+MAIN_SCORES = ["bias", "mae", "rmse", "rmsse", "pinball", "spl", "coverage_80", "width_80"]
+_MOST_ROWS = 40
+# These keep MathJax off any dollar signs in a user's text.
+_LITERAL = "tex2jax_ignore mathjax_ignore"
 
 
 def number(value: float) -> str:
@@ -25,35 +29,31 @@ def text_table(table: pd.DataFrame, max_rows: int | None = _MOST_ROWS) -> str:
     return table.to_string(float_format=number, max_rows=max_rows, na_rep="")
 
 
-def html_table(table: pd.DataFrame, max_rows: int | None = _MOST_ROWS) -> str:
-    """Lay a table out for Jupyter. The classes keep MathJax off any dollar signs in it."""
-    classes = "tex2jax_ignore mathjax_ignore"
-    return table.to_html(
-        float_format=number, max_rows=max_rows, na_rep="", border=0, classes=classes
-    )
+def sections_as_text(lines: Iterable[str], tables: Mapping[str, pd.DataFrame]) -> str:
+    """Lay out sentences and titled tables for a terminal."""
+    parts = [f"\n{title}\n" * bool(title) + text_table(table) for title, table in tables.items()]
+    return "\n".join([*lines, *parts])
+
+
+def sections_as_html(lines: Iterable[str], tables: Mapping[str, pd.DataFrame]) -> str:
+    """Lay out sentences and titled tables for Jupyter."""
+    parts = [f"<p>{escape(line)}</p>" for line in lines]
+    for title, table in tables.items():
+        parts.append(f"<p><b>{escape(title)}</b></p>" * bool(title))
+        parts.append(table.to_html(float_format=number, max_rows=_MOST_ROWS, na_rep="", border=0))
+    return f'<div class="{_LITERAL}">{"".join(parts)}</div>'
 
 
 def headline(fit: "Fit") -> str:
     """Say in one line what was fitted, and how."""
     latest = fit._parts[-1]
     return (
-        f"{fit.model.alias} fitted by {METHOD_NAMES[fit.method]}: "
+        f"{fit.model.alias} fitted by {METHODS[fit.method]}: "
         f"{counted(latest.n_items, 'item')} by {latest.calendar.noun} through "
-        f"{latest.calendar.describe(latest.stop.max() - 1)}, "
-        f"pooled by {pooling.describe(fit.model.pooling)}"
-    ).replace("pooled by global", "in one pool")
-
-
-def as_text(fit: "Fit") -> str:
-    """Summarise a fit for a terminal."""
-    notes = [f"Note: {notice}" for notice in fit.notices]
-    return "\n".join([headline(fit), text_table(fit.hyperparameters), *notes])
-
-
-def as_html(fit: "Fit") -> str:
-    """Summarise a fit for Jupyter."""
-    notes = "".join(f"<li>{escape(notice)}</li>" for notice in fit.notices)
-    return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(headline(fit))}</b></p>'
-        f"{html_table(fit.hyperparameters)}{f'<ul>{notes}</ul>' if notes else ''}</div>"
+        f"{latest.calendar.describe(latest.stop.max() - 1)}, {pooling.describe(fit.model.pooling)}"
     )
+
+
+def overview(fit: "Fit") -> tuple[list[str], dict[str, pd.DataFrame]]:
+    """Give the sentences and the table that stand for a fit."""
+    return [headline(fit), *(f"Note: {n}" for n in fit.notices)], {"": fit.hyperparameters}

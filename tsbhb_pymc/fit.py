@@ -17,12 +17,14 @@ from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.continuation import continuation, ids_like, with_new_items
 from tsbhb_pymc.data.panel import Panel, concatenate
 from tsbhb_pymc.data.side_columns import as_text
+from tsbhb_pymc.inference import diagnostics
+from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, announce, counted, listed
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tsbhb_pymc.model import TSBHB
+    from tsbhb_pymc.model import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,14 +43,17 @@ class Fit:
         The time that fitting took.
     """
 
-    model: "TSBHB"
+    model: "Model"
     method: str
+    notices: tuple[str, ...]
+    seconds: float
     # The fitted panel and each update's continuation, joined only if the history is asked for.
     _parts: tuple[Panel, ...]
     _groups: tuple[str, ...]
     _posterior: Posterior
-    notices: tuple[str, ...]
-    seconds: float
+    _record: Mapping[str, np.ndarray]  # as in `Inference`
+    _centre: float  # of the default prior on the location of sizes
+    _updated: bool = False
 
     @cached_property
     def panel(self) -> Panel:
@@ -200,6 +205,65 @@ class Fit:
         part = continuation(self._parts[-1], new_rows)
         return self._continued(part, {})
 
+    def diagnostics(self) -> pd.DataFrame:
+        """Tell whether the inference can be trusted.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Each statistic at its worst, with its limit, where that is, whether it is ``ok``, and
+            advice if not. NUTS has R-hat, ESS, divergences and BFMI; ADVI has the ELBO's last
+            change and Pareto k; empirical Bayes has the optimiser's convergence.
+        """
+        inference = Inference(self._posterior.draws, self._record)
+        return diagnostics.as_table(diagnostics.diagnose(self.method, inference, self._groups))
+
+    def to_datatree(
+        self,
+        items: Any = None,
+        *,
+        prior: bool = False,
+        posterior_predictive: bool = False,
+        log_likelihood: bool = False,
+        log_prior: bool = False,
+        random_seed: int | None = None,
+    ) -> "xr.DataTree":
+        """Export to ArviZ.
+
+        After NUTS or ADVI the posterior holds the hyperparameters by ``group``. After empirical
+        Bayes it holds only item draws given the estimates, which stand in ``constant_data``.
+
+        Parameters
+        ----------
+        items : list or "all", optional
+            Add draws of these items' own parameters.
+        prior : bool
+            Add draws of the hyperparameters from their priors.
+        posterior_predictive : bool
+            Add replicates of the items' number of sales and mean log size.
+        log_likelihood : bool
+            Add the log likelihood of each item's whole history, so that `az.loo` leaves out
+            one item.
+        log_prior : bool
+            Add the log prior, which `az.psense_summary` needs beside the log likelihood.
+        random_seed : int, optional
+
+        Returns
+        -------
+        xarray.DataTree
+        """
+        from tsbhb_pymc.datatree import to_datatree  # which imports xarray
+
+        asked = {
+            "prior": prior,
+            "posterior_predictive": posterior_predictive,
+            "log_likelihood": log_likelihood,
+            "log_prior": log_prior,
+        }
+        places = None if items is None else self._places(items)
+        rng = np.random.default_rng(arguments.seed(random_seed))
+        return to_datatree(self, places, {name for name in asked if asked[name]}, rng)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its history to one netCDF file, for `load`.
 
@@ -213,16 +277,34 @@ class Fit:
         save(self, path)
 
     def __repr__(self) -> str:
-        return display.as_text(self)
+        return display.sections_as_text(*display.overview(self))
 
     def _repr_html_(self) -> str:
-        return display.as_html(self)
+        return display.sections_as_html(*display.overview(self))
+
+    def _places(self, items: Any) -> np.ndarray:
+        """Find items by id."""
+        known = self._parts[-1].ids
+        if isinstance(items, str) and items == "all" and items not in known:
+            return np.arange(len(known))
+        several = isinstance(items, Iterable) and not isinstance(items, str)
+        ids = ids_like(known, pd.Index(list(items) if several else [items]).unique())
+        places = known.get_indexer(ids)
+        if (places < 0).any() or not len(places):
+            raise InputError(
+                f"The fit has no item {listed(ids[places < 0], 3) or 'in an empty list'}. "
+                f"Its items are {listed(known, 3)}."
+            )
+        return places
+
+    def _summarise(self, targets: Targets, quantiles: list[float]) -> np.ndarray:
+        return summarise(self._posterior, targets, quantiles)
 
     def _table(self, targets: Targets, columns: forecasts.Columns) -> pd.DataFrame:
         latest = self._parts[-1]
         if columns.alias in latest.names:
             raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
-        summary = summarise(self._posterior, targets, columns.quantiles)
+        summary = self._summarise(targets, columns.quantiles)
         return latest.table(targets.item, targets.period, columns.label(summary))
 
     def _continued(self, part: Panel, labels: Mapping[Any, str]) -> "Fit":
@@ -245,6 +327,7 @@ class Fit:
             self,
             _parts=(*self._parts, part),
             _posterior=self._posterior.advance(part, place, group),
+            _updated=True,
             notices=tuple(dict.fromkeys((*self.notices, *notices))),
         )
 

@@ -24,6 +24,15 @@ MODEL_FLAGS: dict[str, dict[str, Any]] = {
 }
 
 
+FITTING_FLAGS: dict[str, dict[str, Any]] = {
+    "method": {
+        "choices": ["eb", "nuts", "advi"],
+        "help": "empirical Bayes (default) or full Bayes",
+    },
+    "random_seed": {"type": int, "metavar": "N", "help": "for repeatable draws"},
+}
+
+
 def _add_flags(parser: argparse.ArgumentParser, title: str, flags: dict[str, dict]) -> None:
     group = parser.add_argument_group(title)
     for name, settings in flags.items():
@@ -45,7 +54,7 @@ def _command(commands: Any, name: str, purpose: str, writes: str = "") -> argpar
         parser.add_argument("file", metavar="FILE", help="a sales table, or a saved fit")
         parser.add_argument("-o", "--output", metavar="OUT", help=writes)
         parser.set_defaults(writes_table=writes is _TABLE)
-        _add_flags(parser, "the model", MODEL_FLAGS)
+        _add_flags(parser, "the model", MODEL_FLAGS | FITTING_FLAGS)
         _add_flags(parser, "reading the file", READING_FLAGS)
     return parser
 

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.arguments import Frozen
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data.columns import simplified
@@ -30,6 +30,11 @@ class Groups:
     code: np.ndarray
     notices: tuple[str, ...] = ()
 
+    @property
+    def in_use(self) -> tuple[str, ...]:
+        """The names, without the pool if no item uses it."""
+        return self.names[: self.code.max() + 1]
+
 
 def normalised(pooling: Any) -> Pooling:
     """Check a `pooling` argument, and freeze a mapping as text to text."""
@@ -40,12 +45,14 @@ def normalised(pooling: Any) -> Pooling:
             'pooling must be "taxonomy", "global", the name of a column, or a mapping from '
             f"item to group, not {pooling!r}."
         )
-    return MappingProxyType({as_text(k): as_text(v) for k, v in pooling.items() if pd.notna(v)})
+    return Frozen({as_text(k): as_text(v) for k, v in pooling.items() if pd.notna(v)})
 
 
 def describe(pooling: Pooling) -> str:
     """Name a pooling in a few words."""
-    return pooling if isinstance(pooling, str) else f"a mapping of {counted(len(pooling), 'item')}"
+    if pooling == "global":
+        return "in one pool"
+    return f"pooled by {pooling if isinstance(pooling, str) else 'a mapping'}"
 
 
 def attribute(panel: Panel, name: str, option: str) -> pd.Series:

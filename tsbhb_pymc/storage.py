@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +16,7 @@ from tsbhb_pymc.data.files import existing
 from tsbhb_pymc.data.output import atomic
 from tsbhb_pymc.data.panel import Names, Panel
 from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.model import TSBHB
 from tsbhb_pymc.version import __version__
@@ -41,15 +42,18 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         | {"group": ("item", posterior.group)},
         "hyperparameters": {k: (("draw", "group"), x) for k, x in posterior.draws.items()},
         "state": {k: _own_dimensions(k, x) for k, x in posterior.state.items()},
+        "inference": {k: _own_dimensions(k, x) for k, x in fit._record.items()},
     }
     metadata = {
         "model": type(fit.model).__name__,
-        "options": {f.name: getattr(fit.model, f.name) for f in fields(fit.model)},
+        "options": vars(fit.model),
         "method": fit.method,
         "groups": fit._groups,
         "hyperparameters": list(posterior.draws),
         "notices": fit.notices,
         "seconds": fit.seconds,
+        "centre": fit._centre,
+        "updated": fit._updated,
         "panel": _panel_metadata(fit.panel),
     }
     tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
@@ -85,17 +89,25 @@ def load(path: str | PathLike[str]) -> Fit:
     arrays = {
         name: {str(k): x.to_numpy() for k, x in tree[name].data_vars.items()} for name in tree
     }
-    model = _MODELS[metadata["model"]](**metadata["options"])
+    options = metadata["options"]
+    options["priors"] = {
+        name: Prior(prior["distribution"], **dict(prior["parameters"]))
+        for name, prior in options["priors"].items()
+    }
+    model = _MODELS[metadata["model"]](**options)
     group = arrays["statistics"].pop("group")
     draws = {name: arrays["hyperparameters"][name] for name in metadata["hyperparameters"]}
     return Fit(
         model,
         metadata["method"],
+        tuple(metadata["notices"]),
+        metadata["seconds"],
         (_panel(metadata["panel"], arrays),),
         tuple(metadata["groups"]),
         model._posterior(ItemStats(**arrays["statistics"]), group, draws, arrays["state"]),
-        tuple(metadata["notices"]),
-        metadata["seconds"],
+        arrays["inference"],
+        metadata["centre"],
+        metadata["updated"],
     )
 
 
@@ -147,6 +159,8 @@ def _checksum(tree: "xr.DataTree") -> str:
 
 def _plain(value: Any) -> Any:
     """Turn what JSON does not know into what it does."""
+    if isinstance(value, Prior):
+        return asdict(value)
     return dict(value) if isinstance(value, Mapping) else value.item()
 
 

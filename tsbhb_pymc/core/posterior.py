@@ -83,6 +83,14 @@ class Posterior(Protocol):
     def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
 
+    def replicate(
+        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Simulate the items' number of sales and mean log size over a history like their own."""
+
+    def log_likelihood(self, items: np.ndarray) -> np.ndarray:
+        """Give the log density of each item's history under every draw, latents integrated out."""
+
     def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> Self:
         """Take in later periods. The known items stand at `place` among those of `part`."""
 

@@ -71,6 +71,10 @@ class Predictive:
         quantile[rows] = whole_units(size) if self.whole else size
         return quantile
 
+    def size_quantile(self, level: float) -> np.ndarray:
+        """Give the quantile of the size, given a sale and before any rounding."""
+        return np.exp(self._log_size_quantile(np.full(self.p.shape[1], level)))
+
     def _log_size_quantile(self, level: np.ndarray) -> np.ndarray:
         by_draw = self.size.log_quantile(level)
         if len(by_draw) == 1 or len(level) == 0:

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.core.occurrence import credibility_weight
+from tsbhb_pymc.core.statistics import ItemStats
 
 
 def item_variance(m: np.ndarray, ss: np.ndarray, sigma: np.ndarray, prior_df: float) -> np.ndarray:
@@ -43,6 +44,16 @@ def plug_in_size(posterior: SizePosterior) -> np.ndarray:
 def predictive_log_variance(posterior: SizePosterior) -> np.ndarray:
     """Give the variance of the next log size (equation 6)."""
     return posterior.variance + posterior.uncertainty
+
+
+def size_log_marginal(
+    stats: ItemStats, mu0: np.ndarray, tau: np.ndarray, sigma: np.ndarray
+) -> np.ndarray:
+    """Give the log density of one item's sizes, its mean log size integrated out."""
+    m, inflated = stats.m, sigma**2 + stats.m * tau**2
+    squares = stats.log_ss / sigma**2 + m * (stats.log_mean - mu0) ** 2 / inflated
+    of_logs = -(m * np.log(2 * np.pi * sigma**2) + np.log(inflated / sigma**2) + squares) / 2
+    return of_logs - m * stats.log_mean
 
 
 @dataclass(frozen=True)

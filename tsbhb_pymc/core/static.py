@@ -9,12 +9,13 @@ import numpy as np
 from tsbhb_pymc.core import size
 from tsbhb_pymc.core.occurrence import (
     credibility_weight,
+    occurrence_log_marginal,
     occurrence_posterior,
     occurrence_probability,
 )
 from tsbhb_pymc.core.posterior import Draws, Targets, thinned
 from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.data.panel import Panel
 
 
@@ -86,6 +87,23 @@ class StaticPosterior:
         sale = path, place[target]
         demand[path, target] = rng.lognormal(own["mu"][sale], own["item_sigma"][sale])
         return demand
+
+    def replicate(
+        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Simulate the items' number of sales and mean log size over a history like their own."""
+        own = self.latents(items, draw, rng)
+        m = rng.binomial(self.stats.n[items], own["p"])
+        error = ratio(own["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
+        return {"n_sales": m, "mean_log_size": own["mu"] + error}
+
+    def log_likelihood(self, items: np.ndarray) -> np.ndarray:
+        """Give the log density of each item's history under every draw, latents integrated out."""
+        stats, hyper = self._of(items, self.draws)
+        occurrence = occurrence_log_marginal(stats.n, stats.m, hyper["alpha"], hyper["beta"])
+        return occurrence + size.size_log_marginal(
+            stats, hyper["mu0"], hyper["tau"], hyper["sigma"]
+        )
 
     def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""

@@ -11,7 +11,7 @@ from tsbhb_pymc.data.panel import Panel
 def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
     """Divide, giving `otherwise` where the divisor is not positive."""
     shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.full(shape, otherwise), where=bottom > 0)
+    return np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom > 0)
 
 
 def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
@@ -65,6 +65,10 @@ class ItemStats:
 
     def __getitem__(self, items: np.ndarray | slice) -> "ItemStats":
         return ItemStats(*(values[items] for values in vars(self).values()))
+
+    def typical_log_size(self) -> float:
+        """Give the average of the items' mean log sizes, which follows the unit of demand."""
+        return float(self.log_mean.sum() / max((self.m > 0).sum(), 1))
 
     def among(self, place: np.ndarray, n_items: int) -> "ItemStats":
         """Put these items at `place` among others that have no data."""

@@ -5,6 +5,7 @@ from scipy import special
 
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.inference import newton
+from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.inference.tables import (
     MIN_SIGMA,
     Members,
@@ -90,8 +91,9 @@ def estimate_size(table: SizeTable) -> Estimate:
     return {"mu0": mu0, "tau": np.where(n_items > 0, tau, 1.0), "sigma": sigma}, converged
 
 
-def estimate(stats: ItemStats, members: Members) -> Estimate:
-    """Estimate all hyperparameters of each row."""
+def infer(stats: ItemStats, members: Members) -> Inference:
+    """Estimate all hyperparameters of each group, as one draw."""
     occurrence, occurrence_converged = estimate_occurrence(OccurrenceTable.of(stats, members))
     size, size_converged = estimate_size(SizeTable.of(stats, members))
-    return occurrence | size, occurrence_converged & size_converged
+    draws = {name: values[None] for name, values in (occurrence | size).items()}
+    return Inference(draws, {"converged": occurrence_converged & size_converged})

@@ -29,6 +29,11 @@ class Members:
         row = np.append(group[own], np.full(len(group), n_groups - 1))
         return cls(np.append(own, everyone), row, n_groups)
 
+    def first(self, n_rows: int) -> "Members":
+        """Keep the first rows."""
+        keep = self.row < n_rows
+        return Members(self.item[keep], self.row[keep], n_rows)
+
 
 @dataclass(frozen=True)
 class OccurrenceTable:

@@ -1,0 +1,106 @@
+import numpy as np
+import nutpie
+import pandas as pd
+import pytest
+
+import tsbhb_pymc as tb
+from benchmarks import calibration
+from tests.builders import long
+
+
+def test_every_method_gives_the_same_kind_of_fit(any_fit, fit):
+    options = {"h": 2, "level": 80, "quantiles": 0.99, "new_items": ["new"]}
+    rows = long({"item_000": [3, 0]}, start="2024-03-21")
+    found, expected = (f.update(rows).forecast(**options) for f in (any_fit, fit))
+    assert list(found) == list(expected)
+    assert list(any_fit.items) == list(fit.items)
+    np.testing.assert_allclose(
+        found[["TSBHB", "TSBHB-q-99"]], expected[["TSBHB", "TSBHB-q-99"]], rtol=0.15
+    )
+    assert any_fit.diagnostics()["ok"].all()
+
+
+@pytest.mark.parametrize("method", ["nuts", "advi"])
+def test_the_same_seed_gives_the_same_draws(method, request):
+    first = request.getfixturevalue(f"{method}_fit")
+    other, again = (first.model.fit(first.panel, method, random_seed=seed) for seed in (2, 1))
+    assert again.to_datatree().equals(first.to_datatree())
+    assert not other.to_datatree().equals(first.to_datatree())
+
+
+def test_other_data_do_not_compile_again(nuts_fit, monkeypatch):
+    monkeypatch.delattr(nutpie, "compile_pymc_model")
+    fit = tb.TSBHB("global").fit(
+        tb.datasets.simulate(30, 17, random_seed=1).panel, "nuts", random_seed=1
+    )
+    assert fit.diagnostics()["ok"].all()
+
+
+def test_default_priors_suit_units_and_grams(nuts_fit):
+    grams = nuts_fit.panel.to_frame().eval("y = y * 1e6")
+    fit = tb.TSBHB(nuts_fit.items["group"]).fit(grams, "nuts", random_seed=1)
+    np.testing.assert_allclose(fit.items["mean"], nuts_fit.items["mean"] * 1e6, rtol=0.03)
+
+
+def test_full_rank_advi_matches_nuts(nuts_fit):
+    fit = nuts_fit.model.fit(nuts_fit.panel, "advi", full_rank=True, random_seed=1)
+    a, b = (
+        f.to_datatree().posterior.dataset.std(["chain", "draw"]).to_dataarray()
+        for f in (fit, nuts_fit)
+    )
+    np.testing.assert_allclose(a, b, rtol=0.2)
+
+
+def test_pymcs_own_sampler(nuts_fit):
+    options = {"nuts_sampler": "pymc", "chains": 2, "cores": 1, "progressbar": False}
+    fit = nuts_fit.model.fit(nuts_fit.panel, "nuts", random_seed=1, **options)
+    pd.testing.assert_frame_equal(fit.hyperparameters, nuts_fit.hyperparameters, rtol=0.05)
+
+
+@pytest.mark.parametrize(
+    ("method", "options", "advice"),
+    [
+        ("nuts", {"draws": 20}, "worth only .* Raise draws="),
+        ("nuts", {"target_accept": 0.05}, "diverged.* Raise target_accept="),
+        ("advi", {"n": 20}, "ELBO may still be changing.* Raise n="),
+    ],
+)
+def test_a_bad_fit_says_what_to_try(simulation, method, options, advice):
+    with pytest.warns(tb.FitWarning) as caught:
+        fit = tb.TSBHB("group").fit(simulation.panel, method, random_seed=1, **options)
+    assert pd.Series([str(w.message) for w in caught]).str.contains(advice).any()
+    assert fit.diagnostics().query("not ok")["advice"].str.contains(advice).any()
+
+
+@pytest.mark.parametrize("method", ["eb", "nuts", "advi"])
+def test_unknown_options_are_refused(simulation, method):
+    with pytest.raises(tb.InputError, match="drawz"):
+        tb.TSBHB().fit(simulation.panel, method, drawz=10)
+
+
+def test_a_prior_is_obeyed(simulation):
+    model = tb.TSBHB("group", priors={"tau": tb.Prior("Uniform", lower=2, upper=3)})
+    tree = model.fit(simulation.panel, "nuts", random_seed=1).to_datatree(prior=True, random_seed=1)
+    assert 2 < tree.posterior["tau"].min() < tree.posterior["tau"].max() < 3
+    assert float(tree.prior["tau"].mean()) == pytest.approx(2.5, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    ("priors", "message"),
+    [
+        ({"alpha": tb.Prior("HalfNormal")}, "no 'alpha'. The names are 'p_mean'"),
+        ({"tau": 0.5}, "must be a tb.Prior"),
+        ({"tau": tb.Prior("Normal")}, "must stay between 0 and inf"),
+        ({"tau": tb.Prior("HalfNormal", width=1)}, "PyMC refuses"),
+        ({"tau": tb.Prior("HalfNormal", sigma=-1)}, "PyMC refuses"),
+    ],
+)
+def test_priors_are_checked(simulation, priors, message):
+    with pytest.raises(tb.InputError, match=message):
+        tb.TSBHB(priors=priors).build(simulation.panel)
+
+
+def test_ranks_are_uniform_and_a_wrong_likelihood_shows():
+    assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) > 0.005
+    with calibration.wrong_likelihood():
+        assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) < 0.005

@@ -1,0 +1,1 @@
+"""Comparing fits, and checking a fit against its data."""

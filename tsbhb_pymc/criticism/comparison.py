@@ -1,0 +1,183 @@
+"""Fits of the same data side by side, to show whether the method matters, and where."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import display
+from tsbhb_pymc.core.posterior import Targets, laws
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.evaluation.metrics import Losses, Scales
+from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.inference.result import METHODS, with_mean_and_concentration
+from tsbhb_pymc.messages import InputError, counted, listed
+
+_INTERVAL = (0.055, 0.945)  # ArviZ's 89%
+# The method matters for an item if its forecast moves by 5%, or its interval's width by 10%.
+_MEAN_MATTERS, _WIDTH_MATTERS = 0.05, 0.10
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The result of `compare`. Changes are relative to the first fit, so 0.1 is a tenth more.
+
+    Attributes
+    ----------
+    summary : tuple of str
+        The findings, a sentence for each other fit.
+    hyperparameters : pandas.DataFrame
+        By group and parameter, each fit's estimate and 89% posterior interval.
+    groups : pandas.DataFrame
+        By fit and group, the mean absolute changes, and how many items the method matters for.
+    items : pandas.DataFrame
+        By fit and item, the changes in ``p``, ``size``, ``mean`` and ``width``, largest first.
+    scores : pandas.DataFrame
+        By fit, the method, the seconds taken and any held-out scores.
+    """
+
+    summary: tuple[str, ...]
+    hyperparameters: pd.DataFrame
+    groups: pd.DataFrame
+    items: pd.DataFrame
+    scores: pd.DataFrame
+
+    def _sections(self) -> dict[str, pd.DataFrame]:
+        return {
+            "Time and scores": self.scores,
+            "Changes by group": self.groups,
+            "Items that move most": self.items.head(5),
+            "Hyperparameters": self.hyperparameters,
+        }
+
+    def __repr__(self) -> str:
+        return display.sections_as_text(self.summary, self._sections())
+
+    def _repr_html_(self) -> str:
+        return display.sections_as_html(self.summary, self._sections())
+
+
+def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
+    """Compare fits of the same data.
+
+    Parameters
+    ----------
+    fits : mapping of str to Fit
+        Two or more. The first is the one that the others are measured against.
+    test : Panel or DataFrame, optional
+        Later periods, on which each fit is scored.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    InputError
+        If the fits are of different data.
+    """
+    if (
+        not isinstance(fits, Mapping)
+        or len(fits) < 2
+        or not all(isinstance(f, Fit) for f in fits.values())
+    ):
+        raise InputError('fits must name two or more fits, as in {"eb": fit, "nuts": full}.')
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        if not _same_data(first, fit):
+            raise InputError(
+                f"{name!r} and {first_name!r} are fits of different data. Fit both to one panel."
+            )
+    base = _estimates(first)
+    items = pd.concat(
+        {name: _changes(base, _estimates(fit)) for name, fit in others}, names=["fit"]
+    )
+    changes = (
+        items.filter(like="_change").abs().assign(group=items["group"], matters=items["matters"])
+    )
+    by_group = changes.groupby(["fit", "group"], sort=False)
+    groups = by_group.mean().drop(columns="matters")
+    groups = groups.assign(n_items=by_group.size(), n_matters=by_group["matters"].sum())
+    largest = np.maximum(
+        changes["mean_change"] / _MEAN_MATTERS, changes["width_change"] / _WIDTH_MATTERS
+    )
+    return Comparison(
+        tuple(_sentence(name, first_name, groups.loc[name]) for name, _ in others),
+        pd.concat({name: _hyperparameters(fit) for name, fit in fits.items()}, axis=1),
+        groups,
+        items.iloc[np.argsort(-largest.to_numpy(), kind="stable")],
+        _scores(fits, test),
+    )
+
+
+def _same_data(one: Fit, other: Fit) -> bool:
+    a, b = one.panel, other.panel
+    spans = all(
+        np.array_equal(getattr(a, k), getattr(b, k))
+        for k in ("ids", "start", "stop", "item", "period")
+    )
+    return (
+        spans and a.calendar.same_grid(b.calendar) and np.allclose(a.value, b.value, 1e-12, 0, True)
+    )
+
+
+def _hyperparameters(fit: Fit) -> pd.DataFrame:
+    names = fit.hyperparameters.index
+    draws = with_mean_and_concentration(fit._posterior.draws)
+    stacked = np.stack([x[:, : len(names)] for x in draws.values()], axis=-1)
+    stacked = stacked.reshape(len(stacked), -1)
+    columns = {"estimate": stacked.mean(axis=0)}
+    if fit.method != "eb":
+        columns |= dict(zip(("low", "high"), np.quantile(stacked, _INTERVAL, axis=0), strict=True))
+    return pd.DataFrame(
+        columns, pd.MultiIndex.from_product([names, draws], names=["group", "parameter"])
+    )
+
+
+def _estimates(fit: Fit) -> pd.DataFrame:
+    """Give each item's estimates, and the width of the 80% interval of its next sale.
+
+    The interval of demand itself often has no width, being all zeros, so it cannot show a change.
+    """
+    latest, width = fit._parts[-1], np.empty(len(fit._posterior.group))
+    for rows, law in laws(fit._posterior, Targets(np.arange(latest.n_items), latest.stop)):
+        width[rows] = law.size_quantile(0.9) - law.size_quantile(0.1)
+    return fit.items.assign(width=width)
+
+
+def _changes(base: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    changes = {
+        f"{name}_change": ratio(other[name].to_numpy(), base[name].to_numpy(), 1) - 1
+        for name in ("p", "size", "mean", "width")
+    }
+    matters = abs(changes["mean_change"]) > _MEAN_MATTERS
+    matters |= abs(changes["width_change"]) > _WIDTH_MATTERS
+    return base[["group", "n_sales"]].assign(**changes, matters=matters)
+
+
+def _sentence(name: str, first: str, groups: pd.DataFrame) -> str:
+    rule = f"a forecast by {_MEAN_MATTERS:.0%} or an interval's width by {_WIDTH_MATTERS:.0%}"
+    if not groups["n_matters"].any():
+        return (
+            f"Against {first}, {name} makes no practical difference: nowhere does it move {rule}."
+        )
+    share = (groups["n_matters"] / groups["n_items"]).sort_values(ascending=False)
+    return (
+        f"Against {first}, {name} moves {rule} for {groups['n_matters'].sum():,} of "
+        f"{counted(groups['n_items'].sum(), 'item')}, most often in {listed(share.index[:1])} "
+        f"({share.iloc[0]:.0%} of its items)."
+    )
+
+
+def _scores(fits: Mapping[str, Fit], test: Any) -> pd.DataFrame:
+    rows = {name: {"method": METHODS[f.method], "seconds": f.seconds} for name, f in fits.items()}
+    if test is not None:
+        first = next(iter(fits.values()))
+        held, scales = Holdout.of(first, test), Scales.of(first.panel)
+        for name, fit in fits.items():
+            scores = Losses.of(held.y, held.predict(fit), held.targets.item, scales).scores()
+            rows[name] |= scores.iloc[0][display.MAIN_SCORES].to_dict()
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")

@@ -1,0 +1,40 @@
+"""Later periods lined up with a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from tsbhb_pymc.core.posterior import Targets
+from tsbhb_pymc.data.continuation import continuation
+from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
+from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.messages import InputError, announce, counted
+
+
+@dataclass(frozen=True)
+class Holdout:
+    """The observed test periods of the fitted items, and their demand."""
+
+    targets: Targets
+    y: np.ndarray
+
+    @classmethod
+    def of(cls, fit: Fit, test: Any) -> "Holdout":
+        """Line up a panel or frame of periods after the fit's."""
+        latest = fit._parts[-1]
+        part = continuation(latest, test)
+        if part.n_items > latest.n_items:
+            unknown = counted(part.n_items - latest.n_items, "test item")
+            announce([f"Left out {unknown} that the fit has not seen."])
+            part = part.take(part.ids.isin(latest.ids))
+        item, period, y = part.cells()
+        observed = ~np.isnan(y)
+        if not observed.any():
+            raise InputError("test has no observed period of a fitted item. Check its ids.")
+        return cls(Targets(item, period, part.covariates)[observed], y[observed])
+
+    def predict(self, fit: Fit, quantiles: tuple[float, ...] = QUANTILES) -> Prediction:
+        """Forecast these periods."""
+        mean, _, *values = fit._summarise(self.targets, list(quantiles))
+        return Prediction(mean, dict(zip(quantiles, values, strict=True)))

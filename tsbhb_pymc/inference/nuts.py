@@ -1,0 +1,81 @@
+"""NUTS, by nutpie or by one of PyMC's other samplers."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import nutpie
+import pymc as pm
+
+from tsbhb_pymc import arguments
+from tsbhb_pymc.inference.program import Program, Structure, blank_model
+from tsbhb_pymc.inference.result import Inference, natural
+from tsbhb_pymc.messages import InputError, logger
+
+_STATISTICS = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
+_KEPT = ("diverging", "energy", "step_size", "n_steps", *_STATISTICS.values())
+
+
+@lru_cache(maxsize=8)
+def _compiled(structure: Structure) -> tuple[pm.Model, Any]:
+    model = blank_model(structure)
+    logger.info("Compiling the model ...")
+    return model, nutpie.compile_pymc_model(model, var_names=structure.names)
+
+
+def sample(
+    program: Program,
+    seed: int,
+    progressbar: bool,
+    *,
+    draws: int = 1000,
+    tune: int = 1000,
+    chains: int = 4,
+    target_accept: float = 0.95,
+    nuts_sampler: str = "nutpie",
+    **options: Any,
+) -> Inference:
+    """Sample the posterior. Further `options` go to `nutpie.sample` or to `pm.sample`."""
+    options |= {
+        "draws": arguments.whole_number("draws", draws, 4),
+        "tune": arguments.whole_number("tune", tune),
+        "chains": arguments.whole_number("chains", chains),
+        "target_accept": arguments.between("target_accept", target_accept, 0, 1),
+    }
+    arguments.one_of("nuts_sampler", nuts_sampler, ["nutpie", "pymc", "numpyro", "blackjax"])
+    if nuts_sampler == "nutpie":
+        trace = _nutpie(program, seed=seed, progress_bar=progressbar, **options)
+    else:
+        trace = pm.sample(
+            model=program.model([str(i) for i in range(program.n_groups)]),
+            nuts_sampler=nuts_sampler,
+            random_seed=seed,
+            progressbar=progressbar,
+            compute_convergence_checks=False,
+            **options,
+        )
+        if (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"]) != (chains, draws):
+            raise KeyboardInterrupt  # which PyMC caught, to return the draws so far
+    posterior = {
+        name: trace.posterior[name].to_numpy()[..., : program.n_groups].reshape(chains * draws, -1)
+        for name in program.names
+    }
+    record = {_STATISTICS.get(k, k): x for k, x in trace.sample_stats.data_vars.items()}
+    return Inference(natural(posterior), {k: np.asarray(record[k]) for k in _KEPT if k in record})
+
+
+def _nutpie(program: Program, **options: Any) -> Any:
+    model, compiled = _compiled(program.structure)
+    pm.set_data(program.inputs, model=model)  # for the starting points
+    used = {variable.name for variable in compiled.shared_var_keys}
+    compiled = compiled.with_data(**{k: x for k, x in program.inputs.items() if k in used})
+    try:
+        # Left to block, nutpie would answer Ctrl-C with half a trace.
+        sampler = nutpie.sample(compiled, blocking=False, save_warmup=False, **options)
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"nutpie refuses an option: {error}. See nutpie.sample.") from error
+    try:
+        return sampler.wait()
+    except KeyboardInterrupt:
+        sampler.cancel()
+        raise
