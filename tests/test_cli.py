@@ -30,7 +30,7 @@ def test_version():
     assert shown == f"tsbhb {tb.__version__}\n"
 
 
-@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit"])
+@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit", "report"])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         run(f"{command} --help")
@@ -39,6 +39,7 @@ def test_help(command, capsys):
 
 def test_demo(folder, capsys):
     assert run("demo") == 0
+    assert "Findings" in (folder / "tsbhb-demo" / "report.html").read_text()
     assert "simulated" in capsys.readouterr().out
     assert len(pd.read_csv(folder / "tsbhb-demo" / "simulated-forecast.csv")) == 600 * 28
 
@@ -49,6 +50,18 @@ def test_results_go_to_standard_output_and_the_rest_to_standard_error(fit, capsy
     found = pd.read_csv(io.StringIO(out), parse_dates=["ds"])
     pd.testing.assert_frame_equal(found, fit.forecast(2, 80), check_dtype=False)
     assert "120 items" in err
+
+
+def test_report_from_a_file_and_from_a_saved_fit(folder, simulation, capsys):
+    assert run("report sales.csv --horizon 10") == 0
+    from_file = capsys.readouterr().out
+    train, test = simulation.panel.split(10)
+    tb.TSBHB().fit(train).save("fit.nc")
+    test.to_frame().to_csv("later.csv", index=False)
+    assert run("report fit.nc --test later.csv --output saved.html") == 0
+    assert capsys.readouterr().out == from_file
+    assert "No test data" not in (folder / "saved.html").read_text()
+    assert run("report fit.nc --test later.csv --output later.csv") == 2
 
 
 def test_method_flag(nuts_fit):

@@ -16,8 +16,8 @@ def test_column_names(fit):
     assert list(forecast) == ["unique_id", "ds", "TSBHB", *(f"TSBHB{s}" for s in suffixes)]
     assert list(fit.hyperparameters) == ["alpha", "beta", "mu0", "tau", "sigma", "n_items"]
     assert " ".join(fit.items) == (
-        "group n_periods n_sales adi cv2 p_raw p p_weight log_size_raw log_size size_weight "
-        "sigma size mean"
+        "group n_periods n_sales adi cv2 p_raw p_prior p p_weight log_size_raw log_size_prior "
+        "log_size size_weight sigma size mean"
     )
     assert list(tb.TSBHB(alias="M").fit(fit.panel).forecast(1, 80))[2:] == [
         "M",

@@ -1,15 +1,22 @@
 """Hierarchical Bayesian forecasts of intermittent demand."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from tsbhb_pymc import datasets
-from tsbhb_pymc.criticism.comparison import compare
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
+from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
 from tsbhb_pymc.model import TSBHB
 from tsbhb_pymc.storage import load
 from tsbhb_pymc.version import __version__
+
+if TYPE_CHECKING:
+    from tsbhb_pymc import plots
+    from tsbhb_pymc.criticism.report import criticize
 
 __all__ = [
     "TSBHB",
@@ -21,7 +28,22 @@ __all__ = [
     "TsbhbError",
     "__version__",
     "compare",
+    "criticize",
     "datasets",
     "load",
+    "plots",
     "read_panel",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    """Import what needs matplotlib only when it is asked for."""
+    if name == "plots":
+        return import_module("tsbhb_pymc.plots")
+    if name == "criticize":
+        return import_module("tsbhb_pymc.criticism.report").criticize
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from tsbhb_pymc import demo, storage
+from tsbhb_pymc import storage
 from tsbhb_pymc.data import output
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
@@ -27,22 +27,27 @@ def _given(args: Arguments, names: Iterable[str]) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(args, name, None)) is not None}
 
 
-def _panel(args: Arguments) -> Panel:
-    with working(f"Reading {args.file}"):
-        panel = read_panel(args.file, **_given(args, READING_FLAGS))
+def _panel(args: Arguments, path: str) -> Panel:
+    with working(f"Reading {path}"):
+        panel = read_panel(path, **_given(args, READING_FLAGS))
     logger.info(str(panel))
     return panel
 
 
-def _fit(args: Arguments) -> Fit:
-    """Fit the sales file, or open it if it is a saved fit."""
-    if storage.is_netcdf(args.file):
-        for name in _given(args, [*READING_FLAGS, *MODEL_FLAGS, *FITTING_FLAGS]):
-            raise InputError(f"{name}= does not apply to a saved fit. Leave it out.")
-        return storage.load(args.file)
-    model, panel = TSBHB(**_given(args, MODEL_FLAGS)), _panel(args)
+def _fitted(args: Arguments, panel: Panel) -> Fit:
+    model = TSBHB(**_given(args, MODEL_FLAGS))
     with working("Fitting"):
         return model.fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
+
+
+def _fit(args: Arguments) -> Fit:
+    """Fit the sales file, or open it if it is a saved fit."""
+    if not storage.is_netcdf(args.file):
+        return _fitted(args, _panel(args, args.file))
+    reading = [] if getattr(args, "test", None) else READING_FLAGS
+    for name in _given(args, [*reading, *MODEL_FLAGS, *FITTING_FLAGS]):
+        raise InputError(f"{name}= does not apply to a saved fit. Leave it out.")
+    return storage.load(args.file)
 
 
 def _write(table: pd.DataFrame, path: str | None) -> None:
@@ -53,6 +58,8 @@ def _write(table: pd.DataFrame, path: str | None) -> None:
 
 
 def _demo_command(args: Arguments) -> None:
+    from tsbhb_pymc import demo  # which imports matplotlib
+
     demo.run(Path(args.folder))
 
 
@@ -71,7 +78,30 @@ def _fit_command(args: Arguments) -> None:
         logger.info(f"Saved the fit to {args.output}.")
 
 
-_COMMANDS = {"demo": _demo_command, "forecast": _forecast_command, "fit": _fit_command}
+def _report_command(args: Arguments) -> None:
+    from tsbhb_pymc.criticism.report import criticize  # which imports matplotlib
+
+    test: Panel | None
+    if args.horizon is None:
+        fit, test = _fit(args), _panel(args, args.test) if args.test else None
+    elif storage.is_netcdf(args.file):
+        raise InputError("A saved fit has seen all its periods. Give later ones with --test.")
+    else:
+        train, test = _panel(args, args.file).split(args.horizon)
+        fit = _fitted(args, train)
+    with working("Checking"):
+        criticism = criticize(fit, test)
+        criticism.to_html(args.output)
+    print(criticism)
+    logger.info(f"Wrote {args.output}.")
+
+
+_COMMANDS = {
+    "demo": _demo_command,
+    "forecast": _forecast_command,
+    "fit": _fit_command,
+    "report": _report_command,
+}
 
 
 def _check_output(args: Arguments) -> None:
@@ -79,7 +109,7 @@ def _check_output(args: Arguments) -> None:
     if getattr(args, "output", None) == "-" and args.writes_table:
         args.output = None
     if getattr(args, "output", None) is not None:
-        output.check_destination(args.output, args.file)
+        output.check_destination(args.output, *_given(args, ["file", "test", "future"]).values())
         if args.writes_table:
             output.table_format(args.output)
 

@@ -1,8 +1,8 @@
 """`Fit`, the result of fitting any model by any method."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -88,8 +88,7 @@ class Fit:
             "adi": taxonomy.average_demand_interval(stats),
             "cv2": taxonomy.squared_variation(stats),
             "p_raw": ratio(stats.m, stats.n, np.nan),
-            "p": shrunk.pop("p"),
-            "p_weight": shrunk.pop("p_weight"),
+            **{name: shrunk.pop(name) for name in ("p_prior", "p", "p_weight")},
             "log_size_raw": np.where(stats.m > 0, stats.log_mean, np.nan),
         }
         return pd.DataFrame(columns | shrunk, self._parts[-1].typed_ids())
@@ -126,7 +125,7 @@ class Fit:
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
         fit = self if new_items is None else self._with_new_items(new_items)
-        return fit._table(forecasts.future(fit._parts[-1], h), columns)
+        return fit._table(fit._future(h, None), columns, fit._summarise)
 
     def fitted_values(
         self,
@@ -148,7 +147,8 @@ class Fit:
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles)
         item, period, demand = self.panel.cells()
-        table = self._table(Targets(item, period), columns)
+        past = partial(summarise, self._posterior.looking_back(self.panel))
+        table = self._table(Targets(item, period), columns, past)
         table.insert(2, self.panel.names.target, demand)
         return table
 
@@ -176,7 +176,7 @@ class Fit:
         import xarray as xr
 
         latest = self._parts[-1]
-        targets = forecasts.future(latest, h)
+        targets = self._future(h, None)
         n_samples = arguments.whole_number("n_samples", n_samples)
         limits.check_rows(n_samples * len(targets), f"Drawing n_samples={n_samples:,}")
         rng = np.random.default_rng(arguments.seed(random_seed))
@@ -297,14 +297,20 @@ class Fit:
             )
         return places
 
+    def _future(self, h: int, X_df: Any, items: np.ndarray | None = None) -> Targets:
+        latest = self._parts[-1]
+        return forecasts.future(latest, h, np.arange(latest.n_items) if items is None else items)
+
     def _summarise(self, targets: Targets, quantiles: list[float]) -> np.ndarray:
         return summarise(self._posterior, targets, quantiles)
 
-    def _table(self, targets: Targets, columns: forecasts.Columns) -> pd.DataFrame:
+    def _table(
+        self, targets: Targets, columns: forecasts.Columns, summarised: Callable
+    ) -> pd.DataFrame:
         latest = self._parts[-1]
         if columns.alias in latest.names:
             raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
-        summary = self._summarise(targets, columns.quantiles)
+        summary = summarised(targets, columns.quantiles)
         return latest.table(targets.item, targets.period, columns.label(summary))
 
     def _continued(self, part: Panel, labels: Mapping[Any, str]) -> "Fit":

@@ -84,4 +84,10 @@ def build_parser() -> argparse.ArgumentParser:
     add("--probability", action="store_true", help="add the chance of any demand")
 
     command("fit", "fit a model, show it and save it", "save the fit to this netCDF file")
+
+    report = command("report", "check a model against the data", "the page (default: report.html)")
+    report.set_defaults(output="report.html")
+    add = report.add_mutually_exclusive_group().add_argument
+    add("--horizon", type=int, metavar="H", help="hold out the last H periods and score them")
+    add("--test", metavar="FILE", help="or score the later periods in this file")
     return parser

@@ -8,7 +8,7 @@ import numpy as np
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.panel import Panel, spread
+from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.messages import InputError
 
 
@@ -50,10 +50,10 @@ class Columns:
         return columns | ({f"{self.alias}-p": summary[1]} if self.probability else {})
 
 
-def future(panel: Panel, h: Any) -> Targets:
-    """List the `h` periods after each item's own last."""
+def future(panel: Panel, h: Any, items: np.ndarray) -> Targets:
+    """List the `h` periods after each of these items' own last."""
     h = arguments.whole_number("h", h)
-    limits.check_rows(h * panel.n_items, f"A forecast of h={h:,}")
+    limits.check_rows(h * len(items), f"A forecast of h={h:,}")
     if h > limits.MAX_PERIODS:
         raise InputError(f"h={h:,} is over the limit of {limits.MAX_PERIODS:,} periods.")
-    return Targets(*spread(panel.stop, np.full(panel.n_items, h)))
+    return Targets(items.repeat(h), (panel.stop[items, None] + np.arange(h)).ravel())

@@ -31,7 +31,7 @@ def test_quantiles_invert_the_mixtures_distribution(n_draws, q):
 
 def test_whole_quantiles_are_the_smallest_that_reach_the_level():
     law = mixture(10, whole=True)
-    below, through = law.bounds(law.quantile(0.9))
+    below, through = law.bounds(law.quantile(0.9), whole=True)
     assert (below < 0.9).all()
     assert (through >= 0.9).all()
 

@@ -46,8 +46,23 @@ class Targets:
         return Targets(self.item[rows], self.period[rows], covariates)
 
 
-class Posterior(Protocol):
-    """Item statistics and hyperparameter draws. Empirical Bayes is the case of one draw."""
+class Forecaster(Protocol):
+    """Anything that gives periods their predictive laws."""
+
+    @property
+    def draws(self) -> Draws:
+        """The hyperparameters. Empirical Bayes is the case of one draw."""
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether an item's law differs between periods."""
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the predictive law of each target."""
+
+
+class Posterior(Forecaster, Protocol):
+    """Item statistics and hyperparameter draws."""
 
     @property
     def stats(self) -> ItemStats:
@@ -58,19 +73,18 @@ class Posterior(Protocol):
         """Each item's group."""
 
     @property
-    def draws(self) -> Draws:
-        """The hyperparameters."""
-
-    @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Whatever else must be saved."""
 
     @property
-    def varies_in_time(self) -> bool:
-        """Whether an item's law differs between periods."""
+    def season_length(self) -> int:
+        """Periods in the model's season; 1 if it has none."""
 
-    def law(self, targets: Targets) -> Predictive:
-        """Give the predictive law of each target."""
+    def looking_back(self, history: Panel) -> Forecaster:
+        """Give the in-sample laws, of the periods of `history`."""
+
+    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
+        """Give, by draw, the prior's distribution function of an item's mean log size."""
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the items' shrunk estimates and credibility weights, averaged over draws."""
@@ -95,18 +109,17 @@ class Posterior(Protocol):
         """Take in later periods. The known items stand at `place` among those of `part`."""
 
 
-def laws(posterior: Posterior, targets: Targets) -> Iterator[tuple[slice, Predictive]]:
+def laws(posterior: Forecaster, targets: Targets) -> Iterator[tuple[slice, Predictive]]:
     """Give the targets' laws a chunk at a time."""
     n_draws = min(len(posterior.draws["alpha"]), FORECAST_DRAWS)
     for rows in chunks(len(targets), n_draws):
         yield rows, posterior.law(targets[rows])
 
 
-def summarise(posterior: Posterior, targets: Targets, quantiles: list[float]) -> np.ndarray:
+def summarise(posterior: Forecaster, targets: Targets, quantiles: list[float]) -> np.ndarray:
     """Give rows of means, chances of a sale and each quantile, with a column for each target."""
     if not posterior.varies_in_time:
-        asked = np.zeros(len(posterior.group), bool)
-        asked[targets.item] = True
+        asked = np.bincount(targets.item) > 0
         items, place = np.flatnonzero(asked), (np.cumsum(asked) - 1)[targets.item]
         targets = Targets(items, np.zeros_like(items))
     summary = np.empty((2 + len(quantiles), len(targets)))

@@ -22,6 +22,11 @@ class SizeLaw(Protocol):
         """Give the quantile of the log size."""
 
 
+def is_whole(demand: np.ndarray) -> bool:
+    """Whether all observed demand is in whole numbers."""
+    return not (demand % 1 > 0).any()
+
+
 def whole_units(size: np.ndarray) -> np.ndarray:
     """Round positive sizes to 1, 2, 3, ..."""
     return np.maximum(np.ceil(size - 0.5), 1)
@@ -94,14 +99,14 @@ class Predictive:
         # Rounding can spoil the bracket only when the root is at one of its ends.
         return np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, low, high))
 
-    def bounds(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def bounds(self, y: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         """Give the chances of less than `y` and of at most `y`, for a randomised PIT.
 
-        Whole numbers stand for the sizes that round to them.
+        With `whole`, a number stands for all sizes that round to it.
         """
         sold = y > 0
         size = np.where(sold, y, 1)
-        half = 0.5 if (size == np.round(size)).all() else 0.0
+        half = 0.5 * whole
         zero = 1 - self.probability()
         below = 1 - self.exceedance(np.log(size - half))
         below = np.where((size == 1) & (half > 0), zero, below)
@@ -109,8 +114,10 @@ class Predictive:
             sold, 1 - self.exceedance(np.log(size + half)), zero
         )
 
-    def size_bounds(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def size_bounds(self, y: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         """Give `bounds` among sales alone."""
         p = self.probability()
-        below, through = (np.clip(1 - ratio(1 - chance, p), 0, 1) for chance in self.bounds(y))
+        below, through = (
+            np.clip(1 - ratio(1 - chance, p), 0, 1) for chance in self.bounds(y, whole)
+        )
         return below, through

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
+from scipy import special
 
 from tsbhb_pymc.core import size
 from tsbhb_pymc.core.occurrence import (
@@ -29,6 +30,7 @@ class StaticPosterior:
     variance_prior_df: float
 
     varies_in_time: ClassVar[bool] = False
+    season_length: ClassVar[int] = 1
     state: ClassVar[Mapping[str, np.ndarray]] = {}
 
     def _of(self, items: np.ndarray, draws: Draws) -> tuple[ItemStats, Draws]:
@@ -49,14 +51,25 @@ class StaticPosterior:
             size.LogNormal(sizes.mean, np.sqrt(size.predictive_log_variance(sizes))),
         )
 
+    def looking_back(self, history: Panel) -> "StaticPosterior":
+        """Give the in-sample laws, which are those of the future."""
+        return self
+
+    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
+        """Give, by draw, the prior's distribution function of an item's mean log size."""
+        hyper = {name: values[:, [group]] for name, values in thinned(self.draws).items()}
+        return special.ndtr((x - hyper["mu0"]) / hyper["tau"])
+
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the items' shrunk estimates and credibility weights, averaged over draws."""
         stats, hyper = self._of(items, thinned(self.draws))
         sizes = self._size(stats, hyper)
         p = occurrence_probability(stats.n, stats.m, hyper["alpha"], hyper["beta"])
         by_draw = {
+            "p_prior": hyper["alpha"] / (hyper["alpha"] + hyper["beta"]),
             "p": p,
             "p_weight": credibility_weight(stats.n, hyper["alpha"] + hyper["beta"]),
+            "log_size_prior": hyper["mu0"],
             "log_size": sizes.mean,
             "size_weight": sizes.weight,
             "sigma": np.sqrt(sizes.variance),

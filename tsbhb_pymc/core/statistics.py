@@ -8,7 +8,9 @@ import numpy as np
 from tsbhb_pymc.data.panel import Panel
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float = 0.0) -> np.ndarray:
+def ratio(
+    top: np.ndarray | float, bottom: np.ndarray | float, otherwise: float = 0.0
+) -> np.ndarray:
     """Divide, giving `otherwise` where the divisor is not positive."""
     shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
     return np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom > 0)

@@ -1,1 +1,1 @@
-"""Comparing fits, and checking a fit against its data."""
+"""Checking a fit against its data, and the report of it."""

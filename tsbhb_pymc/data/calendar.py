@@ -1,6 +1,7 @@
 """Calendars, which number a table's periods 0, 1, 2, ... and give the dates back."""
 
 import re
+from calendar import month_name
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +12,7 @@ from tsbhb_pymc.messages import InputError
 
 _WEEKDAYS = ["THU", "FRI", "SAT", "SUN", "MON", "TUE", "WED"]  # day 0, 1970-01-01, is a Thursday
 _MONTHS = ["JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC"]
+_DAY_NAMES = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"]
 _MONDAY = np.datetime64("1970-01-05")
 _MONTH_STEPS = {"M": 1, "Q": 3, "Y": 12}
 _WORDS = {"DAILY": "D", "WEEKLY": "W", "MONTHLY": "MS", "QUARTERLY": "QS", "YEARLY": "YS"}
@@ -123,6 +125,27 @@ class Calendar:
             earlier = np.ones(len(index), bool)
             index = index.tz_localize(self.zone, ambiguous=earlier, nonexistent="shift_forward")
         return index.take(periods - first)
+
+    def season(self, periods: np.ndarray, length: int) -> np.ndarray:
+        """Give each period's position in a season: from Monday, or from January."""
+        if length != self.season_length or self.unit in ("integer", "business day"):
+            return periods % length
+        days = self.times(periods)
+        if self.unit == "month":
+            return _months(days) % 12 // self.step
+        if self.noun == "week":  # by the date, since a year is not quite 52 weeks
+            return np.minimum((days - _first_day(_months(days) // 12 * 12)) // 7, 51)
+        return (days - _MONDAY.astype(int)) % length
+
+    def season_names(self, length: int) -> list[tuple[str, str]]:
+        """Name each position in a season, for an axis and for a sentence."""
+        usual = length == self.season_length
+        if usual and self.noun in ("day", "business day"):
+            return [(day[:3], f"on {day}s") for day in _DAY_NAMES[:length]]
+        if usual and self.noun == "month":
+            return [(month[:3], f"in {month}") for month in month_name[1:]]
+        noun = self.noun if usual else "position"
+        return [(str(i), f"in {noun} {i}") for i in range(1, length + 1)]
 
     def describe(self, period: int) -> str:
         """Name one period in a message."""

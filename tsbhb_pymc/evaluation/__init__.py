@@ -1,1 +1,1 @@
-"""Metrics, baselines and backtests."""
+"""Metrics, comparisons of fits, baselines and backtests."""

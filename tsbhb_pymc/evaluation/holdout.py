@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import Targets
+from tsbhb_pymc.core.posterior import Targets, laws
+from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.data.continuation import continuation
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
 from tsbhb_pymc.fit import Fit
@@ -33,6 +34,21 @@ class Holdout:
         if not observed.any():
             raise InputError("test has no observed period of a fitted item. Check its ids.")
         return cls(Targets(item, period, part.covariates)[observed], y[observed])
+
+    def sample(self, most: int = 100_000) -> "Holdout":
+        """Keep a random but repeatable sample of the periods, enough for a figure."""
+        if len(self.y) <= most:
+            return self
+        rows = np.sort(np.random.default_rng(0).choice(len(self.y), most, replace=False))
+        return Holdout(self.targets[rows], self.y[rows])
+
+    def pit(self, fit: Fit) -> np.ndarray:
+        """Give the randomised probability integral transform of each demand."""
+        rng, place = np.random.default_rng(0), np.empty(len(self.y))
+        for rows, law in laws(fit._posterior, self.targets):
+            below, through = law.bounds(self.y[rows], is_whole(self.y))
+            place[rows] = below + rng.random(len(below)) * (through - below)
+        return place
 
     def predict(self, fit: Fit, quantiles: tuple[float, ...] = QUANTILES) -> Prediction:
         """Forecast these periods."""

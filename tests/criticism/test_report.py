@@ -1,0 +1,49 @@
+import os
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+import tsbhb_pymc as tb
+from tests.builders import long
+from tests.conftest import unavailable
+
+SCRIPT = "<script>alert(1)</script>"
+
+
+@pytest.fixture(scope="module")
+def criticism(simulation):
+    groups = simulation.items["group"].replace({"fast": "<img src=x>", "slow": "$b^{$ 部品"})
+    dead = {name: [3] * 40 + [0] * 40 for name in (SCRIPT, "$a_{$")}
+    return tb.criticize(tb.TSBHB(groups, alias="<b>").fit(simulation.panel).update(long(dead)))
+
+
+def test_the_inline_view_escapes_text(criticism):
+    inline = criticism._repr_html_()
+    assert "&lt;script&gt;" in inline
+    assert "<script" not in inline
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_page_in_a_browser(criticism, tmp_path, width):
+    chromium = os.environ.get("TSBHB_CHROMIUM") or shutil.which("chromium")
+    if not chromium:
+        unavailable("no chromium on PATH; set TSBHB_CHROMIUM")
+    path, trouble, requests = tmp_path / "report.html", [], []
+    criticism.to_html(path)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium)
+        page = browser.new_page(viewport={"width": width, "height": 800})
+        for event in ("console", "pageerror", "dialog"):
+            page.on(event, lambda message: trouble.append(message))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        assert SCRIPT in page.inner_text("body")
+        assert page.evaluate("document.images.length") > 8
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator(".findings .badge").all_inner_texts() == list(
+            criticism.to_frame()["verdict"]
+        )
+    assert trouble == []
+    assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]

@@ -1,0 +1,114 @@
+"""Checks on later periods, which the fit has not seen."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tsbhb_pymc import display
+from tsbhb_pymc.core.predictive import whole_units
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.criticism import figures
+from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, affordable
+from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, measured, require, worst
+from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.evaluation.metrics import Losses, Scales, pinball
+from tsbhb_pymc.plots import calibration, style
+
+_MOST_CELLS = 150_000
+
+
+def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
+    """Give the test periods of a sample of items, and futures simulated for them."""
+    held, fit = evidence.held, evidence.fit
+    if held is None:
+        raise CannotRunError("No test data were given.")
+    require(len(held.y) >= 100, "It needs at least 100 test periods over all items.")
+    require(evidence.n_sales > 0, "It needs a sale in the fitted history.")
+    keep = affordable(np.bincount(held.targets.item), _MOST_CELLS, evidence.rng)[held.targets.item]
+    held = Holdout(held.targets[keep], held.y[keep])
+
+    def futures() -> Iterator[np.ndarray]:
+        for _ in range(N_REPLICATES // 10):
+            paths = fit._posterior.paths(held.targets, 10, evidence.rng)
+            yield from np.where(paths > 0, whole_units(paths), 0) if evidence.whole else paths
+
+    return held, list(futures())
+
+
+def held_out_calibration(evidence: Evidence) -> Finding:
+    """Check that later sales and large demands came as often as forecast."""
+    held, futures = _simulated(evidence)
+    fit = evidence.fit
+    _, chance, high, highest = fit._summarise(held.targets, [0.9, 0.99])
+
+    def statistics(y: np.ndarray) -> list[float]:
+        return [(y > 0).sum() / chance.sum(), (y > high).mean(), (y > highest).mean()]
+
+    tolerances = {
+        "sales / forecast sales": 0.15,
+        "share of demand above the 90% quantile": 0.025,
+        "share of demand above the 99% quantile": 0.008,
+    }
+    sales, *_ = measures = measured(statistics, held.y, futures, tolerances)
+    found = worst(measures)
+    fault = f"Later periods had {sales.value:.2f} times the sales that were forecast"
+    if found is not sales:
+        fault = f"The {found.name} is {found.value:.1%}, where it should be {found.expected:.1%}"
+    figure, (left, right) = figures.blank(2)
+    calibration.reliability(fit, evidence.test, ax=left)
+    calibration.pit(fit, evidence.test, ax=right)
+    advice = "mend the other flags first, and update the fit more often"
+    return Finding(
+        measures,
+        "Later demand fell within its forecasts as often as it should",
+        fault,
+        advice,
+        figure,
+    )
+
+
+def held_out_scores(evidence: Evidence) -> Finding:
+    """Check that later losses are those that the model expects, and score each group."""
+    sample, futures = _simulated(evidence)
+    fit, held = evidence.fit, Holdout.of(evidence.fit, evidence.test)
+    quantiles = sample.predict(fit).quantiles
+
+    def loss_by_item(y: np.ndarray) -> np.ndarray:
+        return np.bincount(sample.targets.item, sum(pinball(y, x, q) for q, x in quantiles.items()))
+
+    observed, *simulated = map(loss_by_item, [sample.y, *futures])
+    expected = np.mean(simulated, axis=0)
+    # Between equal weights, which tiny items would sway, and plain sums, which large ones would.
+    weight = ratio(1, expected + np.median(expected[expected > 0]))
+    tolerances = {"pinball loss / the loss that the model expects": 0.15}
+    (found,) = measures = measured(
+        lambda loss: [loss @ weight / (expected @ weight)],
+        observed,
+        simulated,
+        tolerances,
+        only_high=True,
+    )
+    item, scales, forecast = held.targets.item, Scales.of(fit.panel), held.predict(fit)
+    group = fit._posterior.group[item]
+    table = Losses.of(held.y, forecast, item, scales, group).scores()
+    zero = np.bincount(group, held.y)[table.index] / table["n_rows"] / 2  # levels average 0.5
+    table = table.assign(skill=1 - table["pinball"] / zero.where(zero > 0))
+    table = table.set_axis([fit._groups[g] for g in table.index]).rename_axis("group")
+    table = table[["n_items", *display.MAIN_SCORES, "skill"]].sort_values(
+        "n_items", ascending=False
+    )
+    figure, (ax,) = figures.blank()
+    shown = table["skill"].head(10)[::-1].fillna(0)
+    ax.barh(
+        range(len(shown)),
+        100 * shown,
+        color=style.BLUE,
+        tick_label=list(map(style.label, shown.index)),
+    )
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    style.finish(ax, "Skill against forecasting zero", "pinball loss saved (%)", "group")
+    fault = f"Later losses are {found.value - 1:.0%} above what the model expects of itself"
+    advice = "see which groups lose most, and backtest other models on them"
+    return Finding(
+        measures, "Later losses are no larger than the model expects", fault, advice, figure, table
+    )

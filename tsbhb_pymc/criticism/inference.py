@@ -1,0 +1,98 @@
+"""Checks on the inference itself: the sampler, and the weight of the priors."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tsbhb_pymc.core.posterior import Targets, thinned
+from tsbhb_pymc.criticism import figures
+from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.verdicts import Finding, Measure, require
+from tsbhb_pymc.plots import style
+
+_FLOORS = ("ess_bulk", "ess_tail", "bfmi")
+_PRIOR_MATTERS = 0.05
+_ITEMS_A_GROUP = 100
+
+
+def sampler(evidence: Evidence) -> Finding:
+    """Check the diagnostics of NUTS or ADVI."""
+    fit, table = evidence.fit, evidence.fit.diagnostics()
+    require(fit.method != "eb" or not table["ok"].all(), "Empirical Bayes uses no sampler.")
+    # These limits already say what matters, so any breach is a flag.
+    measures = [
+        Measure(
+            name,
+            value,
+            limit if name in _FLOORS else -np.inf,
+            np.inf if name in _FLOORS else limit,
+            limit,
+            1e-12,
+        )
+        for name, value, limit in table[["value", "limit"]].itertuples()
+    ]
+    figure, (ax,) = figures.blank()
+    if fit.method == "nuts":
+        chains = fit._record["energy"]
+        for chain, colour in zip(chains, style.COLOURS, strict=False):
+            ax.plot(chain - chains.mean(), color=colour, linewidth=0.4, alpha=0.7, rasterized=True)
+        style.finish(ax, "The chains, which should overlap", "draw", "energy, less its mean")
+    elif fit.method == "advi":
+        elbo = pd.Series(fit._record["elbo"])
+        ax.plot(
+            (elbo - elbo.iloc[len(elbo) // 2 :].mean()).rolling(max(len(elbo) // 40, 1)).mean(),
+            color=style.BLUE,
+        )
+        style.finish(
+            ax, "The ELBO, which should level off", "step", "moving mean, less its final level"
+        )
+    else:
+        ax.bar(
+            ["converged", "did not"],
+            [fit._record["converged"].sum(), table["value"].iloc[0]],
+            color=style.BLUE,
+        )
+        style.finish(ax, "The optimiser", "outcome", "estimates")
+    fault, _, advice = next(iter(table.query("not ok")["advice"]), "").rstrip(".").rpartition(". ")
+    return Finding(
+        measures,
+        "The sampler's diagnostics are healthy",
+        fault,
+        advice[:1].lower() + advice[1:],
+        figure,
+    )
+
+
+def prior_sensitivity(evidence: Evidence) -> Finding:
+    """Check how far forecasts move when the priors count half or double, by reweighting draws."""
+    fit = evidence.fit
+    require(fit.method != "eb", 'Empirical Bayes has no priors; fit with method="nuts".')
+    by_group = fit.to_datatree(log_prior=True).log_prior.dataset.to_dataarray().sum("variable")
+    log_prior = thinned({"all": by_group.to_numpy().reshape(-1, by_group.sizes["group"])})["all"]
+    changes = {}
+    for place, name in enumerate(fit.hyperparameters.index):
+        items = np.flatnonzero(fit._posterior.group == place)
+        items = evidence.rng.permutation(items)[:_ITEMS_A_GROUP]
+        law = fit._posterior.law(Targets(items, fit.panel.stop[items]))
+        by_draw = law.p * law.mean_size
+        weights = [special.softmax((power - 1) * log_prior[:, place]) for power in (0.5, 2)]
+        changes[name] = max(np.abs(w @ by_draw / law.mean() - 1).mean() for w in weights)
+    change = pd.Series(changes).sort_values()
+    name = "mean change of a group's forecasts, at its largest"
+    measures = [Measure(name, change.iloc[-1], 0, _PRIOR_MATTERS, 0, _PRIOR_MATTERS)]
+    figure, (ax,) = figures.blank()
+    shown = change.tail(10)
+    ax.barh(
+        range(len(shown)),
+        100 * shown,
+        color=style.BLUE,
+        tick_label=list(map(style.label, shown.index)),
+    )
+    ax.axvline(100 * _PRIOR_MATTERS, color=style.RED, linestyle="--", label="begins to matter")
+    style.finish(ax, "If the priors counted half or double", "change in forecasts (%)", "group")
+    fault = (
+        f"Forecasts in {change.index[-1]!r} move by {change.iloc[-1]:.0%} with the weight of "
+        f"the priors"
+    )
+    advice = "merge that group with another, or set priors that you can defend"
+    return Finding(measures, "The forecasts hardly depend on the priors", fault, advice, figure)

@@ -1,0 +1,137 @@
+"""Figures of chosen items."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+from tsbhb_pymc import arguments, forecasts
+from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.plots import style
+
+_FOREST_ITEMS = 20
+
+
+def _times(panel: Panel, periods: np.ndarray) -> np.ndarray:
+    times = panel.calendar.times(periods)
+    return times if panel.calendar.unit == "integer" else times.astype("datetime64[D]")
+
+
+def draw_sales(ax: Axes, panel: Panel, place: int) -> None:
+    """Draw one item's sales as stems, over a line where it was observed."""
+    _, period, demand = panel.take(np.arange(panel.n_items) == place).cells()
+    times, sold = _times(panel, period), demand > 0
+    ax.plot(times, 0 * demand, color=style.GREY, linewidth=1)
+    ax.vlines(times[sold], 0, demand[sold], color=style.GREY, linewidth=0.8)
+    ax.plot(times[sold], demand[sold], ".", color=style.INK, markersize=4, label="sales")
+    if panel.calendar.unit != "integer":
+        locator = AutoDateLocator(minticks=2, maxticks=7)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
+
+
+def history(
+    fit: Fit,
+    item: Any,
+    h: int | None = None,
+    level: Iterable[float] | float = (80, 95),
+    *,
+    test: Any = None,
+    X_df: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot one item's history and its forecast bands.
+
+    Parameters
+    ----------
+    fit : Fit
+    item : id
+    h : int, optional
+        Periods to forecast: by default those of `test`, or a quarter of the history.
+    level : list of float
+        The bands, in percent.
+    test : Panel or DataFrame, optional
+        Later sales, to draw over the bands.
+    X_df : DataFrame, optional
+        Future covariates, as for `Fit.forecast`; by default those of `test`.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    panel, place = fit.panel, int(fit._places([item])[0])
+    columns = forecasts.Columns.of("mean", level, None)
+    held = Holdout.of(fit, test) if test is not None else None
+    if held and h is None and (held.targets.item == place).any():
+        targets = held.targets[held.targets.item == place]
+    else:
+        h = max(int(panel.length[place]) // 4, 2) if h is None else h
+        targets = fit._future(h, X_df, np.array([place]))
+    forecast = columns.label(fit._summarise(targets, columns.quantiles))
+
+    ax, times = style.axes(ax, (8.0, 3.4)), _times(panel, targets.period)
+    draw_sales(ax, panel, place)
+    widths = [name.removeprefix("mean-lo-") for name in forecast if "-lo-" in name]
+    for rank, width in enumerate(widths, start=1):
+        band = forecast[f"mean-lo-{width}"], forecast[f"mean-hi-{width}"]
+        look: dict[str, Any] = {
+            "color": style.SKY,
+            "alpha": 0.6 * rank / len(widths),
+            "linewidth": 0,
+        }
+        ax.fill_between(times, *band, step="mid", label=f"{width}% interval", **look)
+    ax.plot(times, forecast["mean"], color=style.BLUE, drawstyle="steps-mid", label="mean")
+    if held:
+        sold = (held.targets.item == place) & (held.y > 0)
+        later = _times(panel, held.targets.period[sold])
+        ax.plot(later, held.y[sold], "x", color=style.RED, markersize=4, label="later sales")
+    labels = style.label(item, 60), panel.calendar.noun, f"demand a {panel.calendar.noun}"
+    return style.finish(ax, *labels, loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def forest(
+    fit: Fit, items: Any = None, kind: str = "occurrence", *, ax: Axes | None = None
+) -> Axes:
+    """Plot items' posteriors as 50% and 89% intervals, beside their raw estimates.
+
+    Parameters
+    ----------
+    fit : Fit
+    items : list, optional
+        By default twenty, spread from the lowest estimate to the highest.
+    kind : {"occurrence", "size"}
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    from arviz_stats import eti
+
+    arguments.one_of("kind", kind, ["occurrence", "size"])
+    table, column = fit.items, "p" if kind == "occurrence" else "log_size"
+    if items is None:
+        ranks = np.linspace(0, len(table) - 1, min(len(table), _FOREST_ITEMS)).astype(int)
+        items = table.index[np.argsort(table[column].to_numpy())[ranks]]
+    table = table.iloc[fit._places(items)]
+    posterior = fit.to_datatree(table.index, random_seed=0).posterior
+    draws, raw = posterior["p" if kind == "occurrence" else "mu"], table[f"{column}_raw"]
+    if kind == "size":
+        draws, raw = np.exp(draws), np.exp(raw)
+
+    ax, y = style.axes(ax, (6.8, 1.4 + 0.22 * len(table))), np.arange(len(table))
+    for prob, width in [(0.89, 1), (0.5, 3.5)]:
+        low, high = eti(draws, prob=prob).transpose("ci_bound", "item").to_numpy()
+        ax.hlines(y, low, high, color=style.BLUE, linewidth=width, label=f"{prob:.0%} interval")
+    ax.plot(raw, y, "x", color=style.RED, markersize=5, label="raw estimate")
+    names = [f"{style.label(i)} ({m:,})" for i, m in pd.Series(table["n_sales"]).items()]
+    ax.set_yticks(y, names)
+    if kind == "size":
+        style.log_scale(ax, "x")
+    x = "chance of a sale" if kind == "occurrence" else "typical size of a sale"
+    return style.finish(ax, "Item posteriors", x, "item (its sales)")
