@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import tsbhb_pymc as tb
-from benchmarks.common import verdict
+from benchmarks.common import run, verdict
 from tsbhb_pymc.inference import hierarchy
 
 # The default for mu0 is centred on the data, and this test needs a prior that is fixed beforehand.
@@ -81,4 +81,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -1,12 +1,10 @@
 """Do the checks discriminate? False alarms on the model's own data, and planted faults found."""
 
-import sys
-
 import numpy as np
 import pandas as pd
 
 import tsbhb_pymc as tb
-from benchmarks.common import markdown, online_retail, timed, verdict
+from benchmarks.common import markdown, online_retail, run, timed, verdict
 
 # Each fault, and the check that should find it.
 FAULTS = {
@@ -17,6 +15,7 @@ FAULTS = {
     "clustered demand": "clustering",
     "occurrence tied to size": "dependence",
 }
+ONE_GROUP = {"all": {"alpha": 1.5, "beta": 5, "mu0": 1.2, "tau": 0.7, "sigma": 0.7}}
 
 
 def planted(fault, seed, n_items=200, n_days=140):
@@ -48,12 +47,14 @@ def flags(fit, test=None):
 
 
 def false_alarms(n_items, n_periods, pooling, seed, method="eb", **options):
-    panel = tb.datasets.simulate(n_items, n_periods, random_seed=seed, **options).panel
+    # The simulator's two groups tie size to rate, a real fault unless the model is told of them.
+    groups = None if pooling == "group" else ONE_GROUP
+    panel = tb.datasets.simulate(n_items, n_periods, groups, random_seed=seed, **options).panel
     train, test = panel.split(n_periods // 5)
     return flags(tb.TSBHB(pooling).fit(train, method, random_seed=seed, progressbar=False), test)
 
 
-def main(repeats):
+def main(repeats=20):
     settings = {
         "30 items, 100 days": (30, 100, {}),
         "200 items, 175 days": (200, 175, {}),
@@ -81,4 +82,4 @@ def main(repeats):
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 30)
+    run(main)

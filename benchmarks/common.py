@@ -1,6 +1,5 @@
 """What the benchmarks share: the data, the clock and the verdict."""
 
-import logging
 import os
 import time
 from dataclasses import replace
@@ -10,13 +9,27 @@ import numpy as np
 import pandas as pd
 
 import tsbhb_pymc as tb
+from tsbhb_pymc.messages import muted
 
 DATA = Path(os.environ.get("TSBHB_DATA", Path(__file__).parents[2] / "shared" / "data"))
-logging.getLogger("tsbhb_pymc").setLevel(logging.ERROR)
 
 
 def online_retail():
     return tb.datasets.online_retail(DATA / "online_retail.csv.gz")
+
+
+def protocol(name):
+    """A public panel, the arguments that split it as published, and its walk-forward block."""
+    if name == "Online Retail":
+        return online_retail(), {"train_fraction": 1 / 3}, 7
+    if name == "M5":
+        return tb.datasets.m5(DATA / "m5"), {"train_fraction": 2 / 3}, 7
+    file, h = {"Auto": ("auto.csv", 6), "Carparts": ("carparts.csv", 6), "RAF": ("raf.xls", 12)}[
+        name
+    ]
+    panel = tb.read_panel(DATA / file)
+    blanks = np.bincount(panel.item, np.isnan(panel.value), panel.n_items)
+    return panel.take((blanks == 0) & (panel.length == panel.length.max())), {"h": h}, 1
 
 
 def timed(work):
@@ -73,3 +86,9 @@ def markdown(table, digits=4):
         )
 
     return "\n".join(f"| {' | '.join(map(cell, row))} |" for row in rows)
+
+
+def run(main):
+    """Run a benchmark without the notices of its many fits."""
+    with muted():
+        main()

@@ -6,6 +6,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import tsbhb_pymc as tb
+from benchmarks.common import run
 
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
@@ -22,4 +23,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -8,7 +8,7 @@ import nutpie
 import pymc as pm
 
 import tsbhb_pymc as tb
-from benchmarks.common import online_retail, repeated, timed, verdict
+from benchmarks.common import online_retail, repeated, run, timed, verdict
 from tsbhb_pymc.inference import nuts
 
 HYPERPARAMETERS = ["alpha", "beta", "mu0", "tau", "sigma"]
@@ -74,4 +74,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import tsbhb_pymc as tb
-from benchmarks.common import markdown
+from benchmarks.common import markdown, run
 
 TRUTH = {"alpha": 2.0, "beta": 6.0, "mu0": 1.0, "tau": 0.6, "sigma": 0.8}
 MODEL = tb.TSBHB("group", variance_prior_df=math.inf)
@@ -44,4 +44,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    run(main)

@@ -30,7 +30,7 @@ def test_version():
     assert shown == f"tsbhb {tb.__version__}\n"
 
 
-@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit", "report"])
+@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit", "report", "backtest"])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         run(f"{command} --help")
@@ -62,6 +62,19 @@ def test_report_from_a_file_and_from_a_saved_fit(folder, simulation, capsys):
     assert capsys.readouterr().out == from_file
     assert "No test data" not in (folder / "saved.html").read_text()
     assert run("report fit.nc --test later.csv --output later.csv") == 2
+
+
+def test_backtest(simulation, capsys):
+    line = (
+        "backtest sales.csv --horizon 10 --step 5 --baselines TSB -o s.csv --save-forecasts f.csv"
+    )
+    assert run(line) == 0
+    assert "Against TSBHB" in capsys.readouterr().out
+    expected = tb.backtest([tb.TSBHB(), "TSB"], simulation.panel, 10, step=5).scores["mae"]
+    assert list(pd.read_csv("s.csv")["mae"]) == pytest.approx(list(expected))
+    pd.read_csv("f.csv")[["unique_id", "ds", "TSB"]].to_csv("theirs.csv", index=False)
+    assert run("backtest sales.csv --horizon 10 --baselines --forecasts theirs.csv -o s.csv") == 0
+    assert pd.read_csv("s.csv")["mae"][1] == pytest.approx(expected["TSB"])
 
 
 def test_method_flag(nuts_fit):

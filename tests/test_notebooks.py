@@ -8,7 +8,9 @@ NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_notebook_is_committed_with_outputs_and_runs(path, tmp_path, monkeypatch):
+def test_a_notebook_is_committed_with_outputs_and_runs(path, tmp_path, monkeypatch, request):
+    if "retail" in path.stem:
+        monkeypatch.setenv("TSBHB_DATA", str(request.getfixturevalue("data_folder").resolve()))
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, 4)
 

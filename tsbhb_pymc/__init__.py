@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 from tsbhb_pymc import datasets
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
+from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
-from tsbhb_pymc.model import TSBHB
 from tsbhb_pymc.storage import load
+from tsbhb_pymc.tsbhb import TSBHB
 from tsbhb_pymc.version import __version__
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ __all__ = [
     "Prior",
     "TsbhbError",
     "__version__",
+    "backtest",
     "compare",
     "criticize",
     "datasets",

@@ -14,11 +14,14 @@ from tsbhb_pymc import storage
 from tsbhb_pymc.data import output
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
+from tsbhb_pymc.display import MAIN_SCORES, text_table
+from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
 from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
-from tsbhb_pymc.model import TSBHB
+from tsbhb_pymc.model import Model
 from tsbhb_pymc.terminal import in_flags, say, speaking, working
+from tsbhb_pymc.tsbhb import TSBHB
 
 Arguments = argparse.Namespace
 
@@ -34,10 +37,13 @@ def _panel(args: Arguments, path: str) -> Panel:
     return panel
 
 
+def _model(args: Arguments) -> Model:
+    return TSBHB(**_given(args, MODEL_FLAGS))
+
+
 def _fitted(args: Arguments, panel: Panel) -> Fit:
-    model = TSBHB(**_given(args, MODEL_FLAGS))
     with working("Fitting"):
-        return model.fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
+        return _model(args).fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
 
 
 def _fit(args: Arguments) -> Fit:
@@ -96,7 +102,20 @@ def _report_command(args: Arguments) -> None:
     logger.info(f"Wrote {args.output}.")
 
 
+def _backtest_command(args: Arguments) -> None:
+    names = ["train_fraction", "origin", "step", "refit", "min_length", "quantiles", "forecasts"]
+    models, options = [_model(args), *args.baselines], _given(args, [*names, *FITTING_FLAGS])
+    result = backtest(models, _panel(args, args.file), args.horizon, **options)
+    scores = result.by(args.by) if args.by else result.scores
+    if args.output:
+        _write(scores.reset_index(), args.output)
+    print(text_table(scores.filter(MAIN_SCORES), max_rows=None) if args.by else result)
+    if args.save_forecasts:
+        _write(result.forecasts, args.save_forecasts)
+
+
 _COMMANDS = {
+    "backtest": _backtest_command,
     "demo": _demo_command,
     "forecast": _forecast_command,
     "fit": _fit_command,
@@ -108,10 +127,12 @@ def _check_output(args: Arguments) -> None:
     """Refuse a bad destination before the work, not after it."""
     if getattr(args, "output", None) == "-" and args.writes_table:
         args.output = None
-    if getattr(args, "output", None) is not None:
-        output.check_destination(args.output, *_given(args, ["file", "test", "future"]).values())
+    taken = list(_given(args, ["file", "test", "future", "forecasts"]).values())
+    for path in _given(args, ["output", "save_forecasts"]).values():
+        output.check_destination(path, *taken)
+        taken.append(path)
         if args.writes_table:
-            output.table_format(args.output)
+            output.table_format(path)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,7 +7,7 @@ from tsbhb_pymc.criticism.report import criticize
 from tsbhb_pymc.data.output import write_table
 from tsbhb_pymc.display import text_table
 from tsbhb_pymc.messages import InputError, muted
-from tsbhb_pymc.model import TSBHB
+from tsbhb_pymc.tsbhb import TSBHB
 
 _HORIZON = 28
 

@@ -1,6 +1,6 @@
 """`Fit`, the result of fitting any model by any method."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from os import PathLike
@@ -11,7 +11,15 @@ import pandas as pd
 
 from tsbhb_pymc import arguments, display, forecasts, pooling
 from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.posterior import FORECAST_DRAWS, Posterior, Targets, chunks, summarise
+from tsbhb_pymc.core.calibration import Calibration
+from tsbhb_pymc.core.posterior import (
+    FORECAST_DRAWS,
+    Forecaster,
+    Posterior,
+    Targets,
+    chunks,
+    summarise,
+)
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.continuation import continuation, ids_like, with_new_items
@@ -41,6 +49,8 @@ class Fit:
         What was assumed, and any reason for distrust.
     seconds : float
         The time that fitting took.
+    calibration : (shift, scale) or None
+        What the model's `calibrate` option chose.
     """
 
     model: "Model"
@@ -54,6 +64,7 @@ class Fit:
     _record: Mapping[str, np.ndarray]  # as in `Inference`
     _centre: float  # of the default prior on the location of sizes
     _updated: bool = False
+    calibration: Calibration | None = None
 
     @cached_property
     def panel(self) -> Panel:
@@ -79,7 +90,8 @@ class Fit:
     def _items(self) -> pd.DataFrame:
         stats, items = self._posterior.stats, np.arange(self._parts[-1].n_items)
         width = min(len(self._posterior.draws["alpha"]), FORECAST_DRAWS)
-        pieces = [self._posterior.estimates(items[rows]) for rows in chunks(len(items), width)]
+        by_draw = (self._posterior.estimates(items[rows]) for rows in chunks(len(items), width))
+        pieces = [{name: x.mean(axis=0) for name, x in piece.items()} for piece in by_draw]
         shrunk = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
         columns = {
             "group": np.array(self._groups, object)[self._posterior.group],
@@ -125,7 +137,7 @@ class Fit:
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
         fit = self if new_items is None else self._with_new_items(new_items)
-        return fit._table(fit._future(h, None), columns, fit._summarise)
+        return fit._table(fit._future(h, None), columns)
 
     def fitted_values(
         self,
@@ -147,7 +159,7 @@ class Fit:
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles)
         item, period, demand = self.panel.cells()
-        past = partial(summarise, self._posterior.looking_back(self.panel))
+        past = self._posterior.looking_back(self.panel)
         table = self._table(Targets(item, period), columns, past)
         table.insert(2, self.panel.names.target, demand)
         return table
@@ -301,16 +313,19 @@ class Fit:
         latest = self._parts[-1]
         return forecasts.future(latest, h, np.arange(latest.n_items) if items is None else items)
 
-    def _summarise(self, targets: Targets, quantiles: list[float]) -> np.ndarray:
-        return summarise(self._posterior, targets, quantiles)
+    def _summarise(
+        self, targets: Targets, quantiles: list[float], source: Forecaster | None = None
+    ) -> np.ndarray:
+        raw = partial(summarise, source or self._posterior, targets)
+        return self.calibration.around(raw, quantiles) if self.calibration else raw(quantiles)
 
     def _table(
-        self, targets: Targets, columns: forecasts.Columns, summarised: Callable
+        self, targets: Targets, columns: forecasts.Columns, source: Forecaster | None = None
     ) -> pd.DataFrame:
         latest = self._parts[-1]
         if columns.alias in latest.names:
             raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
-        summary = summarised(targets, columns.quantiles)
+        summary = self._summarise(targets, columns.quantiles, source)
         return latest.table(targets.item, targets.period, columns.label(summary))
 
     def _continued(self, part: Panel, labels: Mapping[Any, str]) -> "Fit":

@@ -4,6 +4,7 @@ import argparse
 from functools import partial
 from typing import Any
 
+from tsbhb_pymc.evaluation.baselines import NAMES
 from tsbhb_pymc.version import __version__
 
 READING_FLAGS: dict[str, dict[str, Any]] = {
@@ -21,6 +22,9 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
 }
 MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "pooling": {"metavar": "BY", "help": "taxonomy (default), global, or the name of a column"},
+    "size": {"choices": ["lognormal", "gamma"], "help": "the law of sizes (default: lognormal)"},
+    "bootstrap": {"type": int, "metavar": "N", "help": "average over N resamples of the items"},
+    "calibrate": {"action": "store_const", "const": True, "help": "calibrate as the paper does"},
 }
 
 
@@ -90,4 +94,25 @@ def build_parser() -> argparse.ArgumentParser:
     add = report.add_mutually_exclusive_group().add_argument
     add("--horizon", type=int, metavar="H", help="hold out the last H periods and score them")
     add("--test", metavar="FILE", help="or score the later periods in this file")
+
+    add = command(
+        "backtest", "score the model and baselines on held-out periods", _TABLE
+    ).add_argument
+    add("--horizon", type=int, metavar="H", help="test on each item's last H periods")
+    add("--train-fraction", type=float, metavar="F", help="or train on this share of each item")
+    add("--origin", metavar="DATE", help="or train all items through this period")
+    add("--step", type=int, metavar="N", help="walk forward, N periods at a time")
+    add("--refit", action="store_true", help="fit again at each step, in place of updating")
+    add("--min-length", type=int, metavar="N", help="leave out shorter items")
+    add("--quantiles", **several, metavar="Q", help="the levels to score")
+    add(
+        "--baselines",
+        nargs="*",
+        default=["zero", "empirical"],
+        metavar="NAME",
+        help=f"any of {', '.join(NAMES)} (default: the first two)",
+    )
+    add("--forecasts", metavar="FILE", help="also score the forecasts in this file")
+    add("--by", metavar="KEY", help="score apart by class, lead or an item attribute")
+    add("--save-forecasts", metavar="OUT", help="also write every forecast to this file")
     return parser

@@ -5,7 +5,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 logger = logging.getLogger("tsbhb_pymc")
 _muted = ContextVar("muted", default=False)
@@ -21,6 +23,10 @@ class InputError(TsbhbError, ValueError):
 
 class MissingFileError(InputError, FileNotFoundError):
     """A path leads to no file."""
+
+
+class MissingExtraError(TsbhbError, ImportError):
+    """An optional dependency is not installed."""
 
 
 class FitWarning(UserWarning):
@@ -48,6 +54,17 @@ def muted() -> Iterator[None]:
         yield
     finally:
         _muted.reset(token)
+
+
+def require_extra(module: str, extra: str) -> Any:
+    """Import a module that comes with an extra, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs the extra {extra!r} ({error}). In a clone of tsbhb-pymc, run: "
+            f'pip install ".[{extra}]"'
+        ) from error
 
 
 def counted(number: int, noun: str) -> str:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.files import existing
@@ -18,7 +19,7 @@ from tsbhb_pymc.data.panel import Names, Panel
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.model import TSBHB
+from tsbhb_pymc.tsbhb import TSBHB
 from tsbhb_pymc.version import __version__
 
 if TYPE_CHECKING:
@@ -54,6 +55,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         "seconds": fit.seconds,
         "centre": fit._centre,
         "updated": fit._updated,
+        "calibration": fit.calibration,
         "panel": _panel_metadata(fit.panel),
     }
     tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
@@ -108,6 +110,7 @@ def load(path: str | PathLike[str]) -> Fit:
         arrays["inference"],
         metadata["centre"],
         metadata["updated"],
+        metadata["calibration"] and Calibration(*metadata["calibration"]),
     )
 
 

@@ -28,3 +28,9 @@ def occurrence_log_marginal(
 def credibility_weight(evidence: np.ndarray, prior_strength: np.ndarray) -> np.ndarray:
     """Give the share of an estimate that comes from the item's own data (equations 2 and 3)."""
     return evidence / (evidence + prior_strength)
+
+
+def draw_rate(a: np.ndarray, b: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw from Beta(a, b), which is 0 for certain if a is 0, and 1 if b is."""
+    proper = (a > 0) & (b > 0)
+    return np.where(proper, rng.beta(np.where(proper, a, 1), np.where(proper, b, 1)), a > 0)

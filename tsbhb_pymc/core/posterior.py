@@ -87,7 +87,7 @@ class Posterior(Forecaster, Protocol):
         """Give, by draw, the prior's distribution function of an item's mean log size."""
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the items' shrunk estimates and credibility weights, averaged over draws."""
+        """Give the columns of `Fit.items`, by draw."""
 
     def latents(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

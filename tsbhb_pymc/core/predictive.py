@@ -22,6 +22,12 @@ class SizeLaw(Protocol):
         """Give the quantile of the log size."""
 
 
+def pinball(y: np.ndarray, forecast: np.ndarray, q: float | np.ndarray) -> np.ndarray:
+    """Give the pinball loss of a quantile forecast."""
+    error = y - forecast
+    return np.maximum(q * error, (q - 1) * error)
+
+
 def is_whole(demand: np.ndarray) -> bool:
     """Whether all observed demand is in whole numbers."""
     return not (demand % 1 > 0).any()

@@ -1,13 +1,15 @@
 """How much an item sells when it does: the Log-Normal model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from tsbhb_pymc.core.occurrence import credibility_weight
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.statistics import ItemStats, ratio
 
 
 def item_variance(m: np.ndarray, ss: np.ndarray, sigma: np.ndarray, prior_df: float) -> np.ndarray:
@@ -46,16 +48,6 @@ def predictive_log_variance(posterior: SizePosterior) -> np.ndarray:
     return posterior.variance + posterior.uncertainty
 
 
-def size_log_marginal(
-    stats: ItemStats, mu0: np.ndarray, tau: np.ndarray, sigma: np.ndarray
-) -> np.ndarray:
-    """Give the log density of one item's sizes, its mean log size integrated out."""
-    m, inflated = stats.m, sigma**2 + stats.m * tau**2
-    squares = stats.log_ss / sigma**2 + m * (stats.log_mean - mu0) ** 2 / inflated
-    of_logs = -(m * np.log(2 * np.pi * sigma**2) + np.log(inflated / sigma**2) + squares) / 2
-    return of_logs - m * stats.log_mean
-
-
 @dataclass(frozen=True)
 class LogNormal:
     """The law of the next size, with arrays by draw and row."""
@@ -73,3 +65,70 @@ class LogNormal:
     def log_quantile(self, level: np.ndarray) -> np.ndarray:
         """Give the quantile of the log size."""
         return self.location + self.scale * special.ndtri(level)
+
+
+@dataclass(frozen=True)
+class LogNormalSizes:
+    """Items' sizes, given their statistics and their groups' hyperparameters by draw."""
+
+    stats: ItemStats
+    hyper: Mapping[str, np.ndarray]
+    prior_df: float
+    pooled: bool = True
+    process_variance: bool = True
+
+    @cached_property
+    def _posterior(self) -> SizePosterior:
+        stats, hyper = self.stats, self.hyper
+        variance = item_variance(stats.m, stats.log_ss, hyper["sigma"], self.prior_df)
+        shrunk = size_posterior(stats.m, stats.log_mean, variance, hyper["mu0"], hyper["tau"])
+        if self.pooled:
+            return shrunk
+        own = ratio(stats.log_ss, stats.m - 1)
+        local = (stats.log_mean, ratio(own, stats.m), own, np.ones(1))
+        return SizePosterior(
+            *(np.where(stats.m > 0, a, b) for a, b in zip(local, shrunk, strict=True))
+        )
+
+    def mean(self) -> np.ndarray:
+        """Give the size in the point forecast."""
+        return plug_in_size(self._posterior)
+
+    def law(self) -> LogNormal:
+        """Give the law of the next size."""
+        own = self._posterior
+        variance = predictive_log_variance(own) if self.process_variance else own.uncertainty
+        return LogNormal(own.mean, np.sqrt(np.maximum(variance, 1e-24)))
+
+    def estimates(self) -> dict[str, np.ndarray]:
+        """Give the size columns of `Fit.items`."""
+        return {
+            "log_size_prior": self.hyper["mu0"],
+            "log_size": self._posterior.mean,
+            "size_weight": self._posterior.weight,
+            "sigma": np.sqrt(self._posterior.variance),
+        }
+
+    def latents(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        """Draw each item's mean log size, and give the spread of its sales."""
+        own = self._posterior
+        sigma = np.sqrt(own.variance) * self.process_variance
+        return {"mu": rng.normal(own.mean, np.sqrt(own.uncertainty)), "item_sigma": sigma}
+
+    def noise(
+        self, latents: Mapping[str, np.ndarray], sale: tuple, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Draw how far log sizes lie from their mean, at the given places among the latents."""
+        return rng.normal(0, latents["item_sigma"][sale])
+
+    def prior_cdf(self, x: np.ndarray) -> np.ndarray:
+        """Give the prior's distribution function of an item's mean log size."""
+        return special.ndtr((x - self.hyper["mu0"]) / self.hyper["tau"])
+
+    def log_marginal(self) -> np.ndarray:
+        """Give the log density of each item's sizes, its mean log size integrated out."""
+        stats, variance = self.stats, self.hyper["sigma"] ** 2
+        m, inflated = stats.m, variance + stats.m * self.hyper["tau"] ** 2
+        squares = stats.log_ss / variance + m * (stats.log_mean - self.hyper["mu0"]) ** 2 / inflated
+        of_logs = -(m * np.log(2 * np.pi * variance) + np.log(inflated / variance) + squares) / 2
+        return of_logs - m * stats.log_mean

@@ -1,23 +1,20 @@
 """The paper's model, in which an item's rate and size never change."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
-from scipy import special
 
-from tsbhb_pymc.core import size
-from tsbhb_pymc.core.occurrence import (
-    credibility_weight,
-    occurrence_log_marginal,
-    occurrence_posterior,
-    occurrence_probability,
-)
+from tsbhb_pymc.core import occurrence
+from tsbhb_pymc.core.gamma_size import GammaSizes
 from tsbhb_pymc.core.posterior import Draws, Targets, thinned
 from tsbhb_pymc.core.predictive import Predictive
+from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.data.panel import Panel
+
+Sizes = LogNormalSizes | GammaSizes
 
 
 @dataclass(frozen=True)
@@ -27,29 +24,36 @@ class StaticPosterior:
     stats: ItemStats
     group: np.ndarray
     draws: Draws
-    variance_prior_df: float
+    sizes: Callable[[ItemStats, Draws], Sizes]
+    pool_occurrence: bool
 
     varies_in_time: ClassVar[bool] = False
     season_length: ClassVar[int] = 1
     state: ClassVar[Mapping[str, np.ndarray]] = {}
 
-    def _of(self, items: np.ndarray, draws: Draws) -> tuple[ItemStats, Draws]:
-        group = self.group[items]
-        return self.stats[items], {name: values[:, group] for name, values in draws.items()}
+    def _of(self, items: np.ndarray, draws: Draws) -> Sizes:
+        hyper = {name: values[:, self.group[items]] for name, values in draws.items()}
+        return self.sizes(self.stats[items], hyper)
 
-    def _size(self, stats: ItemStats, hyper: Draws) -> size.SizePosterior:
-        variance = size.item_variance(stats.m, stats.log_ss, hyper["sigma"], self.variance_prior_df)
-        return size.size_posterior(stats.m, stats.log_mean, variance, hyper["mu0"], hyper["tau"])
+    def _prior(self, own: Sizes) -> tuple[np.ndarray, np.ndarray]:
+        """Give alpha and beta, which without pooling count only for an item with no data."""
+        counts = self.pool_occurrence | (own.stats.n == 0)
+        return own.hyper["alpha"] * counts, own.hyper["beta"] * counts
+
+    def _p(self, own: Sizes) -> np.ndarray:
+        return occurrence.occurrence_probability(own.stats.n, own.stats.m, *self._prior(own))
+
+    def _latents(self, own: Sizes, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        posterior = occurrence.occurrence_posterior(own.stats.n, own.stats.m, *self._prior(own))
+        return {"p": occurrence.draw_rate(*posterior, rng)} | own.latents(rng)
+
+    def _drawn(self, items: np.ndarray, draw: np.ndarray) -> Sizes:
+        return self._of(items, {name: values[draw] for name, values in self.draws.items()})
 
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
-        stats, hyper = self._of(targets.item, thinned(self.draws))
-        sizes = self._size(stats, hyper)
-        return Predictive(
-            occurrence_probability(stats.n, stats.m, hyper["alpha"], hyper["beta"]),
-            size.plug_in_size(sizes),
-            size.LogNormal(sizes.mean, np.sqrt(size.predictive_log_variance(sizes))),
-        )
+        own = self._of(targets.item, thinned(self.draws))
+        return Predictive(self._p(own), own.mean(), own.law())
 
     def looking_back(self, history: Panel) -> "StaticPosterior":
         """Give the in-sample laws, which are those of the future."""
@@ -58,64 +62,48 @@ class StaticPosterior:
     def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
         """Give, by draw, the prior's distribution function of an item's mean log size."""
         hyper = {name: values[:, [group]] for name, values in thinned(self.draws).items()}
-        return special.ndtr((x - hyper["mu0"]) / hyper["tau"])
+        return self.sizes(self.stats, hyper).prior_cdf(x)
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the items' shrunk estimates and credibility weights, averaged over draws."""
-        stats, hyper = self._of(items, thinned(self.draws))
-        sizes = self._size(stats, hyper)
-        p = occurrence_probability(stats.n, stats.m, hyper["alpha"], hyper["beta"])
-        by_draw = {
-            "p_prior": hyper["alpha"] / (hyper["alpha"] + hyper["beta"]),
-            "p": p,
-            "p_weight": credibility_weight(stats.n, hyper["alpha"] + hyper["beta"]),
-            "log_size_prior": hyper["mu0"],
-            "log_size": sizes.mean,
-            "size_weight": sizes.weight,
-            "sigma": np.sqrt(sizes.variance),
-            "size": size.plug_in_size(sizes),
-            "mean": p * size.plug_in_size(sizes),
-        }
-        return {name: values.mean(axis=0) for name, values in by_draw.items()}
+        """Give the columns of `Fit.items`, by draw."""
+        own = self._of(items, thinned(self.draws))
+        alpha, beta, p = own.hyper["alpha"], own.hyper["beta"], self._p(own)
+        weight = occurrence.credibility_weight(own.stats.n, np.add(*self._prior(own)))
+        rates = {"p_prior": alpha / (alpha + beta), "p": p, "p_weight": weight}
+        return rates | own.estimates() | {"size": own.mean(), "mean": p * own.mean()}
 
     def latents(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Draw the items' own parameters once for each of the given hyperparameter draws."""
-        stats, hyper = self._of(items, {name: x[draw] for name, x in self.draws.items()})
-        a, b = occurrence_posterior(stats.n, stats.m, hyper["alpha"], hyper["beta"])
-        sizes = self._size(stats, hyper)
-        return {
-            "p": np.where(a > 0, rng.beta(np.where(a > 0, a, 1), b), 0),
-            "mu": rng.normal(sizes.mean, np.sqrt(sizes.uncertainty)),
-            "item_sigma": np.sqrt(sizes.variance),
-        }
+        return self._latents(self._drawn(items, draw), rng)
 
     def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
         items, place = np.unique(targets.item, return_inverse=True)
-        own = self.latents(items, rng.integers(len(self.draws["alpha"]), size=n_paths), rng)
-        demand = np.zeros((n_paths, len(targets)))
-        path, target = np.nonzero(rng.random(demand.shape) < own["p"][:, place])
+        own = self._drawn(items, rng.integers(len(self.draws["alpha"]), size=n_paths))
+        latents, demand = self._latents(own, rng), np.zeros((n_paths, len(targets)))
+        path, target = np.nonzero(rng.random(demand.shape) < latents["p"][:, place])
         sale = path, place[target]
-        demand[path, target] = rng.lognormal(own["mu"][sale], own["item_sigma"][sale])
+        demand[path, target] = np.exp(latents["mu"][sale] + own.noise(latents, sale, rng))
         return demand
 
     def replicate(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
-        own = self.latents(items, draw, rng)
-        m = rng.binomial(self.stats.n[items], own["p"])
-        error = ratio(own["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
-        return {"n_sales": m, "mean_log_size": own["mu"] + error}
+        latents = self.latents(items, draw, rng)
+        m = rng.binomial(self.stats.n[items], latents["p"])
+        error = ratio(latents["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
+        return {"n_sales": m, "mean_log_size": latents["mu"] + error}
 
     def log_likelihood(self, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
-        stats, hyper = self._of(items, self.draws)
-        occurrence = occurrence_log_marginal(stats.n, stats.m, hyper["alpha"], hyper["beta"])
-        return occurrence + size.size_log_marginal(
-            stats, hyper["mu0"], hyper["tau"], hyper["sigma"]
+        own = self._of(items, self.draws)
+        prior = own.hyper["alpha"], own.hyper["beta"]
+        return (
+            occurrence.occurrence_log_marginal(own.stats.n, own.stats.m, *prior)
+            + own.log_marginal()
         )
 
     def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":

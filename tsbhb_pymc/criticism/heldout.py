@@ -5,13 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from tsbhb_pymc import display
-from tsbhb_pymc.core.predictive import whole_units
+from tsbhb_pymc.core.predictive import pinball, whole_units
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, affordable
 from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, measured, require, worst
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.evaluation.metrics import Losses, Scales, pinball
+from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.plots import calibration, style
 
 _MOST_CELLS = 150_000
@@ -25,7 +25,7 @@ def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
     require(len(held.y) >= 100, "It needs at least 100 test periods over all items.")
     require(evidence.n_sales > 0, "It needs a sale in the fitted history.")
     keep = affordable(np.bincount(held.targets.item), _MOST_CELLS, evidence.rng)[held.targets.item]
-    held = Holdout(held.targets[keep], held.y[keep])
+    held = held[keep]
 
     def futures() -> Iterator[np.ndarray]:
         for _ in range(N_REPLICATES // 10):

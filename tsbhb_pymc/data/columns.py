@@ -85,6 +85,14 @@ def _only(found: Sequence[Hashable], columns: Sequence[Hashable], option: str) -
     )
 
 
+def key_column(columns: Sequence[Hashable], name: str, option: str, table: str) -> Hashable:
+    """Find a side table's item or date column: by the panel's name for it, or by a usual one."""
+    found = [column for column in columns if simplified(column) == simplified(name)]
+    if len(found := found or _usual(columns, option)) != 1:
+        raise InputError(f"{table} needs a column {name!r}. Its columns are {listed(columns)}.")
+    return found[0]
+
+
 def _is_money(column: Hashable) -> bool:
     return bool(re.search("price|cost|revenue|amount|preis", simplified(column)))
 

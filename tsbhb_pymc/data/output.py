@@ -24,8 +24,11 @@ def check_destination(path: str | os.PathLike[str], *inputs: str | os.PathLike[s
     if not target.parent.is_dir():
         raise InputError(f"The folder of {str(path)!r} does not exist. Create it first.")
     for source in inputs:
-        if target.exists() and Path(source).exists() and target.samefile(source):
-            raise InputError(f"{str(path)!r} is an input file. Choose another name for the output.")
+        other = Path(source).expanduser().resolve()
+        if other == target or (target.exists() and other.exists() and target.samefile(other)):
+            raise InputError(
+                f"{str(path)!r} is an input file or another output. Choose another name."
+            )
     return target
 
 

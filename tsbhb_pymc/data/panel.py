@@ -148,15 +148,24 @@ class Panel:
         if h is not None:
             origin = self.stop - arguments.whole_number("h", h)
         else:
-            share = arguments.between("train_fraction", train_fraction, 0, 1)
-            # The nudge keeps 0.29 * 100 from rounding down to 28.
-            origin = self.start + np.floor(self.length * share + 1e-9).astype(np.int64)
+            origin = self.origin(arguments.between("train_fraction", train_fraction, 0, 1))
+        return self.split_at(origin, min_length)
+
+    # What follows serves the rest of the package, and is not public.
+
+    def origin(self, share: float) -> np.ndarray:
+        """Give the period that follows this share of each item's length, rounded down."""
+        # The nudge keeps 0.29 * 100 from rounding down to 28.
+        return self.start + np.floor(self.length * share + 1e-9).astype(np.int64)
+
+    def split_at(self, origin: np.ndarray, min_length: int) -> tuple["Panel", "Panel"]:
+        """Split each item before its `origin`."""
         long_enough = self.length >= arguments.whole_number("min_length", min_length)
         keep = long_enough & (origin > self.start)
         if not keep.any():
             raise InputError(
                 f"No item is long enough for this split: the longest has {self.length.max()} "
-                "periods. Lower h or min_length, or raise train_fraction."
+                "periods. Hold out fewer periods, or lower min_length."
             )
         kept, origin = self.take(keep), origin[keep]
         if not keep.all():
@@ -164,8 +173,6 @@ class Panel:
             announce([notice])
             kept = replace(kept, notices=(*kept.notices, notice))
         return kept.window(kept.start, origin), kept.window(origin, kept.stop)
-
-    # What follows serves the rest of the package, and is not public.
 
     def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """List the item, period and demand of every period of every span."""

@@ -1,5 +1,6 @@
 """Later periods lined up with a fit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.data.continuation import continuation
+from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.messages import InputError, announce, counted
@@ -29,18 +31,25 @@ class Holdout:
             unknown = counted(part.n_items - latest.n_items, "test item")
             announce([f"Left out {unknown} that the fit has not seen."])
             part = part.take(part.ids.isin(latest.ids))
-        item, period, y = part.cells()
-        observed = ~np.isnan(y)
-        if not observed.any():
+        held = cls.within(part)
+        if not len(held.y):
             raise InputError("test has no observed period of a fitted item. Check its ids.")
-        return cls(Targets(item, period, part.covariates)[observed], y[observed])
+        return held
+
+    @classmethod
+    def within(cls, panel: Panel) -> "Holdout":
+        """List a panel's observed periods."""
+        item, period, y = panel.cells()
+        return cls(Targets(item, period, panel.covariates), y)[~np.isnan(y)]
+
+    def __getitem__(self, rows: np.ndarray) -> "Holdout":
+        return Holdout(self.targets[rows], self.y[rows])
 
     def sample(self, most: int = 100_000) -> "Holdout":
         """Keep a random but repeatable sample of the periods, enough for a figure."""
         if len(self.y) <= most:
             return self
-        rows = np.sort(np.random.default_rng(0).choice(len(self.y), most, replace=False))
-        return Holdout(self.targets[rows], self.y[rows])
+        return self[np.sort(np.random.default_rng(0).choice(len(self.y), most, replace=False))]
 
     def pit(self, fit: Fit) -> np.ndarray:
         """Give the randomised probability integral transform of each demand."""
@@ -50,7 +59,7 @@ class Holdout:
             place[rows] = below + rng.random(len(below)) * (through - below)
         return place
 
-    def predict(self, fit: Fit, quantiles: tuple[float, ...] = QUANTILES) -> Prediction:
+    def predict(self, fit: Fit, quantiles: Sequence[float] = QUANTILES) -> Prediction:
         """Forecast these periods."""
         mean, _, *values = fit._summarise(self.targets, list(quantiles))
         return Prediction(mean, dict(zip(quantiles, values, strict=True)))

@@ -1,11 +1,12 @@
 """Scores of forecasts. docs/backtesting.md defines each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.forecasts import percent
@@ -43,18 +44,20 @@ class Prediction:
     def __getitem__(self, rows: np.ndarray) -> "Prediction":
         return Prediction(self.mean[rows], {q: x[rows] for q, x in self.quantiles.items()})
 
+    def finite(self) -> np.ndarray:
+        """Mark the rows for which everything was forecast."""
+        return np.all([np.isfinite(x) for x in (self.mean, *self.quantiles.values())], axis=0)
 
-def pinball(y: np.ndarray, forecast: np.ndarray, q: float) -> np.ndarray:
-    """Give the pinball loss of a quantile forecast."""
-    return np.maximum(q * (y - forecast), (q - 1) * (y - forecast))
 
-
-def _row_losses(y: np.ndarray, prediction: Prediction) -> dict[str, np.ndarray]:
+def _row_losses(
+    y: np.ndarray, prediction: Prediction, levels: Sequence[float]
+) -> dict[str, np.ndarray]:
     error, quantiles = prediction.mean - y, prediction.quantiles
     losses = {"bias": error, "mae": np.abs(error), "rmse": error**2}
     if quantiles:
         by_level = {f"pinball_{percent(100 * q)}": pinball(y, x, q) for q, x in quantiles.items()}
-        losses["pinball"] = np.mean(list(by_level.values()), axis=0)
+        if len(quantiles) == len(levels):  # a mean over fewer levels could not be compared
+            losses["pinball"] = np.mean(list(by_level.values()), axis=0)
         for q, low in quantiles.items():
             if q < 0.5 and (high := quantiles.get(round(1 - q, 12))) is not None:
                 level = percent(100 - 200 * q)
@@ -82,12 +85,15 @@ class Losses:
         item: np.ndarray,
         scales: Scales,
         stratum: np.ndarray | None = None,
+        levels: Sequence[float] = QUANTILES,
     ) -> "Losses":
         """Add up the rows' losses. `stratum` numbers the parts to be scored apart."""
         n_items = len(scales.absolute)
         cell, keys = pd.factorize(item if stratum is None else stratum * n_items + item, sort=True)
         rows = np.bincount(cell).astype(float)
-        total = {name: np.bincount(cell, x) for name, x in _row_losses(y, prediction).items()}
+        total = {
+            name: np.bincount(cell, x) for name, x in _row_losses(y, prediction, levels).items()
+        }
         count = dict.fromkeys(total, rows)
         for name, plain, scale in [
             ("rmsse", "rmse", scales.squared),

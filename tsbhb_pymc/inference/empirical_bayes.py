@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.inference import newton
+from tsbhb_pymc.inference import gamma_tables, newton
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.inference.tables import (
     MIN_SIGMA,
@@ -91,9 +91,16 @@ def estimate_size(table: SizeTable) -> Estimate:
     return {"mu0": mu0, "tau": np.where(n_items > 0, tau, 1.0), "sigma": sigma}, converged
 
 
-def infer(stats: ItemStats, members: Members) -> Inference:
-    """Estimate all hyperparameters of each group, as one draw."""
-    occurrence, occurrence_converged = estimate_occurrence(OccurrenceTable.of(stats, members))
-    size, size_converged = estimate_size(SizeTable.of(stats, members))
-    draws = {name: values[None] for name, values in (occurrence | size).items()}
-    return Inference(draws, {"converged": occurrence_converged & size_converged})
+def infer(stats: ItemStats, members: Members, size: str, bootstrap: int, seed: int) -> Inference:
+    """Estimate each group's hyperparameters: as one draw, or as one for each bootstrap resample."""
+    n_groups = members.n_rows
+    if bootstrap:
+        members = members.resampled(bootstrap, np.random.default_rng(seed))
+    rates, rates_converged = estimate_occurrence(OccurrenceTable.of(stats, members))
+    if size == "gamma":
+        sizes, sizes_converged = gamma_tables.estimate(gamma_tables.GammaTable.of(stats, members))
+    else:
+        sizes, sizes_converged = estimate_size(SizeTable.of(stats, members))
+    draws = {name: values.reshape(-1, n_groups) for name, values in (rates | sizes).items()}
+    converged = (rates_converged & sizes_converged).reshape(-1, n_groups).all(axis=0)
+    return Inference(draws, {"converged": converged})

@@ -7,34 +7,48 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from tsbhb_pymc.core.gamma_size import prior_rate
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.inference import tables
+from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.program import Program, hyperpriors, stacked
 from tsbhb_pymc.inference.tables import Members, OccurrenceTable, SizeTable
 
 
-def _likelihood(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
-    sales, zeros, periods, k = (data["occurrence_table"][i] for i in range(4))
+def _occurrence(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
+    table = OccurrenceTable(*(data["occurrence_table"][i] for i in range(4)))
+    return tables.occurrence_log_likelihood(table, hyper["p_mean"], hyper["concentration"], pt)
+
+
+def _log_normal(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
     m, count, centre, spread, ss, df = (data["size_table"][i] for i in range(6))
-    occurrence = OccurrenceTable(sales, zeros, periods, k)
-    size = SizeTable(m, count, centre, spread, ss[:, 0], df[:, 0])
-    return tables.occurrence_log_likelihood(
-        occurrence, hyper["p_mean"], hyper["concentration"], pt
-    ) + tables.size_log_likelihood(size, hyper["mu0"], hyper["tau"], hyper["sigma"], pt)
+    table = SizeTable(m, count, centre, spread, ss[:, 0], df[:, 0])
+    size = tables.size_log_likelihood(table, hyper["mu0"], hyper["tau"], hyper["sigma"], pt)
+    return _occurrence(hyper, data) + size
+
+
+def _gamma(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
+    m, count, log_sum = (data["size_table"][i] for i in range(3))
+    total, items, sales = (data["total_table"][i] for i in range(3))
+    table = GammaTable(m, count, total, items, sales, log_sum[:, 0])
+    return _occurrence(hyper, data) + gamma_log_likelihood(table, hyper, pt)
 
 
 def tabulated(
     stats: ItemStats, members: Members, names: tuple[str, ...], priors: Mapping[str, Prior]
 ) -> Program:
     """Give the hierarchy with each item's latents integrated out."""
+    data = {"occurrence_table": stacked(*vars(OccurrenceTable.of(stats, members)).values())}
+    if "shape" in names:
+        table = GammaTable.of(stats, members)
+        data["size_table"] = stacked(table.m, table.count, table.log_sum[:, None])
+        data["total_table"] = stacked(table.total, table.items, table.sales)
+        return Program(_gamma, names, priors, data, stats.typical_log_size())
     *by_cell, ss, df = vars(SizeTable.of(stats, members)).values()
-    data = {
-        "occurrence_table": stacked(*vars(OccurrenceTable.of(stats, members)).values()),
-        "size_table": stacked(*by_cell, ss[:, None], df[:, None]),
-    }
-    return Program(_likelihood, names, priors, data, stats.typical_log_size())
+    data["size_table"] = stacked(*by_cell, ss[:, None], df[:, None])
+    return Program(_log_normal, names, priors, data, stats.typical_log_size())
 
 
 def written_out(
@@ -56,9 +70,13 @@ def written_out(
 
         p = pm.Beta("p", hyper["alpha"][g], hyper["beta"][g], dims="item")
         pm.Binomial("n_sales", n, p, observed=stats.m, dims="item")
-        mu = pm.Normal("mu", hyper["mu0"][g], hyper["tau"][g], dims="item")
-        log_size = np.log(panel.value[sold])
-        pm.Normal("log_size", mu[i], hyper["sigma"][g][i], observed=log_size, dims="sale")
+        size = panel.value[sold]
+        if "shape" in names:
+            rate = pm.Gamma("rate", hyper["a"][g], prior_rate(hyper, pt)[g], dims="item")
+            pm.Gamma("size", hyper["shape"][g][i], rate[i], observed=size, dims="sale")
+        else:
+            mu = pm.Normal("mu", hyper["mu0"][g], hyper["tau"][g], dims="item")
+            pm.Normal("log_size", mu[i], hyper["sigma"][g][i], observed=np.log(size), dims="sale")
 
         # The pool also learns from the items of other groups, whose latents are spoken for.
         lent = members.row != group[members.item]

@@ -57,6 +57,8 @@ DEFAULTS = {
     "mu0": Prior("Normal", sigma=3),
     "tau": Prior("HalfNormal", sigma=1.5),
     "sigma": Prior("HalfNormal", sigma=1.5),
+    "shape": Prior("LogNormal", mu=1, sigma=1.5),
+    "a": Prior("LogNormal", mu=1.5, sigma=1),
 }
 LOCATION = "mu0"
 _RANGES = {"p_mean": (0, 1), "mu0": (-math.inf, math.inf)}

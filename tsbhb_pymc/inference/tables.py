@@ -29,6 +29,14 @@ class Members:
         row = np.append(group[own], np.full(len(group), n_groups - 1))
         return cls(np.append(own, everyone), row, n_groups)
 
+    def resampled(self, times: int, rng: np.random.Generator) -> "Members":
+        """Resample each row's items with replacement. Resample r of row g is row r * n_rows + g."""
+        order, size = np.argsort(self.row, kind="stable"), np.bincount(self.row)
+        row = self.row[order]
+        picked = (np.cumsum(size) - size)[row] + rng.integers(size[row], size=(times, len(row)))
+        rows = row + self.n_rows * np.arange(times)[:, None]
+        return Members(self.item[order][picked].ravel(), rows.ravel(), times * self.n_rows)
+
     def first(self, n_rows: int) -> "Members":
         """Keep the first rows."""
         keep = self.row < n_rows

@@ -1,0 +1,63 @@
+"""Side tables with a row for each item and period, such as covariates or others' forecasts."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.data.cells import Cells
+from tsbhb_pymc.data.columns import find_column, key_column
+from tsbhb_pymc.data.continuation import ids_like
+from tsbhb_pymc.data.files import read_table
+from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.data.reading import frame_table
+from tsbhb_pymc.data.tables import Options, Table
+from tsbhb_pymc.messages import InputError
+
+
+@dataclass(frozen=True)
+class Keyed:
+    """A table whose rows are matched to a panel's items and periods."""
+
+    name: str
+    table: Table
+    columns: list[Hashable]
+    keys: pd.MultiIndex
+    known: np.ndarray  # the rows of `keys`, which are those of the panel's items
+
+    @classmethod
+    def of(cls, source: Any, panel: Panel, name: str) -> "Keyed":
+        """Read a frame or a file. `name` is the argument that it came in."""
+        read = read_table if isinstance(source, str | PathLike) else frame_table
+        table = read(source, Options())
+        frame, columns = table.frame, list(table.frame.columns)
+        if frame.empty or frame.columns.has_duplicates:
+            raise InputError(f"{name} is empty, or has two columns of one name.")
+        id_col = key_column(columns, panel.names.id, "id_col", name)
+        time_col = key_column(columns, panel.names.time, "time_col", name)
+        item, ids = table.items(frame[id_col])
+        item = panel.ids.get_indexer(ids_like(panel.ids, ids))[item]
+        cells = Cells.of(frame[time_col])
+        period = table.periods(cells, replace(panel.calendar, aggregates=True))[0][cells.codes]
+        known = np.flatnonzero(item >= 0)
+        keys = pd.MultiIndex.from_arrays([item[known], period[known]])
+        if keys.has_duplicates:
+            row = frame.index[known[keys.duplicated().argmax()]]
+            raise InputError(
+                f"Row {row} of {name} repeats an item and period. Keep one row of each."
+            )
+        return cls(name, table, [c for c in columns if c not in (id_col, time_col)], keys, known)
+
+    def rows(self, item: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Find the row of each item and period; -1 if there is none."""
+        return np.append(self.known, -1)[
+            self.keys.get_indexer(pd.MultiIndex.from_arrays([item, period]))
+        ]
+
+    def numbers(self, column: str, rows: np.ndarray) -> np.ndarray:
+        """Read a column at these rows; NaN where there is no row."""
+        found = find_column(self.columns, column, f"In {self.name}, column")
+        return np.append(self.table.numbers(self.table.frame[found]), np.nan)[rows]

@@ -1,0 +1,294 @@
+"""Backtests, which tell which model would have done best on a panel."""
+
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import arguments, display, pooling
+from tsbhb_pymc.core import taxonomy
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.data.reading import as_panel
+from tsbhb_pymc.evaluation import baselines
+from tsbhb_pymc.evaluation.foreign import read_forecasts
+from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction, Scales
+from tsbhb_pymc.evaluation.protocol import Protocol
+from tsbhb_pymc.forecasts import percent
+from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
+from tsbhb_pymc.model import Model
+
+_COMPARED = ["mae", "rmse", "rmsse", "pinball", "spl"]
+_RESAMPLES = 1000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """The result of `backtest`. All models are scored on the same rows.
+
+    Attributes
+    ----------
+    notices : tuple of str
+        Failures, and what was left out of the scores.
+    """
+
+    notices: tuple[str, ...]
+    _protocol: Protocol
+    _levels: tuple[float, ...]
+    _predictions: Mapping[str, Prediction]
+    _scored: np.ndarray
+    _costs: pd.DataFrame
+
+    @property
+    def forecasts(self) -> pd.DataFrame:
+        """Each scored row's demand and forecasts, as `utilsforecast` names them."""
+        held, train = self._protocol.held[self._scored], self._protocol.train
+        item, period = held.targets.item, held.targets.period
+        cutoff = train.calendar.labels(period - self._protocol.lead[self._scored])
+        columns = {"cutoff": cutoff, train.names.target: held.y}
+        for name, prediction in self._predictions.items():
+            own = prediction[self._scored]
+            columns[name] = own.mean
+            for q, values in own.quantiles.items():
+                columns[f"{name}-{'lo' if q <= 0.5 else 'hi'}-{percent(abs(200 * q - 100))}"] = (
+                    values
+                )
+        return train.table(item, period, columns)
+
+    @property
+    def scores(self) -> pd.DataFrame:
+        """By model, the scores over all items, the items it failed on, and the seconds taken."""
+        return self._table(self._overall).droplevel(1).join(self._costs)
+
+    def by(self, key: str) -> pd.DataFrame:
+        """Score parts of the test apart.
+
+        Parameters
+        ----------
+        key : str
+            ``"class"`` (ADI-CV², in the first training window), ``"lead"``, or the name of an
+            item attribute.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By part and model.
+        """
+        train, item = self._protocol.train, self._protocol.held.targets.item
+        if key == "lead":
+            part, labels = pd.factorize(self._protocol.lead, sort=True)
+        elif key == "class":
+            labels = [*taxonomy.CLASSES, "no sale"]
+            part = (taxonomy.classify(ItemStats.of(train)) % len(labels))[item]
+        else:
+            values = pooling.attribute(train, key, "by")
+            part, labels = pd.factorize(values, sort=True, use_na_sentinel=False)
+            part = part[item]
+        table = (
+            self._table(self._losses(part)).swaplevel().sort_index(level=0, sort_remaining=False)
+        )
+        return table.rename(index=dict(enumerate(labels)), level=0).rename_axis([key, "model"])
+
+    def differences(
+        self, reference: str | None = None, *, random_seed: int | None = 0
+    ) -> pd.DataFrame:
+        """Compare each model with one, by a paired bootstrap over items.
+
+        Parameters
+        ----------
+        reference : str, optional
+            By default the first model.
+        random_seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            By model and metric, its score less the reference's, with a 95% interval. Below zero
+            the model is the better.
+        """
+        reference = reference or next(iter(self._overall))
+        arguments.one_of("reference", reference, self._overall)
+        seed = int(np.random.default_rng(arguments.seed(random_seed)).integers(2**31))
+        samples = {name: x.resampled(_RESAMPLES, seed) for name, x in self._overall.items()}
+        scores, rows = self.scores, {}
+        for name in (name for name in samples if name != reference):
+            for metric in _COMPARED:
+                if metric in samples[name] and metric in samples[reference]:
+                    low, high = (samples[name][metric] - samples[reference][metric]).quantile(
+                        [0.025, 0.975]
+                    )
+                    rows[name, metric] = (
+                        scores.loc[name, metric] - scores.loc[reference, metric],
+                        low,
+                        high,
+                    )
+        index = pd.MultiIndex.from_tuples(list(rows), names=["model", "metric"])
+        return pd.DataFrame(list(rows.values()), index, ["difference", "low", "high"])
+
+    @cached_property
+    def _overall(self) -> dict[str, Losses]:
+        return self._losses(np.zeros(len(self._scored), np.int64))
+
+    def _losses(self, part: np.ndarray) -> dict[str, Losses]:
+        rows, scales = self._scored, Scales.of(self._protocol.train)
+        held = self._protocol.held[rows]
+        return {
+            name: Losses.of(
+                held.y, prediction[rows], held.targets.item, scales, part[rows], self._levels
+            )
+            for name, prediction in self._predictions.items()
+        }
+
+    def _table(self, losses: Mapping[str, Losses]) -> pd.DataFrame:
+        tables = {name: own.scores() for name, own in losses.items()}
+        columns = max((table.columns for table in tables.values()), key=len)
+        table = pd.concat(tables, names=["model"])
+        return table[columns.union(table.columns, sort=False)]
+
+    def _overview(self) -> tuple[list[str], dict[str, pd.DataFrame]]:
+        scores = self.scores
+        size = (
+            f"{counted(scores['n_rows'].max(), 'period')} of "
+            f"{counted(scores['n_items'].max(), 'item')}"
+        )
+        tables = {"": scores.filter([*display.MAIN_SCORES, "seconds"])}
+        if len(scores) > 1:
+            tables[f"Against {scores.index[0]}, with 95% intervals; below zero is better"] = (
+                self.differences()
+            )
+        return [f"Backtest on {size}", *(f"Note: {notice}" for notice in self.notices)], tables
+
+    def __repr__(self) -> str:
+        return display.sections_as_text(*self._overview())
+
+    def _repr_html_(self) -> str:
+        return display.sections_as_html(*self._overview())
+
+
+def backtest(
+    models: Any,
+    data: Any,
+    h: int | None = None,
+    *,
+    train_fraction: float | None = None,
+    origin: Any = None,
+    step: int | None = None,
+    refit: bool = False,
+    min_length: int = 1,
+    quantiles: Iterable[float] = QUANTILES,
+    forecasts: Any = None,
+    method: str = "eb",
+    random_seed: int | None = None,
+) -> Backtest:
+    """Forecast held-out periods with each model, and score them.
+
+    Parameters
+    ----------
+    models : list or mapping
+        Unfitted models, StatsForecast models, and names of baselines: ``"zero"``,
+        ``"empirical"``, ``"CrostonClassic"``, ``"SBA"``, ``"TSB"``, ``"ADIDA"``, ``"IMAPA"``,
+        those five with ``"CP-"`` in front, ``"AutoARIMA"`` and ``"AutoTheta"``. A mapping's keys
+        rename them.
+    data : Panel or DataFrame
+    h : int, optional
+        Test on each item's last `h` periods, or on the `h` after `origin`.
+    train_fraction : float, optional
+        Or train on this share of each item's own length.
+    origin : date or int, optional
+        Or train all items through this period.
+    step : int, optional
+        Walk forward: forecast this many periods, reveal them, and go on.
+    refit : bool
+        When walking forward, fit our models again at each origin, in place of `Fit.update`.
+    min_length : int
+        Leave out shorter items.
+    quantiles : list of float
+        The levels to score.
+    forecasts : DataFrame or path, optional
+        Forecasts made elsewhere, to score too: id, time and a column a model, with any
+        ``-lo-``, ``-hi-`` and ``-q-`` columns.
+    method, random_seed
+        As for fitting our models.
+
+    Returns
+    -------
+    Backtest
+    """
+    levels = tuple(round(q, 12) for q in arguments.all_between("quantiles", quantiles, 0, 1))
+    protocol = Protocol.of(as_panel(data), h, train_fraction, origin, step, min_length)
+    entries = _named(models, protocol.train.calendar.season_length)
+    foreign = (
+        {}
+        if forecasts is None
+        else read_forecasts(forecasts, protocol.train, protocol.held.targets, levels)
+    )
+    names = [*(name for name, _ in entries), *foreign]
+    if not names:
+        raise InputError("models is empty. Give at least one model, or forecasts=.")
+    if clashes := {n for n in names if [*names, *protocol.train.names, "cutoff"].count(n) > 1}:
+        raise InputError(
+            f"The name {listed(clashes)} is used twice. Set alias=, or give a mapping."
+        )
+    options = {"method": method, "random_seed": random_seed, "progressbar": False}
+    predictions, seconds = {}, {}
+    for name, entry in entries:
+        logger.info(f"Backtesting {name} ...")
+        began = time.perf_counter()
+        if isinstance(entry, Model):
+            predictions[name] = protocol.run_model(entry, levels, refit, options)
+        else:
+            predictions[name] = protocol.run_baseline(entry, levels)
+        seconds[name] = time.perf_counter() - began
+    return _on_common_rows(protocol, levels, predictions | foreign, seconds)
+
+
+def _named(models: Any, season_length: int) -> list[tuple[str, Model | baselines.Baseline]]:
+    if isinstance(models, str) or not isinstance(models, Iterable):
+        models = [models]
+    given = list(models.values() if isinstance(models, Mapping) else models)
+    entries = [
+        (m.alias, m) if isinstance(m, Model) else baselines.resolve(m, season_length) for m in given
+    ]
+    names = map(str, models) if isinstance(models, Mapping) else (name for name, _ in entries)
+    return [(name, entry) for name, (_, entry) in zip(names, entries, strict=True)]
+
+
+def _on_common_rows(
+    protocol: Protocol,
+    levels: tuple[float, ...],
+    predictions: dict[str, Prediction],
+    seconds: dict[str, float],
+) -> Backtest:
+    """Leave out of every score the rows that any model failed on, and say so."""
+    item, notices, failed = protocol.held.targets.item, [], {}
+    scored = np.ones(len(item), bool)
+    for name, prediction in list(predictions.items()):
+        finite = prediction.finite()
+        failed[name] = len(np.unique(item[~finite]))
+        if not finite.any():
+            del predictions[name]
+            notices.append(
+                f"{name} gave no forecast for any of {counted(failed[name], 'item')}, so it "
+                f"has no scores."
+            )
+        elif failed[name]:
+            scored &= finite
+            notices.append(
+                f"{name} failed on {counted(failed[name], 'item')}; no model is scored on "
+                f"those rows."
+            )
+    if not predictions or not scored.any():
+        raise InputError(f"No test period has a forecast from every model. {' '.join(notices)}")
+    if unscaled := int((Scales.of(protocol.train).absolute[np.unique(item[scored])] == 0).sum()):
+        notices.append(
+            f"RMSSE and SPL leave out {counted(unscaled, 'item')} whose training demand never "
+            f"changes."
+        )
+    announce(notices)
+    costs = pd.DataFrame(
+        {"n_failed": pd.Series(failed), "seconds": pd.Series(seconds, dtype=float)}
+    )
+    return Backtest(tuple(notices), protocol, levels, predictions, scored, costs)

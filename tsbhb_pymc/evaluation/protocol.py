@@ -1,0 +1,122 @@
+"""Where a backtest's origins lie, and how each model is walked through them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import arguments
+from tsbhb_pymc.core.posterior import Targets
+from tsbhb_pymc.data.cells import Cells
+from tsbhb_pymc.data.panel import Panel, concatenate
+from tsbhb_pymc.data.tables import Options, Table
+from tsbhb_pymc.evaluation.baselines import Baseline
+from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.evaluation.metrics import Prediction
+from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.messages import InputError, muted
+from tsbhb_pymc.model import Model
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """A training window, and the test periods in blocks of `step`, each forecast at its start."""
+
+    train: Panel
+    test: Panel
+    step: int
+
+    @classmethod
+    def of(
+        cls,
+        panel: Panel,
+        h: int | None,
+        train_fraction: float | None,
+        origin: Any,
+        step: int | None,
+        min_length: int,
+    ) -> "Protocol":
+        """Split the panel as `backtest`'s arguments say."""
+        if origin is None:
+            train, test = panel.split(h, train_fraction=train_fraction, min_length=min_length)
+        elif train_fraction is not None:
+            raise InputError("Give either origin= or train_fraction=, and not both.")
+        else:
+            given = pd.Series([origin], name="origin")
+            (last,), _ = Table(given.to_frame(), Options()).periods(Cells.of(given), panel.calendar)
+            train, test = panel.split_at(np.full(panel.n_items, last + 1), min_length)
+            if h is not None:
+                test = test.window(test.start, test.start + arguments.whole_number("h", h))
+        if test.length.sum() == np.isnan(test.value).sum():
+            raise InputError("No observed period lies after the origin. Choose an earlier one.")
+        whole = int(test.length.max())
+        return cls(train, test, whole if step is None else arguments.whole_number("step", step))
+
+    @cached_property
+    def held(self) -> Holdout:
+        """The observed test periods."""
+        return Holdout.within(self.test)
+
+    @cached_property
+    def lead(self) -> np.ndarray:
+        """Each test period's distance from its origin, from 1."""
+        return self._elapsed % self.step + 1
+
+    @cached_property
+    def _elapsed(self) -> np.ndarray:
+        return self.held.targets.period - self.test.start[self.held.targets.item]
+
+    @cached_property
+    def _blocks(self) -> Mapping[int, np.ndarray]:
+        return pd.Series(self._elapsed).groupby(self._elapsed // self.step).indices
+
+    def _between(self, first: int, last: int) -> Panel:
+        """Give the test periods of the blocks from `first` up to `last`."""
+        return self.test.window(*(self.test.start + block * self.step for block in (first, last)))
+
+    def _history(self, block: int) -> Panel:
+        return concatenate([self.train, self._between(0, block)]) if block else self.train
+
+    def fits(
+        self, model: Model, refit: bool, options: Mapping[str, Any]
+    ) -> Iterator[tuple[np.ndarray, Fit]]:
+        """Give each block's rows, with a fit of everything before them."""
+        fit, seen = model.fit(self.train, **options), 0
+        for block, rows in self._blocks.items():
+            with muted():
+                if block > seen and refit:
+                    fit = model.fit(self._history(block), **options)
+                elif block > seen:
+                    fit = fit.update(self._between(seen, block))
+            seen = block
+            yield rows, fit
+
+    def run_model(
+        self, model: Model, levels: Sequence[float], refit: bool, options: Mapping[str, Any]
+    ) -> Prediction:
+        """Forecast every test period with one of our models."""
+        fits = self.fits(model, refit, options)
+        return self._joined([(rows, self.held[rows].predict(fit, levels)) for rows, fit in fits])
+
+    def run_baseline(self, baseline: Baseline, levels: Sequence[float]) -> Prediction:
+        """Forecast every test period with a baseline, which is fitted again at each origin."""
+        targets: Targets = self.held.targets
+        return self._joined(
+            [
+                (rows, baseline(self._history(block), targets.item[rows], self.lead[rows], levels))
+                for block, rows in self._blocks.items()
+            ]
+        )
+
+    def _joined(self, pieces: list[tuple[np.ndarray, Prediction]]) -> Prediction:
+        levels = sorted({q for _, piece in pieces for q in piece.quantiles})
+        mean, *quantiles = np.full((1 + len(levels), len(self.lead)), np.nan)
+        whole = Prediction(mean, dict(zip(levels, quantiles, strict=True)))
+        for rows, piece in pieces:
+            whole.mean[rows] = piece.mean
+            for q, values in piece.quantiles.items():
+                whole.quantiles[q][rows] = values
+        return whole
