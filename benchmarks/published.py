@@ -87,3 +87,19 @@ M5 = table(
         "TSBHB": (1.1771, 2.8286, 2.3759),
     },
 )
+
+# From the result files of Bai and Chu, "When Does Pooling Pay?" (arXiv:2511.12749v3). TweedieGP is
+# Damato, Azzimonti and Corani (arXiv:2502.19086).
+PANELS = ["Online Retail", "Auto", "Carparts", "RAF"]
+RECORDS = {
+    "fixed origin": {
+        "EBB": (0.8849, 0.2937, 0.3229, 0.2680),
+        "TweedieGP": (0.8845, 0.2985, 0.3214, 0.2763),
+        "DeepAR": (None, 0.3279, 0.3169, 0.2727),
+    },
+    "walk-forward": {
+        "EBB": (0.8540, 0.2901, 0.3145, 0.2681),
+        "TweedieGP": (0.8526, 0.2924, 0.3121, 0.2801),
+        "DeepAR": (0.8204, 0.2991, 0.3128, 0.2891),
+    },
+}

@@ -1,7 +1,10 @@
 """Time beside StatsForecast on the Online Retail training window, from a DataFrame."""
 
+from statsforecast import StatsForecast
+from statsforecast.models import AutoTheta
+
 import tsbhb_pymc as tb
-from benchmarks.common import classical_tsb, online_retail, race, run, verdict
+from benchmarks.common import classical_tsb, online_retail, race, repeated, run, verdict
 
 
 def main():
@@ -19,6 +22,23 @@ def main():
     )
     verdict("TSBHB / TSB", seconds["TSBHB"] / seconds["TSB"], at_most=0.5)
     verdict("paper's configuration / TSB", seconds["paper"] / seconds["TSB"], at_most=5)
+    larger = {f"dynamic, items x{k}": repeated(train, k) for k in (4, 16)}
+    dynamic = race(
+        {
+            "TSB": lambda: classical_tsb(frame),
+            "AutoTheta": lambda: StatsForecast([AutoTheta()], freq="D").forecast(28, frame),
+            "dynamic": lambda: tb.DynamicTSBHB().fit(frame).forecast(28),
+        }
+        | {
+            name: lambda big=big: tb.DynamicTSBHB().fit(big).forecast(28)
+            for name, big in larger.items()
+        },
+        repeats=3,
+    )
+    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=30)
+    verdict("dynamic / AutoTheta", dynamic["dynamic"] / dynamic["AutoTheta"], at_most=1)
+    for name, k in zip(larger, (4, 16), strict=True):
+        verdict(f"{name} / dynamic", dynamic[name] / dynamic["dynamic"], at_most=k)
     walk = tb.backtest([tb.TSBHB(), "TSB"], panel, train_fraction=1 / 3, step=7).scores["seconds"]
     print(walk.round(2).to_string())
     verdict(

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 from tsbhb_pymc import datasets
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
+from tsbhb_pymc.dynamic import DynamicTSBHB
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.evaluation.comparison import compare
+from tsbhb_pymc.evaluation.service import backtest_stock
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "TSBHB",
+    "DynamicTSBHB",
     "Fit",
     "FitWarning",
     "InputError",
@@ -29,6 +32,7 @@ __all__ = [
     "TsbhbError",
     "__version__",
     "backtest",
+    "backtest_stock",
     "compare",
     "criticize",
     "datasets",

@@ -5,6 +5,7 @@ import io
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from tsbhb_pymc.data import output
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import read_panel
 from tsbhb_pymc.display import MAIN_SCORES, text_table
+from tsbhb_pymc.dynamic import DynamicTSBHB
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
@@ -38,7 +40,12 @@ def _panel(args: Arguments, path: str) -> Panel:
 
 
 def _model(args: Arguments) -> Model:
-    return TSBHB(**_given(args, MODEL_FLAGS))
+    options = _given(args, MODEL_FLAGS)
+    kind = DynamicTSBHB if options.pop("model", None) == "dynamic" else TSBHB
+    for name in sorted(options.keys() - {field.name for field in fields(kind)}):
+        other = "static" if kind is DynamicTSBHB else "dynamic"
+        raise InputError(f"--{name.replace('_', '-')} needs --model {other}.")
+    return kind(**options)
 
 
 def _fitted(args: Arguments, panel: Panel) -> Fit:
@@ -52,7 +59,7 @@ def _fit(args: Arguments) -> Fit:
         return _fitted(args, _panel(args, args.file))
     reading = [] if getattr(args, "test", None) else READING_FLAGS
     for name in _given(args, [*reading, *MODEL_FLAGS, *FITTING_FLAGS]):
-        raise InputError(f"{name}= does not apply to a saved fit. Leave it out.")
+        raise InputError(f"--{name.replace('_', '-')} does not apply to a saved fit. Leave it out.")
     return storage.load(args.file)
 
 
@@ -72,8 +79,19 @@ def _demo_command(args: Arguments) -> None:
 def _forecast_command(args: Arguments) -> None:
     fit = _fit(args)
     with working("Forecasting"):
-        table = fit.forecast(args.horizon, args.level, args.quantiles, probability=args.probability)
+        table = fit.forecast(
+            args.horizon, args.level, args.quantiles, probability=args.probability, X_df=args.future
+        )
     _write(table, args.output)
+
+
+def _stock_command(args: Arguments) -> None:
+    targets = ["service_level", "fill_rate", "holding_cost", "shortage_cost"]
+    options = _given(args, [*targets, "review_period", "quantiles", "n_samples", "random_seed"])
+    fit = _fit(args)
+    with working("Simulating demand"):
+        table = fit.stock_levels(args.lead_time, X_df=args.future, **options)
+    _write(table.reset_index(), args.output)
 
 
 def _fit_command(args: Arguments) -> None:
@@ -119,6 +137,7 @@ _COMMANDS = {
     "demo": _demo_command,
     "forecast": _forecast_command,
     "fit": _fit_command,
+    "stock": _stock_command,
     "report": _report_command,
 }
 

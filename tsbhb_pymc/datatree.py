@@ -70,7 +70,9 @@ class _Export:
         return constants
 
     def replicates(self, items: np.ndarray) -> xr.Dataset:
-        return self.by_item(items, lambda some: self.posterior.replicate(some, self.draw, self.rng))
+        return self.by_item(
+            items, lambda some: self.posterior.replicate(self.fit.panel, some, self.draw, self.rng)
+        )
 
     def log_likelihood(self) -> xr.Dataset:
         if self.fit._updated:
@@ -79,7 +81,8 @@ class _Export:
                 "likelihood would mislead az.loo. Export the fit from before, or fit again."
             )
         return self.by_item(
-            self.everyone, lambda some: {"history": self.posterior.log_likelihood(some)}
+            self.everyone,
+            lambda some: {"history": self.posterior.log_likelihood(self.fit.panel, some)},
         )
 
     def priors(self) -> dict[str, Any]:

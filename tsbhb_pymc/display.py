@@ -56,4 +56,6 @@ def headline(fit: "Fit") -> str:
 
 def overview(fit: "Fit") -> tuple[list[str], dict[str, pd.DataFrame]]:
     """Give the sentences and the table that stand for a fit."""
-    return [headline(fit), *(f"Note: {n}" for n in fit.notices)], {"": fit.hyperparameters}
+    return [headline(fit), *(f"Note: {n}" for n in fit.notices)], {"": fit.hyperparameters} | (
+        {"Shared by all items": fit.effects.round(3)} if len(fit.effects) else {}
+    )

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, display, forecasts, pooling
+from tsbhb_pymc import arguments, display, forecasts, pooling, stock
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.posterior import (
@@ -20,6 +20,7 @@ from tsbhb_pymc.core.posterior import (
     chunks,
     summarise,
 )
+from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.continuation import continuation, ids_like, with_new_items
@@ -63,6 +64,7 @@ class Fit:
     _posterior: Posterior
     _record: Mapping[str, np.ndarray]  # as in `Inference`
     _centre: float  # of the default prior on the location of sizes
+    _whole: bool  # whether all demand so far was in whole numbers
     _updated: bool = False
     calibration: Calibration | None = None
 
@@ -80,6 +82,11 @@ class Fit:
         )
         table["n_items"] = np.bincount(self._posterior.group, minlength=len(self._groups))
         return table[table["n_items"] > 0]
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        """What the items of a dynamic model share: memory, season, slopes and tie; else empty."""
+        return self.model._effects(self._posterior)
 
     @property
     def items(self) -> pd.DataFrame:
@@ -113,6 +120,7 @@ class Fit:
         *,
         probability: bool = False,
         new_items: Iterable[Any] | Mapping[Any, Any] | None = None,
+        X_df: Any = None,
     ) -> pd.DataFrame:
         """Forecast the periods after each item's own last.
 
@@ -129,6 +137,8 @@ class Fit:
         new_items : list or mapping, optional
             Also forecast these items that were never seen, from the panel's end. A mapping gives
             each one's group. An item without a fitted group uses the pool of all items.
+        X_df : DataFrame or path, optional
+            The covariates' future values, with a row for each item and period.
 
         Returns
         -------
@@ -137,7 +147,7 @@ class Fit:
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
         fit = self if new_items is None else self._with_new_items(new_items)
-        return fit._table(fit._future(h, None), columns)
+        return fit._table(fit._future(arguments.whole_number("h", h), X_df), columns)
 
     def fitted_values(
         self,
@@ -165,7 +175,7 @@ class Fit:
         return table
 
     def sample(
-        self, h: int, n_samples: int = 1000, *, random_seed: int | None = None
+        self, h: int, n_samples: int = 1000, *, X_df: Any = None, random_seed: int | None = None
     ) -> "xr.DataArray":
         """Simulate future demand.
 
@@ -178,6 +188,8 @@ class Fit:
             Periods in a path.
         n_samples : int
             The number of paths.
+        X_df : DataFrame or path, optional
+            As in `forecast`.
         random_seed : int, optional
 
         Returns
@@ -188,7 +200,7 @@ class Fit:
         import xarray as xr
 
         latest = self._parts[-1]
-        targets = self._future(h, None)
+        targets = self._future(arguments.whole_number("h", h), X_df)
         n_samples = arguments.whole_number("n_samples", n_samples)
         limits.check_rows(n_samples * len(targets), f"Drawing n_samples={n_samples:,}")
         rng = np.random.default_rng(arguments.seed(random_seed))
@@ -200,6 +212,61 @@ class Fit:
             {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},
             ("sample", "item", "lead"),
             name=self.model.alias,
+        )
+
+    def stock_levels(
+        self,
+        lead_time: Any,
+        service_level: Any = None,
+        *,
+        review_period: int = 1,
+        fill_rate: Any = None,
+        holding_cost: Any = None,
+        shortage_cost: Any = None,
+        quantiles: Iterable[float] | float | None = None,
+        X_df: Any = None,
+        n_samples: int = 4000,
+        random_seed: int | None = 0,
+    ) -> pd.DataFrame:
+        """Give each item's order-up-to level, from paths over its lead time and review period.
+
+        The lead time, the targets and the costs may each be one number, the name of an item
+        attribute, or a mapping by item.
+
+        Parameters
+        ----------
+        lead_time : int, str or mapping
+            In periods.
+        service_level : float, optional
+            Aim at this chance of no shortage in a cycle; 0.95 if no target is given.
+        review_period : int
+            Periods between orders.
+        fill_rate : float, optional
+            Or aim to meet this share of units from stock.
+        holding_cost, shortage_cost : float, optional
+            Or minimise these costs of a unit left over and a unit short at a cycle's end.
+        quantiles : list of float, optional
+            Add these quantiles of the total demand.
+        X_df : DataFrame or path, optional
+            As in `forecast`.
+        n_samples : int
+            Paths for each item.
+        random_seed : int, optional
+
+        Returns
+        -------
+        pandas.DataFrame
+            By item: ``order_up_to``, the smallest level that reaches the target; the safety stock,
+            service, fill rate and stock on hand to expect of it; and the total demand.
+        """
+        goals = {
+            "service_level": service_level,
+            "fill_rate": fill_rate,
+            "holding_cost": holding_cost,
+            "shortage_cost": shortage_cost,
+        }
+        return stock.stock_levels(
+            self, lead_time, review_period, goals, quantiles, X_df, n_samples, random_seed
         )
 
     def update(self, new_rows: Any) -> "Fit":
@@ -309,9 +376,10 @@ class Fit:
             )
         return places
 
-    def _future(self, h: int, X_df: Any, items: np.ndarray | None = None) -> Targets:
+    def _future(self, h: int | np.ndarray, X_df: Any, items: np.ndarray | None = None) -> Targets:
         latest = self._parts[-1]
-        return forecasts.future(latest, h, np.arange(latest.n_items) if items is None else items)
+        targets = forecasts.future(latest, h, np.arange(latest.n_items) if items is None else items)
+        return forecasts.with_covariates(targets, latest, self.model.covariates, X_df)
 
     def _summarise(
         self, targets: Targets, quantiles: list[float], source: Forecaster | None = None
@@ -348,6 +416,7 @@ class Fit:
             self,
             _parts=(*self._parts, part),
             _posterior=self._posterior.advance(part, place, group),
+            _whole=self._whole and is_whole(part.value),
             _updated=True,
             notices=tuple(dict.fromkeys((*self.notices, *notices))),
         )

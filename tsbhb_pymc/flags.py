@@ -1,6 +1,7 @@
 """The command's flags. Each is named after the Python argument that it sets."""
 
 import argparse
+import re
 from functools import partial
 from typing import Any
 
@@ -21,10 +22,13 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
     "encoding": {"metavar": "NAME", "help": "the code page, such as cp1251"},
 }
 MODEL_FLAGS: dict[str, dict[str, Any]] = {
-    "pooling": {"metavar": "BY", "help": "taxonomy (default), global, or the name of a column"},
+    "model": {"choices": ["static", "dynamic"], "help": "TSBHB (default) or DynamicTSBHB"},
+    "pooling": {"metavar": "BY", "help": "taxonomy, global, or the name of a column"},
     "size": {"choices": ["lognormal", "gamma"], "help": "the law of sizes (default: lognormal)"},
     "bootstrap": {"type": int, "metavar": "N", "help": "average over N resamples of the items"},
     "calibrate": {"action": "store_const", "const": True, "help": "calibrate as the paper does"},
+    "season_length": {"type": int, "metavar": "N", "help": "dynamic: periods in a season"},
+    "covariates": {"nargs": "+", "metavar": "NAME", "help": "dynamic: columns known in advance"},
 }
 
 
@@ -35,6 +39,10 @@ FITTING_FLAGS: dict[str, dict[str, Any]] = {
     },
     "random_seed": {"type": int, "metavar": "N", "help": "for repeatable draws"},
 }
+
+
+def _number_or_column(text: str) -> float | str:
+    return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", text) else text
 
 
 def _add_flags(parser: argparse.ArgumentParser, title: str, flags: dict[str, dict]) -> None:
@@ -86,6 +94,24 @@ def build_parser() -> argparse.ArgumentParser:
     add("--level", **several, metavar="L", help="central intervals in percent, such as 80 95")
     add("--quantiles", **several, metavar="Q", help="quantile levels, such as 0.5 0.975")
     add("--probability", action="store_true", help="add the chance of any demand")
+    add("--future", metavar="FILE", help="the covariates' future values")
+
+    add = command("stock", "give each item's order-up-to level", _TABLE).add_argument
+    each: dict[str, Any] = {"type": _number_or_column, "metavar": "X"}
+    add(
+        "--lead-time",
+        **each,
+        default="lead time",
+        help="periods, or a column (default: the lead time column)",
+    )
+    add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
+    add("--service-level", **each, help="the chance of no shortage in a cycle (default: 0.95)")
+    add("--fill-rate", **each, help="or the share of units to meet from stock")
+    add("--holding-cost", **each, help="or the cost of a unit left over, with")
+    add("--shortage-cost", **each, help="the cost of a unit short")
+    add("--quantiles", **several, metavar="Q", help="add these quantiles of total demand")
+    add("--n-samples", type=int, metavar="N", help="paths for each item (default: 4000)")
+    add("--future", metavar="FILE", help="the covariates' future values")
 
     command("fit", "fit a model, show it and save it", "save the fit to this netCDF file")
 

@@ -1,5 +1,6 @@
 """Forecast tables: which periods they cover, and what their columns are called."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.data.keyed import Keyed
+from tsbhb_pymc.data.panel import Panel, spread
+from tsbhb_pymc.messages import InputError, counted, listed
 
 
 def percent(value: float) -> str:
@@ -50,10 +52,38 @@ class Columns:
         return columns | ({f"{self.alias}-p": summary[1]} if self.probability else {})
 
 
-def future(panel: Panel, h: Any, items: np.ndarray) -> Targets:
-    """List the `h` periods after each of these items' own last."""
-    h = arguments.whole_number("h", h)
-    limits.check_rows(h * len(items), f"A forecast of h={h:,}")
-    if h > limits.MAX_PERIODS:
-        raise InputError(f"h={h:,} is over the limit of {limits.MAX_PERIODS:,} periods.")
-    return Targets(items.repeat(h), (panel.stop[items, None] + np.arange(h)).ravel())
+def future(panel: Panel, h: int | np.ndarray, items: np.ndarray) -> Targets:
+    """List the `h` periods after each of these items' own last. `h` may differ by item."""
+    longest = int(np.max(h))
+    if longest > limits.MAX_PERIODS:
+        raise InputError(f"h={longest:,} is over the limit of {limits.MAX_PERIODS:,} periods.")
+    lengths = np.broadcast_to(h, items.shape)
+    limits.check_rows(int(lengths.sum()), f"A forecast of h={longest:,}")
+    run, period = spread(panel.stop[items], lengths)
+    return Targets(items[run], period)
+
+
+def with_covariates(targets: Targets, panel: Panel, names: Sequence[str], X_df: Any) -> Targets:
+    """Look up the targets' covariates, and refuse to go on without any of them."""
+    if not names:
+        if X_df is not None:
+            raise InputError("X_df= was given, but the model has no covariates. Leave it out.")
+        return targets
+    if X_df is None:
+        raise InputError(
+            f"The model needs future values of {listed(names)}. Give them in X_df=, with a "
+            f"row for each item and period."
+        )
+    table = Keyed.of(X_df, panel, "X_df")
+    rows = table.rows(targets.item, targets.period)
+    covariates = {name: table.numbers(name, rows) for name in names}
+    for name, values in covariates.items():
+        if (missing := np.isnan(values)).any():
+            first = missing.argmax()
+            raise InputError(
+                f"X_df lacks {name!r} for {counted(int(missing.sum()), 'future period')}, "
+                f"first for "
+                f"item {str(panel.ids[targets.item[first]])!r} at "
+                f"{panel.calendar.describe(targets.period[first])}. Add them."
+            )
+    return Targets(targets.item, targets.period, covariates)

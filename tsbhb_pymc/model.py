@@ -2,15 +2,18 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Draws, Posterior
+from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import as_panel
 from tsbhb_pymc.fit import Fit
@@ -65,6 +68,7 @@ class Model(ABC):
     pooling: Pooling
     priors: Mapping[str, Prior]
     alias: str
+    covariates: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "pooling", normalised(self.pooling))
@@ -136,15 +140,22 @@ class Model(ABC):
             0.0,
             (problem.panel,),
             groups.names,
-            self._posterior(problem.stats, groups.code, inference.draws, state),
+            self._posterior(
+                problem.stats, groups.code, inference.draws, state, problem.panel.calendar
+            ),
             inference.record,
             problem.stats.typical_log_size(),
+            is_whole(problem.panel.value),
         )
 
     def _problem(self, data: Any) -> Problem:
         panel = as_panel(data)
         stats = ItemStats.of(panel)
         return Problem(panel, stats, assign(self.pooling, panel, stats))
+
+    def _effects(self, posterior: Any) -> pd.DataFrame:
+        """Tabulate what all items share."""
+        return pd.DataFrame(columns=["occurrence", "size"], dtype=float)
 
     @property
     @abstractmethod
@@ -157,6 +168,6 @@ class Model(ABC):
 
     @abstractmethod
     def _posterior(
-        self, stats: ItemStats, group: np.ndarray, draws: Draws, state: State
+        self, stats: ItemStats, group: np.ndarray, draws: Draws, state: State, calendar: Calendar
     ) -> Posterior:
         """Put the posterior together, after inference or loading."""

@@ -56,10 +56,10 @@ def describe(pooling: Pooling) -> str:
 
 
 def attribute(panel: Panel, name: str, option: str) -> pd.Series:
-    """Find a column that has one value for each item, in any letter case and spacing."""
+    """Find an item attribute, however it is cased, spaced or given a (unit)."""
     columns = list(panel.attributes.columns)
     for column in sorted(columns, key=lambda column: column != name):
-        if simplified(column) == simplified(name):
+        if simplified(name) in (simplified(column), simplified(column.partition("(")[0])):
             return panel.attributes[column]
     raise InputError(
         f"{option}={name!r} is not a column with one value for each item. "

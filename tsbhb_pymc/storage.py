@@ -16,6 +16,7 @@ from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.files import existing
 from tsbhb_pymc.data.output import atomic
 from tsbhb_pymc.data.panel import Names, Panel
+from tsbhb_pymc.dynamic import DynamicTSBHB
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 FORMAT = "tsbhb-pymc fit"
 FORMAT_VERSION = 1
-_MODELS = {"TSBHB": TSBHB}
+_MODELS = {"TSBHB": TSBHB, "DynamicTSBHB": DynamicTSBHB}
 _SIGNATURE = b"\x89HDF"
 
 Variables = dict[str, tuple[Any, np.ndarray]]  # dimensions and values, by name
@@ -54,6 +55,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         "notices": fit.notices,
         "seconds": fit.seconds,
         "centre": fit._centre,
+        "whole": fit._whole,
         "updated": fit._updated,
         "calibration": fit.calibration,
         "panel": _panel_metadata(fit.panel),
@@ -99,16 +101,18 @@ def load(path: str | PathLike[str]) -> Fit:
     model = _MODELS[metadata["model"]](**options)
     group = arrays["statistics"].pop("group")
     draws = {name: arrays["hyperparameters"][name] for name in metadata["hyperparameters"]}
+    panel, stats = _panel(metadata["panel"], arrays), ItemStats(**arrays["statistics"])
     return Fit(
         model,
         metadata["method"],
         tuple(metadata["notices"]),
         metadata["seconds"],
-        (_panel(metadata["panel"], arrays),),
+        (panel,),
         tuple(metadata["groups"]),
-        model._posterior(ItemStats(**arrays["statistics"]), group, draws, arrays["state"]),
+        model._posterior(stats, group, draws, arrays["state"], panel.calendar),
         arrays["inference"],
         metadata["centre"],
+        metadata["whole"],
         metadata["updated"],
         metadata["calibration"] and Calibration(*metadata["calibration"]),
     )

@@ -14,7 +14,8 @@ from tsbhb_pymc.messages import logger
 
 _FLAGS = (
     "id_col time_col target_col freq end returns date_format decimal sheet encoding pooling "
-    "level quantiles random_seed method origin size train_fraction min_length step lead_time "
+    "level quantiles random_seed method n_samples origin size train_fraction min_length step "
+    "lead_time "
     "review_period "
     "service_level fill_rate holding_cost shortage_cost covariates season_length"
 )

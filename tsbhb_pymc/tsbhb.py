@@ -14,6 +14,7 @@ from tsbhb_pymc.core.posterior import Draws, Posterior, Targets
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference import empirical_bayes
@@ -174,7 +175,7 @@ class TSBHB(Model):
         return run.sample(tabulated(problem.stats, problem.members, self._sampled, self.priors)), {}
 
     def _posterior(
-        self, stats: ItemStats, group: np.ndarray, draws: Draws, state: State
+        self, stats: ItemStats, group: np.ndarray, draws: Draws, state: State, calendar: Calendar
     ) -> Posterior:
         log_normal = partial(
             LogNormalSizes,

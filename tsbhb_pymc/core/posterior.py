@@ -1,7 +1,7 @@
 """What a fit knows, whichever model and method made it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
@@ -36,13 +36,13 @@ class Targets:
 
     item: np.ndarray
     period: np.ndarray
-    covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    covariates: Mapping[str, np.ndarray] | None = None  # None leaves them at their usual values
 
     def __len__(self) -> int:
         return len(self.item)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Targets":
-        covariates = {name: x[rows] for name, x in self.covariates.items()}
+        covariates = self.covariates and {name: x[rows] for name, x in self.covariates.items()}
         return Targets(self.item[rows], self.period[rows], covariates)
 
 
@@ -98,11 +98,11 @@ class Posterior(Forecaster, Protocol):
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
 
     def replicate(
-        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+        self, history: Panel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
 
-    def log_likelihood(self, items: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, history: Panel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
 
     def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> Self:

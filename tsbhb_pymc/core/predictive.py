@@ -120,6 +120,14 @@ class Predictive:
             sold, 1 - self.exceedance(np.log(size + half)), zero
         )
 
+    def log_density(self, y: np.ndarray) -> np.ndarray:
+        """Give, by draw, the log chance of a zero or a whole size, or the log density of a size."""
+        size = np.where(y > 0, y, 1)
+        half = np.full(len(y), 0.5) if self.whole else 1e-6 * size
+        above = np.where(self.whole & (size == 1), 1, self.size.survival(np.log(size - half)))
+        density = (above - self.size.survival(np.log(size + half))) / (2 * half)
+        return np.log(np.maximum(np.where(y > 0, self.p * density, 1 - self.p), 1e-300))
+
     def size_bounds(self, y: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         """Give `bounds` among sales alone."""
         p = self.probability()

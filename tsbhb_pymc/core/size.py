@@ -48,6 +48,12 @@ def predictive_log_variance(posterior: SizePosterior) -> np.ndarray:
     return posterior.variance + posterior.uncertainty
 
 
+def draw_level(posterior: SizePosterior, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Draw each item's mean log size, and give the spread of its sales."""
+    mu = rng.normal(posterior.mean, np.sqrt(posterior.uncertainty))
+    return {"mu": mu, "item_sigma": np.sqrt(posterior.variance)}
+
+
 @dataclass(frozen=True)
 class LogNormal:
     """The law of the next size, with arrays by draw and row."""
@@ -65,6 +71,16 @@ class LogNormal:
     def log_quantile(self, level: np.ndarray) -> np.ndarray:
         """Give the quantile of the log size."""
         return self.location + self.scale * special.ndtri(level)
+
+    def mean(self) -> np.ndarray:
+        """Give the mean size."""
+        return np.exp(self.location + self.scale**2 / 2)
+
+    def whole_mean(self, terms: int = 5) -> np.ndarray:
+        """Give the mean size after rounding to 1, 2, 3, ...; beyond `terms` rounding cancels."""
+        small = 1 + sum(self.survival(np.log(k + 0.5)) for k in range(1, terms))
+        z = (self.location - np.log(terms)) / self.scale
+        return small + self.mean() * special.ndtr(z + self.scale) - terms * special.ndtr(z)
 
 
 @dataclass(frozen=True)
@@ -112,8 +128,7 @@ class LogNormalSizes:
     def latents(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Draw each item's mean log size, and give the spread of its sales."""
         own = self._posterior
-        sigma = np.sqrt(own.variance) * self.process_variance
-        return {"mu": rng.normal(own.mean, np.sqrt(own.uncertainty)), "item_sigma": sigma}
+        return draw_level(own._replace(variance=own.variance * self.process_variance), rng)
 
     def noise(
         self, latents: Mapping[str, np.ndarray], sale: tuple, rng: np.random.Generator

@@ -89,7 +89,7 @@ class StaticPosterior:
         return demand
 
     def replicate(
-        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+        self, history: Panel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
         latents = self.latents(items, draw, rng)
@@ -97,7 +97,7 @@ class StaticPosterior:
         error = ratio(latents["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
         return {"n_sales": m, "mean_log_size": latents["mu"] + error}
 
-    def log_likelihood(self, items: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, history: Panel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
         own = self._of(items, self.draws)
         prior = own.hyper["alpha"], own.hyper["beta"]

@@ -16,20 +16,13 @@ from scipy import sparse, special
 from tsbhb_pymc.core.posterior import Targets, laws, summarise, thinned
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import moments, ratio
+from tsbhb_pymc.data.panel import affordable
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fit import Fit
 
 N_REPLICATES = 100
 MOST_CELLS = 1_500_000
 _DRAWS = 20
-
-
-def affordable(cells_by_item: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
-    """Mark a random sample of items with about `most` cells, or all if they have fewer."""
-    order = rng.permutation(len(cells_by_item))
-    keep = np.zeros(len(order), bool)
-    keep[order] = np.cumsum(cells_by_item[order]) - cells_by_item[order] < most
-    return keep
 
 
 @dataclass(frozen=True)
@@ -64,6 +57,8 @@ class Evidence:
         self.n_items = self.panel.n_items
         item, period, demand = self.panel.cells()
         seen = ~np.isnan(demand)
+        if fit._posterior.varies_in_time:  # which has no past to predict a first period from
+            seen &= period > self.panel.start[item]
         self.item, self.period, demand = item[seen], period[seen], demand[seen]
         self.n = np.bincount(self.item, minlength=self.n_items)
         self.stop = np.cumsum(self.n)

@@ -25,11 +25,23 @@ def zeros(evidence: Evidence) -> Finding:
     draw = evidence.rng.integers(len(posterior.draws["alpha"]), size=N_REPLICATES)
     n = posterior.stats.n[items]
     observed = 1 - posterior.stats.m[items] / n
-    replicates = 1 - posterior.replicate(items, draw, evidence.rng)["n_sales"] / n
+    replicates = (
+        1 - posterior.replicate(evidence.fit.panel, items, draw, evidence.rng)["n_sales"] / n
+    )
     tolerances = {"share of zeros": 0.02, "its standard deviation across items": 0.025}
     share, spread = measures = measured(
         lambda x: [x @ n / n.sum(), x.std()], observed, replicates, tolerances
     )
+    if posterior.varies_in_time:
+        # One-step chances trail an item's history, so their totals spread less than it does even
+        # under a right model. Each item is measured against its own total instead.
+        usual, tolerances = (
+            replicates.mean(axis=0),
+            {"its spread around each item's expected": 0.025},
+        )
+        (spread,) = measures[1:] = measured(
+            lambda x: [(x - usual).std()], observed, replicates, tolerances, only_high=True
+        )
     fault = {
         share: (
             f"{share.value:.1%} of periods are zeros, where the model gives {share.expected:.1%}"

@@ -27,6 +27,14 @@ def spread(start: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return item, np.arange(len(item)) + np.repeat(start - (np.cumsum(length) - length), length)
 
 
+def affordable(cells_by_item: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+    """Mark a random sample of items with about `most` cells, or all if they have fewer."""
+    order = rng.permutation(len(cells_by_item))
+    keep = np.zeros(len(order), bool)
+    keep[order] = np.cumsum(cells_by_item[order]) - cells_by_item[order] < most
+    return keep
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Panel:
     """Demand histories of many items.

@@ -12,6 +12,7 @@ import pandas as pd
 from tsbhb_pymc import arguments, display, pooling
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import as_panel
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
@@ -219,22 +220,14 @@ def backtest(
     """
     levels = tuple(round(q, 12) for q in arguments.all_between("quantiles", quantiles, 0, 1))
     protocol = Protocol.of(as_panel(data), h, train_fraction, origin, step, min_length)
-    entries = _named(models, protocol.train.calendar.season_length)
     foreign = (
         {}
         if forecasts is None
         else read_forecasts(forecasts, protocol.train, protocol.held.targets, levels)
     )
-    names = [*(name for name, _ in entries), *foreign]
-    if not names:
-        raise InputError("models is empty. Give at least one model, or forecasts=.")
-    if clashes := {n for n in names if [*names, *protocol.train.names, "cutoff"].count(n) > 1}:
-        raise InputError(
-            f"The name {listed(clashes)} is used twice. Set alias=, or give a mapping."
-        )
     options = {"method": method, "random_seed": random_seed, "progressbar": False}
     predictions, seconds = {}, {}
-    for name, entry in entries:
+    for name, entry in named(models, protocol.train, foreign).items():
         logger.info(f"Backtesting {name} ...")
         began = time.perf_counter()
         if isinstance(entry, Model):
@@ -245,15 +238,27 @@ def backtest(
     return _on_common_rows(protocol, levels, predictions | foreign, seconds)
 
 
-def _named(models: Any, season_length: int) -> list[tuple[str, Model | baselines.Baseline]]:
+def named(
+    models: Any, panel: Panel, others: Iterable[str] = ()
+) -> dict[str, Model | baselines.Baseline]:
+    """Resolve a `models` argument, whose names must differ from each other and from `others`."""
     if isinstance(models, str) or not isinstance(models, Iterable):
         models = [models]
-    given = list(models.values() if isinstance(models, Mapping) else models)
+    given, season = (
+        models.values() if isinstance(models, Mapping) else models,
+        panel.calendar.season_length,
+    )
     entries = [
-        (m.alias, m) if isinstance(m, Model) else baselines.resolve(m, season_length) for m in given
+        (m.alias, m) if isinstance(m, Model) else baselines.resolve(m, season) for m in given
     ]
-    names = map(str, models) if isinstance(models, Mapping) else (name for name, _ in entries)
-    return [(name, entry) for name, (_, entry) in zip(names, entries, strict=True)]
+    names = [str(key) for key in models] if isinstance(models, Mapping) else [n for n, _ in entries]
+    if not (taken := [*names, *others]):
+        raise InputError("models is empty. Give at least one model.")
+    if clashes := {n for n in taken if [*taken, *panel.names, "cutoff"].count(n) > 1}:
+        raise InputError(
+            f"The name {listed(clashes)} is used twice. Set alias=, or give a mapping."
+        )
+    return {name: entry for name, (_, entry) in zip(names, entries, strict=True)}
 
 
 def _on_common_rows(

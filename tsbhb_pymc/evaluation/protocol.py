@@ -1,6 +1,6 @@
 """Where a backtest's origins lie, and how each model is walked through them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -70,35 +70,37 @@ class Protocol:
         return self.held.targets.period - self.test.start[self.held.targets.item]
 
     @cached_property
-    def _blocks(self) -> Mapping[int, np.ndarray]:
+    def blocks(self) -> Mapping[int, np.ndarray]:
+        """The rows of each block that has any."""
         return pd.Series(self._elapsed).groupby(self._elapsed // self.step).indices
 
     def _between(self, first: int, last: int) -> Panel:
         """Give the test periods of the blocks from `first` up to `last`."""
         return self.test.window(*(self.test.start + block * self.step for block in (first, last)))
 
-    def _history(self, block: int) -> Panel:
+    def history(self, block: int) -> Panel:
+        """Give everything before a block."""
         return concatenate([self.train, self._between(0, block)]) if block else self.train
 
     def fits(
-        self, model: Model, refit: bool, options: Mapping[str, Any]
-    ) -> Iterator[tuple[np.ndarray, Fit]]:
-        """Give each block's rows, with a fit of everything before them."""
+        self, model: Model, blocks: Iterable[int], refit: bool, options: Mapping[str, Any]
+    ) -> Iterator[tuple[int, Fit]]:
+        """Give each block with a fit of everything before it."""
         fit, seen = model.fit(self.train, **options), 0
-        for block, rows in self._blocks.items():
+        for block in blocks:
             with muted():
                 if block > seen and refit:
-                    fit = model.fit(self._history(block), **options)
+                    fit = model.fit(self.history(block), **options)
                 elif block > seen:
                     fit = fit.update(self._between(seen, block))
             seen = block
-            yield rows, fit
+            yield block, fit
 
     def run_model(
         self, model: Model, levels: Sequence[float], refit: bool, options: Mapping[str, Any]
     ) -> Prediction:
         """Forecast every test period with one of our models."""
-        fits = self.fits(model, refit, options)
+        fits = ((self.blocks[b], fit) for b, fit in self.fits(model, self.blocks, refit, options))
         return self._joined([(rows, self.held[rows].predict(fit, levels)) for rows, fit in fits])
 
     def run_baseline(self, baseline: Baseline, levels: Sequence[float]) -> Prediction:
@@ -106,8 +108,8 @@ class Protocol:
         targets: Targets = self.held.targets
         return self._joined(
             [
-                (rows, baseline(self._history(block), targets.item[rows], self.lead[rows], levels))
-                for block, rows in self._blocks.items()
+                (rows, baseline(self.history(block), targets.item[rows], self.lead[rows], levels))
+                for block, rows in self.blocks.items()
             ]
         )
 

@@ -70,7 +70,7 @@ def history(
     if held and h is None and (held.targets.item == place).any():
         targets = held.targets[held.targets.item == place]
     else:
-        h = max(int(panel.length[place]) // 4, 2) if h is None else h
+        h = max(int(panel.length[place]) // 4, 2) if h is None else arguments.whole_number("h", h)
         targets = fit._future(h, X_df, np.array([place]))
     forecast = columns.label(fit._summarise(targets, columns.quantiles))
 

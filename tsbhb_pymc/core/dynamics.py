@@ -1,0 +1,311 @@
+"""The dynamic model: the same conjugate rules, on counts that fade."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from tsbhb_pymc.core import occurrence, size
+from tsbhb_pymc.core.effects import Effects, item_means
+from tsbhb_pymc.core.memory import Counts
+from tsbhb_pymc.core.posterior import Draws, Targets, chunks, thinned
+from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
+from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
+from tsbhb_pymc.data import limits
+from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.data.panel import Panel
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What all items share, and every method holds at its estimate.
+
+    Attributes
+    ----------
+    half_life, memory : ndarray
+        The ladder, and the share of each rung in occurrence (first row) and size (second).
+    tie, usual_log_odds : float
+        The prior's mean log size rises by `tie` for each unit of log odds above the usual.
+    variance_prior_df : float
+    longest_lead : int
+        Memory fades no further beyond this lead, the longest that was fitted.
+    whole : bool
+        Whether sizes are whole numbers.
+    """
+
+    half_life: np.ndarray
+    memory: np.ndarray
+    tie: float
+    usual_log_odds: float
+    variance_prior_df: float
+    longest_lead: int
+    whole: bool
+
+
+@dataclass(frozen=True)
+class _Belief:
+    """By draw and row, the Beta of the rate and the posterior of size, before any effects."""
+
+    a: np.ndarray
+    b: np.ndarray
+    prior_log_size: np.ndarray
+    size: size.SizePosterior
+
+    @classmethod
+    def of(cls, counts: Counts, hyper: Draws, shared: Shared) -> "_Belief":
+        seen = counts.recalled(shared.memory)
+        a, b = hyper["alpha"] + seen.sales, hyper["beta"] + seen.zeros
+        prior = hyper["mu0"] + shared.tie * (_log_odds(a, b) - shared.usual_log_odds)
+        variance = size.item_variance(*counts.scatter(), hyper["sigma"], shared.variance_prior_df)
+        mean = ratio(seen.log_sum, seen.sizes)
+        return cls(
+            a, b, prior, size.size_posterior(seen.sizes, mean, variance, prior, hyper["tau"])
+        )
+
+    def law(self, shifts: np.ndarray, whole: bool) -> Predictive:
+        sizes = size.LogNormal(
+            self.size.mean + shifts[1], np.sqrt(size.predictive_log_variance(self.size))
+        )
+        p = special.expit(_log_odds(self.a, self.b) + shifts[0]) * (self.a > 0)
+        return Predictive(p, sizes.whole_mean() if whole else sizes.mean(), sizes, whole)
+
+
+def _log_odds(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return np.log(np.maximum(a, 1e-30) / b)
+
+
+@dataclass(frozen=True)
+class DynamicPosterior:
+    """The `Posterior` of `DynamicTSBHB`. `counts` are as of each item's last period."""
+
+    stats: ItemStats
+    group: np.ndarray
+    draws: Draws
+    shared: Shared
+    effects: Effects
+    counts: Counts
+    stop: np.ndarray
+
+    varies_in_time: ClassVar[bool] = True
+
+    @property
+    def season_length(self) -> int:
+        """Periods in the season."""
+        return self.effects.season.shape[1]
+
+    @property
+    def state(self) -> Mapping[str, np.ndarray]:
+        """Everything beside the draws, as arrays."""
+        return state_of(self.shared, self.effects, self.counts, self.stop)
+
+    def _hyper(self, items: np.ndarray, draws: Draws) -> Draws:
+        return {name: values[:, self.group[items]] for name, values in draws.items()}
+
+    def _belief(self, items: np.ndarray, draws: Draws, lead: np.ndarray | None = None) -> _Belief:
+        counts = self.counts[items]
+        if lead is not None:
+            counts = counts.after(
+                np.minimum(lead, self.shared.longest_lead) - 1, self.shared.half_life
+            )
+        return _Belief.of(counts, self._hyper(items, draws), self.shared)
+
+    def _ahead(self, targets: Targets, draws: Draws) -> tuple[_Belief, np.ndarray]:
+        belief = self._belief(targets.item, draws, targets.period - self.stop[targets.item] + 1)
+        return belief, self.effects.shifts(targets.item, targets.period, targets.covariates)
+
+    def _drawn(self, draw: np.ndarray) -> Draws:
+        one = len(self.draws["alpha"]) == 1  # which then serves every path by broadcasting
+        return self.draws if one else {name: values[draw] for name, values in self.draws.items()}
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the predictive law of each target."""
+        belief, shifts = self._ahead(targets, thinned(self.draws))
+        return belief.law(shifts, self.shared.whole)
+
+    def looking_back(self, history: Panel) -> "OneStep":
+        """Give the in-sample laws, each from the periods before it."""
+        return OneStep(self, history, thinned(self.draws))
+
+    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
+        """Give, by draw, the prior's distribution function of an item's mean log size."""
+        draws, own = thinned(self.draws, 50), np.flatnonzero(self.group == group)[:500]
+        prior = self._belief(own, draws).prior_log_size
+        return special.ndtr((x - prior[..., None]) / draws["tau"][:, group, None, None]).mean(
+            axis=1
+        )
+
+    def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the columns of `Fit.items`, by draw: for the next period, were it an average one."""
+        draws = thinned(self.draws)
+        own, hyper = self._belief(items, draws), self._hyper(items, draws)
+        law, strength = own.law(np.zeros(2), self.shared.whole), hyper["alpha"] + hyper["beta"]
+        return {
+            "p_prior": hyper["alpha"] / strength,
+            "p": law.p,
+            "p_weight": 1 - strength / (own.a + own.b),
+            "log_size_prior": own.prior_log_size,
+            "log_size": own.size.mean,
+            "size_weight": own.size.weight,
+            "sigma": np.sqrt(own.size.variance),
+            "size": law.mean_size,
+            "mean": law.p * law.mean_size,
+        }
+
+    def latents(
+        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Draw the items' present parameters once for each of the given hyperparameter draws."""
+        own = self._belief(items, {name: values[draw] for name, values in self.draws.items()})
+        return {"p": occurrence.draw_rate(own.a, own.b, rng)} | size.draw_level(own.size, rng)
+
+    def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
+        """Simulate demand by path and target. An item's targets share its uncertain parameters."""
+        draws = self._drawn(rng.integers(len(self.draws["alpha"]), size=n_paths))
+        belief, shifts = self._ahead(targets, draws)
+        _, place, count = np.unique(targets.item, return_inverse=True, return_counts=True)
+        middle = np.argsort(place, kind="stable")[np.cumsum(count) - (count + 1) // 2]
+        a, b = (np.broadcast_to(x[:, middle], (n_paths, len(middle))) for x in (belief.a, belief.b))
+        surprise = occurrence.draw_rate(a, b, rng) - a / (a + b)
+        # One drawn rate moves all of a path's chances, keeping each one's mean and its bounds.
+        p = special.expit(_log_odds(belief.a, belief.b) + shifts[0]) * (belief.a > 0)
+        rate = (belief.a / (belief.a + belief.b))[:, middle[place]]
+        reach = np.minimum(ratio(p, rate), ratio(1 - p, 1 - rate))
+        demand = np.zeros((n_paths, len(targets)))
+        path, target = sale = np.nonzero(rng.random(demand.shape) < p + reach * surprise[:, place])
+        mean, uncertainty, variance = (
+            np.broadcast_to(x, demand.shape)[sale] for x in belief.size[:3]
+        )
+        level = (
+            mean
+            + shifts[1][target]
+            + np.sqrt(uncertainty) * rng.standard_normal(a.shape)[path, place[target]]
+        )
+        sizes = rng.lognormal(level, np.sqrt(variance))
+        demand[sale] = whole_units(sizes) if self.shared.whole else sizes
+        return demand
+
+    def replicate(
+        self, history: Panel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Simulate the items' number of sales and mean log size from the one-step laws."""
+        past = OneStep(self, history, thinned(self.draws, 1))
+        targets, _, place = past.observed(items)
+        law = past.law(targets)
+        (p,), (location,), (scale,) = law.p, law.size.location, law.size.scale  # type: ignore[attr-defined]
+        expected, centre, spread = moments(place, location, len(items), p)
+        spread = ratio(spread + np.bincount(place, p * scale**2, len(items)), expected)
+        n = self.stats.n[items]
+        m = rng.binomial(n, np.minimum(ratio(expected, n), 1), (len(draw), len(items)))
+        return {
+            "n_sales": m,
+            "mean_log_size": centre
+            + np.sqrt(ratio(spread, m, np.nan)) * rng.standard_normal(m.shape),
+        }
+
+    def log_likelihood(self, history: Panel, items: np.ndarray) -> np.ndarray:
+        """Give the log density of each item's history under every draw, one step at a time."""
+        past, n_draws = OneStep(self, history, self.draws), len(self.draws["alpha"])
+        targets, y, place = past.observed(items)
+        limits.check_rows(len(y) * n_draws, "The dynamic model's log likelihood")
+        total = np.zeros((len(items), n_draws))
+        for rows in chunks(len(y), n_draws):
+            np.add.at(total, place[rows], past.law(targets[rows]).log_density(y[rows]).T)
+        return total.T
+
+    def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> "DynamicPosterior":
+        """Take in later periods. The known items stand at `place` among those of `part`."""
+        n_items, half_life = part.n_items, self.shared.half_life
+        centre = np.full((n_items, len(self.effects.names)), np.nan)
+        centre[place] = self.effects.centre
+        effects = centred(replace(self.effects, centre=centre), part)
+        earlier = Counts(*(placed(x, place, n_items) for x in vars(self.counts).values()))
+        counts = earlier.after(part.length, half_life) + Counts.at_end(
+            part, np.arange(n_items), effects, half_life
+        )
+        shared = replace(self.shared, whole=self.shared.whole and is_whole(part.value))
+        stats = self.stats.among(place, n_items) + ItemStats.of(part)
+        return DynamicPosterior(stats, group, self.draws, shared, effects, counts, part.stop)
+
+
+def centred(effects: Effects, panel: Panel) -> Effects:
+    """Centre each item's covariates on their means in the first periods in which it is seen."""
+    if not effects.names:
+        return effects
+    item, _, demand = panel.cells()
+    seen = ~np.isnan(demand)
+    features = effects.features({k: x[seen] for k, x in panel.covariates.items()}, int(seen.sum()))
+    means = item_means(item[seen], features, panel.n_items)
+    return replace(effects, centre=np.where(np.isnan(effects.centre), means, effects.centre))
+
+
+@dataclass(frozen=True)
+class OneStep:
+    """The `Forecaster` of a dynamic fit's own history."""
+
+    posterior: DynamicPosterior
+    history: Panel
+    draws: Draws
+
+    varies_in_time: ClassVar[bool] = True
+
+    def _part(self, items: np.ndarray) -> tuple[Panel, np.ndarray]:
+        keep = np.bincount(items, minlength=self.history.n_items) > 0
+        return self.history.take(keep), np.flatnonzero(keep)
+
+    def observed(self, items: np.ndarray) -> tuple[Targets, np.ndarray, np.ndarray]:
+        """List these items' observed periods, with their demand and their place in `items`."""
+        part, kept = self._part(items)
+        item, period, demand = part.cells()
+        seen = ~np.isnan(demand)
+        return Targets(kept[item], period)[seen], demand[seen], np.argsort(items)[item[seen]]
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the law of each target, given the item's periods before it."""
+        posterior, (part, items) = self.posterior, self._part(targets.item)
+        shared, effects = posterior.shared, posterior.effects
+        cell = part.position(np.searchsorted(items, targets.item), targets.period)
+        counts = Counts.running(part, items, effects, shared.half_life)[cell]
+        # An unobserved period may lack its covariates; then it is taken as an average one.
+        usual = np.where(effects.logged, np.exp(effects.centre * effects.logged), effects.centre)
+        covariates = {
+            name: np.where(
+                np.isnan(x := part.covariates[name][cell]),
+                np.nan_to_num(usual[targets.item, i], nan=1),
+                x,
+            )
+            for i, name in enumerate(effects.names)
+        }
+        belief = _Belief.of(counts, posterior._hyper(targets.item, self.draws), shared)
+        return belief.law(effects.shifts(targets.item, targets.period, covariates), shared.whole)
+
+
+_OF_EFFECTS = ("season", "slopes", "logged", "centre")
+
+
+def state_of(
+    shared: Shared, effects: Effects, counts: Counts, stop: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Flatten the parts of a dynamic posterior into named arrays."""
+    parts = vars(shared) | {name: getattr(effects, name) for name in _OF_EFFECTS} | vars(counts)
+    return {name: np.asarray(value) for name, value in (parts | {"stop": stop}).items()}
+
+
+def from_state(
+    stats: ItemStats,
+    group: np.ndarray,
+    draws: Draws,
+    state: Mapping[str, np.ndarray],
+    calendar: Calendar,
+    names: tuple[str, ...],
+) -> DynamicPosterior:
+    """Undo `state_of`."""
+    parts: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in state.items()}
+    shared, counts = (
+        {name: parts[name] for name in kind.__annotations__} for kind in (Shared, Counts)
+    )
+    effects = Effects(calendar, names, *(parts[name] for name in _OF_EFFECTS))
+    return DynamicPosterior(
+        stats, group, draws, Shared(**shared), effects, Counts(**counts), parts["stop"]
+    )

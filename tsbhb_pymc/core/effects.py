@@ -1,0 +1,75 @@
+"""The season and the covariates: effects on occurrence and size that all items share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.messages import InputError
+
+# The rows of every array of effects.
+LOG_ODDS, LOG_SIZE = 0, 1
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Shifts of the log odds of a sale (first row) and of the log size (second row).
+
+    Attributes
+    ----------
+    season : ndarray
+        A column for each position in the season.
+    slopes : ndarray
+        A column for each covariate.
+    logged : ndarray
+        Whether each covariate acts through its log, as one that is always positive does.
+    centre : ndarray
+        By item and covariate, the value that has no effect; NaN until the item has shown one.
+    """
+
+    calendar: Calendar
+    names: tuple[str, ...]
+    season: np.ndarray
+    slopes: np.ndarray
+    logged: np.ndarray
+    centre: np.ndarray
+
+    def features(self, covariates: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:
+        """Give a column for each covariate, on the scale on which it acts."""
+        columns = np.empty((n_rows, len(self.names)))
+        for i, name in enumerate(self.names):
+            x = covariates.get(name, np.full(n_rows, np.nan))
+            if np.isnan(x).any():
+                raise InputError(
+                    f"The covariate {name!r} is missing in {np.isnan(x).sum():,} observed periods. "
+                    "Fill it in, or leave those periods' demand blank."
+                )
+            if self.logged[i] and (x <= 0).any():
+                raise InputError(
+                    f"The covariate {name!r} was always positive, so it acts through its log, but "
+                    f"now it is {x.min():g}. Correct it, or fit again on data with such values."
+                )
+            columns[:, i] = np.log(x) if self.logged[i] else x
+        return columns
+
+    def shifts(
+        self, item: np.ndarray, period: np.ndarray, covariates: Mapping[str, np.ndarray] | None
+    ) -> np.ndarray:
+        """Give both shifts for each (item, period). With None, covariates are at their usual."""
+        shifts = self.season[:, self.calendar.season(period, self.season.shape[1])]
+        if self.names and covariates is not None:
+            shifts = (
+                shifts
+                + self.slopes
+                @ np.nan_to_num(self.features(covariates, len(item)) - self.centre[item]).T
+            )
+        return np.clip(shifts, -30, 30)
+
+
+def item_means(item: np.ndarray, columns: np.ndarray, n_items: int) -> np.ndarray:
+    """Average each column by item; NaN for an item with no row."""
+    sums = np.zeros((n_items, columns.shape[1]))
+    np.add.at(sums, item, columns)
+    return ratio(sums, np.bincount(item, minlength=n_items)[:, None], np.nan)

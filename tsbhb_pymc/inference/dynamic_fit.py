@@ -1,0 +1,235 @@
+"""Fitting the dynamic model by predictive likelihood.
+
+First the effects, then the memory together with one prior for all items, then each group's prior.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from tsbhb_pymc.core.dynamics import Shared
+from tsbhb_pymc.core.effects import Effects
+from tsbhb_pymc.core.memory import half_lives
+from tsbhb_pymc.core.statistics import ItemStats, ratio
+from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.inference import empirical_bayes, newton
+from tsbhb_pymc.inference import predictive_likelihood as likelihood
+from tsbhb_pymc.inference.predictive_likelihood import Columns, Terms
+from tsbhb_pymc.inference.result import Inference
+from tsbhb_pymc.inference.tables import MIN_SIGMA, Members
+
+# Leads up to this share of the longest history are fitted; longer ones have too little past.
+_LEAD_SHARE = 8
+MAX_ITERATIONS = 500
+# Weak ridges hold each parameter near its start, so a panel with little to say stays near TSBHB.
+_RIDGE = 1 / 4**2
+_FADING_START = -3.0
+_PRIOR_DF_START = 20.0
+
+
+@dataclass(frozen=True)
+class Block:
+    """The terms of occurrence or of size, once only the groups' priors are left to find.
+
+    Attributes
+    ----------
+    score : callable
+        Takes columns, and each term's unconstrained parameters; gives log densities and gradients.
+    """
+
+    columns: Columns
+    item: np.ndarray
+    weight: float
+    score: Callable[[Columns, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def occurrence_score(c: Columns, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Score terms at (log alpha, log beta)."""
+    prior = np.exp(point)
+    by_alpha, by_beta = likelihood.occurrence_gradient(c, *prior)
+    return likelihood.occurrence_log_density(c, *prior), np.array(
+        [by_alpha * prior[0], by_beta * prior[1]]
+    )
+
+
+def size_score(c: Columns, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Score terms at (mu0, log tau, log sigma)."""
+    prior = point[0], np.exp(point[1]), np.exp(point[2])
+    by = likelihood.size_gradient(c, *prior)
+    return likelihood.size_log_density(c, *prior), np.array(
+        [by["mu0"], by["log_tau"], by["log_sigma"]]
+    )
+
+
+def _maximise(
+    objective: Callable, start: np.ndarray, terms: Terms, lowest: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    size = max(len(terms.demand) * terms.weight, 1)
+
+    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = objective(point)
+        pull = _RIDGE * (point - start)
+        return (pull @ (point - start) / 2 - terms.weight * value) / size, (
+            pull - terms.weight * gradient
+        ) / size
+
+    bounds = optimize.Bounds(np.maximum(start - 15, lowest), start + 15)
+    options = {"maxiter": MAX_ITERATIONS, "maxcor": 30, "ftol": 1e-8, "gtol": 1e-6}
+    found = optimize.minimize(
+        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return found.x, bool(found.success or np.abs(found.jac).max() < 1e-4)
+
+
+def _by_shares(shares: np.ndarray, gradient: np.ndarray) -> np.ndarray:
+    """Carry a gradient back through the softmax."""
+    return shares * (gradient - shares @ gradient)
+
+
+def occurrence_objective(terms: Terms) -> tuple[Callable, Callable[[np.ndarray], Columns]]:
+    """Give the objective in (log alpha, log beta, the memory's logits), and its columns."""
+    fixed, counts = likelihood.occurrence_columns(terms), terms.counts
+
+    def columns(point: np.ndarray) -> Columns:
+        shares = special.softmax(point[2:])
+        return fixed | {"sales": counts.sales @ shares, "zeros": counts.zeros @ shares}
+
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, by_prior = occurrence_score(columns(point), point[:2])
+        by_sales, by_zeros = by_prior / np.exp(point[:2, None])
+        by_memory = _by_shares(
+            special.softmax(point[2:]), by_sales @ counts.sales + by_zeros @ counts.zeros
+        )
+        return value.sum(), np.append(by_prior.sum(axis=1), by_memory)
+
+    return objective, columns
+
+
+def size_objective(
+    sales: Terms, log_odds: np.ndarray, whole: bool
+) -> tuple[Callable, Callable[[np.ndarray], Columns]]:
+    """Give the objective in (mu0, log tau, log sigma, tie, log df, the memory's logits)."""
+    fixed, counts = likelihood.size_columns(sales, whole), sales.counts
+    m, ss = counts.scatter()
+    own_df = np.maximum(m - 1, 0)
+
+    def columns(point: np.ndarray) -> Columns:
+        shares, df = special.softmax(point[5:]), np.exp(point[4])
+        weighted = {"sizes": counts.sales @ shares, "log_sum": counts.logs @ shares}
+        variance = {"borrowed": df / (df + own_df), "own_variance": ss / (df + own_df)}
+        return fixed | weighted | variance | {"tied": point[3] * log_odds}
+
+    def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+        c, prior = columns(point), (point[0], *np.exp(point[1:3]))
+        by = likelihood.size_gradient(c, *prior)
+        by_df = c["borrowed"] * ((1 - c["borrowed"]) * prior[2] ** 2 - c["own_variance"])
+        by_memory = _by_shares(
+            special.softmax(point[5:]), by["sizes"] @ counts.sales + by["log_sum"] @ counts.logs
+        )
+        gradient = [
+            by["mu0"].sum(),
+            by["log_tau"].sum(),
+            by["log_sigma"].sum(),
+            by["mu0"] @ log_odds,
+            by["variance"] @ by_df,
+        ]
+        return likelihood.size_log_density(c, *prior).sum(), np.append(gradient, by_memory)
+
+    return objective, columns
+
+
+@dataclass(frozen=True)
+class DynamicEstimate:
+    """The estimates, and the terms from which full Bayes takes over."""
+
+    shared: Shared
+    inference: Inference
+    blocks: tuple[Block, Block]
+
+
+def estimate(
+    sample: Panel,
+    items: np.ndarray,
+    effects: Effects,
+    stats: ItemStats,
+    group: np.ndarray,
+    n_groups: int,
+    whole: bool,
+) -> DynamicEstimate:
+    """Fit the memory and the priors on a `sample`, whose items stand at `items` in the panel."""
+    longest = int(sample.length.max())
+    half_life, longest_lead = half_lives(longest), max(longest // _LEAD_SHARE, 1)
+    terms = Terms.of(sample, items, effects, half_life, longest_lead)
+    static = empirical_bayes.infer(
+        stats, Members.of(np.zeros_like(group), 1), "lognormal", 0, 0
+    ).draws
+    alpha, beta, mu0, tau, sigma = (values.item() for values in static.values())
+    memory = np.append(0, np.full(len(half_life) - 1, _FADING_START))
+
+    objective, columns = occurrence_objective(terms)
+    # From a boundary, where the likelihood is flat, the optimiser would not find its way back.
+    start = np.log(np.maximum(np.array([alpha, beta]) * min(1, 100 / (alpha + beta)), 1e-6))
+    rate, rate_ok = _maximise(objective, np.append(start, memory), terms, np.array(-np.inf))
+    rates = Block(columns(rate), terms.item, terms.weight, occurrence_score)
+
+    sales, sold = terms.sales(), terms.demand > 0
+    log_odds = np.log(
+        (np.exp(rate[0]) + rates.columns["sales"]) / (np.exp(rate[1]) + rates.columns["zeros"])
+    )[sold]
+    usual = float(ratio(log_odds.sum(), len(log_odds)))
+    objective, columns = size_objective(sales, log_odds - usual, whole)
+    start = np.array(
+        [
+            mu0,
+            np.log(max(tau, sigma / 4, MIN_SIGMA)),
+            np.log(sigma),
+            0,
+            np.log(_PRIOR_DF_START),
+            *memory,
+        ]
+    )
+    lowest = np.where(np.isin(np.arange(len(start)), [1, 2]), np.log(MIN_SIGMA), -np.inf)
+    size, size_ok = _maximise(objective, start, sales, lowest)
+    sizes = Block(columns(size), sales.item, terms.weight, size_score)
+
+    rate_priors, rates_ok = _by_group(rates, group, n_groups, rate[:2], np.array(-np.inf))
+    size_priors, sizes_ok = _by_group(sizes, group, n_groups, size[:3], lowest[:3])
+    values = [
+        np.exp(rate_priors[0]) * (alpha > 0),
+        np.exp(rate_priors[1]),
+        size_priors[0],
+        *np.exp(size_priors[1:]),
+    ]
+    draws = {name: value[None] for name, value in zip(static, values, strict=True)}
+    shares = special.softmax([rate[2:], size[5:]], axis=1)
+    shared = Shared(
+        half_life, shares, float(size[3]), usual, float(np.exp(size[4])), longest_lead, whole
+    )
+    converged = rates_ok & sizes_ok & rate_ok & size_ok
+    return DynamicEstimate(shared, Inference(draws, {"converged": converged}), (rates, sizes))
+
+
+def _by_group(
+    block: Block, group: np.ndarray, n_groups: int, pool: np.ndarray, lowest: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Fit each group's prior to its own terms, starting from the pool's, which is the last."""
+    points, converged = np.tile(pool, (n_groups, 1)), np.ones(n_groups, bool)
+    if n_groups > 1:
+        own = group[block.item] < n_groups - 1
+        row, columns = group[block.item[own]], {k: x[own] for k, x in block.columns.items()}
+
+        def objective(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            value, gradient = block.score(columns, point[row].T)
+            sums = block.weight * np.array(
+                [np.bincount(row, x, len(point)) for x in (value, *gradient)]
+            )
+            return sums[0] - _RIDGE * ((point - pool) ** 2).sum(axis=1) / 2, sums[1:].T - _RIDGE * (
+                point - pool
+            )
+
+        points[:-1], converged[:-1] = newton.maximise(
+            objective, points[:-1], np.maximum(pool - 15, lowest), pool + 15
+        )
+    return points.T, converged
