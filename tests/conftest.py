@@ -51,6 +51,11 @@ def advi_fit(simulation):
     return tb.TSBHB("group").fit(simulation.panel, "advi", random_seed=1)
 
 
-@pytest.fixture(params=["fit", "nuts_fit", "advi_fit"])
+@pytest.fixture(scope="session")
+def dynamic_fit(simulation):
+    return tb.DynamicTSBHB("group").fit(simulation.panel)
+
+
+@pytest.fixture(params=["fit", "nuts_fit", "advi_fit", "dynamic_fit"])
 def any_fit(request):
     return request.getfixturevalue(request.param)

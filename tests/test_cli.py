@@ -30,7 +30,7 @@ def test_version():
     assert shown == f"tsbhb {tb.__version__}\n"
 
 
-@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit", "report", "backtest"])
+@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit", "report", "backtest", "stock"])
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         run(f"{command} --help")
@@ -75,6 +75,19 @@ def test_backtest(simulation, capsys):
     pd.read_csv("f.csv")[["unique_id", "ds", "TSB"]].to_csv("theirs.csv", index=False)
     assert run("backtest sales.csv --horizon 10 --baselines --forecasts theirs.csv -o s.csv") == 0
     assert pd.read_csv("s.csv")["mae"][1] == pytest.approx(expected["TSB"])
+
+
+def test_dynamic_stock_levels_with_covariates():
+    frame = pd.read_csv("sales.csv").assign(promo=lambda f: f.index % 3 == 0)
+    frame[frame["ds"] <= "2024-03-10"].to_csv("past.csv", index=False)
+    frame[frame["ds"] > "2024-03-10"].drop(columns="y").to_csv("future.csv", index=False)
+    line = (
+        "stock past.csv --model dynamic --covariates promo --lead-time 3 --fill-rate 0.9 -o s.csv"
+    )
+    assert run(line) == 2
+    assert run(f"{line} --future future.csv") == 0
+    assert pd.read_csv("s.csv")["fill_rate"].min() >= 0.9
+    assert run("fit sales.csv --covariates promo") == 2
 
 
 def test_method_flag(nuts_fit):

@@ -169,7 +169,8 @@ class DynamicTSBHB(Model):
             "memory": (lives, shared.memory),
             "season": (positions, effects.season),
             "covariate": (terms, effects.slopes),
-            "tie": (["log odds"], np.array([[np.nan], [shared.tie]])),
+            "death": (["intercept", "silence"], np.array([shared.death, [np.nan] * 2])),
+            "tie": (["to the other"], np.array([[shared.rate_tie], [shared.size_tie]])),
         }
         frames = {
             k: pd.DataFrame(x.T, names, ["occurrence", "size"])

@@ -78,3 +78,7 @@ def test_nothing_sells_on_saturdays_in_online_retail(retail):
     assert found.checks["season"].verdict == "flagged"
     assert "Nothing sells on Saturdays" in found.checks["season"].finding
     assert len(found.to_html()) < 5e6
+    assert all(
+        "DynamicTSBHB" in found.checks[name].finding for name in ("season", "drift", "clustering")
+    )
+    assert tb.criticize(tb.DynamicTSBHB().fit(retail[0])).checks["season"].verdict == "passed"

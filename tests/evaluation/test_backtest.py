@@ -55,7 +55,7 @@ def test_evaluate_takes_a_forecast_as_it_is(simulation, result):
 @pytest.mark.parametrize("cut", ["2024-03-09", "2024-03-16"])
 def test_no_value_after_an_origin_changes_its_forecasts(refit, cut):
     def forecasts(frame):
-        models = [*LEAKAGE_MODELS, "empirical", "CP-TSB", "CP-ADIDA"]
+        models = [tb.TSBHB.paper(), tb.DynamicTSBHB("taxonomy"), "empirical", "CP-TSB", "CP-ADIDA"]
         table = tb.backtest(models, frame, origin="2024-03-09", step=7, refit=refit).forecasts
         return table.drop(columns="y"), table["cutoff"] <= cut
 
@@ -64,9 +64,6 @@ def test_no_value_after_an_origin_changes_its_forecasts(refit, cut):
     (before, early), (after, _) = forecasts(FRAME), forecasts(changed)
     pd.testing.assert_frame_equal(before[early], after[early], check_exact=True)
     assert not before[~early].equals(after[~early])
-
-
-LEAKAGE_MODELS = [tb.TSBHB.paper()]
 
 
 @pytest.mark.parametrize("refit", [False, True])

@@ -8,6 +8,7 @@ from benchmarks import calibration
 from tests.builders import long
 
 
+@pytest.mark.parametrize("any_fit", ["nuts_fit", "advi_fit"], indirect=True)
 def test_every_method_gives_the_same_kind_of_fit(any_fit, fit):
     options = {"h": 2, "level": 80, "quantiles": 0.99, "new_items": ["new"]}
     rows = long({"item_000": [3, 0]}, start="2024-03-21")

@@ -9,7 +9,7 @@ from scipy import special
 
 from tsbhb_pymc.core import occurrence, size
 from tsbhb_pymc.core.effects import Effects, item_means
-from tsbhb_pymc.core.memory import Counts
+from tsbhb_pymc.core.memory import Counts, log_alive
 from tsbhb_pymc.core.posterior import Draws, Targets, chunks, thinned
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
 from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
@@ -26,8 +26,12 @@ class Shared:
     ----------
     half_life, memory : ndarray
         The ladder, and the share of each rung in occurrence (first row) and size (second).
-    tie, usual_log_odds : float
-        The prior's mean log size rises by `tie` for each unit of log odds above the usual.
+    death : ndarray
+        The intercept and slope of `log_alive`.
+    rate_tie, usual_log_size : float
+        The log odds rise by `rate_tie` for each unit of mean log size above the usual.
+    size_tie, usual_log_odds : float
+        The prior's mean log size rises by `size_tie` for each unit of log odds above the usual.
     variance_prior_df : float
     longest_lead : int
         Memory fades no further beyond this lead, the longest that was fitted.
@@ -37,7 +41,10 @@ class Shared:
 
     half_life: np.ndarray
     memory: np.ndarray
-    tie: float
+    death: np.ndarray
+    rate_tie: float
+    usual_log_size: float
+    size_tie: float
     usual_log_odds: float
     variance_prior_df: float
     longest_lead: int
@@ -57,7 +64,10 @@ class _Belief:
     def of(cls, counts: Counts, hyper: Draws, shared: Shared) -> "_Belief":
         seen = counts.recalled(shared.memory)
         a, b = hyper["alpha"] + seen.sales, hyper["beta"] + seen.zeros
-        prior = hyper["mu0"] + shared.tie * (_log_odds(a, b) - shared.usual_log_odds)
+        tied = shared.rate_tie * counts.excess_log_size(shared.usual_log_size)
+        lift = np.exp(tied + np.maximum(log_alive(counts.silence(), shared.death), -30))
+        a, b = (x * (a + b) / (lift * a + b) for x in (lift * a, b))  # new odds, the same certainty
+        prior = hyper["mu0"] + shared.size_tie * (_log_odds(a, b) - shared.usual_log_odds)
         variance = size.item_variance(*counts.scatter(), hyper["sigma"], shared.variance_prior_df)
         mean = ratio(seen.log_sum, seen.sizes)
         return cls(
@@ -221,8 +231,8 @@ class DynamicPosterior:
         centre[place] = self.effects.centre
         effects = centred(replace(self.effects, centre=centre), part)
         earlier = Counts(*(placed(x, place, n_items) for x in vars(self.counts).values()))
-        counts = earlier.after(part.length, half_life) + Counts.at_end(
-            part, np.arange(n_items), effects, half_life
+        counts = earlier.after(part.length, half_life).followed_by(
+            Counts.at_end(part, np.arange(n_items), effects, half_life)
         )
         shared = replace(self.shared, whole=self.shared.whole and is_whole(part.value))
         stats = self.stats.among(place, n_items) + ItemStats.of(part)

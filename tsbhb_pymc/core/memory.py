@@ -5,7 +5,7 @@ are a fixed ladder, of which the first never fades, and only the shares c_j are 
 are kept once for each rate, and any weighting of the past is a matrix product.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +29,14 @@ def fading(half_life: np.ndarray, periods: np.ndarray) -> np.ndarray:
     return (0.5 ** (np.arange(periods.max(initial=0) + 1)[:, None] / half_life))[periods]
 
 
+def log_alive(silence: np.ndarray, death: np.ndarray) -> np.ndarray:
+    """Give the log chance that an item still sells, which is logistic in its silence.
+
+    Fading alone lowers a rate only gradually, however unlikely the run of zeros has become.
+    """
+    return -np.logaddexp(0, death[0] + death[1] * silence)
+
+
 @dataclass(frozen=True)
 class Recalled:
     """Weighted counts, which take the place of m, n - m and the log sums in the conjugate rules."""
@@ -44,24 +52,31 @@ class Counts:
     """By row and half-life, what has been seen, with the shared effects taken out.
 
     A zero counts by the odds factor of its period, so a closed Saturday counts for nothing.
-    `log_squares` is kept for the permanent memory only.
+    `log_squares` and `quiet`, the zeros since the last sale, have one column and never fade.
     """
 
     sales: np.ndarray
     zeros: np.ndarray
     logs: np.ndarray
     log_squares: np.ndarray
+    quiet: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Counts":
         return Counts(*(values[rows] for values in vars(self).values()))
 
-    def __add__(self, other: "Counts") -> "Counts":
-        return Counts(*(getattr(self, f.name) + getattr(other, f.name) for f in fields(self)))
+    def followed_by(self, later: "Counts") -> "Counts":
+        """Add the counts of later periods."""
+        total = {name: x + getattr(later, name) for name, x in vars(self).items()}
+        return Counts(
+            **total | {"quiet": np.where(later.sales[:, 0] > 0, later.quiet, total["quiet"])}
+        )
 
     def after(self, periods: np.ndarray, half_life: np.ndarray) -> "Counts":
         """Let each row fade for so many periods."""
         left = fading(half_life, periods)
-        return Counts(self.sales * left, self.zeros * left, self.logs * left, self.log_squares)
+        return replace(
+            self, sales=self.sales * left, zeros=self.zeros * left, logs=self.logs * left
+        )
 
     def recalled(self, memory: np.ndarray) -> Recalled:
         """Weigh the half-lives, by one row of shares for occurrence and one for size."""
@@ -69,6 +84,15 @@ class Counts:
         return Recalled(
             self.sales @ occurrence, self.zeros @ occurrence, self.sales @ size, self.logs @ size
         )
+
+    def excess_log_size(self, usual: float) -> np.ndarray:
+        """Give how far the mean log size lies above the usual, shrunk by one usual sale."""
+        return (self.logs[:, 0] - usual * self.sales[:, 0]) / (self.sales[:, 0] + 1)
+
+    def silence(self) -> np.ndarray:
+        """Give minus the log chance of the closing run of zeros, at the rate before it."""
+        earlier_zeros = np.maximum(self.zeros[:, 0] - self.quiet, 0)
+        return self.quiet * np.log1p(self.sales[:, 0] / (earlier_zeros + 1))
 
     def scatter(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the number of sales, and the sum of squared deviations of their logs."""
@@ -80,7 +104,7 @@ class Counts:
         cls, panel: Panel, items: np.ndarray, effects: Effects, half_life: np.ndarray
     ) -> Self:
         """Count each item's periods as of its last. `items` are their places in `effects`."""
-        total = np.zeros((4, panel.n_items, len(half_life)))
+        total, quiet = np.zeros((4, panel.n_items, len(half_life))), np.zeros(panel.n_items)
         for rows in chunks(panel.n_items, int(panel.length.mean()) + 1):
             keep = np.zeros(panel.n_items, bool)
             keep[rows] = True
@@ -89,7 +113,10 @@ class Counts:
             left = fading(half_life, part.stop[item] - 1 - period)
             for j, weight in enumerate(left.T):
                 total[:, rows, j] = [np.bincount(item, weight * x, part.n_items) for x in terms]
-        return cls(total[0], total[1], total[2], total[3, :, 0].copy())
+            last_sale = part.start - 1
+            last_sale[item[terms[0] > 0]] = period[terms[0] > 0]  # in order, so the last stays
+            quiet[rows] = np.bincount(item, terms[1] * (period > last_sale[item]), part.n_items)
+        return cls(total[0], total[1], total[2], total[3, :, 0].copy(), quiet)
 
     @classmethod
     def running(
@@ -111,7 +138,9 @@ class Counts:
             np.column_stack([before(x, j) for j in range(len(half_life))]) for x in terms[:3]
         )
         some = sales > 1e-9  # below this, only rounding is left
-        return cls(sales * some, np.maximum(zeros, 0), logs * some, before(terms[3], 0))
+        afresh = (age == 0) | (np.roll(terms[0], 1) > 0)
+        quiet = zeros[:, 0] - zeros[np.maximum.accumulate(afresh * np.arange(len(age))), 0]
+        return cls(sales * some, np.maximum(zeros, 0), logs * some, before(terms[3], 0), quiet)
 
 
 def _contributions(

@@ -7,10 +7,12 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.data.assembly import Lines
+from tsbhb_pymc.data.cells import Cells
+from tsbhb_pymc.data.numbers import flags_if_all
 from tsbhb_pymc.data.panel import Panel, spread
 from tsbhb_pymc.data.reading import frame_table
 from tsbhb_pymc.data.side_columns import as_text
-from tsbhb_pymc.data.tables import Options
+from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, listed
 
 
@@ -141,6 +143,8 @@ def _covariates(part: Panel, later: Panel, new: np.ndarray) -> dict[str, np.ndar
         cells = part.position(new[item], period)
         if name in later.covariates:
             covariates[name][cells] = later.covariates[name]
-        elif name in later.attributes and later.attributes[name].dtype.kind == "f":
-            covariates[name][cells] = later.attributes[name].to_numpy()[item]
+        elif name in later.attributes:
+            column = later.attributes[name]
+            if column.dtype.kind == "f" or flags_if_all(Cells.of(column)) is not None:
+                covariates[name][cells] = Table(later.attributes, Options()).covariate(column)[item]
     return covariates

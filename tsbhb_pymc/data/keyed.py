@@ -60,4 +60,4 @@ class Keyed:
     def numbers(self, column: str, rows: np.ndarray) -> np.ndarray:
         """Read a column at these rows; NaN where there is no row."""
         found = find_column(self.columns, column, f"In {self.name}, column")
-        return np.append(self.table.numbers(self.table.frame[found]), np.nan)[rows]
+        return np.append(self.table.covariate(self.table.frame[found]), np.nan)[rows]

@@ -12,6 +12,7 @@ from tsbhb_pymc.data.cells import Cells
 from tsbhb_pymc.messages import InputError
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
+_FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
 _OTHER = {".": ",", ",": "."}
 
 
@@ -100,6 +101,14 @@ def _parse_texts(
                 f'decimal="{_OTHER[mark]}" reads it as a fraction.'
             )
     return readings[mark]
+
+
+def flags_if_all(cells: Cells) -> np.ndarray | None:
+    """Read a side column of yes and no as 1 and 0, or give None if it has anything else."""
+    words = [str(value).strip().lower() for value in cells.distinct]
+    return (
+        np.array([_FLAGS[word] for word in words], float) if set(words) <= _FLAGS.keys() else None
+    )
 
 
 def numbers_if_all(cells: Cells, decimal: str | None, usual: str | None) -> np.ndarray | None:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.numbers import numbers_if_all
+from tsbhb_pymc.data.numbers import flags_if_all, numbers_if_all
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.messages import InputError
 
@@ -41,8 +41,9 @@ def side_columns(
         constant = (own[item] == codes)[filled].all()
         if not constant and period is None:
             continue
-        is_flag = cells.distinct.inferred_type == "boolean"
-        numbers = None if is_flag and constant else numbers_if_all(cells, *marks)
+        flags = flags_if_all(cells)
+        # A constant flag stays text, as it may name groups.
+        numbers = numbers_if_all(cells, *marks) if flags is None else None if constant else flags
         if constant:
             values = (
                 np.array([*texts, None], object) if numbers is None else np.append(numbers, np.nan)

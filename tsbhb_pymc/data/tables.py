@@ -14,7 +14,7 @@ from tsbhb_pymc.data.calendar import Calendar, calendar_for, infer_calendar
 from tsbhb_pymc.data.cells import Cells
 from tsbhb_pymc.data.columns import Layout, recognise
 from tsbhb_pymc.data.dates import Times, parse_times
-from tsbhb_pymc.data.numbers import parse_numbers
+from tsbhb_pymc.data.numbers import flags_if_all, parse_numbers
 from tsbhb_pymc.data.panel import Names, Panel
 from tsbhb_pymc.data.side_columns import as_text, side_columns
 from tsbhb_pymc.data.totals import drop_filler
@@ -91,6 +91,15 @@ class Table:
         cells = Cells.of(columns)
         numbers = parse_numbers(cells, self.options.decimal, self.usual_decimal, self.notices)
         return cells.expand(numbers, np.nan)
+
+    def covariate(self, column: pd.Series) -> np.ndarray:
+        """Read a column of numbers, or of yes and no."""
+        if (
+            column.dtype.kind not in "iuf"
+            and (flags := flags_if_all(cells := Cells.of(column))) is not None
+        ):
+            return cells.expand(flags, np.nan)
+        return self.numbers(column)
 
     def items(self, column: pd.Series) -> tuple[np.ndarray, pd.Index]:
         """Give each row's place among the sorted ids, and those ids."""

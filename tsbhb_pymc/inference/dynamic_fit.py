@@ -11,7 +11,7 @@ from scipy import optimize, special
 
 from tsbhb_pymc.core.dynamics import Shared
 from tsbhb_pymc.core.effects import Effects
-from tsbhb_pymc.core.memory import half_lives
+from tsbhb_pymc.core.memory import half_lives, log_alive
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.inference import empirical_bayes, newton
@@ -26,6 +26,7 @@ MAX_ITERATIONS = 500
 # Weak ridges hold each parameter near its start, so a panel with little to say stays near TSBHB.
 _RIDGE = 1 / 4**2
 _FADING_START = -3.0
+_DEATH_START = (-5.0, -1.0)
 _PRIOR_DF_START = 20.0
 
 
@@ -64,23 +65,24 @@ def size_score(c: Columns, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _maximise(
-    objective: Callable, start: np.ndarray, terms: Terms, lowest: np.ndarray
+    objective: Callable, start: np.ndarray, terms: Terms, lowest: np.ndarray, unit: np.ndarray
 ) -> tuple[np.ndarray, bool]:
+    """Maximise over steps from `start`, each measured in its `unit` and under the ridge."""
     size = max(len(terms.demand) * terms.weight, 1)
 
-    def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(point)
-        pull = _RIDGE * (point - start)
-        return (pull @ (point - start) / 2 - terms.weight * value) / size, (
-            pull - terms.weight * gradient
+    def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = objective(start + unit * step)
+        pull = _RIDGE * step
+        return (pull @ step / 2 - terms.weight * value) / size, (
+            pull - terms.weight * unit * gradient
         ) / size
 
-    bounds = optimize.Bounds(np.maximum(start - 15, lowest), start + 15)
+    bounds = optimize.Bounds(np.clip((lowest - start) / unit, -8, 0), 8)
     options = {"maxiter": MAX_ITERATIONS, "maxcor": 30, "ftol": 1e-8, "gtol": 1e-6}
     found = optimize.minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        loss, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )
-    return found.x, bool(found.success or np.abs(found.jac).max() < 1e-4)
+    return start + unit * found.x, bool(found.success or np.abs(found.jac).max() < 1e-4)
 
 
 def _by_shares(shares: np.ndarray, gradient: np.ndarray) -> np.ndarray:
@@ -88,21 +90,37 @@ def _by_shares(shares: np.ndarray, gradient: np.ndarray) -> np.ndarray:
     return shares * (gradient - shares @ gradient)
 
 
-def occurrence_objective(terms: Terms) -> tuple[Callable, Callable[[np.ndarray], Columns]]:
-    """Give the objective in (log alpha, log beta, the memory's logits), and its columns."""
-    fixed, counts = likelihood.occurrence_columns(terms), terms.counts
+def occurrence_objective(
+    terms: Terms, excess: np.ndarray
+) -> tuple[Callable, Callable[[np.ndarray], Columns]]:
+    """Give the objective in (log alpha, log beta, tie, death, its log slope, memory logits)."""
+    fixed, counts, silence = (
+        likelihood.occurrence_columns(terms),
+        terms.counts,
+        terms.counts.silence(),
+    )
 
     def columns(point: np.ndarray) -> Columns:
-        shares = special.softmax(point[2:])
-        return fixed | {"sales": counts.sales @ shares, "zeros": counts.zeros @ shares}
+        alive = np.maximum(log_alive(silence, np.array([point[3], np.exp(point[4])])), -30)
+        shares, lift = special.softmax(point[5:]), point[2] * excess + alive
+        weighted = {"sales": counts.sales @ shares, "zeros": counts.zeros @ shares}
+        return (
+            fixed
+            | weighted
+            | {"factor": fixed["factor"] * np.exp(lift), "alive": alive, "lift": lift}
+        )
 
     def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, by_prior = occurrence_score(columns(point), point[:2])
+        c = columns(point)
+        value, by_prior = occurrence_score(c, point[:2])
         by_sales, by_zeros = by_prior / np.exp(point[:2, None])
         by_memory = _by_shares(
-            special.softmax(point[2:]), by_sales @ counts.sales + by_zeros @ counts.zeros
+            special.softmax(point[5:]), by_sales @ counts.sales + by_zeros @ counts.zeros
         )
-        return value.sum(), np.append(by_prior.sum(axis=1), by_memory)
+        by_lift = by_sales * (np.exp(point[0]) + c["sales"])
+        by_death = by_lift * np.expm1(c["alive"]) * (c["alive"] > -30)
+        own = [by_lift @ excess, by_death.sum(), by_death @ silence * np.exp(point[4])]
+        return value.sum(), np.array([*by_prior.sum(axis=1), *own, *by_memory])
 
     return objective, columns
 
@@ -168,16 +186,23 @@ def estimate(
     alpha, beta, mu0, tau, sigma = (values.item() for values in static.values())
     memory = np.append(0, np.full(len(half_life) - 1, _FADING_START))
 
-    objective, columns = occurrence_objective(terms)
+    typical = float(ratio(stats.m @ stats.log_mean, stats.m.sum()))
+    excess = terms.counts.excess_log_size(typical)
+    objective, columns = occurrence_objective(terms, excess)
     # From a boundary, where the likelihood is flat, the optimiser would not find its way back.
     start = np.log(np.maximum(np.array([alpha, beta]) * min(1, 100 / (alpha + beta)), 1e-6))
-    rate, rate_ok = _maximise(objective, np.append(start, memory), terms, np.array(-np.inf))
+    rate, rate_ok = _maximise(
+        objective,
+        np.array([*start, 0, *_DEATH_START, *memory]),
+        terms,
+        np.array(-np.inf),
+        np.ones(1),
+    )
     rates = Block(columns(rate), terms.item, terms.weight, occurrence_score)
 
     sales, sold = terms.sales(), terms.demand > 0
-    log_odds = np.log(
-        (np.exp(rate[0]) + rates.columns["sales"]) / (np.exp(rate[1]) + rates.columns["zeros"])
-    )[sold]
+    odds = (np.exp(rate[0]) + rates.columns["sales"]) / (np.exp(rate[1]) + rates.columns["zeros"])
+    log_odds = (np.log(odds) + rates.columns["lift"])[sold]
     usual = float(ratio(log_odds.sum(), len(log_odds)))
     objective, columns = size_objective(sales, log_odds - usual, whole)
     start = np.array(
@@ -191,7 +216,10 @@ def estimate(
         ]
     )
     lowest = np.where(np.isin(np.arange(len(start)), [1, 2]), np.log(MIN_SIGMA), -np.inf)
-    size, size_ok = _maximise(objective, start, sales, lowest)
+    # The static fit has used every sale, so the priors of size need move only a little from it.
+    spread = min(np.hypot(tau, sigma), 1)
+    unit = np.array([spread, 0.25, 0.25, spread / 4, *np.ones(1 + len(memory))])
+    size, size_ok = _maximise(objective, start, sales, lowest, unit)
     sizes = Block(columns(size), sales.item, terms.weight, size_score)
 
     rate_priors, rates_ok = _by_group(rates, group, n_groups, rate[:2], np.array(-np.inf))
@@ -203,9 +231,18 @@ def estimate(
         *np.exp(size_priors[1:]),
     ]
     draws = {name: value[None] for name, value in zip(static, values, strict=True)}
-    shares = special.softmax([rate[2:], size[5:]], axis=1)
+    shares = special.softmax([rate[5:], size[5:]], axis=1)
     shared = Shared(
-        half_life, shares, float(size[3]), usual, float(np.exp(size[4])), longest_lead, whole
+        half_life,
+        shares,
+        np.array([rate[3], np.exp(rate[4])]),
+        float(rate[2]),
+        typical,
+        float(size[3]),
+        usual,
+        float(np.exp(size[4])),
+        longest_lead,
+        whole,
     )
     converged = rates_ok & sizes_ok & rate_ok & size_ok
     return DynamicEstimate(shared, Inference(draws, {"converged": converged}), (rates, sizes))
