@@ -90,6 +90,29 @@ def test_dynamic_stock_levels_with_covariates():
     assert run("fit sales.csv --covariates promo") == 2
 
 
+def test_standard_input(folder, capsys):
+    command = [sys.executable, "-m", "tsbhb_pymc", "forecast", "-", "--horizon", "1"]
+    with (folder / "sales.csv").open() as file:
+        piped = subprocess.check_output(command, stdin=file, text=True)
+        assert subprocess.run([*command, "-o", "sales.csv"], stdin=file).returncode == 2
+    assert run("forecast sales.csv --horizon 1") == 0
+    assert piped == capsys.readouterr().out
+
+
+def test_the_raf_workbook_needs_no_flag(data_folder):
+    path = str(data_folder / "raf.xls")
+    assert main(["forecast", path, "--horizon", "12", "-o", "out.xlsx"]) == 0
+    forecast = pd.read_excel("out.xlsx", engine="calamine")
+    assert (len(forecast), forecast["ds"].min()) == (60_000, pd.Timestamp("2003-01-01"))
+    assert (
+        main(["stock", path, "--pooling", "lead time", "--n-samples", "100", "-o", "s.parquet"])
+        == 0
+    )
+    attributes = tb.read_panel(path).attributes
+    assert list(attributes) == ["DESCRIPTION", "Lead Time (months)", "PRICE (£)"]
+    assert list(pd.read_parquet("s.parquet")["lead_time"]) == list(attributes.iloc[:, 1])
+
+
 def test_method_flag(nuts_fit):
     assert run("fit sales.csv --pooling group --method nuts --random-seed 1 --output fit.nc") == 0
     pd.testing.assert_frame_equal(

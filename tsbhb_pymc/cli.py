@@ -34,7 +34,7 @@ def _given(args: Arguments, names: Iterable[str]) -> dict[str, Any]:
 
 def _panel(args: Arguments, path: str) -> Panel:
     with working(f"Reading {path}"):
-        panel = read_panel(path, **_given(args, READING_FLAGS))
+        panel = read_panel(sys.stdin.buffer if path == "-" else path, **_given(args, READING_FLAGS))
     logger.info(str(panel))
     return panel
 
@@ -53,9 +53,13 @@ def _fitted(args: Arguments, panel: Panel) -> Fit:
         return _model(args).fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
 
 
+def _is_saved_fit(path: str) -> bool:
+    return path != "-" and storage.is_netcdf(path)
+
+
 def _fit(args: Arguments) -> Fit:
     """Fit the sales file, or open it if it is a saved fit."""
-    if not storage.is_netcdf(args.file):
+    if not _is_saved_fit(args.file):
         return _fitted(args, _panel(args, args.file))
     reading = [] if getattr(args, "test", None) else READING_FLAGS
     for name in _given(args, [*reading, *MODEL_FLAGS, *FITTING_FLAGS]):
@@ -91,7 +95,7 @@ def _stock_command(args: Arguments) -> None:
     fit = _fit(args)
     with working("Simulating demand"):
         table = fit.stock_levels(args.lead_time, X_df=args.future, **options)
-    _write(table.reset_index(), args.output)
+    _write(table, args.output)
 
 
 def _fit_command(args: Arguments) -> None:
@@ -108,7 +112,7 @@ def _report_command(args: Arguments) -> None:
     test: Panel | None
     if args.horizon is None:
         fit, test = _fit(args), _panel(args, args.test) if args.test else None
-    elif storage.is_netcdf(args.file):
+    elif _is_saved_fit(args.file):
         raise InputError("A saved fit has seen all its periods. Give later ones with --test.")
     else:
         train, test = _panel(args, args.file).split(args.horizon)
@@ -126,7 +130,7 @@ def _backtest_command(args: Arguments) -> None:
     result = backtest(models, _panel(args, args.file), args.horizon, **options)
     scores = result.by(args.by) if args.by else result.scores
     if args.output:
-        _write(scores.reset_index(), args.output)
+        _write(scores, args.output)
     print(text_table(scores.filter(MAIN_SCORES), max_rows=None) if args.by else result)
     if args.save_forecasts:
         _write(result.forecasts, args.save_forecasts)
@@ -147,6 +151,8 @@ def _check_output(args: Arguments) -> None:
     if getattr(args, "output", None) == "-" and args.writes_table:
         args.output = None
     taken = list(_given(args, ["file", "test", "future", "forecasts"]).values())
+    if "-" in taken:  # standard input may be redirected from the very file
+        taken.append("/dev/stdin")
     for path in _given(args, ["output", "save_forecasts"]).values():
         output.check_destination(path, *taken)
         taken.append(path)
@@ -177,6 +183,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
     except TsbhbError as error:
         say(f"tsbhb: error: {in_flags(str(error))}")
+        return 2
+    except MemoryError:
+        say(
+            "tsbhb: error: The memory ran out. Use fewer items, a shorter --horizon or a "
+            "coarser --freq."
+        )
         return 2
     except KeyboardInterrupt:
         say("tsbhb: interrupted.")

@@ -71,7 +71,8 @@ class _Export:
 
     def replicates(self, items: np.ndarray) -> xr.Dataset:
         return self.by_item(
-            items, lambda some: self.posterior.replicate(self.fit.panel, some, self.draw, self.rng)
+            items,
+            lambda some: self.posterior.replicate(self.fit._joined, some, self.draw, self.rng),
         )
 
     def log_likelihood(self) -> xr.Dataset:
@@ -82,7 +83,7 @@ class _Export:
             )
         return self.by_item(
             self.everyone,
-            lambda some: {"history": self.posterior.log_likelihood(self.fit.panel, some)},
+            lambda some: {"history": self.posterior.log_likelihood(self.fit._joined, some)},
         )
 
     def priors(self) -> dict[str, Any]:

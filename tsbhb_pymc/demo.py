@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from tsbhb_pymc import datasets
 from tsbhb_pymc.criticism.report import criticize
 from tsbhb_pymc.data.output import write_table
+from tsbhb_pymc.datasets import example
 from tsbhb_pymc.display import text_table
 from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.tsbhb import TSBHB
@@ -18,7 +18,7 @@ def run(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"Cannot make the folder {str(folder)!r}: {error.strerror}.") from error
-    panel = datasets.example()
+    panel = example()
     print(f"A simulated catalogue of spare parts.\n{panel}\n")
     fit = TSBHB().fit(panel)
     print(f"{fit}\n")

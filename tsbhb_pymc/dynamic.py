@@ -12,7 +12,6 @@ from tsbhb_pymc.core import dynamics
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts
 from tsbhb_pymc.core.posterior import Draws, Posterior
-from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.calendar import Calendar
@@ -95,7 +94,7 @@ class DynamicTSBHB(Model):
         panel, groups = problem.panel, problem.groups
         effects = dynamics.centred(self._no_effects(panel), panel)
         keep = affordable(panel.length, _MOST_CELLS, np.random.default_rng(0))
-        sample, whole = panel.take(keep), is_whole(panel.value)
+        sample = panel.take(keep)
         effects = estimate_effects(sample, effects)
         found = dynamic_fit.estimate(
             sample,
@@ -104,7 +103,7 @@ class DynamicTSBHB(Model):
             problem.stats,
             groups.code,
             len(groups.names),
-            whole,
+            problem.whole,
         )
         return found, effects
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, display, forecasts, pooling, stock
+from tsbhb_pymc import arguments, display, distributed, forecasts, pooling, stock
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.posterior import (
@@ -68,9 +68,18 @@ class Fit:
     _updated: bool = False
     calibration: Calibration | None = None
 
-    @cached_property
+    @property
     def panel(self) -> Panel:
         """The history that the fit has seen, updates included."""
+        if not self._joined.has_history:
+            raise InputError(
+                "This needs the history, which a fit from Dask does not hold. Fit a sample of "
+                "the items in memory for it."
+            )
+        return self._joined
+
+    @cached_property
+    def _joined(self) -> Panel:
         return concatenate(self._parts)
 
     @property
@@ -121,7 +130,7 @@ class Fit:
         probability: bool = False,
         new_items: Iterable[Any] | Mapping[Any, Any] | None = None,
         X_df: Any = None,
-    ) -> pd.DataFrame:
+    ) -> Any:
         """Forecast the periods after each item's own last.
 
         Parameters
@@ -147,13 +156,17 @@ class Fit:
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
         fit = self if new_items is None else self._with_new_items(new_items)
-        return fit._table(fit._future(arguments.whole_number("h", h), X_df), columns)
+        h, latest = arguments.whole_number("h", h), fit._parts[-1]
+        if latest.library == "dask" and X_df is None:
+            return distributed.forecast(fit, h, columns)
+        limits.check_rows(h * latest.n_items, f"A forecast of h={h:,}", 8 + 2 * len(columns.levels))
+        return latest.returned(fit._table(fit._future(h, X_df), columns))
 
     def fitted_values(
         self,
         level: Iterable[float] | float | None = None,
         quantiles: Iterable[float] | float | None = None,
-    ) -> pd.DataFrame:
+    ) -> Any:
         """Give the model's values for the periods that it was fitted on.
 
         Parameters
@@ -172,7 +185,7 @@ class Fit:
         past = self._posterior.looking_back(self.panel)
         table = self._table(Targets(item, period), columns, past)
         table.insert(2, self.panel.names.target, demand)
-        return table
+        return self.panel.returned(table)
 
     def sample(
         self, h: int, n_samples: int = 1000, *, X_df: Any = None, random_seed: int | None = None
@@ -227,7 +240,7 @@ class Fit:
         X_df: Any = None,
         n_samples: int = 4000,
         random_seed: int | None = 0,
-    ) -> pd.DataFrame:
+    ) -> Any:
         """Give each item's order-up-to level, from paths over its lead time and review period.
 
         The lead time, the targets and the costs may each be one number, the name of an item
@@ -255,7 +268,7 @@ class Fit:
 
         Returns
         -------
-        pandas.DataFrame
+        DataFrame
             By item: ``order_up_to``, the smallest level that reaches the target; the safety stock,
             service, fill rate and stock on hand to expect of it; and the total demand.
         """

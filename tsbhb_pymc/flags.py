@@ -63,7 +63,9 @@ def _command(commands: Any, name: str, purpose: str, writes: str = "") -> argpar
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="no notices and no progress")
     if writes:
-        parser.add_argument("file", metavar="FILE", help="a sales table, or a saved fit")
+        parser.add_argument(
+            "file", metavar="FILE", help="a sales table, a saved fit, or - for standard input"
+        )
         parser.add_argument("-o", "--output", metavar="OUT", help=writes)
         parser.set_defaults(writes_table=writes is _TABLE)
         _add_flags(parser, "the model", MODEL_FLAGS | FITTING_FLAGS)
@@ -71,7 +73,7 @@ def _command(commands: Any, name: str, purpose: str, writes: str = "") -> argpar
     return parser
 
 
-_TABLE = "a .csv, .csv.gz or .parquet file (default: standard output)"
+_TABLE = "a .csv, .csv.gz, .parquet or .xlsx file (default: standard output)"
 
 
 def build_parser() -> argparse.ArgumentParser:

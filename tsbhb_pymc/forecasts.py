@@ -47,8 +47,9 @@ class Columns:
     def label(self, summary: np.ndarray) -> dict[str, np.ndarray]:
         """Name the rows of a summary: the mean, the chance of a sale, then `quantiles`."""
         columns = {self.alias: summary[0]}
+        shared = len(self.quantiles) < len(self.levels)  # then two columns would be one array
         for name, q in self.levels.items():
-            columns[name] = summary[2 + self.quantiles.index(q)].copy()
+            columns[name] = np.array(summary[2 + self.quantiles.index(q)], copy=shared or None)
         return columns | ({f"{self.alias}-p": summary[1]} if self.probability else {})
 
 

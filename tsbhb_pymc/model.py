@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments
+from tsbhb_pymc import arguments, distributed
 from tsbhb_pymc.core.posterior import Draws, Posterior
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.data.frames import is_dask
 from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.reading import as_panel
+from tsbhb_pymc.data.reading import DaskPanel, as_panel
+from tsbhb_pymc.data.tables import Options
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference import diagnostics
 from tsbhb_pymc.inference.priors import Prior, checked
@@ -37,6 +39,7 @@ class Problem:
     panel: Panel
     stats: ItemStats
     groups: Groups
+    whole: bool
 
     @property
     def members(self) -> Members:
@@ -145,13 +148,23 @@ class Model(ABC):
             ),
             inference.record,
             problem.stats.typical_log_size(),
-            is_whole(problem.panel.value),
+            problem.whole,
         )
 
     def _problem(self, data: Any) -> Problem:
-        panel = as_panel(data)
-        stats = ItemStats.of(panel)
-        return Problem(panel, stats, assign(self.pooling, panel, stats))
+        if (is_dask(data) or isinstance(data, DaskPanel)) and not self._needs_history:
+            panel, stats, whole = distributed.reduce(
+                DaskPanel(data, Options()) if is_dask(data) else data
+            )
+        else:
+            panel = as_panel(data)
+            stats, whole = ItemStats.of(panel), is_whole(panel.value)
+        return Problem(panel, stats, assign(self.pooling, panel, stats), whole)
+
+    @property
+    def _needs_history(self) -> bool:
+        """Whether fitting takes more than each item's statistics."""
+        return True
 
     def _effects(self, posterior: Any) -> pd.DataFrame:
         """Tabulate what all items share."""

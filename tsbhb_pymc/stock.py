@@ -109,7 +109,7 @@ def stock_levels(
     X_df: Any,
     n_samples: int,
     random_seed: int | None,
-) -> pd.DataFrame:
+) -> Any:
     """Do the work of `Fit.stock_levels`."""
     panel, by_fill_rate = fit._parts[-1], goals["fill_rate"] is not None
     lead, target = lead_times(panel, lead_time), _target(panel, goals)
@@ -143,4 +143,6 @@ def stock_levels(
             piece | {f"demand-q-{percent(100 * q)}": demand.level_for_service(q) for q in levels}
         )
     columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-    return pd.DataFrame(columns, panel.typed_ids()).assign(lead_time=lead, periods=periods)
+    return panel.returned(
+        pd.DataFrame(columns | {"lead_time": lead, "periods": periods}, panel.typed_ids())
+    )

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict
+from importlib.util import find_spec
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +20,7 @@ from tsbhb_pymc.data.panel import Names, Panel
 from tsbhb_pymc.dynamic import DynamicTSBHB
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.tsbhb import TSBHB
 from tsbhb_pymc.version import __version__
 
@@ -39,7 +40,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
     import xarray as xr
 
     posterior = fit._posterior
-    groups: dict[str, Any] = _panel_groups(fit.panel) | {
+    groups: dict[str, Any] = _panel_groups(fit._joined) | {
         "statistics": {k: ("item", x) for k, x in vars(posterior.stats).items()}
         | {"group": ("item", posterior.group)},
         "hyperparameters": {k: (("draw", "group"), x) for k, x in posterior.draws.items()},
@@ -58,7 +59,7 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         "whole": fit._whole,
         "updated": fit._updated,
         "calibration": fit.calibration,
-        "panel": _panel_metadata(fit.panel),
+        "panel": _panel_metadata(fit._joined),
     }
     tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
     tree.attrs = {
@@ -123,8 +124,11 @@ def is_netcdf(path: str | PathLike[str]) -> bool:
     found = existing(path)
     if not found.is_file():
         return False
-    with found.open("rb") as file:
-        return file.read(len(_SIGNATURE)) == _SIGNATURE
+    try:
+        with found.open("rb") as file:
+            return file.read(len(_SIGNATURE)) == _SIGNATURE
+    except OSError as error:
+        raise InputError(f"Cannot read {str(path)!r}: {error.strerror}.") from error
 
 
 def _read(path: str | PathLike[str]) -> "xr.DataTree":
@@ -208,6 +212,8 @@ def _panel_metadata(panel: Panel) -> dict[str, Any]:
         "id_dtype": panel.id_dtype,
         "end": panel.end,
         "notices": panel.notices,
+        "library": panel.library,
+        "has_history": panel.has_history,
     }
 
 
@@ -232,4 +238,16 @@ def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -
         metadata["id_dtype"],
         metadata["end"],
         tuple(metadata["notices"]),
+        _library(metadata["library"]),
+        metadata["has_history"],
     )
+
+
+def _library(name: str) -> str:
+    """Keep the library of the fitted frame where that makes sense in this process."""
+    if name == "polars" and find_spec(name) is None:
+        announce(
+            ["The fit was made from a polars frame, but polars is not installed; using pandas."]
+        )
+        return "pandas"
+    return "pandas" if name == "dask" else name

@@ -16,6 +16,7 @@ from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.data.reading import as_panel
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference import empirical_bayes
 from tsbhb_pymc.inference.priors import Prior
@@ -120,7 +121,7 @@ class TSBHB(Model):
         """
         from tsbhb_pymc.inference import hierarchy
 
-        problem = self._problem(data)
+        problem = self._problem(data if collapsed else as_panel(data))
         code, names = problem.groups.code, problem.groups.in_use
         members = problem.members.first(len(names))
         if collapsed:
@@ -135,6 +136,10 @@ class TSBHB(Model):
     def _sampled(self) -> tuple[str, ...]:
         spreads = ("shape", "a") if self.size == "gamma" else ("tau", "sigma")
         return ("p_mean", "concentration", "mu0", *spreads)
+
+    @property
+    def _needs_history(self) -> bool:
+        return self.calibrate
 
     def _fitted(self, problem: Problem, run: Run) -> Fit:
         if self.bootstrap and run.method != "eb":

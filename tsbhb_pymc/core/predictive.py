@@ -30,7 +30,7 @@ def pinball(y: np.ndarray, forecast: np.ndarray, q: float | np.ndarray) -> np.nd
 
 def is_whole(demand: np.ndarray) -> bool:
     """Whether all observed demand is in whole numbers."""
-    return not (demand % 1 > 0).any()
+    return not (demand > np.floor(demand)).any()
 
 
 def whole_units(size: np.ndarray) -> np.ndarray:

@@ -33,6 +33,17 @@ def moments(
     return count, mean, np.bincount(key, scale * (x - mean[key]) ** 2, size).astype(float)
 
 
+def _run_moments(x: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the last two of `moments` for runs that stand in order, several times quicker."""
+    (mean, ss), some = np.zeros((2, len(length))), length > 0
+    heads = (np.cumsum(length) - length)[some]
+    mean[some] = np.add.reduceat(x, heads) / length[some]
+    deviation = mean.repeat(length)
+    deviation -= x
+    ss[some] = np.add.reduceat(np.square(deviation, out=deviation), heads)
+    return mean, ss
+
+
 @dataclass(frozen=True)
 class ItemStats:
     """What the model needs to know of each item.
@@ -62,8 +73,8 @@ class ItemStats:
         if blank.any():
             n = n - np.bincount(item[blank], minlength=panel.n_items)
             item, size = item[~blank], size[~blank]
-        m, log_mean, log_ss = moments(item, np.log(size), panel.n_items)
-        return cls(n, m, log_mean, log_ss, *moments(item, size, panel.n_items)[1:])
+        m = np.diff(np.searchsorted(item, np.arange(panel.n_items + 1, dtype=item.dtype)))
+        return cls(n, m, *_run_moments(np.log(size), m), *_run_moments(size, m))
 
     def __getitem__(self, items: np.ndarray | slice) -> "ItemStats":
         return ItemStats(*(values[items] for values in vars(self).values()))

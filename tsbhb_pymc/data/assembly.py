@@ -16,6 +16,9 @@ class Lines:
     value: np.ndarray
 
     def __getitem__(self, rows: np.ndarray) -> "Lines":
+        """Keep the lines that a boolean mask marks."""
+        if rows.all():
+            return self
         return Lines(self.item[rows], self.period[rows], self.value[rows])
 
     def totals(self) -> "Lines":
@@ -25,9 +28,11 @@ class Lines:
         key += self.period - first
         if (key[1:] > key[:-1]).all():
             return self
-        order = np.argsort(key)
-        key, value = key[order], self.value[order]
-        heads = np.flatnonzero(np.append(True, key[1:] != key[:-1]))
+        order = _sort_in_place(key)
+        value, new = self.value[order], np.append(True, key[1:] != key[:-1])
+        if new.all():
+            return Lines(self.item[order], self.period[order], value)
+        heads = np.flatnonzero(new)
         blank = np.isnan(value)
         sums = np.add.reduceat(np.where(blank, 0, value), heads)
         sums[np.logical_and.reduceat(blank, heads)] = np.nan
@@ -41,6 +46,22 @@ class Lines:
         return start, np.where(edges[1:] > edges[:-1], stop, start)
 
 
+def _sort_in_place(key: np.ndarray) -> np.ndarray:
+    """Sort keys, and give where each came from."""
+    bits = len(key).bit_length()
+    if int(key.max()).bit_length() + bits > 63:
+        order = np.argsort(key)
+        key[:] = key[order]
+        return order
+    # Sorting numbers is several times quicker than sorting indices, so each key carries its own.
+    key <<= bits
+    key |= np.arange(len(key))
+    key.sort()
+    order = key & ((1 << bits) - 1)
+    key >>= bits
+    return order
+
+
 @dataclass(frozen=True)
 class Assembled:
     """Spans and the lines in them that are not zeros. An item with an empty span is dropped."""
@@ -49,6 +70,20 @@ class Assembled:
     stop: np.ndarray
     lines: Lines
     is_log: bool
+
+
+def returns_notice(n_lines: int) -> str:
+    """Say that returns were dropped."""
+    return f'Dropped {counted(n_lines, "negative line")} as returns; returns="net" subtracts them.'
+
+
+def log_notice(end: str | None) -> str:
+    """Say that a table was taken for a log."""
+    through = "its last" if end == "item" else "the table's last period"
+    return (
+        f"Read as a sales log: absent periods are zeros, from each item's first line through "
+        f"{through}."
+    )
 
 
 def assemble(
@@ -69,10 +104,7 @@ def assemble(
     is_log = absent if gaps is None else gaps
 
     if dropping:
-        notices.append(
-            f"Dropped {counted(n_returns, 'negative line')} as returns; "
-            'returns="net" subtracts them.'
-        )
+        notices.append(returns_notice(n_returns))
         if is_log and not returned.all():
             # In a log a return neither opens nor closes an item's span.
             totals = lines[~returned].totals()
@@ -87,11 +119,7 @@ def assemble(
     if end == "panel" or (end is None and is_log):
         stop = np.where(present, table_stop, stop)
     if is_log:
-        through = "its last" if end == "item" else "the table's last period"
-        notices.append(
-            f"Read as a sales log: absent periods are zeros, from each item's first line "
-            f"through {through}."
-        )
+        notices.append(log_notice(end))
     elif end is None and (stop < table_stop).any():
         early = counted(int((stop < table_stop).sum()), "item")
         notices.append(

@@ -42,7 +42,7 @@ class Calendar:
     aggregates : bool
         Whether times between the labels belong to a period, or are a mistake.
     style, zone : str
-        How labels are returned: a datetime resolution or a period dtype, and a time zone.
+        How labels are returned: a datetime resolution, "date" or a period dtype, and a time zone.
     """
 
     unit: str
@@ -85,6 +85,11 @@ class Calendar:
             count, alias = self.step // 7, f"W-{_WEEKDAYS[named % 7]}"
         return f"{count if count > 1 else ''}{alias}"
 
+    @property
+    def notice(self) -> str:
+        """What to say when this calendar was inferred."""
+        return f"Took one period to be a {self.noun}; freq= overrides that."
+
     def same_grid(self, other: "Calendar") -> bool:
         """Whether both calendars number periods alike."""
         return (self.unit, self.step, self.phase) == (other.unit, other.step, other.phase)
@@ -120,7 +125,7 @@ class Calendar:
         elif self.style == "ns" and dates[-1].year > pd.Timestamp.max.year - 1:
             raise InputError(f"Dates would run to the year {dates[-1].year}. Use a smaller h.")
         else:
-            index = dates.as_unit(self.style)
+            index = dates.as_unit("ms" if self.style == "date" else self.style)
         if self.zone:
             earlier = np.ones(len(index), bool)
             index = index.tz_localize(self.zone, ambiguous=earlier, nonexistent="shift_forward")

@@ -36,7 +36,7 @@ def on_calendar(earlier: Panel, rows: Any) -> Panel:
     if isinstance(rows, Panel):
         if rows.calendar.same_grid(earlier.calendar):
             return rows
-        frame = rows.to_frame()
+        frame = replace(rows, library="pandas").to_frame()
         if rows.end == "panel":  # its zeros were filled in on another calendar
             frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
         return replace(on_calendar(earlier, frame), attributes=rows.attributes)

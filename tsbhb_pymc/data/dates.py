@@ -55,7 +55,10 @@ def parse_times(
         return Times(_by_format(cells, date_format))
     texts = pa.array([str(value).strip() for value in distinct], pa.string())
     bare = pc.replace_substring_regex(texts, TIME_OF_DAY, "").dictionary_encode()
-    if len(bare.dictionary) < len(texts) and not pc.all(pc.equal(bare, texts)).as_py():
+    after_midnight = pc.match_substring_regex(
+        texts, r"[\sT](0?[1-9]|[12]\d):\d\d|[\sT]0?0:([1-9]\d|0[1-9])"
+    )
+    if pc.any(after_midnight).as_py():
         notices.append("Ignored times of day: each line counts on the date it shows.")
     place = bare.indices.to_numpy()
     column = _Column(cells, place, [spell(text) for text in bare.dictionary.to_pylist()], notices)

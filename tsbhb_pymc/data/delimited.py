@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from tsbhb_pymc.data.columns import is_known, period_columns
+from tsbhb_pymc.data.frames import from_arrow
 from tsbhb_pymc.data.numbers import evident_mark
 from tsbhb_pymc.messages import InputError
 
@@ -142,27 +143,41 @@ def read_delimited(data: bytes) -> tuple[pd.DataFrame, str | None]:
         body = memoryview(data)[len(skipped.encode()) :]
         # Arrow reads an unclosed or padded quote in silence; Python's reader is strict.
         odd = b'"' in data and (data.count(b'"') % 2 or f'{separator} "' in head[:20_000])
-        table = None if odd else _read_regular(body, separator, len(rows[at]))
+        attempts = () if odd else _column_types(rows[at], separator)
+        table = next(
+            filter(None, (_read_regular(body, separator, types) for types in attempts)), None
+        )
         if table is None:
             table = _read_ragged(bytes(body).decode(), separator, len(rows[at]), at + 2)
     except csv.Error as error:
         raise InputError(f"The file is not a readable CSV ({error}). Check its quotes.") from error
-    frame = named(table.to_pandas(types_mapper=pd.ArrowDtype), rows[at], at + 2)
+    frame = named(from_arrow(table), rows[at], at + 2)
     sample = pd.Index(list({cell for row in rows[at + 1 :] for cell in row}), dtype=object)
     return frame, "." if separator == "," else evident_mark(sample)
 
 
-def _read_regular(body: memoryview, separator: str, width: int) -> pa.Table | None:
-    """Read quickly, or give None if the rows differ in length."""
-    names = [str(i) for i in range(width)]
+def _column_types(header: list[str], separator: str) -> list[list[pa.DataType]]:
+    """List the ways to read the columns, quickest first. The last takes everything as text."""
+    periods = set(period_columns(header))
+    # Text costs several times as much, which tells only in a table with a column a period.
+    numeric = [pa.int32(), *[pa.float64()] * (separator == ",")] if len(periods) >= 50 else []
+    return [
+        [kind if name in periods else pa.string() for name in header]
+        for kind in [*numeric, pa.string()]
+    ]
+
+
+def _read_regular(body: memoryview, separator: str, types: list[pa.DataType]) -> pa.Table | None:
+    """Read quickly, or give None if the rows differ in length or a cell is not of its type."""
+    named_types = {str(i): kind for i, kind in enumerate(types)}
     try:
         return pyarrow.csv.read_csv(
             pa.BufferReader(body),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 25),
+            pyarrow.csv.ReadOptions(column_names=list(named_types), block_size=1 << 23),
             pyarrow.csv.ParseOptions(
                 delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
             ),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+            pyarrow.csv.ConvertOptions(column_types=named_types, null_values=[""]),
         )
     except pa.ArrowInvalid:
         return None

@@ -15,13 +15,23 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
+from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.delimited import read_delimited, to_utf8
+from tsbhb_pymc.data.frames import Native, from_arrow
 from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.data.workbooks import is_workbook, read_workbook
 from tsbhb_pymc.messages import InputError, MissingFileError, listed
 
 Source = str | PathLike[str] | IO[bytes] | IO[str]
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError)
+_DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    ValueError,
+)
 
 
 def existing(path: str | PathLike[str]) -> Path:
@@ -57,7 +67,12 @@ def _bytes(source: Source) -> bytes:
                 f"Expected a path or an open file, not a {type(source).__name__}. "
                 "For a frame, use Panel.from_frame."
             )
-        content = source.read()
+        try:
+            content = source.read()
+        except UnicodeError as error:
+            raise InputError(
+                f"The file was opened in the wrong encoding ({error}). Open it with 'rb'."
+            ) from error
         return content.encode() if isinstance(content, str) else content
     try:
         return existing(source).read_bytes()
@@ -90,18 +105,29 @@ def _unpack(data: bytes) -> bytes:
         if opener is None or is_workbook(data):
             return data
         with opener(io.BytesIO(data)) as stream:
-            return stream.read()
+            pieces, size = [], 0
+            while piece := stream.read(1 << 24):
+                limits.check_unpacked(size := size + len(piece), len(data))
+                pieces.append(piece)
+        return b"".join(pieces)
+    except InputError:
+        raise
     except _DAMAGE as error:
         raise InputError(f"The compressed file is damaged ({error}). Get a new copy.") from error
 
 
 def _read_parquet(data: bytes) -> pd.DataFrame:
     try:
-        table = pyarrow.parquet.read_table(pa.BufferReader(data))
+        file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
+        limits.check_rows(file.metadata.num_rows, "Reading the file", 4 * file.metadata.num_columns)
+        table = file.read()
         table.validate(full=True)
-        frame = table.to_pandas(date_as_object=False, self_destruct=True)
+        frame = from_arrow(table)
+    except InputError:
+        raise
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"The Parquet file is damaged ({error}). Get a new copy.") from error
-    frame = frame.reset_index(drop=not any(frame.index.names))
-    frame.index += 1
+    if any(frame.index.names):
+        frame = Native.of(frame).frame
+    frame.index = pd.RangeIndex(1, len(frame) + 1)
     return frame

@@ -1,16 +1,48 @@
 """Limits set above real use, so that a mistake is refused quickly and does not fill the memory."""
 
+import os
+
 from tsbhb_pymc.messages import InputError
 
 MAX_EMPTY_YEARS = 20
 MAX_PERIODS = 200_000
 MAX_ROWS = 200_000_000
+MAX_SHEET_CELLS = 100_000_000
+# Sales files pack to between a fifth and a hundredth of their size.
+MAX_UNPACKING = 200
+ALWAYS_UNPACKED = 256 * 2**20
 
 
-def check_rows(rows: int, work: str) -> None:
-    """Refuse a result of too many rows."""
+def physical_memory() -> float:
+    """Give the machine's bytes of memory, or infinity where the system does not tell."""
+    if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):
+        return float("inf")
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def check_rows(rows: int, work: str, numbers_a_row: int = 1) -> None:
+    """Refuse a result of too many rows, or one that cannot fit in this machine's memory."""
+    needed, memory = 8 * rows * numbers_a_row, physical_memory()
     if rows > MAX_ROWS:
+        problem = f"{rows:,} rows, over the limit of {MAX_ROWS:,}"
+    elif needed > memory:
+        problem = f"{needed / 1e9:,.1f} GB, and this machine has {memory / 1e9:,.1f}"
+    else:
+        return
+    raise InputError(
+        f"{work} would take {problem}. Ask for fewer periods or items, or use a coarser freq=."
+    )
+
+
+def most_unpacked(packed: int) -> int:
+    """Give the most bytes that a file of this size may unpack to."""
+    return int(min(max(ALWAYS_UNPACKED, MAX_UNPACKING * packed), physical_memory() / 3))
+
+
+def check_unpacked(unpacked: int, packed: int) -> None:
+    """Refuse a file that unpacks to far too much."""
+    if unpacked > most_unpacked(packed):
         raise InputError(
-            f"{work} would take {rows:,} rows, over the limit of {MAX_ROWS:,}. "
-            "Use a smaller h, fewer items or a coarser freq=."
+            f"The file unpacks to more than {most_unpacked(packed) / 1e6:,.0f} MB, the limit for "
+            "its size. If it really is sales, give it as plain CSV or as Parquet."
         )

@@ -1,19 +1,24 @@
 """Writing files so that a failure leaves the earlier file whole."""
 
+import io
 import os
 import secrets
 import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
+from tsbhb_pymc.data.frames import Native
 from tsbhb_pymc.messages import InputError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_SUFFIXES = (".csv", ".csv.gz", ".parquet")
+_SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
+_SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 
 
 def check_destination(path: str | os.PathLike[str], *inputs: str | os.PathLike[str]) -> Path:
@@ -77,8 +82,47 @@ def _for_csv(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=_defused)
 
 
-def write_table(table: pd.DataFrame, path: str | os.PathLike[str] | None) -> None:
+def _workbook(table: pd.DataFrame) -> bytes:
+    """Make a workbook in which text is always a text cell, and never a formula or a link."""
+    import xlsxwriter
+
+    if len(table) > _SHEET_ROWS:
+        raise InputError(
+            f"A sheet holds {_SHEET_ROWS:,} rows, and this has {len(table):,}. Write .csv or "
+            f".parquet."
+        )
+    buffer = io.BytesIO()
+    with xlsxwriter.Workbook(
+        buffer, {"in_memory": True, "remove_timezone": True, "default_date_format": "yyyy-mm-dd"}
+    ) as book:
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for column, (name, values) in enumerate(table.items()):
+            sheet.set_column(column, column, max(len(str(name)) + 2, 14))
+            sheet.write_string(0, column, str(name))
+            for row, value in enumerate(values.tolist(), start=1):
+                if pd.isna(value):
+                    continue
+                if isinstance(value, datetime):
+                    sheet.write_datetime(row, column, value)
+                elif (
+                    isinstance(value, int | float) and abs(value) < 1e15
+                ):  # a sheet keeps 15 digits
+                    sheet.write_number(row, column, value)
+                elif len(text := str(value)) > _CELL_CHARACTERS:
+                    raise InputError(
+                        f"{text[:30]!r}... is too long for a cell. Write .csv or .parquet."
+                    )
+                elif text.startswith("<r>"):  # which XlsxWriter would pass on as its own markup
+                    sheet.write_rich_string(row, column, text[0], text[1], text[2:])
+                else:
+                    sheet.write_string(row, column, text)
+    return buffer.getvalue()
+
+
+def write_table(table: Any, path: str | os.PathLike[str] | None) -> None:
     """Write a table in the format of its extension, or as CSV to standard output."""
+    table = Native.of(table).frame
     if path is None:
         _for_csv(table).to_csv(sys.stdout, index=False)
         return
@@ -86,6 +130,8 @@ def write_table(table: pd.DataFrame, path: str | os.PathLike[str] | None) -> Non
     with atomic(path) as draft:
         if suffix == ".parquet":
             table.to_parquet(draft, index=False)
+        elif suffix == ".xlsx":
+            draft.write_bytes(_workbook(table))
         else:
             compression = "gzip" if suffix == ".csv.gz" else None
             _for_csv(table).to_csv(draft, index=False, compression=compression)

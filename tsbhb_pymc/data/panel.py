@@ -10,6 +10,7 @@ import pandas as pd
 from tsbhb_pymc import arguments
 from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.data.frames import in_library
 from tsbhb_pymc.messages import InputError, announce, counted
 
 
@@ -69,6 +70,8 @@ class Panel:
     # "panel" for a log, "item" for own ends, None while no gap has told which.
     end: str | None = None
     notices: tuple[str, ...] = ()
+    library: str = "pandas"  # in which tables are returned
+    has_history: bool = True  # which stays on the workers of a Dask fit
 
     @classmethod
     def from_frame(cls, frame: Any, **options: Any) -> "Panel":
@@ -77,13 +80,14 @@ class Panel:
         Parameters
         ----------
         frame : DataFrame
-            By default with the columns ``unique_id``, ``ds`` and ``y``.
+            From pandas, polars, Arrow or Dask.
         **options
             The keywords of `read_panel`, other than those about files.
 
         Returns
         -------
         Panel
+            For a Dask frame, a lazy stand-in that only `TSBHB.fit` takes.
         """
         from tsbhb_pymc.data.reading import frame_to_panel  # which imports this module
 
@@ -116,7 +120,7 @@ class Panel:
             f"{share:.1%} of periods have a sale"
         )
 
-    def to_frame(self, *, original_names: bool = False) -> pd.DataFrame:
+    def to_frame(self, *, original_names: bool = False) -> Any:
         """Write out every period of every item, zeros included.
 
         Parameters
@@ -126,12 +130,14 @@ class Panel:
 
         Returns
         -------
-        pandas.DataFrame
+        DataFrame
             ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any covariates.
         """
         names = self.names if original_names else Names()
         item, period, value = self.cells()
-        return self.table(item, period, {names.target: value, **self.covariates}, names)
+        return self.returned(
+            self.table(item, period, {names.target: value, **self.covariates}, names)
+        )
 
     def split(
         self, h: int | None = None, *, train_fraction: float | None = None, min_length: int = 1
@@ -184,7 +190,7 @@ class Panel:
 
     def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """List the item, period and demand of every period of every span."""
-        limits.check_rows(int(self.length.sum()), "Writing out every period")
+        limits.check_rows(int(self.length.sum()), "Writing out every period", 5)
         item, period = spread(self.start, self.length)
         value = np.zeros(len(item))
         value[self.position(self.item, self.period)] = self.value
@@ -201,6 +207,11 @@ class Panel:
         names = names or self.names
         keys = {names.id: self.typed_ids().take(item), names.time: self.calendar.labels(period)}
         return pd.DataFrame(keys | dict(columns), copy=False)
+
+    def returned(self, table: pd.DataFrame) -> Any:
+        """Hand a table back in the library of the user's frame."""
+        dates = [self.names.time, Names().time, "cutoff"] * (self.calendar.style == "date")
+        return in_library(table, self.library, list(dict.fromkeys(dates)))
 
     def typed_ids(self) -> pd.Index:
         """Give the ids in the type of the user's id column."""

@@ -1,12 +1,13 @@
 """The ways into a `Panel`."""
 
 from collections.abc import Hashable
-from dataclasses import fields
+from dataclasses import dataclass, fields
 from typing import Any
 
-import pandas as pd
+import pyarrow as pa
 
 from tsbhb_pymc.data.files import Source, read_table
+from tsbhb_pymc.data.frames import Native, is_dask
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, announce, listed
@@ -67,31 +68,38 @@ def read_panel(
     options = Options(
         id_col, time_col, target_col, freq, end, returns, dayfirst, date_format, decimal
     )
-    return _announced(read_table(source, options, sheet, encoding).to_panel())
+    panel = read_table(source, options, sheet, encoding).to_panel()
+    pa.default_memory_pool().release_unused()  # or Arrow would sit on the whole file's worth
+    return _announced(panel)
 
 
-def frame_to_panel(frame: Any, **options: Any) -> Panel:
+@dataclass(frozen=True)
+class DaskPanel:
+    """A Dask DataFrame and how to read it, which only the workers do."""
+
+    frame: Any
+    options: Options
+
+
+def frame_to_panel(frame: Any, **options: Any) -> Any:
     """Do the work of `Panel.from_frame`."""
     known = [option.name for option in fields(Options)]
     if unknown := options.keys() - known:
         raise InputError(f"Unknown option {listed(unknown)}. The options are {listed(known)}.")
+    if is_dask(frame):
+        return DaskPanel(frame, Options(**options))
     return _announced(frame_table(frame, Options(**options)).to_panel())
 
 
 def frame_table(frame: Any, options: Options) -> Table:
     """Wrap a user's frame for reading."""
-    if not isinstance(frame, pd.DataFrame):
-        raise InputError(
-            f"Expected a Panel or a DataFrame, not a {type(frame).__name__}. "
-            "For a file, use read_panel."
-        )
-    keys = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return Table(frame.reset_index(keys) if keys else frame, options)
+    native = Native.of(frame.frame if isinstance(frame, DaskPanel) else frame)
+    return Table(native.frame, options, library=native.library, date_columns=native.dates)
 
 
 def as_panel(data: Any) -> Panel:
-    """Accept a panel or a frame."""
-    return data if isinstance(data, Panel) else frame_to_panel(data)
+    """Accept a panel, or a frame that is in memory."""
+    return data if isinstance(data, Panel) else _announced(frame_table(data, Options()).to_panel())
 
 
 def _announced(panel: Panel) -> Panel:

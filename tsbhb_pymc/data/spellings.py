@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date, datetime
+from functools import lru_cache
 from typing import NamedTuple
 
 _MONTH_NAMES = [  # English, German, French, Spanish, Italian, Dutch and Portuguese
@@ -56,6 +57,7 @@ def full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 69 else 2000)
 
 
+@lru_cache(maxsize=8192, typed=True)
 def spell(value: object) -> Spelling | None:
     """Take one cell apart, or give None if it names no period."""
     if isinstance(value, date | datetime):

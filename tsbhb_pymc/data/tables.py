@@ -51,6 +51,9 @@ class Table:
     usual_decimal: str | None = "."
     typed_by_hand: bool = False
     notices: list[str] = field(default_factory=list)
+    library: str = "pandas"
+    date_columns: tuple[Hashable, ...] = ()
+    is_log: bool = False  # known once it has been read
 
     def layout(self) -> Layout:
         """Settle which column is which, and drop the rows that hold no data."""
@@ -86,7 +89,7 @@ class Table:
             columns = columns.to_frame()
         if all(dtype.kind in "iufb" for dtype in columns.dtypes):
             values = columns.to_numpy(float, na_value=np.nan).ravel("F")
-            if not (np.abs(values) > 1e100).any():
+            if not ((values > 1e100).any() or (values < -1e100).any()):
                 return values
         cells = Cells.of(columns)
         numbers = parse_numbers(cells, self.options.decimal, self.usual_decimal, self.notices)
@@ -147,7 +150,8 @@ class Table:
                 f"is {np.ptp(periods):,} periods after the first, over the limit of "
                 f"{limits.MAX_PERIODS:,}. Correct it, or set a coarser freq=.",
             )
-        return periods, calendar
+        small = np.abs(periods).max() < 2**30  # then a line takes four bytes less
+        return periods.astype(np.int32 if small else np.int64), calendar
 
     def calendar(self, times: Times) -> Calendar:
         """Make the calendar that the options ask for, or else the one that the times lie on."""
@@ -165,8 +169,8 @@ class Table:
             )
         return replace(calendar, style=style, zone=times.zone)
 
-    def to_panel(self, calendar: Calendar | None = None, *, gaps: bool | None = None) -> Panel:
-        """Read the whole table. `calendar` and `gaps` carry over what earlier data have settled."""
+    def to_panel(self, calendar: Calendar | None = None) -> Panel:
+        """Read the whole table, on the `calendar` of earlier data if there is one."""
         layout, inferring = self.layout(), calendar is None and self.options.freq is None
         frame = self.frame
         id_column = frame[layout.id] if layout.id is not None else None
@@ -186,19 +190,22 @@ class Table:
             cells = Cells.of(headers)
             periods, calendar = self.periods(cells, calendar)
             lines = _wide_lines(item, periods[cells.codes], value, len(ids))
-            gaps = gaps or bool((np.diff(np.unique(periods)) > 1).any())
+            gaps = bool((np.diff(np.unique(periods)) > 1).any())
             if len(ids) < len(item):
                 twice = listed(ids[np.bincount(item) > 1], 3)
                 self.notices.append(f"Summed the rows that share an id: {twice}.")
         else:
             cells = Cells.of(frame[layout.time])
             periods, calendar = self.periods(cells, calendar)
-            lines = Lines(item, periods[cells.codes], value)
+            lines, gaps = Lines(item, periods[cells.codes], value), None
         net, end = self.options.returns == "net", self.options.end
         built = assemble(lines, len(ids), gaps=gaps, net=net, end=end, notices=self.notices)
         evident = not built.is_log and np.ptp(periods) > 0 and calendar.unit != "business day"
         if inferring and not evident and calendar.unit != "integer":
-            self.notices.append(f"Took one period to be a {calendar.noun}; freq= overrides that.")
+            self.notices.append(calendar.notice)
+        if layout.time in self.date_columns:
+            calendar = replace(calendar, style="date")
+        self.is_log = built.is_log
         keys = (id_column.name, layout.time, layout.target)
         panel = Panel(
             ids,
@@ -213,6 +220,7 @@ class Table:
             id_dtype=_id_dtype(id_column, ids, self.typed_by_hand),
             end=end or ("panel" if built.is_log else None),
             notices=tuple(dict.fromkeys(self.notices)),
+            library=self.library,
         )
         unseen = np.bincount(panel.item[np.isnan(panel.value)], minlength=len(ids)) == panel.length
         if (unseen := unseen & (panel.length > 0)).any():
@@ -242,10 +250,9 @@ def _wide_lines(item: np.ndarray, period: np.ndarray, value: np.ndarray, n_items
     # A zero summed with a blank makes the period observed, so then every cell counts.
     keep = np.ones(grid.shape, bool) if summed and np.isnan(grid).any() else grid != 0
     keep[[period.argmin(), period.argmax()]] = True
-    rows, columns = np.argsort(item, kind="stable"), np.argsort(period, kind="stable")
-    row, column = np.nonzero(keep[columns].T[rows])
-    row, column = rows[row], columns[column]
-    return Lines(item[row], period[column], grid[column, row])
+    keep = np.ascontiguousarray(keep.T)  # item by item, the order in which lines are stored
+    periods = np.broadcast_to(period, keep.shape)[keep]
+    return Lines(item.repeat(keep.sum(axis=1)), periods, grid.T[keep])
 
 
 def _check_gaps(cells: Cells, times: Times, notices: list[str]) -> None:

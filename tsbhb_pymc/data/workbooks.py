@@ -1,11 +1,13 @@
 """Spreadsheets: .xlsx, .xls and .ods."""
 
 import io
+import re
 import zipfile
 
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.columns import is_known, period_columns, simplified
 from tsbhb_pymc.data.delimited import HEAD_ROWS, find_header, named
 from tsbhb_pymc.messages import InputError, listed
@@ -43,6 +45,8 @@ def read_workbook(data: bytes, sheet: str | int | None, notices: list[str]) -> p
 
 def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Rows]:
     try:
+        if data.startswith(b"PK"):
+            _check_size(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:
             names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
@@ -55,6 +59,24 @@ def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Rows]:
         raise InputError(
             f"The workbook is damaged or locked ({error}). Save it again without a password."
         ) from error
+
+
+def _check_size(data: bytes) -> None:
+    """Refuse what the reader would abort on: it lays out every cell up to the furthest one."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
+    for name in archive.namelist():
+        xml = archive.read(name)  # which also holds each part to its declared size
+        rows = max(map(int, re.findall(rb'<(?:\w+:)?row r="(\d+)', xml)), default=0)
+        far = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))
+        columns = max(
+            (sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in far), default=26
+        )
+        if rows * columns > limits.MAX_SHEET_CELLS:
+            raise InputError(
+                f"A sheet reaches to row {rows:,} and column {columns:,}, over the limit of "
+                f"{limits.MAX_SHEET_CELLS:,} cells. Delete any stray cell far from the table."
+            )
 
 
 def _sheet_name(names: list[str], sheet: str | int) -> str:

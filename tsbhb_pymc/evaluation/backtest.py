@@ -44,7 +44,7 @@ class Backtest:
     _costs: pd.DataFrame
 
     @property
-    def forecasts(self) -> pd.DataFrame:
+    def forecasts(self) -> Any:
         """Each scored row's demand and forecasts, as `utilsforecast` names them."""
         held, train = self._protocol.held[self._scored], self._protocol.train
         item, period = held.targets.item, held.targets.period
@@ -57,7 +57,7 @@ class Backtest:
                 columns[f"{name}-{'lo' if q <= 0.5 else 'hi'}-{percent(abs(200 * q - 100))}"] = (
                     values
                 )
-        return train.table(item, period, columns)
+        return train.returned(train.table(item, period, columns))
 
     @property
     def scores(self) -> pd.DataFrame:

@@ -114,7 +114,10 @@ def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
 
 
 def _same_data(one: Fit, other: Fit) -> bool:
-    a, b = one.panel, other.panel
+    a, b = one._joined, other._joined
+    if not (a.has_history and b.has_history):
+        pairs = zip(*(vars(fit._posterior.stats).values() for fit in (one, other)), strict=True)
+        return np.array_equal(a.ids, b.ids) and all(np.allclose(x, y, 1e-9, 1e-9) for x, y in pairs)
     spans = all(
         np.array_equal(getattr(a, k), getattr(b, k))
         for k in ("ids", "start", "stop", "item", "period")

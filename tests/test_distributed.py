@@ -1,0 +1,99 @@
+import os
+from pathlib import Path
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster, get_worker
+
+import tsbhb_pymc as tb
+from tsbhb_pymc import distributed
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def history():
+    panel = tb.datasets.example(120, 90)
+    return panel.to_frame().join(panel.attributes["category"], on="unique_id")
+
+
+@pytest.fixture(scope="module")
+def log(history):
+    """Shuffled lines with repeats, returns, blanks and times of day."""
+    sales = history[history["y"] != 0]
+    returns = history.sample(40, random_state=1).assign(y=-2.0)
+    lines = pd.concat([sales, sales[::7], returns]).sample(frac=1, random_state=0)
+    lines["ds"] += pd.to_timedelta(np.arange(len(lines)) % 24, "h")
+    return lines.reset_index(drop=True)
+
+
+def assert_same(found, expected):
+    options = {"rtol": 1e-9, "atol": 1e-12, "check_dtype": False, "check_index_type": False}
+    pd.testing.assert_frame_equal(found.hyperparameters, expected.hyperparameters, **options)
+    pd.testing.assert_frame_equal(found.items, expected.items, **options)
+    forecast = found.forecast(3, level=90)
+    assert isinstance(forecast, dd.DataFrame)
+    pd.testing.assert_frame_equal(
+        forecast.compute().reset_index(drop=True), expected.forecast(3, level=90), **options
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "model", "options"),
+    [
+        ("history", tb.TSBHB("category"), {}),
+        ("log", tb.TSBHB(), {}),
+        ("log", tb.TSBHB(size="gamma", bootstrap=3), {"freq": "W", "returns": "net"}),
+        ("log", tb.TSBHB("global"), {"end": "item"}),
+    ],
+)
+def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, options):
+    monkeypatch.setattr(distributed, "_ROWS_A_PARTITION", 100)
+    frame = request.getfixturevalue(table)
+    found, expected = (
+        model.fit(tb.Panel.from_frame(f, **options)) for f in (dd.from_pandas(frame, 7), frame)
+    )
+    assert_same(found, expected)
+
+
+def test_dates_are_settled_across_partitions(client, log):
+    frame = log.sort_values("ds").assign(ds=lambda f: f["ds"].dt.strftime("%d/%m/%Y"))
+    assert_same(tb.TSBHB().fit(dd.from_pandas(frame, 12)), tb.TSBHB().fit(frame))
+
+
+def test_a_worker_is_stopped_in_the_middle(client, log, tmp_path, monkeypatch):
+    reduce, marker = distributed._reduce, str(tmp_path / "stopped")
+
+    def dying(*args):
+        get_worker()  # which raises unless the user's cluster is doing the work
+        try:
+            Path(marker).touch(exist_ok=False)
+        except FileExistsError:
+            return reduce(*args)
+        os._exit(1)
+
+    monkeypatch.setattr(distributed, "_reduce", dying)
+    assert_same(tb.TSBHB().fit(dd.from_pandas(log, 7)), tb.TSBHB().fit(log))
+    assert Path(marker).exists()
+
+
+def test_nuts_saving_and_what_needs_the_history(client, history, tmp_path):
+    frame, model = dd.from_pandas(history, 4), tb.TSBHB("category")
+    fit = model.fit(frame, "nuts", random_seed=1)
+    assert_same(fit, model.fit(history, "nuts", random_seed=1))
+    fit.save(tmp_path / "fit.nc")
+    loaded = tb.load(tmp_path / "fit.nc")
+    assert len(loaded.forecast(1)) == len(loaded.stock_levels(3)) == 120
+    assert len(tb.compare({"eb": model.fit(history), "nuts": fit}).items) == 120
+    with pytest.raises(tb.InputError, match="needs the history"):
+        loaded.fitted_values()
+    for other in (tb.DynamicTSBHB(), tb.TSBHB(calibrate=True)):
+        with pytest.raises(tb.InputError, match=r"call \.compute\(\)"):
+            other.fit(frame)

@@ -1,0 +1,186 @@
+"""Fitting a Dask DataFrame: workers reduce it to item statistics, and the client fits those."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.core.predictive import is_whole
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.data.assembly import log_notice, returns_notice
+from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.data.cells import Cells
+from tsbhb_pymc.data.columns import Layout
+from tsbhb_pymc.data.panel import Names, Panel
+from tsbhb_pymc.data.reading import DaskPanel
+from tsbhb_pymc.data.tables import Options, Table
+from tsbhb_pymc.messages import InputError, announce, require_extra
+
+if TYPE_CHECKING:
+    from tsbhb_pymc.fit import Fit
+    from tsbhb_pymc.forecasts import Columns
+
+_ROWS_A_PARTITION = 2_000_000
+
+
+@dataclass(frozen=True)
+class _Reduced:
+    """What the client needs of a partition that holds all lines of its items."""
+
+    # Returns shorten an item's span only in a log, and only the client will know if it is one.
+    as_history: tuple[Panel, ItemStats]
+    as_log: tuple[Panel, ItemStats] | None
+    has_gaps: bool
+    n_returns: int
+    whole: bool
+
+
+def _days(times: pd.Series) -> pd.Series:
+    """Drop times of day, so that there are few distinct values to gather."""
+    if times.dtype.kind == "M" and not isinstance(times.dtype, pd.ArrowDtype):
+        return times.dt.tz_localize(None).dt.normalize()
+    return times
+
+
+def _distinct_times(times: pd.Series) -> pd.Series:
+    return _days(times).drop_duplicates()
+
+
+def _without_history(panel: Panel) -> tuple[Panel, ItemStats]:
+    no_lines = panel.window(panel.stop, panel.stop)
+    return replace(no_lines, start=panel.start, covariates={}, has_history=False), ItemStats.of(
+        panel
+    )
+
+
+def _reduce(
+    frame: pd.DataFrame, layout: Layout, options: Options, periods: pd.Series
+) -> _Reduced | None:
+    if frame.empty:
+        return None
+    numbered = frame.copy(deep=False)
+    numbered[layout.time] = periods.to_numpy()[periods.index.get_indexer(_days(frame[layout.time]))]
+    options = replace(
+        options,
+        id_col=layout.id,
+        time_col=layout.time,
+        target_col=layout.target,
+        end="item",
+        date_format=None,
+    )
+    table = Table(numbered, options)
+    panel = table.to_panel(Calendar("integer"))
+    returned = table.numbers(frame[layout.target]) < 0
+    as_history = _without_history(panel)
+    as_log: tuple[Panel, ItemStats] | None = as_history
+    if returned.any() and options.returns == "drop":
+        kept = numbered[~returned]
+        as_log = (
+            _without_history(Table(kept, options).to_panel(Calendar("integer")))
+            if len(kept)
+            else None
+        )
+    return _Reduced(as_history, as_log, table.is_log, int(returned.sum()), is_whole(panel.value))
+
+
+def reduce(source: DaskPanel) -> tuple[Panel, ItemStats, bool]:
+    """Give a panel without its history, its items' statistics, and whether demand is whole."""
+    dask = require_extra("dask", "dask")
+    frame, options = source.frame, source.options
+    table = Table(frame._meta_nonempty, options)
+    layout = table.layout()
+    if layout.periods or layout.id is None:
+        raise InputError("A Dask DataFrame needs item, date and quantity columns. Melt it first.")
+    pieces = dask.compute(*map(dask.delayed(_distinct_times), frame[layout.time].to_delayed()))
+    times = pd.concat(pieces).drop_duplicates()
+    if times.empty:
+        raise InputError("The table is empty. It needs at least one row of sales.")
+    zone = getattr(frame[layout.time].dtype, "tz", None)
+    local = (
+        times.dt.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
+        if zone
+        else times
+    )
+    cells = Cells.of(local)
+    period, calendar = table.periods(cells, None)
+    periods = dask.delayed(pd.Series(period[cells.codes], pd.Index(times)))
+
+    by_item = frame.shuffle(on=layout.id).to_delayed()
+    task = dask.delayed(_reduce)
+    found = [
+        r for r in dask.compute(*(task(part, layout, options, periods) for part in by_item)) if r
+    ]
+    is_log = any(part.has_gaps for part in found)
+    end = options.end or ("panel" if is_log else None)
+    pairs = [r.as_log for r in found if r.as_log] if is_log else []
+    panel, stats = _joined(pairs or [r.as_history for r in found])
+    if end == "panel":
+        stop = np.full(panel.n_items, period.max() + 1)
+        panel, stats = replace(panel, stop=stop), replace(stats, n=stats.n + stop - panel.stop)
+    if (n_returns := sum(part.n_returns for part in found)) and options.returns == "drop":
+        table.notices.append(returns_notice(n_returns))
+    if is_log:
+        table.notices.append(log_notice(options.end))
+    if options.freq is None:
+        table.notices.append(calendar.notice)
+    announce(table.notices)
+    names = Names(str(layout.id), str(layout.time), str(layout.target))
+    panel = replace(
+        panel, calendar=calendar, names=names, end=end, library="dask", notices=tuple(table.notices)
+    )
+    return panel, stats, all(part.whole for part in found)
+
+
+def _joined(pairs: list[tuple[Panel, ItemStats]]) -> tuple[Panel, ItemStats]:
+    panels, stats = zip(*pairs, strict=True)
+    ids, order = (
+        panels[0].ids.append([panel.ids for panel in panels[1:]]).sort_values(return_indexer=True)
+    )
+
+    def gathered(parts: tuple, name: str) -> np.ndarray:
+        return np.concatenate([getattr(part, name) for part in parts])[order]
+
+    attributes = pd.concat([panel.attributes for panel in panels], join="inner").iloc[order]
+    panel = replace(
+        panels[0],
+        ids=ids,
+        start=gathered(panels, "start"),
+        stop=gathered(panels, "stop"),
+        attributes=attributes,
+    )
+    return panel, ItemStats(*(gathered(stats, name) for name in vars(stats[0])))
+
+
+def _forecast(fit: "Fit", h: int, columns: "Columns") -> pd.DataFrame:
+    return fit._table(fit._future(h, None), columns)
+
+
+def forecast(fit: "Fit", h: int, columns: "Columns") -> Any:
+    """Give a lazy forecast. Each partition carries only its own items' statistics."""
+    dask, frames = (require_extra(module, "dask") for module in ("dask", "dask.dataframe"))
+    latest, posterior = fit._parts[-1], fit._posterior
+
+    def some(first: int, count: int) -> "Fit":
+        keep = np.zeros(latest.n_items, bool)
+        keep[first : first + count] = True
+        own: Any = posterior
+        own = replace(own, stats=posterior.stats[keep], group=posterior.group[keep])
+        model: Any = fit.model
+        return replace(
+            fit,
+            model=replace(model, pooling="global"),
+            _parts=(latest.take(keep),),
+            _posterior=own,
+            _record={},
+        )
+
+    step = max(_ROWS_A_PARTITION // h, 1)
+    task = dask.delayed(_forecast)
+    parts = [
+        task(dask.delayed(some(first, step), traverse=False), h, columns)
+        for first in range(0, latest.n_items, step)
+    ]
+    return frames.from_delayed(
+        parts, meta=_forecast(some(0, 1), h, columns).iloc[:0], verify_meta=False
+    )
