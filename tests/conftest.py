@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 from pathlib import Path
 
 import pytest
@@ -9,6 +11,14 @@ import tsbhb_pymc as tb
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
+
+
+def pytest_collection_modifyitems(items):
+    """Mark the tests that sample, so that -m "not sampler" gives a quick run."""
+    for item in items:
+        words = inspect.getsource(item.function) if "any_fit" not in item.fixturenames else ""
+        if re.search(r"nuts|advi|pm\.|calibration\.ranks", words + item.name):
+            item.add_marker("sampler")
 
 
 def unavailable(reason):

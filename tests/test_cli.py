@@ -64,6 +64,7 @@ def test_report_from_a_file_and_from_a_saved_fit(folder, simulation, capsys):
     assert run("report fit.nc --test later.csv --output later.csv") == 2
 
 
+@pytest.mark.baselines
 def test_backtest(simulation, capsys):
     line = (
         "backtest sales.csv --horizon 10 --step 5 --baselines TSB -o s.csv --save-forecasts f.csv"

@@ -11,6 +11,12 @@ import xarray as xr
 import tsbhb_pymc as tb
 from tests.builders import histories, long
 
+FIXTURES = {
+    "v1-dynamic.nc": [5.7771633, 12.0],
+    "v1-gamma-calibrated.nc": [3.8684281, 6.3925232],
+    "v1-nuts.nc": [5.1574563, 12.974923],
+}
+
 
 @pytest.fixture
 def saved(fit, tmp_path):
@@ -63,6 +69,13 @@ def test_format_version_1_opens():
     fit = tb.load(Path(__file__).parent / "fixtures" / "v1-eb.nc")
     assert histories(fit.panel)["B"] == [0, 5, None, 1, 0, 0]
     assert list(fit.forecast(1)["TSBHB"]) == pytest.approx([1.8320533, 2.0992369, 4.2508967])
+
+
+@pytest.mark.parametrize(("name", "expected"), FIXTURES.items())
+def test_the_other_kinds_of_version_1_open(name, expected):
+    fit = tb.load(Path(__file__).parent / "fixtures" / name)
+    assert list(fit.forecast(1, quantiles=0.9).iloc[2, 2:]) == pytest.approx(expected, rel=1e-6)
+    assert fit.update(long({"A": [3]}, start="2024-07-01")).items.loc["A", "n_sales"] == 4
 
 
 def test_foreign_files(tmp_path):

@@ -1,0 +1,49 @@
+"""Every example in the manual runs, and the manual names everything public."""
+
+import inspect
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import tsbhb_pymc as tb
+from tsbhb_pymc.cli import main
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(scope="module")
+def sales():
+    panel = tb.datasets.example(80, 120)
+    return panel.to_frame().join(panel.attributes, on="unique_id")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search("^(import|tsbhb) ", p.read_text(), re.M)],
+    ids=lambda p: p.stem,
+)
+def test_examples_run(page, sales, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sales.to_csv("sales.csv", index=False)
+    namespace = {"__name__": "__main__"}
+    for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), namespace)
+        for line in re.findall("^tsbhb (.*)", code, re.M):
+            assert main(shlex.split(line)) == 0, line
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_manual_names_everything_public():
+    manual = " ".join(page.read_text() for page in PAGES)
+    members = [name for name, _ in inspect.getmembers(tb.Fit) if not name.startswith("_")]
+    names = [*tb.__all__, *tb.plots.__all__, *tb.datasets.__all__, *members]
+    assert [name for name in names if not re.search(rf"\b{name}\b", manual)] == []
