@@ -153,6 +153,8 @@ def test_a_saved_fit_forecasts_like_its_file(folder):
     ("line", "message"),
     [
         ("forecast absent.csv --horizon 1", "no file 'absent.csv'"),
+        (f"forecast {'x' * 300} --horizon 1", "not a usable path"),
+        (f"forecast sales.csv --horizon {10**20}", "--horizon must be at most"),
         ("forecast sales.csv --horizon 0", "--horizon must be"),
         ("forecast sales.csv --horizon 1 --level 100", "--level must be"),
         ("forecast sales.csv --horizon 1 --id-col h=x", "--id-col 'h=x' is not a column"),

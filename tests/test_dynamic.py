@@ -152,6 +152,13 @@ def test_covariates_are_recovered_and_move_the_forecast(promoted, tmp_path):
         tb.load(tmp_path / "fit.nc").forecast(10, X_df=later.assign(promo=x)) for x in (1, 0)
     )
     assert (on["DynamicTSBHB"] > 1.65 * off["DynamicTSBHB"]).all()
+    new = [
+        fit.forecast(
+            10, X_df=pd.concat([later, later[:10].assign(unique_id=999, promo=x)]), new_items=[999]
+        )
+        for x in (1, 0)
+    ]
+    assert new[0]["DynamicTSBHB"].iloc[-1] > 1.65 * new[1]["DynamicTSBHB"].iloc[-1]
     assert "flagged" not in set(tb.criticize(fit, later).to_frame()["verdict"])
     assert tb.compare({"a": fit, "b": fit}, later).scores["mae"].nunique() == 1
 
@@ -168,6 +175,8 @@ def test_missing_covariates_are_a_clear_error(promoted):
             fit.forecast(10, X_df=future)
     with pytest.raises(tb.InputError, match="'price' is missing"):
         fit.update(later.drop(columns="price"))
+    with pytest.raises(tb.InputError, match="'promo' is missing"):
+        fit.update(later.assign(promo=later["promo"].where(later["promo"] > 0)))
     with pytest.raises(tb.InputError, match="'cost', which is not"):
         tb.DynamicTSBHB(covariates=["cost"]).fit(fit.panel)
 

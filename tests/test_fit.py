@@ -136,6 +136,22 @@ def test_update_refuses_rows_that_were_seen_or_are_off_the_calendar():
     assert histories(fit.update(one_week).panel) == {"A": [1, 0, 2, 5], "B": [3, 4, 0, 0]}
 
 
+def test_blanks_that_open_an_update_stay_unobserved():
+    fit = tb.TSBHB().fit(long({"A": [1, 0, 2], "ended": [3, 4]}))
+    later = fit.update(long({"A": [np.nan, np.nan, 2]}, start="2024-01-04"))
+    assert histories(later.panel) == {"A": [1, 0, 2, None, None, 2], "ended": [3, 4]}
+
+
+def test_update_reads_as_the_fit_did():
+    frame = long({1: [1, 0, 2], 2: [3, 4, 0]}).astype({"unique_id": "int8"})
+    fit = tb.TSBHB().fit(tb.Panel.from_frame(frame, returns="net", decimal=",", dayfirst=True))
+    rows = pd.DataFrame({"unique_id": 257, "ds": "04/01/2024", "y": ["1.200", "-5"]})
+    assert histories(fit.update(rows).panel)[257] == [1195]
+    for time, message in [("2204-01-04", "mistyped"), ("2024-02", "cannot be split")]:
+        with pytest.raises(tb.InputError, match=message):
+            fit.update(rows.assign(ds=time))
+
+
 def test_samples_agree_with_the_quantiles_and_share_an_items_uncertainty():
     fit = tb.TSBHB("global").fit(tb.datasets.simulate(20, 8, random_seed=0).panel)
     paths = fit.sample(2, 40_000, random_seed=1)

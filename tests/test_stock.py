@@ -30,7 +30,7 @@ def test_unit_sales_give_the_beta_binomial_quantile():
 def test_levels_are_the_smallest_that_reach_the_target(seed, target):
     rng = np.random.default_rng(seed)
     lead = rng.poisson(rng.gamma(1, 9, 5), (200, 5)).astype(float)
-    demand = CycleDemand(lead, lead + rng.poisson(2, lead.shape))
+    demand = CycleDemand(lead, lead + (review := rng.poisson(2, lead.shape)), review)
     for achieved, level in [
         (demand.service_level, demand.level_for_service(target)),
         (demand.fill_rate, demand.level_for_fill_rate(target, whole=True)),
@@ -56,7 +56,9 @@ def test_the_fill_rate_is_that_of_a_running_store():
         served += min(max(net, 0), demand)
         net -= demand
     windows = np.lib.stride_tricks.sliding_window_view(daily, lead_time + 1)
-    cycles = CycleDemand(windows[:, :-1].sum(1, keepdims=True), windows.sum(1, keepdims=True))
+    cycles = CycleDemand(
+        windows[:, :-1].sum(1, keepdims=True), windows.sum(1, keepdims=True), windows[:, -1:]
+    )
     assert cycles.fill_rate(np.array([level])).item() == pytest.approx(
         served / daily.sum(), abs=1e-3
     )
@@ -76,6 +78,21 @@ def test_a_95_percent_level_achieves_94():
     )
     assert found["service_level"].iloc[:2].between(0.94, 0.965).all()
     assert list(found["n_cycles"]) == [1500 * 3] * 3
+
+
+def test_a_forced_sale_leaves_the_fill_rate_unbiased(any_fit):
+    found = any_fit.stock_levels(2, review_period=4, n_samples=8000)
+    paths = any_fit.sample(6, 20_000, random_seed=1).to_numpy()
+    lead, total = paths[..., :2].sum(axis=2), paths.sum(axis=2)
+    plain = CycleDemand(lead, total, total - lead).fill_rate(found["order_up_to"].to_numpy())
+    assert (found["fill_rate"] - plain).mean() == pytest.approx(0, abs=0.004)
+
+
+def test_like_slow_movers_get_like_fill_rate_levels():
+    rare = {"all": {"alpha": 5, "beta": 5000, "mu0": 1.5, "tau": 0.3, "sigma": 0.5}}
+    fit = tb.TSBHB("global").fit(tb.datasets.simulate(300, 200, rare, random_seed=0).panel)
+    levels = fit.stock_levels(2, fill_rate=0.95)["order_up_to"][fit.items["n_sales"] == 0]
+    assert 0 < levels.std() < 0.05 * levels.mean()
 
 
 def test_arguments_by_item(example):

@@ -7,10 +7,12 @@ from typing import Any
 from tsbhb_pymc.messages import InputError, listed
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: Any, least: int = 1, most: float = 1e12) -> int:
     """Return `value` if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most:,.0f}, not {value:,}.")
     return int(value)
 
 
@@ -61,4 +63,4 @@ class Frozen[K, V](Mapping[K, V]):
 
 def seed(value: Any) -> int | None:
     """Return a `random_seed` if it is None or a whole number."""
-    return None if value is None else whole_number("random_seed", value, least=0)
+    return None if value is None else whole_number("random_seed", value, least=0, most=float("inf"))

@@ -81,8 +81,9 @@ class _Export:
                 "After update() the hyperparameters have not seen all the data, so their log "
                 "likelihood would mislead az.loo. Export the fit from before, or fit again."
             )
+        observed = self.everyone[self.posterior.stats.n > 0]  # az.loo fails on a constant
         return self.by_item(
-            self.everyone,
+            observed,
             lambda some: {"history": self.posterior.log_likelihood(self.fit._joined, some)},
         )
 

@@ -11,7 +11,7 @@ from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.data.assembly import log_notice, returns_notice
 from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import Layout
+from tsbhb_pymc.data.columns import Layout, year_column
 from tsbhb_pymc.data.panel import Names, Panel
 from tsbhb_pymc.data.reading import DaskPanel
 from tsbhb_pymc.data.tables import Options, Table
@@ -96,6 +96,8 @@ def reduce(source: DaskPanel) -> tuple[Panel, ItemStats, bool]:
     times = pd.concat(pieces).drop_duplicates()
     if times.empty:
         raise InputError("The table is empty. It needs at least one row of sales.")
+    if times.dtype.kind in "iuf" and times.max() <= 53 and (year := year_column(frame.columns)):
+        raise InputError(f"Join {year!r} and {layout.time!r} into one column of dates first.")
     zone = getattr(frame[layout.time].dtype, "tz", None)
     local = (
         times.dt.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")

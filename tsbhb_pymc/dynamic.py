@@ -66,8 +66,7 @@ class DynamicTSBHB(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.season_length is not None:
-            arguments.whole_number("season_length", self.season_length)
-            arguments.between("season_length", self.season_length, 0, limits.MAX_PERIODS)
+            arguments.whole_number("season_length", self.season_length, most=limits.MAX_PERIODS)
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
         object.__setattr__(self, "covariates", tuple(dict.fromkeys(map(str, names))))
 
@@ -92,7 +91,7 @@ class DynamicTSBHB(Model):
 
     def _estimate(self, problem: Problem) -> tuple[DynamicEstimate, Effects]:
         panel, groups = problem.panel, problem.groups
-        effects = dynamics.centred(self._no_effects(panel), panel)
+        effects = self._no_effects(panel).centred_on(panel)
         keep = affordable(panel.length, _MOST_CELLS, np.random.default_rng(0))
         sample = panel.take(keep)
         effects = estimate_effects(sample, effects)
@@ -125,7 +124,13 @@ class DynamicTSBHB(Model):
         logged = np.array([not (panel.covariates[name] <= 0).any() for name in names], bool)
         centre = np.full((panel.n_items, len(names)), np.nan)
         return Effects(
-            panel.calendar, names, np.zeros((2, length)), np.zeros((2, len(names))), logged, centre
+            panel.calendar,
+            names,
+            np.zeros((2, length)),
+            np.zeros((2, len(names))),
+            logged,
+            centre,
+            centre[0],
         )
 
     def _program(self, problem: Problem, found: DynamicEstimate, n_rows: int) -> "Program":

@@ -11,7 +11,7 @@ import pandas as pd
 from tsbhb_pymc import arguments, pooling
 from tsbhb_pymc.core.posterior import Targets, chunks
 from tsbhb_pymc.core.predictive import whole_units
-from tsbhb_pymc.core.stock import CycleDemand, critical_ratio
+from tsbhb_pymc.core.stock import CycleDemand, ForcedSale, critical_ratio
 from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.side_columns import as_text
@@ -75,14 +75,24 @@ def simulate(
     for runs in chunks(len(lead), n_samples * len(targets) // len(lead)):
         starts = edges[:-1][runs]
         some = targets[starts[0] : edges[1:][runs][-1]]
-        paths = fit._posterior.paths(some, n_samples, rng)
+        place = starts[0] + np.arange(len(some))
+        run = np.searchsorted(starts, place, "right") - 1
+        sales = ForcedSale(starts - starts[0], place - starts[run] >= lead[runs][run])
+        paths = fit._posterior.paths(some, n_samples, rng, sales)
         if fit._whole:
             paths[paths > 0] = whole_units(paths[paths > 0])
-        run = np.searchsorted(starts, starts[0] + np.arange(len(some)), "right") - 1
-        early = starts[0] + np.arange(len(some)) - starts[run] < lead[runs][run]
-        yield CycleDemand(
-            *(np.add.reduceat(x, starts - starts[0], axis=1) for x in (paths * early, paths))
+        yield sales.cycle_demand(paths)
+
+
+def enough_samples(n_samples: int, target: float) -> int:
+    """Return `n_samples` if some paths would lie beyond the target."""
+    needed = int(np.ceil(4 / (1 - target) - 1e-6))
+    if arguments.whole_number("n_samples", n_samples) < needed:
+        raise InputError(
+            f"n_samples={n_samples:,} cannot resolve so high a target. Raise it to {needed:,} "
+            f"or more."
         )
+    return n_samples
 
 
 def _target(panel: Panel, goals: Mapping[str, Any]) -> np.ndarray:
@@ -116,12 +126,7 @@ def stock_levels(
     least = int(by_fill_rate or lead.min() == 0)
     periods = lead + arguments.whole_number("review_period", review_period, least)
     levels = arguments.all_between("quantiles", quantiles, 0, 1)
-    needed = int(np.ceil(4 / (1 - max([target.max(), *levels])) - 1e-6))
-    if arguments.whole_number("n_samples", n_samples) < needed:
-        raise InputError(
-            f"n_samples={n_samples:,} cannot resolve so high a target. Raise it to {needed:,} "
-            f"or more."
-        )
+    enough_samples(n_samples, max([target.max(), *levels]))
     rng, pieces, done = np.random.default_rng(arguments.seed(random_seed)), [], 0
     for demand in simulate(fit, fit._future(periods, X_df), lead, n_samples, rng):
         own = target[done : (done := done + demand.total.shape[1])]

@@ -213,6 +213,7 @@ def _panel_metadata(panel: Panel) -> dict[str, Any]:
         "end": panel.end,
         "notices": panel.notices,
         "library": panel.library,
+        "reading": panel.reading,
         "has_history": panel.has_history,
     }
 
@@ -239,6 +240,7 @@ def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -
         metadata["end"],
         tuple(metadata["notices"]),
         _library(metadata["library"]),
+        metadata["reading"],
         metadata["has_history"],
     )
 

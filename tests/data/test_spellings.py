@@ -3,6 +3,7 @@
 import csv
 import io
 import zipfile
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -105,7 +106,7 @@ def workbook(rows, engine="xlsxwriter"):
     file = io.BytesIO()
     options = {"options": {"strings_to_formulas": False}} if engine == "xlsxwriter" else {}
     with pd.ExcelWriter(file, engine=engine, engine_kwargs=options) as writer:
-        pd.DataFrame(rows).to_excel(writer, header=False, index=False)
+        pd.DataFrame(zip_longest(*rows)).T.to_excel(writer, header=False, index=False)
     return file.getvalue()
 
 
@@ -208,3 +209,58 @@ def test_sheets(tmp_path):
     with pytest.raises(tb.InputError, match="sheet= to one of 'North', 'South'"):
         tb.read_panel(path)
     assert histories(tb.read_panel(path, sheet="south")) == {"8": [3, 0]}
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("sku,year,month,qty|A,2022,12,1|A,2023,1,2|A,2023,2,3", [1, 2, 3]),
+        ("sku,Year,Month,qty|A,2022,Dec,1|A,2023,Jan,2|A,2023,Feb,3", [1, 2, 3]),
+        ("sku,year,week,qty|A,2022,52,1|A,2023,1,2|A,2023,2,3", [1, 2, 3]),
+        ("Item,Document Date,Month,Qty|A,2024-01-30,1,1|A,2024-01-31,1,2", [1, 2]),
+        ("sku,2024-02,2024-03,Q1 2024,2024-04,Q2,2024|A,1,2,3,4,4,7", [1, 2, 4]),
+        ("Item Number,Ship Date,Qty Shipped,Sales|A,2024-01-01,1,19.99", [1]),
+        ('sku,date,qty,price|A,2024-01-01,1.234,"2,50"', [1234]),
+        ("sku,M-3,M-2,M-1|A,1,2,3", [1, 2, 3]),
+        ("sku,date,qty|A,2023.09,1|A,2023.1,2|A,2023.11,3", [1, 2, 3]),
+        ("Row Labels,Qty 2024-01,Qty 2024-02|A,1,2|Gesamtergebnis,1,2", [1, 2]),
+        ("sku,year,qty|A,2021/22,1|A,2022/23,2", [1, 2]),
+        ("sku,date,qty|A,2024-02-29,1|A,2024-03-29,2|A,2024-04-30,3|A,2024-05-31,4", [1, 2, 3, 4]),
+        ("Report,Sales,2024|sku,date,qty|A,2024-01-01,1", [1]),
+        ("sku,Unit,date,Unit,qty|A,kg,2024-01-01,kg,1", [1]),
+    ],
+)
+def test_layouts_that_invite_a_misreading(tmp_path, text, expected):
+    assert histories(read_text(tmp_path, text.replace("|", "\n"))) == {"A": expected}
+
+
+MONDAYS = ["01-01", "01-08", "01-16", "01-22", "01-29", "02-05"]  # one moved for a holiday
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("sku,fiscal year,period,qty|A,2022,1,1|A,2023,1,2", "count within each 'fiscal year'"),
+        ("id,product name,date,qty|1,A,2024-01-01,1|2,A,2024-01-02,1", "id_col="),
+        ("sku;period;qty|A;01.2024;1.200|A;02.2024;5", "decimal="),
+        ("sku,01-Jan,02-Jan,03-Jan|A,1,2,3", "without its year"),
+        ("sku,W51,W52,W1|A,1,2,3", "'W1' breaks the order"),
+        ("sku,date,qty|A,2312,1|A,2401,2", "date_format="),
+        ("sku,Jan-24,Feb-24,Mar-24 Act|A,1,2,3", "'Mar-24 Act' stands among"),
+        ("sku,date,qty|A,2024-01,1|A,2024-02,1|A,Q1 2024,2", "another length"),
+        ("sku,date,qty|" + "|".join(f"A,2024-{day},1" for day in MONDAYS), "about 7 days apart"),
+        ("sku,date,qty|A,2024-11-01,1|A,2024-12-01,1|A,13/01/2024,1", "swapped"),
+        ("date,P100,P101|2024-01-01,1,2", "Transpose"),
+        ('sku,note,date,qty|A,"5 in,2024-01-01,1|B,"6 in,2024-01-01,3', "Check its quotes"),
+    ],
+)
+def test_layouts_that_must_be_refused(tmp_path, text, message):
+    with pytest.raises(tb.InputError, match=message):
+        read_text(tmp_path, text.replace("|", "\n"))
+
+
+def test_a_format_with_weeks_and_a_bad_format(tmp_path):
+    text = "sku,date,qty\nA,2024-01,1\nA,2024-02,2"
+    assert histories(read_text(tmp_path, text, date_format="%Y-%W")) == {"A": [1, 2]}
+    with pytest.raises(tb.InputError, match="not a strptime format"):
+        read_text(tmp_path, text, date_format="%d%d")

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.core import occurrence, size
-from tsbhb_pymc.core.effects import Effects, item_means
+from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts, log_alive
-from tsbhb_pymc.core.posterior import Draws, Targets, chunks, thinned
+from tsbhb_pymc.core.posterior import Draws, Occur, Targets, by_chance, chunks, thinned
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
 from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
 from tsbhb_pymc.data import limits
@@ -170,7 +170,9 @@ class DynamicPosterior:
         own = self._belief(items, {name: values[draw] for name, values in self.draws.items()})
         return {"p": occurrence.draw_rate(own.a, own.b, rng)} | size.draw_level(own.size, rng)
 
-    def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
+    def paths(
+        self, targets: Targets, n_paths: int, rng: np.random.Generator, occur: Occur = by_chance
+    ) -> np.ndarray:
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
         draws = self._drawn(rng.integers(len(self.draws["alpha"]), size=n_paths))
         belief, shifts = self._ahead(targets, draws)
@@ -183,7 +185,7 @@ class DynamicPosterior:
         rate = (belief.a / (belief.a + belief.b))[:, middle[place]]
         reach = np.minimum(ratio(p, rate), ratio(1 - p, 1 - rate))
         demand = np.zeros((n_paths, len(targets)))
-        path, target = sale = np.nonzero(rng.random(demand.shape) < p + reach * surprise[:, place])
+        path, target = sale = np.nonzero(occur(p + reach * surprise[:, place], rng))
         mean, uncertainty, variance = (
             np.broadcast_to(x, demand.shape)[sale] for x in belief.size[:3]
         )
@@ -227,9 +229,9 @@ class DynamicPosterior:
     def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> "DynamicPosterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""
         n_items, half_life = part.n_items, self.shared.half_life
-        centre = np.full((n_items, len(self.effects.names)), np.nan)
+        centre = np.tile(self.effects.usual, (n_items, 1))
         centre[place] = self.effects.centre
-        effects = centred(replace(self.effects, centre=centre), part)
+        effects = replace(self.effects, centre=centre).with_first_values(part)
         earlier = Counts(*(placed(x, place, n_items) for x in vars(self.counts).values()))
         counts = earlier.after(part.length, half_life).followed_by(
             Counts.at_end(part, np.arange(n_items), effects, half_life)
@@ -237,17 +239,6 @@ class DynamicPosterior:
         shared = replace(self.shared, whole=self.shared.whole and is_whole(part.value))
         stats = self.stats.among(place, n_items) + ItemStats.of(part)
         return DynamicPosterior(stats, group, self.draws, shared, effects, counts, part.stop)
-
-
-def centred(effects: Effects, panel: Panel) -> Effects:
-    """Centre each item's covariates on their means in the first periods in which it is seen."""
-    if not effects.names:
-        return effects
-    item, _, demand = panel.cells()
-    seen = ~np.isnan(demand)
-    features = effects.features({k: x[seen] for k, x in panel.covariates.items()}, int(seen.sum()))
-    means = item_means(item[seen], features, panel.n_items)
-    return replace(effects, centre=np.where(np.isnan(effects.centre), means, effects.centre))
 
 
 @dataclass(frozen=True)
@@ -291,7 +282,7 @@ class OneStep:
         return belief.law(effects.shifts(targets.item, targets.period, covariates), shared.whole)
 
 
-_OF_EFFECTS = ("season", "slopes", "logged", "centre")
+_OF_EFFECTS = ("season", "slopes", "logged", "centre", "usual")
 
 
 def state_of(

@@ -1,12 +1,13 @@
 """The season and the covariates: effects on occurrence and size that all items share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.data.calendar import Calendar
+from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.messages import InputError
 
 # The rows of every array of effects.
@@ -26,7 +27,10 @@ class Effects:
     logged : ndarray
         Whether each covariate acts through its log, as one that is always positive does.
     centre : ndarray
-        By item and covariate, the value that has no effect; NaN until the item has shown one.
+        By item and covariate, the value that has no effect: the item's mean in training. A later
+        item takes the panel's mean or, as prices differ between items, its own first logged value.
+    usual : ndarray
+        The panel's mean of each covariate that is not logged; otherwise NaN.
     """
 
     calendar: Calendar
@@ -35,6 +39,7 @@ class Effects:
     slopes: np.ndarray
     logged: np.ndarray
     centre: np.ndarray
+    usual: np.ndarray
 
     def features(self, covariates: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:
         """Give a column for each covariate, on the scale on which it acts."""
@@ -53,6 +58,33 @@ class Effects:
                 )
             columns[:, i] = np.log(x) if self.logged[i] else x
         return columns
+
+    def _observed(self, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+        item, _, demand = panel.cells()
+        seen = ~np.isnan(demand)
+        return item[seen], self.features(
+            {k: x[seen] for k, x in panel.covariates.items()}, int(seen.sum())
+        )
+
+    def centred_on(self, panel: Panel) -> "Effects":
+        """Centre the covariates on the items' means."""
+        if not self.names:
+            return self
+        item, features = self._observed(panel)
+        usual, means = (
+            np.where(self.logged, np.nan, features.mean(axis=0)),
+            item_means(item, features, panel.n_items),
+        )
+        return replace(self, centre=np.where(np.isnan(means), usual, means), usual=usual)
+
+    def with_first_values(self, panel: Panel) -> "Effects":
+        """Centre what has no centre yet on its first value."""
+        if not np.isnan(self.centre).any():
+            return self
+        item, features = self._observed(panel)
+        first = np.full(self.centre.shape, np.nan)
+        first[item[::-1]] = features[::-1]
+        return replace(self, centre=np.where(np.isnan(self.centre), first, self.centre))
 
     def shifts(
         self, item: np.ndarray, period: np.ndarray, covariates: Mapping[str, np.ndarray] | None

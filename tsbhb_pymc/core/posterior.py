@@ -1,6 +1,6 @@
 """What a fit knows, whichever model and method made it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -28,6 +28,14 @@ def chunks(n_rows: int, width: int) -> Iterator[slice]:
     """Cut rows into runs that stay small in memory when each row takes `width` numbers."""
     step = max(_CHUNK // max(width, 1), 1)
     return (slice(start, start + step) for start in range(0, max(n_rows, 1), step))
+
+
+Occur = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+def by_chance(p: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Decide which periods have a sale."""
+    return rng.random(p.shape) < p
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,9 @@ class Posterior(Forecaster, Protocol):
     ) -> dict[str, np.ndarray]:
         """Draw the items' own parameters once for each of the given hyperparameter draws."""
 
-    def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
+    def paths(
+        self, targets: Targets, n_paths: int, rng: np.random.Generator, occur: Occur = by_chance
+    ) -> np.ndarray:
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
 
     def replicate(

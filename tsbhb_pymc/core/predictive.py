@@ -90,7 +90,7 @@ class Predictive:
         by_draw = self.size.log_quantile(level)
         if len(by_draw) == 1 or len(level) == 0:
             return by_draw[0]
-        p = self.probability()
+        p = np.maximum(self.probability(), 1e-300)
 
         def excess(log_size: np.ndarray, rows: np.ndarray) -> np.ndarray:
             # On the probit scale the equation is nearly linear, so few steps solve it.

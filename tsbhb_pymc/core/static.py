@@ -8,7 +8,7 @@ import numpy as np
 
 from tsbhb_pymc.core import occurrence
 from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.posterior import Draws, Targets, thinned
+from tsbhb_pymc.core.posterior import Draws, Occur, Targets, by_chance, thinned
 from tsbhb_pymc.core.predictive import Predictive
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
@@ -78,12 +78,14 @@ class StaticPosterior:
         """Draw the items' own parameters once for each of the given hyperparameter draws."""
         return self._latents(self._drawn(items, draw), rng)
 
-    def paths(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> np.ndarray:
+    def paths(
+        self, targets: Targets, n_paths: int, rng: np.random.Generator, occur: Occur = by_chance
+    ) -> np.ndarray:
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
         items, place = np.unique(targets.item, return_inverse=True)
         own = self._drawn(items, rng.integers(len(self.draws["alpha"]), size=n_paths))
         latents, demand = self._latents(own, rng), np.zeros((n_paths, len(targets)))
-        path, target = np.nonzero(rng.random(demand.shape) < latents["p"][:, place])
+        path, target = np.nonzero(occur(latents["p"][:, place], rng))
         sale = path, place[target]
         demand[path, target] = np.exp(latents["mu"][sale] + own.noise(latents, sale, rng))
         return demand

@@ -79,6 +79,9 @@ def held_out_scores(evidence: Evidence) -> Finding:
 
     observed, *simulated = map(loss_by_item, [sample.y, *futures])
     expected = np.mean(simulated, axis=0)
+    require(
+        expected.any(), "The model expects no loss at all, so there is nothing to compare with."
+    )
     # Between equal weights, which tiny items would sway, and plain sums, which large ones would.
     weight = ratio(1, expected + np.median(expected[expected > 0]))
     tolerances = {"pinball loss / the loss that the model expects": 0.15}

@@ -87,11 +87,19 @@ def log_notice(end: str | None) -> str:
 
 
 def assemble(
-    lines: Lines, n_items: int, *, gaps: bool | None, net: bool, end: str | None, notices: list[str]
+    lines: Lines,
+    n_items: int,
+    *,
+    gaps: bool | None,
+    net: bool,
+    end: str | None,
+    trim: bool,
+    notices: list[str],
 ) -> Assembled:
     """Apply the rules of what a table means.
 
     `gaps` says whether the table skips periods, where the lines themselves cannot show it.
+    `trim` starts items after their leading blanks, which is wrong where they continue a history.
     """
     returned = lines.value < 0
     n_returns = int(returned.sum())
@@ -129,6 +137,7 @@ def assemble(
     blank = np.isnan(totals.value)
     if blank.any():
         notices.append(f"Took {counted(int(blank.sum()), 'blank period')} as unobserved, not zero.")
+    if blank.any() and trim:
         start = _skip_leading_blanks(totals[blank], start, stop)
         totals = totals[totals.period >= start[totals.item]]
     return Assembled(start, stop, totals, is_log)

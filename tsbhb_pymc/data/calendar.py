@@ -63,6 +63,11 @@ class Calendar:
         return _NOUNS.get((self.unit, self.step), plain)
 
     @property
+    def days(self) -> float:
+        """About how many days a period has."""
+        return self.step * (30.4 if self.unit == "month" else 1)
+
+    @property
     def season_length(self) -> int:
         """Periods in the usual season: a week of days, or a year of longer periods."""
         return _SEASONS.get(self.noun, 1)
@@ -187,7 +192,8 @@ def infer_calendar(days: np.ndarray) -> Calendar:
     enough = len(days) >= _ENOUGH_DATES
     if spacing % 7 == 0:
         return _regular("day", days, spacing if enough else 7)
-    if enough and (np.diff(months) == 1).all() and gaps.min() >= 25:
+    at_an_edge = day_of_month.min() >= 25 or day_of_month.max() <= 5
+    if len(days) >= 4 and at_an_edge and (np.diff(months) == 1).all():
         # The first or last working day of each month.
         return Calendar("month", day_of_month=31 if day_of_month.min() > 15 else 1, aggregates=True)
     if np.is_busday(days.astype("datetime64[D]")).all() and (gaps > 1).any():
@@ -200,9 +206,9 @@ def infer_calendar(days: np.ndarray) -> Calendar:
 
 def calendar_for(freq: str | int, times: np.ndarray, dated: bool) -> Calendar:
     """Make the calendar that `freq` asks for, for sorted, distinct times."""
-    text = str(freq).strip().upper()
+    text = str(getattr(freq, "freqstr", freq)).strip().upper()
     text = _WORDS.get(text, text)
-    if text.isdecimal() and int(text) > 0 and not dated:
+    if text.isdecimal() and 0 < int(text) < 10**9 and not dated:
         return _regular("integer", times, int(text), aggregates=True)
     found = re.fullmatch(r"([1-9]\d{0,2})?([DBWMQY])([SE])?(?:-([A-Z]{3}))?", text)
     anchors = {"W": _WEEKDAYS, "Q": _MONTHS, "Y": _MONTHS}.get(found[2], []) if found else []

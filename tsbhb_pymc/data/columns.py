@@ -2,40 +2,42 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 
 import pandas as pd
 
-from tsbhb_pymc.data.spellings import spell
+from tsbhb_pymc.data.spellings import by_format, spell
 from tsbhb_pymc.messages import InputError, listed
 
-# Usual names for each role, the surest first. Two columns of one rank are ambiguous.
+# Patterns for each role's usual names, the surest first. Two columns of one rank are ambiguous.
 _USUAL = {
     "id_col": [
         "uniqueid",
-        "id sku skuid skucode stockcode itemid itemcode itemno itemnumber itemref itemrefno item "
-        "part partid partno partnumber partcode productid productcode productno product article "
-        "articleno material materialnumber series seriesid artikel artikelnummer",
-        "code itemname productname name",
+        "id|stockcode|rowlabels|artikel(nummer)?|"
+        "(sku|item|part|product|article|material|series)(id|code|no|number|ref|refno)?",
+        "code|(item|product|part)?name",
     ],
     "time_col": [
         "ds",
-        "date invoicedate orderdate saledate salesdate shipdate transactiondate postingdate "
-        "deliverydate datetime timestamp period yearmonth yearweek weekending weekstart datum",
-        "day week month quarter time t",
+        "(invoice|order|sales?|ship|transaction|posting|delivery)?date|datetime|timestamp|datum|"
+        "year(month|week)|week(ending|start)",
+        ".+date|dateof.+",
+        "period|day|week|month|quarter|time|t",
         "year",
     ],
     "target_col": [
         "y",
-        "quantity qty demand units unitssold quantitysold qtysold salesqty salesquantity orderqty "
-        "orderquantity usage consumption menge",
-        "sales sold volume target value count",
+        "(sales|order)?(quantity|qty|units)(sold)?|demand|usage|consumption|menge",
+        ".*(quantity|qty|units).*",
+        "sales|sold|volume|target|value|count",
     ],
 }
 _MEANING = {"id_col": "item", "time_col": "date", "target_col": "quantity"}
-TOTAL = re.compile(r"(?i)\b(sub)?(totals?|sum|summe|gesamt|totaal|totale)\b")
+TOTAL = re.compile(
+    r"(?i)\b(sub)?(totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|totaal|totale)\b"
+)
+_SUBTOTAL = re.compile(r"[qh]\d|(fy|ytd)\d*|(19|20)\d\d")
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,17 @@ def simplified(name: object) -> str:
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
-def is_known(name: object) -> bool:
+def is_known(name: object, roles: Iterable[str] = _USUAL) -> bool:
     """Whether a header cell is a usual name for one of the three columns."""
-    return any(simplified(name) in rank.split() for ranks in _USUAL.values() for rank in ranks)
+    return any(re.fullmatch(rank, simplified(name)) for role in roles for rank in _USUAL[role])
+
+
+def year_column(columns: Iterable[Hashable]) -> Hashable | None:
+    """Find a column of years."""
+    return next(
+        (c for c in columns if re.fullmatch("(fiscal|calendar)?year|yr|fy|jahr", simplified(c))),
+        None,
+    )
 
 
 def find_column(columns: Sequence[Hashable], name: Hashable, option: str) -> Hashable:
@@ -70,7 +80,7 @@ def find_column(columns: Sequence[Hashable], name: Hashable, option: str) -> Has
 
 def _usual(columns: Sequence[Hashable], option: str) -> list[Hashable]:
     for rank in _USUAL[option]:
-        if found := [column for column in columns if simplified(column) in rank.split()]:
+        if found := [column for column in columns if re.fullmatch(rank, simplified(column))]:
             return found
     return []
 
@@ -99,7 +109,7 @@ def _is_money(column: Hashable) -> bool:
 
 def _matches(column: Hashable, date_format: str) -> bool:
     try:
-        datetime.strptime(str(column).strip(), date_format)
+        by_format(column, date_format)
     except ValueError:
         return False
     return True
@@ -109,12 +119,14 @@ def period_columns(columns: Sequence[Hashable], date_format: str | None = None) 
     """Find the headers that name periods: dates, or else the commonest way of numbering."""
     if date_format:
         return [column for column in columns if _matches(column, date_format)]
-    spelled = {column: found for column in columns if (found := spell(column))}
+    spelled = {column: s for column in columns if (s := spell(column))}
     kinds = {column: s.prefix if s.shape == "n" else None for column, s in spelled.items()}
     if not kinds:
         return []
     kind = None if None in kinds.values() else Counter(kinds.values()).most_common(1)[0][0]
-    return [column for column in kinds if kinds[column] == kind]
+    found = [column for column in kinds if kinds[column] == kind]
+    # Quarters beside shorter periods are their subtotals.
+    return [column for column in found if "q" not in spelled[column].shape] or found
 
 
 def recognise(
@@ -132,10 +144,23 @@ def recognise(
     if len(periods) > bool(found["time_col"]):
         _check_unbroken(free, periods)
         others = [column for column in columns if column not in periods]
+        if others == found["time_col"]:
+            raise InputError(
+                f"This looks like a column an item, beside the dates in {str(others[0])!r}. "
+                f"Transpose "
+                "it, or set id_col= if that column holds the items."
+            )
         candidates = found["id_col"] or (others if len(others) == 1 else [])
         if len(candidates) > 1:  # with one row an item, the id does not repeat
             candidates = [column for column in candidates if frame[column].is_unique] or candidates
         return Layout(_only(candidates, others or columns, "id_col"), periods=tuple(periods))
+    if "id_col" not in named and list(map(simplified, found["id_col"])) == ["id"]:
+        # Beside a name for the item, a plain id may be the line's.
+        found["id_col"] += [
+            c
+            for c in free
+            if re.fullmatch("(sku|item|product|part)name|description", simplified(c))
+        ] * frame[found["id_col"][0]].is_unique
     unclaimed = [c for c in free if not any(c in claimed for claimed in found.values())]
     missing = [option for option in found if not found[option]]
     if len(missing) == len(unclaimed) == 1 and len(columns) == 3 and not _is_money(unclaimed[0]):
@@ -148,12 +173,24 @@ def recognise(
     )
 
 
+def _outline(column: Hashable) -> str:
+    return re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", str(column)))
+
+
 def _check_unbroken(columns: list[Hashable], periods: list[Hashable]) -> None:
-    """Refuse a mistyped period header, whose sales would otherwise turn into zeros."""
-    known = set(periods)
-    for column in columns[columns.index(periods[0]) : columns.index(periods[-1])]:
-        if column not in known and not TOTAL.search(str(column)):
+    """Refuse a mistyped period header, whose sales would otherwise be lost."""
+    known, first, last = set(periods), columns.index(periods[0]), columns.index(periods[-1])
+    for place in range(max(first - 1, 0), min(last + 2, len(columns))):
+        column, nearest = columns[place], periods[0 if place < first else -1]
+        resembles = len(str(nearest)) > 3 and _outline(column).startswith(_outline(nearest))
+        spelled = spell(column)
+        subtotal = (
+            TOTAL.search(str(column))
+            or _SUBTOTAL.fullmatch(simplified(column))
+            or (spelled and "q" in spelled.shape)
+        )
+        if column not in known and not subtotal and (first < place < last or resembles):
             raise InputError(
                 f"Column {str(column)!r} stands among the periods but is not one. "
-                "Correct its header, or move it beside the item column."
+                "Correct its header, or move it before the item column."
             )

@@ -1,11 +1,13 @@
 """Lining up later rows with the panel that they continue."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.assembly import Lines
 from tsbhb_pymc.data.cells import Cells
 from tsbhb_pymc.data.numbers import flags_if_all
@@ -36,6 +38,11 @@ def on_calendar(earlier: Panel, rows: Any) -> Panel:
     if isinstance(rows, Panel):
         if rows.calendar.same_grid(earlier.calendar):
             return rows
+        if rows.calendar.days > earlier.calendar.days and rows.calendar.unit != "integer":
+            raise InputError(
+                f"A period of these rows is a {rows.calendar.noun}, and of the fit a "
+                f"{earlier.calendar.noun}. Read them with freq={earlier.freq!r} if that is wrong."
+            )
         frame = replace(rows, library="pandas").to_frame()
         if rows.end == "panel":  # its zeros were filled in on another calendar
             frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
@@ -43,7 +50,7 @@ def on_calendar(earlier: Panel, rows: Any) -> Panel:
     table = frame_table(rows, Options())
     item, time, target = (name if name in table.frame.columns else None for name in earlier.names)
     # Its own ends are right for now: `continuation` extends them if the whole is a log.
-    table.options = Options(item, time, target, end=earlier.end and "item")
+    table.options = Options(item, time, target, end=earlier.end and "item", **earlier.reading)
     return table.to_panel(earlier.calendar)
 
 
@@ -53,6 +60,7 @@ def continuation(earlier: Panel, rows: Any) -> Panel:
     The two together mean what their rows would mean in one table.
     """
     later = on_calendar(earlier, rows)
+    _check_near(earlier, later)
     later_ids = ids_like(earlier.ids, later.ids)
     ids = earlier.ids if later_ids.equals(earlier.ids) else earlier.ids.union(later_ids)
     old, new = (
@@ -97,10 +105,37 @@ def continuation(earlier: Panel, rows: Any) -> Panel:
         period=lines.period,
         value=lines.value,
         attributes=_attributes(earlier, later, ids, later_ids),
+        id_dtype=earlier.id_dtype
+        if ids is earlier.ids or _fits(ids, earlier.id_dtype)
+        else str(ids.dtype),
         end=end,
         notices=later.notices if later is not rows else (),
     )
     return replace(part, covariates=_covariates(part, later, new))
+
+
+def _fits(ids: pd.Index, dtype: str) -> bool:
+    """Whether a type of integer is wide enough for these ids."""
+    if not re.fullmatch(r"(?i)u?int\d+", name := dtype.partition("[")[0]):
+        return True
+    return (
+        ids.dtype.kind in "iu"
+        and np.iinfo(name.lower()).min <= ids.min()
+        and ids.max() <= np.iinfo(name.lower()).max
+    )
+
+
+def _check_near(earlier: Panel, later: Panel) -> None:
+    """Refuse rows so far from the fit's that their year must be mistyped."""
+    gap, calendar = int(later.start.min() - earlier.stop.max()), earlier.calendar
+    years = gap * calendar.days / 365.25
+    if gap > limits.MAX_PERIODS or (calendar.unit != "integer" and years > limits.MAX_EMPTY_YEARS):
+        problem = (
+            f"is {gap:,} periods on. Is it mistyped?"
+            if calendar.unit == "integer"
+            else limits.too_far(years)
+        )
+        raise InputError(f"The first new row, {calendar.describe(later.start.min())}, {problem}")
 
 
 def with_new_items(earlier: Panel, new_ids: pd.Index) -> Panel:

@@ -1,7 +1,8 @@
 """Reading a whole column of dates or period numbers."""
 
+from collections import Counter
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date
 from typing import NoReturn
 
 import numpy as np
@@ -9,9 +10,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsbhb_pymc.data.calendar import infer_calendar
+from tsbhb_pymc.data.calendar import Calendar, infer_calendar
 from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.spellings import TIME_OF_DAY, Spelling, full_year, spell
+from tsbhb_pymc.data.spellings import TIME_OF_DAY, Spelling, by_format, full_year, spell, written
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SERIAL_EPOCH = 25569  # a spreadsheet's number for 1970-01-01
@@ -32,28 +33,36 @@ class Times:
 
 
 def parse_times(
-    cells: Cells, dayfirst: bool | None, date_format: str | None, numbered: bool, notices: list[str]
+    cells: Cells,
+    dayfirst: bool | None,
+    date_format: str | None,
+    expected: Calendar | None,
+    notices: list[str],
 ) -> Times:
-    """Read a time column. With `numbered`, whole numbers are never taken for dates."""
+    """Read a time column. An `expected` calendar settles what numbers mean, and the time zone."""
     if (cells.codes < 0).any():
         cells.refuse(-1, "stands where a date should. Fill it in or remove the row.")
     distinct = cells.distinct
     if isinstance(distinct.dtype, pd.ArrowDtype) and distinct.dtype.kind == "M":
         distinct = pd.DatetimeIndex(pa.array(distinct).to_pandas(date_as_object=False))
     if isinstance(distinct, pd.PeriodIndex):
-        freq = "B" if distinct.freqstr == "B" else distinct.freq.base.name
+        freq = "B" if distinct.freqstr == "B" else distinct.freq.rule_code
         if freq[0] in "DBWMQY":
             ends = _days(distinct.to_timestamp(how="end"))
             return Times(ends, freq="ME" if freq == "M" else freq, style=str(distinct.dtype))
         distinct = distinct.to_timestamp()
     if isinstance(distinct, pd.DatetimeIndex):
+        if expected and expected.zone and distinct.tz is not None:
+            distinct = distinct.tz_convert(expected.zone)
         local = distinct.tz_localize(None)
         if (local != local.normalize()).any():
             notices.append("Ignored times of day.")
         return Times(_days(local), style=distinct.unit, zone=_zone_name(distinct))
     if date_format:
         return Times(_by_format(cells, date_format))
-    texts = pa.array([str(value).strip() for value in distinct], pa.string())
+    texts = pa.array([written(value) for value in distinct], pa.string())
+    if pc.any(pc.match_substring_regex(texts, r"^\d{4}\.0\d$")).as_py():
+        texts = pc.replace_substring_regex(texts, r"^(\d{4}\.\d)$", r"\10")
     bare = pc.replace_substring_regex(texts, TIME_OF_DAY, "").dictionary_encode()
     after_midnight = pc.match_substring_regex(
         texts, r"[\sT](0?[1-9]|[12]\d):\d\d|[\sT]0?0:([1-9]\d|0[1-9])"
@@ -61,8 +70,10 @@ def parse_times(
     if pc.any(after_midnight).as_py():
         notices.append("Ignored times of day: each line counts on the date it shows.")
     place = bare.indices.to_numpy()
-    column = _Column(cells, place, [spell(text) for text in bare.dictionary.to_pylist()], notices)
-    times = column.read(dayfirst, numbered)
+    column = _Column(
+        cells, place, [spell(text) for text in bare.dictionary.to_pylist()], expected, notices
+    )
+    times = column.read(dayfirst)
     return Times(times.values[place], times.dated, times.freq)
 
 
@@ -81,7 +92,7 @@ def _by_format(cells: Cells, date_format: str) -> np.ndarray:
     days = np.empty(len(cells.distinct), np.int64)
     for code, value in enumerate(cells.distinct):
         try:
-            days[code] = datetime.strptime(str(value).strip(), date_format).toordinal() - _EPOCH
+            days[code] = by_format(value, date_format).toordinal() - _EPOCH
         except ValueError:
             cells.refuse(code, f"does not match date_format={date_format!r}.")
     return days
@@ -113,12 +124,13 @@ class _Column:
     cells: Cells
     place: np.ndarray
     found: list[Spelling | None]
+    expected: Calendar | None
     notices: list[str]
 
     def refuse(self, index: int | np.integer, problem: str) -> NoReturn:
         self.cells.refuse(int(np.argmax(self.place == index)), problem)
 
-    def read(self, dayfirst: bool | None, numbered: bool) -> Times:
+    def read(self, dayfirst: bool | None) -> Times:
         spellings = [s or self.refuse(i, _NOT_A_DATE) for i, s in enumerate(self.found)]
         bare = [i for i, spelling in enumerate(spellings) if spelling.shape == "n"]
         if bare:
@@ -126,12 +138,16 @@ class _Column:
             for i in bare:
                 if spellings[i].prefix != spellings[bare[0]].prefix:
                     self.refuse(i, "is numbered differently from the other periods. Correct it.")
-            plain = numbered or spellings[bare[0]].prefix
+            plain = (self.expected and self.expected.unit == "integer") or spellings[bare[0]].prefix
             dates = None if plain else self.numbers_as_dates(numbers)
             if dates is None and len(bare) == len(spellings):
                 return Times(numbers, dated=False)
             for i, spelling in zip(bare, dates or self.refuse(bare[0], _NOT_A_DATE), strict=True):
                 spellings[i] = spelling
+        if all(s.shape == "yx" and s.fields[1] == (s.fields[0] + 1) % 100 > 12 for s in spellings):
+            return Times(
+                np.array([s.fields[0] for s in spellings]), dated=False
+            )  # 2023/24, a fiscal year
         return self.dates(spellings, dayfirst)
 
     def numbers_as_dates(self, numbers: np.ndarray) -> list[Spelling] | None:
@@ -147,6 +163,14 @@ class _Column:
         elif numbers.min() >= _SERIAL_EPOCH and numbers.max() < _SERIAL_END:
             days = [date.fromordinal(n - _SERIAL_EPOCH + _EPOCH) for n in numbers]
             kind, dates = "spreadsheet dates", [Spelling("ymd", d.timetuple()[:3]) for d in days]
+        elif numbers.min() >= 1000 and np.diff(np.sort(numbers)).max(initial=0) > 45:
+            self.refuse(
+                0,
+                (
+                    "and the numbers beside it jump like dates in an unknown form. Set "
+                    "date_format=, or freq=1 if they do count periods."
+                ),
+            )
         else:
             return None
         self.notices.append(f"Read numbers such as {numbers[0]} as {kind}; freq=1 keeps them.")
@@ -162,12 +186,39 @@ class _Column:
             hint = order[meaning["aby"]] if spellings[index].shape == "aby" else ""
             self.refuse(index, f"is not a real date{hint}. Correct it, or set date_format=.")
         shapes = {"".join(sorted(s.shape.replace("x", meaning["x"]))) for s in spellings}
+        self.check_consistent(spellings, shapes, days)
         freq = {"my": "MS", "qy": "QS", "wy": "7D"}.get(shapes.pop()) if len(shapes) == 1 else None
         return Times(days.astype(np.int64), freq=freq)
+
+    def check_consistent(
+        self, spellings: list[Spelling], shapes: set[str], days: np.ndarray
+    ) -> None:
+        """Refuse columns whose every cell is a date, but which cannot mean what they seem to."""
+        if len(shapes) > 1 and ("qy" in shapes or {"wy", "my"} <= shapes):
+            rarest = Counter(s.shape for s in spellings).most_common()[-1][0]
+            at = [s.shape for s in spellings].index(rarest)
+            self.refuse(at, "is a period of another length than the rest. Remove any subtotals.")
+        short = all(s.shape == "ym" and s.fields[0] <= 31 for s in spellings)
+        if short and len(np.unique(days)) > 1 and np.median(np.diff(np.unique(days))) > 300:
+            self.refuse(0, "looks like a day without its year. Add the year, or set date_format=.")
+        typed = [s.fields[2] for s in spellings if s.shape == "ymd"]
+        left = [i for i, s in enumerate(spellings) if s.shape == "aby"]
+        if (
+            len(typed) > 1
+            and left
+            and max(typed) <= 12
+            and all(max(spellings[i].fields[:2]) > 12 for i in left)
+        ):
+            self.refuse(
+                left[0],
+                "is text while days 1 to 12 are real dates: a spreadsheet has probably swapped "
+                "their days and months. Use the file from before it was opened.",
+            )
 
     def month_or_week(self, spellings: list[Spelling]) -> str:
         values = {s.fields[s.shape.index("x")] for s in spellings if "x" in s.shape}
         named = any(word in str(self.cells.columns[0]).lower() for word in ("week", "wk", "kw"))
+        named |= self.expected is not None and self.expected.noun == "week"
         # A lone 13 among months is a typing error, not a week.
         if values and (named or sum(value > 12 for value in values) > 1):
             self.notices.append("Read the periods as ISO week numbers.")

@@ -15,6 +15,7 @@ import pyarrow.csv
 from tsbhb_pymc.data.columns import is_known, period_columns
 from tsbhb_pymc.data.frames import from_arrow
 from tsbhb_pymc.data.numbers import evident_mark
+from tsbhb_pymc.data.spellings import spell
 from tsbhb_pymc.messages import InputError
 
 _MARKS = [  # UTF-32's marks begin like UTF-16's, so they come first
@@ -77,6 +78,9 @@ def find_header(rows: Sequence[Sequence[object]]) -> int:
     filled = [[cell for cell in row if cell is not None and str(cell).strip()] for row in rows]
     widest = max(map(len, filled), default=0)
     wide_enough = [i for i, row in enumerate(filled) if len(row) >= max(widest / 2, min(widest, 2))]
+    marks = [_header_marks(filled[i]) for i in wide_enough]
+    if max(marks, default=0) >= 3:
+        return wide_enough[marks.index(max(marks))]
     for i in wide_enough:
         known = sum(map(is_known, filled[i]))
         periods = len(period_columns(list(dict.fromkeys(filled[i]))))
@@ -85,6 +89,12 @@ def find_header(rows: Sequence[Sequence[object]]) -> int:
         if len(filled[i]) == widest or periods >= max(widest - 1, 2):
             return i
     return 0
+
+
+def _header_marks(row: list[object]) -> int:
+    """Count the signs that a row is a header: usual names, and a run of dates."""
+    dated = sum(bool((s := spell(cell)) and s.shape != "n") for cell in row[:40])
+    return sum(map(is_known, row[:40])) + 2 * (dated >= 3)
 
 
 def named(frame: pd.DataFrame, header: Sequence[object], first_row: int) -> pd.DataFrame:
@@ -147,13 +157,25 @@ def read_delimited(data: bytes) -> tuple[pd.DataFrame, str | None]:
         table = next(
             filter(None, (_read_regular(body, separator, types) for types in attempts)), None
         )
-        if table is None:
+        if table is None or _joins_lines(data, lines[at] + table.num_rows):
             table = _read_ragged(bytes(body).decode(), separator, len(rows[at]), at + 2)
     except csv.Error as error:
         raise InputError(f"The file is not a readable CSV ({error}). Check its quotes.") from error
     frame = named(from_arrow(table), rows[at], at + 2)
-    sample = pd.Index(list({cell for row in rows[at + 1 :] for cell in row}), dtype=object)
-    return frame, "." if separator == "," else evident_mark(sample)
+    # Ids and dates such as 10.20 and 01.2024 say nothing of the decimal mark.
+    telling = [
+        i for i, name in enumerate(rows[at]) if i and not is_known(name, ["id_col", "time_col"])
+    ]
+    sample = {row[i] for row in rows[at + 1 :] for i in telling if i < len(row)}
+    numbers = [cell for cell in sample if not re.fullmatch(r"\d\d?\.\d{4}|\d{4}\.\d\d", cell)]
+    return frame, evident_mark(pd.Index(numbers, dtype=object)) or (
+        "." if separator == "," else None
+    )
+
+
+def _joins_lines(data: bytes, rows: int) -> bool:
+    """Whether some cell spans lines, which may be the work of two stray quotes."""
+    return b'"' in data and rows < data.count(b"\n") + (not data.endswith(b"\n"))
 
 
 def _column_types(header: list[str], separator: str) -> list[list[pa.DataType]]:

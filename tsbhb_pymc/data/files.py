@@ -18,6 +18,7 @@ import pyarrow.parquet
 from tsbhb_pymc.data import limits
 from tsbhb_pymc.data.delimited import read_delimited, to_utf8
 from tsbhb_pymc.data.frames import Native, from_arrow
+from tsbhb_pymc.data.output import checked_path
 from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.data.workbooks import is_workbook, read_workbook
 from tsbhb_pymc.messages import InputError, MissingFileError, listed
@@ -36,7 +37,7 @@ _DAMAGE = (
 
 def existing(path: str | PathLike[str]) -> Path:
     """Return the path if something is there."""
-    found = Path(path).expanduser()
+    found = checked_path(path)
     if not found.exists():
         raise MissingFileError(f"There is no file {str(path)!r}. Check the path.")
     return found

@@ -13,6 +13,14 @@ MAX_UNPACKING = 200
 ALWAYS_UNPACKED = 256 * 2**20
 
 
+def too_far(years: float) -> str:
+    """Finish a sentence about a date that lies too far from the others."""
+    return (
+        f"lies {years:.0f} years from the other dates, over the limit of {MAX_EMPTY_YEARS} years "
+        f"without a row. Is the year mistyped?"
+    )
+
+
 def physical_memory() -> float:
     """Give the machine's bytes of memory, or infinity where the system does not tell."""
     if "SC_PHYS_PAGES" not in getattr(os, "sysconf_names", ()):

@@ -83,7 +83,7 @@ def _parse_texts(
         cells.refuse(
             code,
             f"is not a finite number with {mark!r} as its decimal mark. "
-            "Correct it, or leave it blank if the period was not observed.",
+            "Write 0 for no demand, or leave it blank if the period was not observed.",
         )
     if decimal or misfits[_OTHER[mark]].any():
         return readings[mark]

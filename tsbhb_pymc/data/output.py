@@ -21,15 +21,26 @@ _SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 
 
+def checked_path(path: str | os.PathLike[str]) -> Path:
+    """Expand a path, and refuse one that the system cannot even look up."""
+    try:
+        found = Path(path).expanduser()
+        found.resolve().exists()
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        reason = getattr(error, "strerror", None) or error
+        raise InputError(f"{str(path)[:80]!r} is not a usable path: {reason}. Check it.") from error
+    return found
+
+
 def check_destination(path: str | os.PathLike[str], *inputs: str | os.PathLike[str]) -> Path:
     """Refuse a path that cannot be written, or that is one of the inputs under any name."""
-    target = Path(path).expanduser().resolve()
+    target = checked_path(path).resolve()
     if target.is_dir():
         raise InputError(f"{str(path)!r} is a folder. Give the name of a file.")
     if not target.parent.is_dir():
         raise InputError(f"The folder of {str(path)!r} does not exist. Create it first.")
     for source in inputs:
-        other = Path(source).expanduser().resolve()
+        other = checked_path(source).resolve()
         if other == target or (target.exists() and other.exists() and target.samefile(other)):
             raise InputError(
                 f"{str(path)!r} is an input file or another output. Choose another name."

@@ -71,6 +71,7 @@ class Panel:
     end: str | None = None
     notices: tuple[str, ...] = ()
     library: str = "pandas"  # in which tables are returned
+    reading: Mapping[str, Any] = field(default_factory=dict)  # options that later rows share
     has_history: bool = True  # which stays on the workers of a Dask fit
 
     @classmethod

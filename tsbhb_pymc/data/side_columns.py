@@ -49,7 +49,9 @@ def side_columns(
                 np.array([*texts, None], object) if numbers is None else np.append(numbers, np.nan)
             )
             attributes[str(name).strip()] = pd.Series(values[own], panel.ids, values.dtype)
-        elif numbers is not None and period is not None:
+        numbers = numbers if flags is None else flags
+        # A column with blanks only looks constant; as a covariate it keeps them.
+        if numbers is not None and period is not None and (own[item] != codes).any():
             covariates[str(name).strip()] = _by_cell(
                 panel, item, period, cells.expand(numbers, np.nan)
             )

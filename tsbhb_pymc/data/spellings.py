@@ -6,6 +6,9 @@ from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
+
 _MONTH_NAMES = [  # English, German, French, Spanish, Italian, Dutch and Portuguese
     "january januar janvier enero gennaio januari janeiro",
     "february februar fevrier febrero febbraio februari fevereiro",
@@ -57,16 +60,44 @@ def full_year(year: int) -> int:
     return year if year >= 100 else year + (1900 if year >= 69 else 2000)
 
 
+def by_format(value: object, date_format: str) -> date:
+    """Read a cell by a `strptime` format, or raise ValueError. A real date needs no reading."""
+    if isinstance(value, date):
+        return value
+    text = written(value)
+    if re.search("%[WUV]", date_format) and not re.search("%[wuaA]", date_format):
+        # Without a weekday, strptime would pass over the week in silence.
+        date_format = date_format.replace("%Y", "%G") if "%V" in date_format else date_format
+        text, date_format = f"{text} 1", f"{date_format} %u"
+    return datetime.strptime(text, date_format)
+
+
+def written(value: object) -> str:
+    """Give a cell as it was typed, before a spreadsheet made 2023.1 of 2023.10."""
+    if isinstance(value, float) and np.isfinite(value):
+        return (
+            str(int(value))
+            if value.is_integer()
+            else f"{value:.2f}"
+            if 1900 < value < 2100
+            else str(value)
+        )
+    return str(value).strip()
+
+
 @lru_cache(maxsize=8192, typed=True)
 def spell(value: object) -> Spelling | None:
     """Take one cell apart, or give None if it names no period."""
-    if isinstance(value, date | datetime):
+    if isinstance(value, date | datetime | pd.Period):
         return Spelling("ymd", (value.year, value.month, value.day))
     text = re.sub(TIME_OF_DAY, "", str(value).strip()).lower()
     if re.fullmatch(r"[+-]?\d{1,15}(\.0*)?", text):
         return Spelling("n", (int(text.partition(".")[0]),))
     if re.fullmatch(r"\d{5}[.,]\d+", text):  # a spreadsheet's day with its time
         return Spelling("n", (int(text[:5]),))
+    if ago := re.fullmatch(r"([mwqt]) ?([+-]) ?(\d{1,4})", text):  # M-3 is three months ago
+        return Spelling("n", (int(ago[2] + ago[3]),), ago[1])
+    text = re.sub(r"^(qty|quantity|units|sales|demand)\W+(?=.*\d{2})", "", text)
     text = unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text))
     text = _FILLER.sub(" ", "".join(c for c in text if not unicodedata.combining(c)))
     words, digits = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)

@@ -1,22 +1,24 @@
 """From a table of cells to a `Panel`."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
-from numbers import Real
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.data import limits
+from tsbhb_pymc.data import timeline
 from tsbhb_pymc.data.assembly import Lines, assemble
-from tsbhb_pymc.data.calendar import Calendar, calendar_for, infer_calendar
+from tsbhb_pymc.data.calendar import Calendar
 from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import Layout, recognise
-from tsbhb_pymc.data.dates import Times, parse_times
+from tsbhb_pymc.data.columns import Layout, is_known, recognise
+from tsbhb_pymc.data.dates import parse_times
 from tsbhb_pymc.data.numbers import flags_if_all, parse_numbers
 from tsbhb_pymc.data.panel import Names, Panel
 from tsbhb_pymc.data.side_columns import as_text, side_columns
+from tsbhb_pymc.data.spellings import spell
 from tsbhb_pymc.data.totals import drop_filler
 from tsbhb_pymc.messages import InputError, listed
 
@@ -36,6 +38,14 @@ class Options:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
+        try:
+            datetime.strptime("", self.date_format or "")
+        except (TypeError, re.error) as error:
+            raise InputError(
+                f"date_format={self.date_format!r} is not a strptime format, such as %d/%m/%Y."
+            ) from error
+        except ValueError:
+            pass  # the format is sound, and only the empty text does not match it
         arguments.one_of("end", self.end, [None, "item", "panel"])
         arguments.one_of("returns", self.returns, ["drop", "net", "error"])
         arguments.one_of("dayfirst", self.dayfirst, [None, True, False])
@@ -59,8 +69,13 @@ class Table:
         """Settle which column is which, and drop the rows that hold no data."""
         frame, options = self.frame, self.options
         if frame.columns.has_duplicates:
-            twice = listed(frame.columns[frame.columns.duplicated()].unique())
-            raise InputError(f"More than one column is named {twice}. Rename or remove the extra.")
+            twice = frame.columns[frame.columns.duplicated()].unique()
+            if used := [c for c in twice if is_known(c) or spell(c) or c in vars(options).values()]:
+                raise InputError(
+                    f"More than one column is named {listed(used)}. Rename or remove the extra."
+                )
+            self.notices.append(f"Passed over columns that share a name: {listed(twice)}.")
+            frame = self.frame = frame.drop(columns=twice)
         if not frame.empty:
             given = {k: getattr(options, k) for k in ("id_col", "time_col", "target_col")}
             layout = recognise(frame, given, options.date_format)
@@ -77,7 +92,7 @@ class Table:
             ]
             if guessed:
                 self.notices.append(f"Took {', '.join(guessed)}.")
-            if self.typed_by_hand:
+            if self.typed_by_hand or layout.periods:
                 self.frame = drop_filler(frame, layout, self.numbers, self.notices)
         if self.frame.empty:
             raise InputError("The table is empty. It needs a header and at least one row of sales.")
@@ -128,50 +143,17 @@ class Table:
     def periods(self, cells: Cells, calendar: Calendar | None) -> tuple[np.ndarray, Calendar]:
         """Give the period of each distinct time, on a given or an inferred calendar."""
         options = self.options
-        numbered = calendar.unit == "integer" if calendar else isinstance(options.freq, Real)
-        numbered = numbered or str(options.freq).isdecimal()
-        times = parse_times(cells, options.dayfirst, options.date_format, numbered, self.notices)
-        _check_gaps(cells, times, self.notices)
-        calendar = calendar or self.calendar(times)
-        if times.dated == (calendar.unit == "integer"):
-            kind = "period number" if times.dated else "date"
-            cells.refuse(0, f"is not a {kind}, as the times of the fitted data are.")
-        periods = calendar.periods(times.values)
-        if not calendar.aggregates and not times.freq:
-            for code in np.flatnonzero(calendar.times(periods) != times.values):
-                cells.refuse(
-                    code,
-                    f"is not on the fitted data's calendar ({calendar.freq}). Correct it, or "
-                    "fit again with freq= set, so that any date has a period.",
-                )
-        if np.ptp(periods) >= limits.MAX_PERIODS:
-            cells.refuse(
-                int(periods.argmax()),
-                f"is {np.ptp(periods):,} periods after the first, over the limit of "
-                f"{limits.MAX_PERIODS:,}. Correct it, or set a coarser freq=.",
-            )
-        small = np.abs(periods).max() < 2**30  # then a line takes four bytes less
-        return periods.astype(np.int32 if small else np.int64), calendar
-
-    def calendar(self, times: Times) -> Calendar:
-        """Make the calendar that the options ask for, or else the one that the times lie on."""
-        distinct, freq = np.unique(times.values), self.options.freq
-        style = times.style
-        if freq is not None:
-            calendar = calendar_for(freq, distinct, times.dated)
-            self.notices.extend(_partial_periods(calendar, distinct, times.dated))
-            style = "us" if style.startswith("period") else style
-        elif not times.dated:
-            calendar = Calendar("integer")
-        else:
-            calendar = (
-                calendar_for(times.freq, distinct, True) if times.freq else infer_calendar(distinct)
-            )
-        return replace(calendar, style=style, zone=times.zone)
+        numbered = Calendar("integer") if str(options.freq).isdecimal() else None
+        times = parse_times(
+            cells, options.dayfirst, options.date_format, calendar or numbered, self.notices
+        )
+        timeline.check_gaps(cells, times, self.notices)
+        calendar = calendar or timeline.choose_calendar(times, options.freq, self.notices)
+        return timeline.place(cells, times, calendar), calendar
 
     def to_panel(self, calendar: Calendar | None = None) -> Panel:
         """Read the whole table, on the `calendar` of earlier data if there is one."""
-        layout, inferring = self.layout(), calendar is None and self.options.freq is None
+        layout, continuing = self.layout(), calendar is not None
         frame = self.frame
         id_column = frame[layout.id] if layout.id is not None else None
         if id_column is None:
@@ -189,19 +171,27 @@ class Table:
             headers = pd.Series(list(layout.periods), ["1"] * len(measured), name="header")
             cells = Cells.of(headers)
             periods, calendar = self.periods(cells, calendar)
+            timeline.check_headers(cells, periods, calendar)
             lines = _wide_lines(item, periods[cells.codes], value, len(ids))
             gaps = bool((np.diff(np.unique(periods)) > 1).any())
             if len(ids) < len(item):
                 twice = listed(ids[np.bincount(item) > 1], 3)
                 self.notices.append(f"Summed the rows that share an id: {twice}.")
         else:
-            cells = Cells.of(frame[layout.time])
+            numbered = calendar is not None and calendar.unit == "integer"
+            cells = (
+                Cells.of(frame[layout.time])
+                if numbered
+                else timeline.with_year(frame, layout.time, self.notices)
+            )
             periods, calendar = self.periods(cells, calendar)
             lines, gaps = Lines(item, periods[cells.codes], value), None
         net, end = self.options.returns == "net", self.options.end
-        built = assemble(lines, len(ids), gaps=gaps, net=net, end=end, notices=self.notices)
+        built = assemble(
+            lines, len(ids), gaps=gaps, net=net, end=end, trim=not continuing, notices=self.notices
+        )
         evident = not built.is_log and np.ptp(periods) > 0 and calendar.unit != "business day"
-        if inferring and not evident and calendar.unit != "integer":
+        if not (continuing or self.options.freq or evident or calendar.unit == "integer"):
             self.notices.append(calendar.notice)
         if layout.time in self.date_columns:
             calendar = replace(calendar, style="date")
@@ -221,6 +211,10 @@ class Table:
             end=end or ("panel" if built.is_log else None),
             notices=tuple(dict.fromkeys(self.notices)),
             library=self.library,
+            reading={
+                k: getattr(self.options, k)
+                for k in ("returns", "dayfirst", "date_format", "decimal")
+            },
         )
         unseen = np.bincount(panel.item[np.isnan(panel.value)], minlength=len(ids)) == panel.length
         if (unseen := unseen & (panel.length > 0)).any():
@@ -253,34 +247,3 @@ def _wide_lines(item: np.ndarray, period: np.ndarray, value: np.ndarray, n_items
     keep = np.ascontiguousarray(keep.T)  # item by item, the order in which lines are stored
     periods = np.broadcast_to(period, keep.shape)[keep]
     return Lines(item.repeat(keep.sum(axis=1)), periods, grid.T[keep])
-
-
-def _check_gaps(cells: Cells, times: Times, notices: list[str]) -> None:
-    """Catch a mistyped year before it adds years of zeros."""
-    order = np.argsort(times.values)
-    gaps = np.diff(times.values[order])
-    if not times.dated or len(gaps) == 0:
-        return
-    at = int(gaps.argmax())
-    stray, years = order[at + (at >= len(gaps) / 2)], gaps[at] / 365.25
-    if years > limits.MAX_EMPTY_YEARS:
-        cells.refuse(
-            stray,
-            f"lies {years:.0f} years from the other dates, over the limit of "
-            f"{limits.MAX_EMPTY_YEARS} years without a row. Is the year mistyped?",
-        )
-    if years > 1.1 and gaps[at] > gaps.sum() / 2:
-        notices.append(
-            f"No row in the {years:.1f} years beside {str(cells.distinct[stray])!r}. "
-            "Is the year mistyped?"
-        )
-
-
-def _partial_periods(calendar: Calendar, times: np.ndarray, dated: bool) -> list[str]:
-    """Say when aggregation leaves the last period short of data."""
-    own = infer_calendar(times) if dated else Calendar("integer")
-    following = own.times(own.periods(times[-1:]) + 1)
-    if len(times) < 2 or calendar.periods(following) > calendar.periods(times[-1:]):
-        return []
-    last = own.describe(own.periods(times[-1:])[0])
-    return [f"The last {calendar.noun} has data only through {last}, so its total may be low."]

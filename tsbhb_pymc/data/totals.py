@@ -17,7 +17,9 @@ def _blank(column: pd.Series) -> np.ndarray:
 
 def _says_total(column: pd.Series) -> np.ndarray:
     cells = Cells.of(column)
-    found = [bool(TOTAL.search(str(value))) for value in cells.distinct]
+    found = [
+        bool(TOTAL.search(str(value))) or str(value).lower() == "all" for value in cells.distinct
+    ]
     return cells.expand(np.array(found, bool), False)
 
 
@@ -60,7 +62,7 @@ def drop_filler(
         first = frame.index[rows[total][0]]
         notices.append(f"Skipped {counted(int(total.sum()), 'total row')}, from row {first}.")
     dropped = rows[empty | total]
-    return frame.drop(index=frame.index[dropped]) if len(dropped) else frame
+    return frame.iloc[np.delete(np.arange(len(frame)), dropped)] if len(dropped) else frame
 
 
 def _adds_up(grid: np.ndarray, rows: np.ndarray) -> np.ndarray:

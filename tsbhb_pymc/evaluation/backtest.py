@@ -296,4 +296,5 @@ def _on_common_rows(
     costs = pd.DataFrame(
         {"n_failed": pd.Series(failed), "seconds": pd.Series(seconds, dtype=float)}
     )
+    notices += [notice for notice in protocol.train.notices if "for the split" in notice]
     return Backtest(tuple(notices), protocol, levels, predictions, scored, costs)

@@ -9,7 +9,6 @@ import pandas as pd
 
 from tsbhb_pymc import display
 from tsbhb_pymc.core.posterior import Targets, laws
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fit import Fit
@@ -153,7 +152,7 @@ def _estimates(fit: Fit) -> pd.DataFrame:
 
 def _changes(base: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     changes = {
-        f"{name}_change": ratio(other[name].to_numpy(), base[name].to_numpy(), 1) - 1
+        f"{name}_change": (other[name] / base[name] - 1).fillna(0)
         for name in ("p", "size", "mean", "width")
     }
     matters = abs(changes["mean_change"]) > _MEAN_MATTERS

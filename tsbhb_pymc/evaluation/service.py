@@ -88,7 +88,7 @@ def backtest_stock(
     """
     targets = arguments.all_between("service_levels", service_levels, 0, 1)
     review = arguments.whole_number("review_period", review_period)
-    n_samples = arguments.whole_number("n_samples", n_samples, least=100)
+    n_samples = stock.enough_samples(n_samples, max(targets, default=0))
     protocol = Protocol.of(as_panel(data), h, None, None, review, 1)
     lead = stock.lead_times(protocol.train, lead_time)
     every = {
@@ -122,7 +122,8 @@ def backtest_stock(
                 )
             ]
         )
-    actual = CycleDemand(*np.hstack([found.demand for found in cycles.values()])[:, scored, None])
+    early, total = np.hstack([found.demand for found in cycles.values()])[:, scored, None]
+    actual = CycleDemand(early, total, total - early)
     rows = {
         (name, target): {
             "service_level": actual.service_level(level).item(),
