@@ -1,7 +1,7 @@
 """`Fit`, the result of fitting any model by any method."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, display, distributed, forecasts, pooling, stock
+from tsbhb_pymc import arguments, display, distributed, forecasts, stock, updates
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.posterior import (
@@ -20,15 +20,13 @@ from tsbhb_pymc.core.posterior import (
     chunks,
     summarise,
 )
-from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.continuation import continuation, ids_like, with_new_items
+from tsbhb_pymc.data.continuation import continuation, ids_like
 from tsbhb_pymc.data.panel import Panel, concatenate
-from tsbhb_pymc.data.side_columns import as_text
 from tsbhb_pymc.inference import diagnostics
 from tsbhb_pymc.inference.result import Inference
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import InputError, listed
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -155,7 +153,7 @@ class Fit:
             A row for each item and period, with the mean in the column named by the alias.
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
-        fit = self if new_items is None else self._with_new_items(new_items)
+        fit = self if new_items is None else updates.with_unseen(self, new_items)
         h, latest = arguments.whole_number("h", h), fit._parts[-1]
         if latest.library == "dask" and X_df is None:
             return distributed.forecast(fit, h, columns)
@@ -295,7 +293,7 @@ class Fit:
         Fit
         """
         part = continuation(self._parts[-1], new_rows)
-        return self._continued(part, {})
+        return updates.continued(self, part, {})
 
     def diagnostics(self) -> pd.DataFrame:
         """Tell whether the inference can be trusted.
@@ -408,42 +406,3 @@ class Fit:
             raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
         summary = self._summarise(targets, columns.quantiles, source)
         return latest.table(targets.item, targets.period, columns.label(summary))
-
-    def _continued(self, part: Panel, labels: Mapping[Any, str]) -> "Fit":
-        """Advance through `part`. `labels` name the groups of new items, where the user did."""
-        known, group = self._parts[-1].ids, self._posterior.group
-        place, notices = np.arange(len(known)), []
-        if part.n_items > len(known):
-            place = part.ids.get_indexer(known)
-            group = pooling.assign_new(self.model.pooling, self._groups, part)
-            group[place] = self._posterior.group
-            if labels:
-                named = pooling.place_among(self._groups, list(labels.values()))
-                group[part.ids.get_indexer(list(labels))] = named
-            pooled = int((np.delete(group, place) == len(self._groups) - 1).sum())
-            if pooled and len(self._groups) > 1:
-                new = counted(pooled, "new item")
-                notices.append(f"The pool of all items serves {new} without a fitted group.")
-        announce([n for n in (*part.notices, *notices) if n not in self._parts[0].notices])
-        return replace(
-            self,
-            _parts=(*self._parts, part),
-            _posterior=self._posterior.advance(part, place, group),
-            _whole=self._whole and is_whole(part.value),
-            _updated=True,
-            notices=tuple(dict.fromkeys((*self.notices, *notices))),
-        )
-
-    def _with_new_items(self, new_items: Any) -> "Fit":
-        latest = self._parts[-1]
-        if isinstance(new_items, str) or not isinstance(new_items, Iterable):
-            new_items = [new_items]
-        given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(new_items)
-        if not given:
-            return self
-        ids = ids_like(latest.ids, pd.Index(list(given)))
-        if ids.isin(latest.ids).any():
-            seen = listed(ids[ids.isin(latest.ids)], 3)
-            raise InputError(f"new_items has items that the fit has seen: {seen}. Leave them out.")
-        labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
-        return self._continued(with_new_items(latest, ids), labels)
