@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet
 
-from benchmarks.common import run, verdict
+from benchmarks.common import run, timed, verdict
 
 MEASURE = """
 import json, re, sys, time
@@ -26,10 +26,12 @@ FORECAST = "tb.TSBHB().fit(tb.read_panel(path)).forecast(28, level=[80])"
 
 
 def measure(work, path):
-    """The median of three runs' seconds and gigabytes."""
+    """The median of three runs: seconds of work, gigabytes, and seconds of the whole process."""
     command = [sys.executable, "-c", MEASURE.format(work=work), path]
-    runs = [subprocess.run(command, capture_output=True, check=True).stdout for _ in range(3)]
-    return np.median([json.loads(output) for output in runs], axis=0)
+    runs = [
+        timed(lambda: subprocess.run(command, capture_output=True, check=True)) for _ in range(3)
+    ]
+    return np.median([[*json.loads(done.stdout), seconds] for seconds, done in runs], axis=0)
 
 
 def write_log(path, n_items, rng):
@@ -62,9 +64,10 @@ def main():
         for n_items in (10_000, 100_000, 1_000_000):
             write_log(path, n_items, rng)
             costs.append(measure(FORECAST, path))
-            print(f"{n_items:,} items: {costs[-1][0]:.2f} s, {costs[-1][1]:.2f} GB")
-        for time, memory in np.array(costs[1:]) / costs[:-1]:
+            print("{:,} items: {:.2f} s, {:.2f} GB, {:.1f} s in all".format(n_items, *costs[-1]))
+        for time, memory, in_all in np.array(costs[1:]) / costs[:-1]:
             verdict("ten times the items, time", time, at_most=12)
+            verdict("ten times the items, time with start-up", in_all, at_most=12)
             verdict("ten times the items, memory", memory, at_most=12)
         verdict("GB for the largest", costs[-1][1], at_most=4)
         write_m5_sized(path, rng)

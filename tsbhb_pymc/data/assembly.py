@@ -23,20 +23,25 @@ class Lines:
 
     def totals(self) -> "Lines":
         """Sort the lines and sum those of one item and period. Blanks alone sum to a blank."""
-        first = self.period.min()
-        key = self.item.astype(np.int64) * (int(self.period.max() - first) + 1)
-        key += self.period - first
-        if (key[1:] > key[:-1]).all():
+        next_item, later = self.item[1:] > self.item[:-1], self.period[1:] > self.period[:-1]
+        if (next_item | (later & (self.item[1:] == self.item[:-1]))).all():
             return self
-        order = _sort_in_place(key)
-        value, new = self.value[order], np.append(True, key[1:] != key[:-1])
-        if new.all():
-            return Lines(self.item[order], self.period[order], value)
-        heads = np.flatnonzero(new)
-        blank = np.isnan(value)
-        sums = np.add.reduceat(np.where(blank, 0, value), heads)
-        sums[np.logical_and.reduceat(blank, heads)] = np.nan
-        return Lines(self.item[order[heads]], self.period[order[heads]], sums)
+        first = self.period.min()
+        bits = int(self.period.max() - first).bit_length()
+        key = self.item.astype(np.int64)
+        key <<= bits
+        key += self.period
+        key -= first
+        value = self.value[_sort_in_place(key)]
+        new = np.append(True, key[1:] != key[:-1])
+        if not new.all():
+            heads, blank = np.flatnonzero(new), np.isnan(value)
+            key, value = key[heads], np.add.reduceat(np.where(blank, 0, value), heads)
+            value[np.logical_and.reduceat(blank, heads)] = np.nan
+        item = np.right_shift(key, bits, out=np.empty(len(key), self.item.dtype), casting="unsafe")
+        key &= (1 << bits) - 1
+        key += first
+        return Lines(item, key.astype(self.period.dtype), value)
 
     def spans(self, n_items: int) -> tuple[np.ndarray, np.ndarray]:
         """Give each item's first period and the one after its last, for sorted lines."""

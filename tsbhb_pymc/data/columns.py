@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import pandas as pd
 
@@ -50,6 +51,7 @@ class Layout:
     periods: tuple[Hashable, ...] = ()
 
 
+@lru_cache(maxsize=8192, typed=True)
 def simplified(name: object) -> str:
     """Reduce a header to lower-case letters and digits."""
     return re.sub(r"[\W_]+", "", str(name).casefold())

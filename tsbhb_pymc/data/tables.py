@@ -7,6 +7,8 @@ from datetime import datetime
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.data import timeline
@@ -122,23 +124,36 @@ class Table:
     def items(self, column: pd.Series) -> tuple[np.ndarray, pd.Index]:
         """Give each row's place among the sorted ids, and those ids."""
         cells = Cells.of(column)
-        ids = cells.distinct
-        if ids.dtype.kind in "iuf" and not self.typed_by_hand:
-            ids = pd.Index(np.array(ids.tolist()))
-            blank = np.zeros(len(ids), bool)
-        else:
-            if ids.inferred_type == "integer" and not self.typed_by_hand:
-                return self.items(column.astype("Int64"))
-            ids = pd.Index([as_text(value) for value in ids.tolist()], dtype=object)
-            trimmed = pd.Index([text.strip() for text in ids], dtype=object)
-            blank = trimmed == ""
-            if self.typed_by_hand and not trimmed.equals(ids):
-                self.notices.append(f"Trimmed spaces around ids: {listed(ids[ids != trimmed], 3)}.")
-                ids = trimmed
-        for code in [*np.flatnonzero(blank), *[-1] * bool((cells.codes < 0).any())]:
-            cells.refuse(code, "stands where an id should. Fill it in or remove the row.")
-        place, ids = pd.factorize(ids, sort=True)
-        return place.astype(np.int32)[cells.codes], ids
+        ids, blank = cells.distinct, "stands where an id should. Fill it in or remove the row."
+        if (cells.codes < 0).any():
+            cells.refuse(-1, blank)
+        if (ids.dtype.kind in "iuf" or ids.inferred_type == "integer") and not self.typed_by_hand:
+            place, ids = pd.factorize(pd.Index(np.array(ids.tolist())), sort=True)
+            return place.astype(np.int32)[cells.codes], ids
+        texts = (
+            ids.to_numpy(object)
+            if ids.inferred_type == "string"
+            else np.array([as_text(v) for v in ids.tolist()], object)
+        )
+        try:
+            typed = pa.array(texts, pa.large_string())
+        except UnicodeError as error:
+            raise InputError(
+                f"Column {str(column.name)!r} has an id that is not valid text. Check its encoding."
+            ) from error
+        trimmed = pc.utf8_trim_whitespace(typed)
+        for code in np.flatnonzero(pc.equal(trimmed, "")):
+            cells.refuse(code, blank)
+        if self.typed_by_hand and not trimmed.equals(typed):
+            self.notices.append(
+                f"Trimmed spaces around ids: "
+                f"{listed(typed.filter(pc.not_equal(trimmed, typed)), 3)}."
+            )
+            typed, texts = trimmed, trimmed.to_numpy(zero_copy_only=False)
+        place = pc.rank(typed, tiebreaker="dense").to_numpy().astype(np.int32) - 1
+        ordered = np.empty(place.max() + 1, object)
+        ordered[place] = texts
+        return place[cells.codes], pd.Index(ordered, dtype=object)
 
     def periods(self, cells: Cells, calendar: Calendar | None) -> tuple[np.ndarray, Calendar]:
         """Give the period of each distinct time, on a given or an inferred calendar."""
@@ -160,7 +175,11 @@ class Table:
             id_column = pd.Series(str(layout.target), frame.index, name=Names().id)
         item, ids = self.items(id_column)
         measured = list(layout.periods) or [layout.target]
-        value = self.numbers(frame[measured])
+        types = frame.dtypes[frame.columns.isin(measured)]
+        if layout.periods and all(isinstance(t, np.dtype) and t.kind == "i" for t in types):
+            value = np.concatenate([frame[c].to_numpy() for c in measured])  # no copy as floats
+        else:
+            value = self.numbers(frame[measured])
         if self.options.returns == "error" and (value < 0).any():
             cells = Cells.of(frame[measured])
             cells.refuse(
@@ -220,7 +239,7 @@ class Table:
         if (unseen := unseen & (panel.length > 0)).any():
             notice = f"Kept items that have only blanks: {listed(ids[unseen], 3)}."
             panel = replace(panel, notices=(*panel.notices, notice))
-        side = frame.drop(columns=[k for k in (*keys[:2], *measured) if k in frame.columns])
+        side = frame.loc[:, ~frame.columns.isin([*keys[:2], *measured])]
         period = None if layout.periods or built.is_log else lines.period
         marks = self.options.decimal, self.usual_decimal
         return side_columns(panel, side, item, period, marks).take(built.stop > built.start)
@@ -242,8 +261,16 @@ def _wide_lines(item: np.ndarray, period: np.ndarray, value: np.ndarray, n_items
     grid = value.reshape(len(period), len(item))
     summed = n_items < len(item) or len(np.unique(period)) < len(period)
     # A zero summed with a blank makes the period observed, so then every cell counts.
-    keep = np.ones(grid.shape, bool) if summed and np.isnan(grid).any() else grid != 0
-    keep[[period.argmin(), period.argmax()]] = True
-    keep = np.ascontiguousarray(keep.T)  # item by item, the order in which lines are stored
-    periods = np.broadcast_to(period, keep.shape)[keep]
-    return Lines(item.repeat(keep.sum(axis=1)), periods, grid.T[keep])
+    everything, pieces = summed and bool(np.isnan(grid).any()), []
+    for first in range(0, len(item), 256):  # few enough items for their cells to stay in the cache
+        block = grid[:, first : first + 256].T.copy()
+        keep = (block != 0) | everything
+        keep[:, [period.argmin(), period.argmax()]] = True
+        cell = np.flatnonzero(keep)
+        pieces.append((keep.sum(axis=1), np.tile(period, len(block))[cell], block.ravel()[cell]))
+    counts, periods, values = zip(*pieces, strict=True)
+    return Lines(
+        item.repeat(np.concatenate(counts)),
+        np.concatenate(periods),
+        np.concatenate(values, dtype=float),
+    )
