@@ -61,7 +61,7 @@ class Counts:
     log_squares: np.ndarray
     quiet: np.ndarray
 
-    def __getitem__(self, rows: np.ndarray) -> "Counts":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Counts":
         return Counts(*(values[rows] for values in vars(self).values()))
 
     def followed_by(self, later: "Counts") -> "Counts":

@@ -23,6 +23,7 @@ from tsbhb_pymc.inference.tables import MIN_SIGMA, Members
 # Leads up to this share of the longest history are fitted; longer ones have too little past.
 _LEAD_SHARE = 8
 MAX_ITERATIONS = 500
+_CACHED_TERMS = 12_000  # scored at a time, which keeps the work in the processor's cache
 # Weak ridges hold each parameter near its start, so a panel with little to say stays near TSBHB.
 _RIDGE = 1 / 4**2
 _FADING_START = -3.0
@@ -65,13 +66,22 @@ def size_score(c: Columns, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _maximise(
-    objective: Callable, start: np.ndarray, terms: Terms, lowest: np.ndarray, unit: np.ndarray
+    objective_of: Callable[[slice], Callable],
+    start: np.ndarray,
+    terms: Terms,
+    lowest: np.ndarray,
+    unit: np.ndarray,
 ) -> tuple[np.ndarray, bool]:
     """Maximise over steps from `start`, each measured in its `unit` and under the ridge."""
     size = max(len(terms.demand) * terms.weight, 1)
+    firsts = range(0, max(len(terms.demand), 1), _CACHED_TERMS)
+    parts = [objective_of(slice(first, first + _CACHED_TERMS)) for first in firsts]
 
     def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = objective(start + unit * step)
+        value, gradient = (
+            np.sum(x, axis=0)
+            for x in zip(*(part(start + unit * step) for part in parts), strict=True)
+        )
         pull = _RIDGE * step
         return (pull @ step / 2 - terms.weight * value) / size, (
             pull - terms.weight * unit * gradient
@@ -188,11 +198,11 @@ def estimate(
 
     typical = float(ratio(stats.m @ stats.log_mean, stats.m.sum()))
     excess = terms.counts.excess_log_size(typical)
-    objective, columns = occurrence_objective(terms, excess)
+    _, columns = occurrence_objective(terms, excess)
     # From a boundary, where the likelihood is flat, the optimiser would not find its way back.
     start = np.log(np.maximum(np.array([alpha, beta]) * min(1, 100 / (alpha + beta)), 1e-6))
     rate, rate_ok = _maximise(
-        objective,
+        lambda rows: occurrence_objective(terms[rows], excess[rows])[0],
         np.array([*start, 0, *_DEATH_START, *memory]),
         terms,
         np.array(-np.inf),
@@ -204,7 +214,7 @@ def estimate(
     odds = (np.exp(rate[0]) + rates.columns["sales"]) / (np.exp(rate[1]) + rates.columns["zeros"])
     log_odds = (np.log(odds) + rates.columns["lift"])[sold]
     usual = float(ratio(log_odds.sum(), len(log_odds)))
-    objective, columns = size_objective(sales, log_odds - usual, whole)
+    _, columns = size_objective(sales, log_odds - usual, whole)
     start = np.array(
         [
             mu0,
@@ -219,7 +229,13 @@ def estimate(
     # The static fit has used every sale, so the priors of size need move only a little from it.
     spread = min(np.hypot(tau, sigma), 1)
     unit = np.array([spread, 0.25, 0.25, spread / 4, *np.ones(1 + len(memory))])
-    size, size_ok = _maximise(objective, start, sales, lowest, unit)
+    size, size_ok = _maximise(
+        lambda rows: size_objective(sales[rows], log_odds[rows] - usual, whole)[0],
+        start,
+        sales,
+        lowest,
+        unit,
+    )
     sizes = Block(columns(size), sales.item, terms.weight, size_score)
 
     rate_priors, rates_ok = _by_group(rates, group, n_groups, rate[:2], np.array(-np.inf))

@@ -60,12 +60,14 @@ class Terms:
         shifts = effects.shifts(items[item[cell]], period[cell], covariates)
         return cls(items[item[cell]], counts, shifts, demand[cell], 1 / repeats)
 
+    def __getitem__(self, rows: np.ndarray | slice) -> "Terms":
+        return Terms(
+            self.item[rows], self.counts[rows], self.shifts[:, rows], self.demand[rows], self.weight
+        )
+
     def sales(self) -> "Terms":
         """Keep the periods with a sale."""
-        sold = self.demand > 0
-        return Terms(
-            self.item[sold], self.counts[sold], self.shifts[:, sold], self.demand[sold], self.weight
-        )
+        return self[self.demand > 0]
 
 
 def occurrence_columns(terms: Terms) -> dict[str, np.ndarray]:
