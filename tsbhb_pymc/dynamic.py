@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import dynamics
@@ -94,16 +95,18 @@ class DynamicTSBHB(Model):
         effects = self._no_effects(panel).centred_on(panel)
         keep = affordable(panel.length, _MOST_CELLS, np.random.default_rng(0))
         sample = panel.take(keep)
-        effects = estimate_effects(sample, effects)
-        found = dynamic_fit.estimate(
-            sample,
-            np.flatnonzero(keep),
-            effects,
-            problem.stats,
-            groups.code,
-            len(groups.names),
-            problem.whole,
-        )
+        # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.
+        with threadpool_limits(1, "blas"):
+            effects = estimate_effects(sample, effects)
+            found = dynamic_fit.estimate(
+                sample,
+                np.flatnonzero(keep),
+                effects,
+                problem.stats,
+                groups.code,
+                len(groups.names),
+                problem.whole,
+            )
         return found, effects
 
     def _no_effects(self, panel: Panel) -> Effects:

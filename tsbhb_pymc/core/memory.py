@@ -34,7 +34,7 @@ def log_alive(silence: np.ndarray, death: np.ndarray) -> np.ndarray:
 
     Fading alone lowers a rate only gradually, however unlikely the run of zeros has become.
     """
-    return -np.logaddexp(0, death[0] + death[1] * silence)
+    return -np.log1p(np.exp(np.minimum(death[0] + death[1] * silence, 50)))
 
 
 @dataclass(frozen=True)
