@@ -16,7 +16,7 @@ from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.data.reading import as_panel
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
-from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction, Scales
+from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.forecasts import percent
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
@@ -134,7 +134,7 @@ class Backtest:
         return self._losses(np.zeros(len(self._scored), np.int64))
 
     def _losses(self, part: np.ndarray) -> dict[str, Losses]:
-        rows, scales = self._scored, Scales.of(self._protocol.train)
+        rows, scales = self._scored, self._protocol.scales
         held = self._protocol.held[rows]
         return {
             name: Losses.of(
@@ -287,7 +287,7 @@ def _on_common_rows(
             )
     if not predictions or not scored.any():
         raise InputError(f"No test period has a forecast from every model. {' '.join(notices)}")
-    if unscaled := int((Scales.of(protocol.train).absolute[np.unique(item[scored])] == 0).sum()):
+    if unscaled := int((protocol.scales.absolute[np.unique(item[scored])] == 0).sum()):
         notices.append(
             f"RMSSE and SPL leave out {counted(unscaled, 'item')} whose training demand never "
             f"changes."

@@ -15,7 +15,7 @@ from tsbhb_pymc.data.panel import Panel, concatenate
 from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.evaluation.metrics import Prediction
+from tsbhb_pymc.evaluation.metrics import Prediction, Scales
 from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.model import Model
@@ -59,6 +59,11 @@ class Protocol:
     def held(self) -> Holdout:
         """The observed test periods."""
         return Holdout.within(self.test)
+
+    @cached_property
+    def scales(self) -> Scales:
+        """The items' scales, from the first training window."""
+        return Scales.of(self.train)
 
     @cached_property
     def lead(self) -> np.ndarray:
