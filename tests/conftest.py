@@ -3,10 +3,12 @@ import os
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 import tsbhb_pymc as tb
+from tests.builders import long
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -64,6 +66,25 @@ def advi_fit(simulation):
 @pytest.fixture(scope="session")
 def dynamic_fit(simulation):
     return tb.DynamicTSBHB("group").fit(simulation.panel)
+
+
+@pytest.fixture(scope="session")
+def dynamic_nuts_fit(dynamic_fit):
+    return dynamic_fit.model.fit(dynamic_fit.panel, "nuts", random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def gamma_fit():
+    """Shape 2 and rates from Gamma(4, 10), so mu0 is log 5."""
+    rng = np.random.default_rng(0)
+    sizes = rng.gamma(2, 1 / rng.gamma(4, 1 / 10, (1000, 1)), (1000, 40))
+    sold = rng.random(sizes.shape) < rng.beta(2, 4, (1000, 1))
+    return tb.TSBHB("global", size="gamma").fit(long(dict(enumerate(sizes * sold))))
+
+
+@pytest.fixture(scope="session")
+def gamma_nuts_fit(gamma_fit):
+    return gamma_fit.model.fit(gamma_fit.panel, "nuts", random_seed=1)
 
 
 @pytest.fixture(params=["fit", "nuts_fit", "advi_fit", "dynamic_fit"])

@@ -182,8 +182,10 @@ def test_missing_covariates_are_a_clear_error(promoted):
 
 
 @pytest.mark.parametrize("method", ["nuts", "advi"])
-def test_full_bayes(dynamic_fit, method):
-    full = dynamic_fit.model.fit(dynamic_fit.panel, method, random_seed=1)
+def test_full_bayes(dynamic_fit, dynamic_nuts_fit, method):
+    full = dynamic_nuts_fit
+    if method == "advi":
+        full = dynamic_fit.model.fit(dynamic_fit.panel, method, random_seed=1)
     assert full.diagnostics()["ok"].all()
     pd.testing.assert_frame_equal(full.effects, dynamic_fit.effects)
     table = tb.compare({"eb": dynamic_fit, "full": full}).hyperparameters

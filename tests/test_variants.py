@@ -17,16 +17,6 @@ from tsbhb_pymc.inference.tables import Members
 GAMMA = tb.TSBHB("global", size="gamma")
 
 
-@pytest.fixture(scope="module")
-def gamma_fit():
-    """Shape 2 and rates from Gamma(4, 10), so mu0 is log 5."""
-    rng = np.random.default_rng(0)
-    sizes = rng.gamma(2, 1 / rng.gamma(4, 1 / 10, (1000, 1)), (1000, 40))
-    return GAMMA.fit(
-        long(dict(enumerate(sizes * (rng.random(sizes.shape) < rng.beta(2, 4, (1000, 1))))))
-    )
-
-
 def test_the_gamma_marginal_and_its_table_match_quadrature():
     series = {"a": [0, 2, 5.5], "b": [0, 0, 0], "c": [1, 1.5, 900], "d": [0.01]}
     hyper = {"shape": np.array([2.0]), "a": np.array([3.0]), "mu0": np.log([4.0])}
@@ -60,8 +50,8 @@ def test_gamma_parameters_are_recovered_and_quantiles_match_samples(gamma_fit):
 
 
 @pytest.mark.parametrize("method", ["nuts", "advi"])
-def test_gamma_by_full_bayes(gamma_fit, method):
-    full = GAMMA.fit(gamma_fit.panel, method, random_seed=1)
+def test_gamma_by_full_bayes(gamma_fit, gamma_nuts_fit, method):
+    full = gamma_nuts_fit if method == "nuts" else GAMMA.fit(gamma_fit.panel, method, random_seed=1)
     assert full.diagnostics()["ok"].all()
     np.testing.assert_allclose(
         full.forecast(1, 98).iloc[:, 2:], gamma_fit.forecast(1, 98).iloc[:, 2:], rtol=0.03
