@@ -13,7 +13,7 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from benchmarks.common import run, verdict
-from tsbhb_pymc.inference import hierarchy
+from tsbhb_pymc.inference import group_models as hierarchy
 
 # The default for mu0 is centred on the data, and this test needs a prior that is fixed beforehand.
 MODEL = tb.TSBHB("group", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})

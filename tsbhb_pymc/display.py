@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from tsbhb_pymc import pooling
+from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.inference.result import METHODS
 from tsbhb_pymc.messages import counted
 
 if TYPE_CHECKING:
-    from tsbhb_pymc.fit import Fit
+    from tsbhb_pymc.models.fit import Fit
 
 MAIN_SCORES = ["bias", "mae", "rmse", "rmsse", "pinball", "spl", "coverage_80", "width_80"]
 _MOST_ROWS = 40

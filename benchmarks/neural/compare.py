@@ -9,7 +9,7 @@ import pandas as pd
 
 import tsbhb_pymc as tb
 from benchmarks.common import markdown, online_retail, run
-from tsbhb_pymc.data.panel import concatenate
+from tsbhb_pymc.panel.sparse import concatenate
 
 
 def main():

@@ -9,8 +9,7 @@ import pandas as pd
 import pytest
 
 import tsbhb_pymc as tb
-from tsbhb_pymc import terminal
-from tsbhb_pymc.cli import main
+from tsbhb_pymc.cli import main, terminal
 
 
 @pytest.fixture(autouse=True)

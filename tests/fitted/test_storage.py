@@ -66,14 +66,14 @@ def test_every_method_comes_back_whole(any_fit, tmp_path):
 
 
 def test_format_version_1_opens():
-    fit = tb.load(Path(__file__).parent / "fixtures" / "v1-eb.nc")
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v1-eb.nc")
     assert histories(fit.panel)["B"] == [0, 5, None, 1, 0, 0]
     assert list(fit.forecast(1)["TSBHB"]) == pytest.approx([1.8320533, 2.0992369, 4.2508967])
 
 
 @pytest.mark.parametrize(("name", "expected"), FIXTURES.items())
 def test_the_other_kinds_of_version_1_open(name, expected):
-    fit = tb.load(Path(__file__).parent / "fixtures" / name)
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / name)
     assert list(fit.forecast(1, quantiles=0.9).iloc[2, 2:]) == pytest.approx(expected, rel=1e-6)
     assert fit.update(long({"A": [3]}, start="2024-07-01")).items.loc["A", "n_sales"] == 4
 

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import tsbhb_pymc as tb
-from tsbhb_pymc import distributed
+from tsbhb_pymc.models import distributed
 
 
 @pytest.fixture(scope="module")

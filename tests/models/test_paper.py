@@ -5,7 +5,7 @@ import pytest
 
 import tsbhb_pymc as tb
 from benchmarks import common
-from tsbhb_pymc.data.panel import concatenate
+from tsbhb_pymc.panel.sparse import concatenate
 
 QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
 CLASSES = ["smooth", "erratic", "intermittent", "lumpy"]

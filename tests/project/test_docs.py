@@ -10,7 +10,7 @@ import pytest
 import tsbhb_pymc as tb
 from tsbhb_pymc.cli import main
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from tests import surface
 
-RELEASED = json.loads((Path(__file__).parent / "fixtures" / "surface.json").read_text())
+RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "surface.json").read_text())
 
 
 @pytest.mark.parametrize("part", ["calls", "flags", "outputs", "built"])

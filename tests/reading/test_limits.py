@@ -7,7 +7,7 @@ import xlsxwriter
 
 import tsbhb_pymc as tb
 from tests.builders import read_text
-from tsbhb_pymc.data import limits
+from tsbhb_pymc.panel import limits
 
 
 @pytest.mark.parametrize("year", ["2204", "1024", "0224"])

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.data import output
+from tsbhb_pymc.writing import tables as output
 
 IDS = ["=1+1", "+x", "@SUM(A1)", "-2", " =2", "{=1}", "<r>a</r>", "http://localhost", "007"]
 TABLE = pd.DataFrame({"=id": IDS, "ds": pd.Timestamp("2024-01-01"), "y": -1.5})

@@ -11,19 +11,19 @@ from typing import Any
 
 import pandas as pd
 
-from tsbhb_pymc import storage
-from tsbhb_pymc.data import output
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.reading import read_panel
+from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
+from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
 from tsbhb_pymc.display import MAIN_SCORES, text_table
-from tsbhb_pymc.dynamic import DynamicTSBHB
 from tsbhb_pymc.evaluation.backtest import backtest
-from tsbhb_pymc.fit import Fit
-from tsbhb_pymc.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
+from tsbhb_pymc.fitted import storage
 from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
-from tsbhb_pymc.model import Model
-from tsbhb_pymc.terminal import in_flags, say, speaking, working
-from tsbhb_pymc.tsbhb import TSBHB
+from tsbhb_pymc.models.base import Model
+from tsbhb_pymc.models.dynamic import DynamicTSBHB
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.tsbhb import TSBHB
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.panels import read_panel
+from tsbhb_pymc.writing import tables as output
 
 Arguments = argparse.Namespace
 
@@ -75,7 +75,7 @@ def _write(table: pd.DataFrame, path: str | None) -> None:
 
 
 def _demo_command(args: Arguments) -> None:
-    from tsbhb_pymc import demo  # which imports matplotlib
+    from tsbhb_pymc.cli import demo  # which imports matplotlib
 
     demo.run(Path(args.folder))
 

@@ -3,11 +3,11 @@
 from pathlib import Path
 
 from tsbhb_pymc.criticism.report import criticize
-from tsbhb_pymc.data.output import write_table
 from tsbhb_pymc.datasets import example
 from tsbhb_pymc.display import text_table
 from tsbhb_pymc.messages import InputError, muted
-from tsbhb_pymc.tsbhb import TSBHB
+from tsbhb_pymc.models.tsbhb import TSBHB
+from tsbhb_pymc.writing.tables import write_table
 
 _HORIZON = 28
 

@@ -13,9 +13,9 @@ from tsbhb_pymc.core.memory import Counts, log_alive
 from tsbhb_pymc.core.posterior import Draws, Occur, Targets, by_chance, chunks, thinned
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
 from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Panel
 
 
 @dataclass(frozen=True)

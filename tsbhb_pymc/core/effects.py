@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Panel
 
 # The rows of every array of effects.
 LOG_ODDS, LOG_SIZE = 0, 1

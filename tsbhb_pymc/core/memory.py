@@ -13,7 +13,7 @@ import numpy as np
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.posterior import chunks
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel.sparse import Panel
 
 _LADDER = 4
 

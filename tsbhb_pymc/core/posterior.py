@@ -8,7 +8,7 @@ import numpy as np
 
 from tsbhb_pymc.core.predictive import Predictive
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel.sparse import Panel
 
 Draws = Mapping[str, np.ndarray]  # each hyperparameter, by draw and group
 

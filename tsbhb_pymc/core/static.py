@@ -12,7 +12,7 @@ from tsbhb_pymc.core.posterior import Draws, Occur, Targets, by_chance, thinned
 from tsbhb_pymc.core.predictive import Predictive
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel.sparse import Panel
 
 Sizes = LogNormalSizes | GammaSizes
 

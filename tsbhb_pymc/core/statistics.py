@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel.sparse import Panel
 
 
 def ratio(

@@ -16,9 +16,9 @@ from scipy import sparse, special
 from tsbhb_pymc.core.posterior import Targets, laws, summarise, thinned
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import moments, ratio
-from tsbhb_pymc.data.panel import affordable
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.sparse import affordable
 
 N_REPLICATES = 100
 MOST_CELLS = 1_500_000

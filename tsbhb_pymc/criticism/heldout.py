@@ -10,9 +10,9 @@ from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence
 from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, measured, require, worst
-from tsbhb_pymc.data.panel import affordable
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
+from tsbhb_pymc.panel.sparse import affordable
 from tsbhb_pymc.plots import calibration, style
 
 _MOST_CELLS = 150_000

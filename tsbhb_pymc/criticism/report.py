@@ -26,11 +26,11 @@ from tsbhb_pymc.criticism.verdicts import (
     Finding,
     worst,
 )
-from tsbhb_pymc.data.output import atomic
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.messages import InputError, muted
+from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.version import __version__
+from tsbhb_pymc.writing.tables import atomic
 
 CHECKS: dict[str, Callable[[Evidence], Finding]] = {
     "sampler": inference.sampler,

@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.data.columns import find_column
-from tsbhb_pymc.data.files import existing, read_table
-from tsbhb_pymc.data.output import atomic
-from tsbhb_pymc.data.panel import Names, Panel
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, announce
+from tsbhb_pymc.panel.sparse import Names, Panel
+from tsbhb_pymc.reading.formats.files import existing, read_table
+from tsbhb_pymc.reading.layout.columns import find_column
+from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.writing.tables import atomic
 
 ONLINE_RETAIL_URL = "https://archive.ics.uci.edu/static/public/352/online+retail.zip"
 

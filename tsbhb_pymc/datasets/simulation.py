@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.rows.tables import Options, Table
 
 _PARAMETERS = ["alpha", "beta", "mu0", "tau", "sigma"]
 _GROUPS = {

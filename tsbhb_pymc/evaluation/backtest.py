@@ -9,18 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, display, pooling
+from tsbhb_pymc import arguments, display
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.reading import as_panel
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.forecasts import percent
+from tsbhb_pymc.fitted.forecasts import percent
+from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
-from tsbhb_pymc.model import Model
+from tsbhb_pymc.models.base import Model
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.panels import as_panel
 
 _COMPARED = ["mae", "rmse", "rmsse", "pinball", "spl"]
 _RESAMPLES = 1000

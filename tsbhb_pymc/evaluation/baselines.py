@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core.calibration import FITTED_SHARE
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.evaluation.metrics import Prediction
-from tsbhb_pymc.forecasts import percent
+from tsbhb_pymc.fitted.forecasts import percent
 from tsbhb_pymc.messages import InputError, listed, require_extra
+from tsbhb_pymc.panel.sparse import Panel
 
 # Takes a history, each row's item and lead from 1, and quantile levels. NaN marks a failure.
 Baseline = Callable[[Panel, np.ndarray, np.ndarray, Sequence[float]], Prediction]

@@ -11,9 +11,9 @@ from tsbhb_pymc import display
 from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.result import METHODS, with_mean_and_concentration
 from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.models.fit import Fit
 
 _INTERVAL = (0.055, 0.945)  # ArviZ's 89%
 # The method matters for an item if its forecast moves by 5%, or its interval's width by 10%.

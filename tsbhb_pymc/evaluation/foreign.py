@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.data.keyed import Keyed
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.side_tables import Keyed
 
 _COLUMN = re.compile(r"(.+)-(lo|hi|q)-(\d+(?:\.\d+)?)|(.+)-(median)")
 

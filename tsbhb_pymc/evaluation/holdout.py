@@ -8,11 +8,11 @@ import numpy as np
 
 from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.data.continuation import continuation
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.messages import InputError, announce, counted
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.continuation import continuation
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import pandas as pd
 
 from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.forecasts import percent
+from tsbhb_pymc.fitted.forecasts import percent
+from tsbhb_pymc.panel.sparse import Panel
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _ROOTED = ("rmse", "rmsse")

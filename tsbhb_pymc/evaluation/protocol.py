@@ -10,15 +10,15 @@ import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.panel import Panel, concatenate
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Prediction, Scales
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.messages import InputError, muted
-from tsbhb_pymc.model import Model
+from tsbhb_pymc.models.base import Model
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.sparse import Panel, concatenate
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
 @dataclass(frozen=True)

@@ -7,18 +7,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc import arguments, stock
+from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.core.stock import CycleDemand
-from tsbhb_pymc.data.panel import Panel, spread
-from tsbhb_pymc.data.reading import as_panel
 from tsbhb_pymc.evaluation.backtest import named
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.protocol import Protocol
+from tsbhb_pymc.fitted import stock
 from tsbhb_pymc.messages import InputError, announce, counted
-from tsbhb_pymc.model import Model
+from tsbhb_pymc.models.base import Model
+from tsbhb_pymc.panel.sparse import Panel, spread
+from tsbhb_pymc.reading.panels import as_panel
 
 
 class _Cycles:

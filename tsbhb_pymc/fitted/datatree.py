@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 
 from tsbhb_pymc.core.posterior import chunks
-from tsbhb_pymc.data import limits
 from tsbhb_pymc.inference.result import METHODS, n_chains, natural, with_mean_and_concentration
 from tsbhb_pymc.messages import InputError, announce
+from tsbhb_pymc.panel import limits
 from tsbhb_pymc.version import __version__
 
 if TYPE_CHECKING:
-    from tsbhb_pymc.fit import Fit
+    from tsbhb_pymc.models.fit import Fit
 
 _EB_SHAPE = (4, 250)
 _EB_MOST_ITEMS = 5000

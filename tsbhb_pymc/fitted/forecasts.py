@@ -8,10 +8,10 @@ import numpy as np
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.keyed import Keyed
-from tsbhb_pymc.data.panel import Panel, spread
 from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import Panel, spread
+from tsbhb_pymc.reading.side_tables import Keyed
 
 
 def percent(value: float) -> str:

@@ -8,18 +8,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, pooling
+from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets, chunks
 from tsbhb_pymc.core.predictive import whole_units
 from tsbhb_pymc.core.stock import CycleDemand, ForcedSale, critical_ratio
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.side_columns import as_text
-from tsbhb_pymc.forecasts import percent
+from tsbhb_pymc.fitted.forecasts import percent
+from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.rows.side_columns import as_text
 
 if TYPE_CHECKING:
-    from tsbhb_pymc.fit import Fit
+    from tsbhb_pymc.models.fit import Fit
 
 
 def by_item(panel: Panel, name: str, given: Any) -> np.ndarray:

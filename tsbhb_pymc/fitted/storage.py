@@ -13,16 +13,16 @@ import pandas as pd
 
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.files import existing
-from tsbhb_pymc.data.output import atomic
-from tsbhb_pymc.data.panel import Names, Panel
-from tsbhb_pymc.dynamic import DynamicTSBHB
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError, announce
-from tsbhb_pymc.tsbhb import TSBHB
+from tsbhb_pymc.models.dynamic import DynamicTSBHB
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.tsbhb import TSBHB
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Names, Panel
+from tsbhb_pymc.reading.formats.files import existing
 from tsbhb_pymc.version import __version__
+from tsbhb_pymc.writing.tables import atomic
 
 if TYPE_CHECKING:
     import xarray as xr

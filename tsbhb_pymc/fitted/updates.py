@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import pooling
 from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.data.continuation import ids_like, with_new_items
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.side_columns import as_text
+from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.continuation import ids_like, with_new_items
+from tsbhb_pymc.reading.rows.side_columns import as_text
 
 if TYPE_CHECKING:
-    from tsbhb_pymc.fit import Fit
+    from tsbhb_pymc.models.fit import Fit
 
 
 def continued(fit: "Fit", part: Panel, labels: Mapping[Any, str]) -> "Fit":

@@ -13,12 +13,12 @@ from tsbhb_pymc.core.dynamics import Shared
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import half_lives, log_alive
 from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.inference import empirical_bayes, newton
 from tsbhb_pymc.inference import predictive_likelihood as likelihood
 from tsbhb_pymc.inference.predictive_likelihood import Columns, Terms
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.inference.tables import MIN_SIGMA, Members
+from tsbhb_pymc.panel.sparse import Panel
 
 # Leads up to this share of the longest history are fitted; longer ones have too little past.
 _LEAD_SHARE = 8

@@ -11,7 +11,7 @@ from scipy import special
 
 from tsbhb_pymc.core.effects import Effects, item_means
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel.sparse import Panel
 
 _SEASONS_A_BLOCK, _SHORTEST_BLOCK = 13, 52
 _ROUNDS = 12

@@ -9,12 +9,12 @@ import pytensor.tensor as pt
 
 from tsbhb_pymc.core.gamma_size import prior_rate
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.inference import tables
 from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.program import Program, hyperpriors, stacked
 from tsbhb_pymc.inference.tables import Members, OccurrenceTable, SizeTable
+from tsbhb_pymc.panel.sparse import Panel
 
 
 def _occurrence(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:

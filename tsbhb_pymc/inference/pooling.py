@@ -10,11 +10,11 @@ import pandas as pd
 from tsbhb_pymc.arguments import Frozen
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.columns import simplified
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.side_columns import as_text
 from tsbhb_pymc.inference.tables import MIN_SIGMA
 from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.layout.columns import simplified
+from tsbhb_pymc.reading.rows.side_columns import as_text
 
 Pooling = str | Mapping[Any, Any]
 POOL = "global"

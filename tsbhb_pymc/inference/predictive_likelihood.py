@@ -14,7 +14,7 @@ from scipy import special
 
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc.panel.sparse import Panel
 
 Columns = Mapping[str, Any]
 

@@ -9,22 +9,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, distributed
+from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Draws, Posterior
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.frames import is_dask
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.reading import DaskPanel, as_panel
-from tsbhb_pymc.data.tables import Options
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference import diagnostics
+from tsbhb_pymc.inference.pooling import Groups, Pooling, assign, normalised, nothing_to_learn
 from tsbhb_pymc.inference.priors import Prior, checked
 from tsbhb_pymc.inference.result import METHODS, Inference
 from tsbhb_pymc.inference.tables import Members
 from tsbhb_pymc.messages import InputError, announce, listed, warn
-from tsbhb_pymc.pooling import Groups, Pooling, assign, normalised, nothing_to_learn
+from tsbhb_pymc.models import distributed
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.frames import is_dask
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.panels import DaskPanel, as_panel
+from tsbhb_pymc.reading.rows.tables import Options
 
 if TYPE_CHECKING:
     from tsbhb_pymc.inference.program import Program

@@ -8,18 +8,18 @@ import pandas as pd
 
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.assembly import log_notice, returns_notice
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import Layout, year_column
-from tsbhb_pymc.data.panel import Names, Panel
-from tsbhb_pymc.data.reading import DaskPanel
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, announce, require_extra
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Names, Panel
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.layout.columns import Layout, year_column
+from tsbhb_pymc.reading.panels import DaskPanel
+from tsbhb_pymc.reading.rows.assembly import log_notice, returns_notice
+from tsbhb_pymc.reading.rows.tables import Options, Table
 
 if TYPE_CHECKING:
-    from tsbhb_pymc.fit import Fit
-    from tsbhb_pymc.forecasts import Columns
+    from tsbhb_pymc.fitted.forecasts import Columns
+    from tsbhb_pymc.models.fit import Fit
 
 _ROWS_A_PARTITION = 2_000_000
 

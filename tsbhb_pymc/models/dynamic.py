@@ -14,17 +14,17 @@ from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts
 from tsbhb_pymc.core.posterior import Draws, Posterior
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.panel import Panel, affordable
 from tsbhb_pymc.inference import dynamic_fit
 from tsbhb_pymc.inference.dynamic_fit import DynamicEstimate
 from tsbhb_pymc.inference.effects import estimate_effects
+from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, listed, warn
-from tsbhb_pymc.model import Model, Problem, Run, State
-from tsbhb_pymc.pooling import Pooling
+from tsbhb_pymc.models.base import Model, Problem, Run, State
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Panel, affordable
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc import arguments, display, distributed, forecasts, stock, updates
+from tsbhb_pymc import arguments, display
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.posterior import (
@@ -21,17 +21,19 @@ from tsbhb_pymc.core.posterior import (
     summarise,
 )
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.continuation import continuation, ids_like
-from tsbhb_pymc.data.panel import Panel, concatenate
+from tsbhb_pymc.fitted import forecasts, stock, updates
 from tsbhb_pymc.inference import diagnostics
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.models import distributed
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import Panel, concatenate
+from tsbhb_pymc.reading.continuation import continuation, ids_like
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tsbhb_pymc.model import Model
+    from tsbhb_pymc.models.base import Model
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -342,7 +344,7 @@ class Fit:
         -------
         xarray.DataTree
         """
-        from tsbhb_pymc.datatree import to_datatree  # which imports xarray
+        from tsbhb_pymc.fitted.datatree import to_datatree  # which imports xarray
 
         asked = {
             "prior": prior,
@@ -362,7 +364,7 @@ class Fit:
         path : path
             An earlier file there is replaced only once the new one is whole.
         """
-        from tsbhb_pymc.storage import save  # which imports this module
+        from tsbhb_pymc.fitted.storage import save  # which imports this module
 
         save(self, path)
 

@@ -14,16 +14,16 @@ from tsbhb_pymc.core.posterior import Draws, Posterior, Targets
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.reading import as_panel
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.inference import empirical_bayes
+from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, announce, muted
-from tsbhb_pymc.model import Model, Problem, Run, State
-from tsbhb_pymc.pooling import Pooling
+from tsbhb_pymc.models.base import Model, Problem, Run, State
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.panels import as_panel
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -119,7 +119,7 @@ class TSBHB(Model):
         pymc.Model
             With the dimension ``group``, and if written out also ``item`` and ``sale``.
         """
-        from tsbhb_pymc.inference import hierarchy
+        from tsbhb_pymc.inference import group_models as hierarchy
 
         problem = self._problem(data if collapsed else as_panel(data))
         code, names = problem.groups.code, problem.groups.in_use
@@ -175,7 +175,7 @@ class TSBHB(Model):
             return empirical_bayes.infer(
                 problem.stats, problem.members, self.size, self.bootstrap, seed
             ), {}
-        from tsbhb_pymc.inference.hierarchy import tabulated
+        from tsbhb_pymc.inference.group_models import tabulated
 
         return run.sample(tabulated(problem.stats, problem.members, self._sampled, self.priors)), {}
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.frames import in_library
 from tsbhb_pymc.messages import InputError, announce, counted
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.frames import in_library
 
 
 class Names(NamedTuple):
@@ -90,7 +90,7 @@ class Panel:
         Panel
             For a Dask frame, a lazy stand-in that only `TSBHB.fit` takes.
         """
-        from tsbhb_pymc.data.reading import frame_to_panel  # which imports this module
+        from tsbhb_pymc.reading.panels import frame_to_panel  # which imports this module
 
         return frame_to_panel(frame, **options)
 

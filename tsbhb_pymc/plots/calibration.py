@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.plots import style
 
 _BINS = 10

@@ -13,8 +13,8 @@ from tsbhb_pymc import arguments
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.posterior import thinned
 from tsbhb_pymc.evaluation.comparison import compare
-from tsbhb_pymc.fit import Fit
 from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.plots import style
 
 

@@ -8,10 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
-from tsbhb_pymc import arguments, forecasts
-from tsbhb_pymc.data.panel import Panel
+from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fit import Fit
+from tsbhb_pymc.fitted import forecasts
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.sparse import Panel
 from tsbhb_pymc.plots import style
 
 _FOREST_ITEMS = 20

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.assembly import Lines
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.numbers import flags_if_all
-from tsbhb_pymc.data.panel import Panel, spread
-from tsbhb_pymc.data.reading import frame_table
-from tsbhb_pymc.data.side_columns import as_text
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import Panel, spread
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.cells.numbers import flags_if_all
+from tsbhb_pymc.reading.panels import frame_table
+from tsbhb_pymc.reading.rows.assembly import Lines
+from tsbhb_pymc.reading.rows.side_columns import as_text
+from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
 def ids_like(known: pd.Index, ids: pd.Index) -> pd.Index:

@@ -6,11 +6,11 @@ from typing import Any
 
 import pyarrow as pa
 
-from tsbhb_pymc.data.files import Source, read_table
-from tsbhb_pymc.data.frames import Native, is_dask
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError, announce, listed
+from tsbhb_pymc.panel.frames import Native, is_dask
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.formats.files import Source, read_table
+from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
 def read_panel(

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import find_column, key_column
-from tsbhb_pymc.data.continuation import ids_like
-from tsbhb_pymc.data.files import read_table
-from tsbhb_pymc.data.panel import Panel
-from tsbhb_pymc.data.reading import frame_table
-from tsbhb_pymc.data.tables import Options, Table
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.continuation import ids_like
+from tsbhb_pymc.reading.formats.files import read_table
+from tsbhb_pymc.reading.layout.columns import find_column, key_column
+from tsbhb_pymc.reading.panels import frame_table
+from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
 @dataclass(frozen=True)

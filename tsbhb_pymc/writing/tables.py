@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from tsbhb_pymc.data.frames import Native
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.frames import Native
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")

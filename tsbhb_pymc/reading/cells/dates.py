@@ -10,9 +10,16 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsbhb_pymc.data.calendar import Calendar, infer_calendar
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.spellings import TIME_OF_DAY, Spelling, by_format, full_year, spell, written
+from tsbhb_pymc.panel.calendar import Calendar, infer_calendar
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.cells.spellings import (
+    TIME_OF_DAY,
+    Spelling,
+    by_format,
+    full_year,
+    spell,
+    written,
+)
 
 _EPOCH = date(1970, 1, 1).toordinal()
 _SERIAL_EPOCH = 25569  # a spreadsheet's number for 1970-01-01

@@ -8,8 +8,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsbhb_pymc.data.cells import Cells
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.reading.cells.distinct import Cells
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}

@@ -12,11 +12,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from tsbhb_pymc.data.columns import is_known, period_columns
-from tsbhb_pymc.data.frames import from_arrow
-from tsbhb_pymc.data.numbers import evident_mark
-from tsbhb_pymc.data.spellings import spell
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.frames import from_arrow
+from tsbhb_pymc.reading.cells.numbers import evident_mark
+from tsbhb_pymc.reading.cells.spellings import spell
+from tsbhb_pymc.reading.layout.columns import is_known, period_columns
 
 _MARKS = [  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),

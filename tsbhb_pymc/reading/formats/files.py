@@ -15,13 +15,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet
 
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.delimited import read_delimited, to_utf8
-from tsbhb_pymc.data.frames import Native, from_arrow
-from tsbhb_pymc.data.output import checked_path
-from tsbhb_pymc.data.tables import Options, Table
-from tsbhb_pymc.data.workbooks import is_workbook, read_workbook
 from tsbhb_pymc.messages import InputError, MissingFileError, listed
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.frames import Native, from_arrow
+from tsbhb_pymc.reading.formats.delimited import read_delimited, to_utf8
+from tsbhb_pymc.reading.formats.workbooks import is_workbook, read_workbook
+from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.writing.tables import checked_path
 
 Source = str | PathLike[str] | IO[bytes] | IO[str]
 _DAMAGE = (

@@ -7,10 +7,10 @@ import zipfile
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.columns import is_known, period_columns, simplified
-from tsbhb_pymc.data.delimited import HEAD_ROWS, find_header, named
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.reading.formats.delimited import HEAD_ROWS, find_header, named
+from tsbhb_pymc.reading.layout.columns import is_known, period_columns, simplified
 
 Rows = list[list]
 

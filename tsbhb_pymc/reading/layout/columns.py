@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import pandas as pd
 
-from tsbhb_pymc.data.spellings import by_format, spell
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.reading.cells.spellings import by_format, spell
 
 # Patterns for each role's usual names, the surest first. Two columns of one rank are ambiguous.
 _USUAL = {

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import TOTAL, Layout
 from tsbhb_pymc.messages import InputError, counted
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.layout.columns import TOTAL, Layout
 
 
 def _blank(column: pd.Series) -> np.ndarray:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.numbers import flags_if_all, numbers_if_all
-from tsbhb_pymc.data.panel import Panel
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.cells.numbers import flags_if_all, numbers_if_all
 
 
 def as_text(value: object) -> str:

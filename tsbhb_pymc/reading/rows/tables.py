@@ -11,18 +11,18 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.data import timeline
-from tsbhb_pymc.data.assembly import Lines, assemble
-from tsbhb_pymc.data.calendar import Calendar
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import Layout, is_known, recognise
-from tsbhb_pymc.data.dates import parse_times
-from tsbhb_pymc.data.numbers import flags_if_all, parse_numbers
-from tsbhb_pymc.data.panel import Names, Panel
-from tsbhb_pymc.data.side_columns import as_text, side_columns
-from tsbhb_pymc.data.spellings import spell
-from tsbhb_pymc.data.totals import drop_filler
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import Names, Panel
+from tsbhb_pymc.reading.cells.dates import parse_times
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers
+from tsbhb_pymc.reading.cells.spellings import spell
+from tsbhb_pymc.reading.layout.columns import Layout, is_known, recognise
+from tsbhb_pymc.reading.layout.totals import drop_filler
+from tsbhb_pymc.reading.rows import timeline
+from tsbhb_pymc.reading.rows.assembly import Lines, assemble
+from tsbhb_pymc.reading.rows.side_columns import as_text, side_columns
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.data import limits
-from tsbhb_pymc.data.calendar import Calendar, calendar_for, infer_calendar
-from tsbhb_pymc.data.cells import Cells
-from tsbhb_pymc.data.columns import simplified, year_column
-from tsbhb_pymc.data.dates import Times
-from tsbhb_pymc.data.spellings import spell, written
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.calendar import Calendar, calendar_for, infer_calendar
+from tsbhb_pymc.reading.cells.dates import Times
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.cells.spellings import spell, written
+from tsbhb_pymc.reading.layout.columns import simplified, year_column
 
 _WITHIN_YEAR = {"month": "M", "week": "W", "quarter": "Q"}
 

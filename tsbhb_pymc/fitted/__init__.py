@@ -1,0 +1,1 @@
+"""A plain record of what a fit knows, and functions of it."""

@@ -1,0 +1,1 @@
+"""The public faces: the models, `Fit` and `load`."""

@@ -1,0 +1,1 @@
+"""A panel's arrays and its calendar, with no knowledge of files."""

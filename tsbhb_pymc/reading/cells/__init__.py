@@ -1,0 +1,1 @@
+"""What a column's cells spell: numbers, dates and periods."""

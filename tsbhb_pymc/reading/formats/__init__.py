@@ -1,0 +1,1 @@
+"""Bytes in, a frame of cells out: one file a format."""

@@ -1,0 +1,1 @@
+"""From rows of item, time and quantity to a panel."""

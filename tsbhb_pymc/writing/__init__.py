@@ -1,0 +1,1 @@
+"""Tables and other files out, whole or not at all."""
