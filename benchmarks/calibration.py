@@ -13,7 +13,7 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from benchmarks.common import run, verdict
-from tsbhb_pymc.inference import group_models as hierarchy
+from tsbhb_pymc.inference import group_models
 
 # The default for mu0 is centred on the data, and this test needs a prior that is fixed beforehand.
 MODEL = tb.TSBHB("group", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})
@@ -61,13 +61,13 @@ def p_values(table):
 
 def wrong_likelihood():
     """Count every item four times."""
-    right = hierarchy.tabulated
+    right = group_models.tabulated
 
     def wrong(item_stats, members, *rest):
         repeated = replace(members, item=members.item.repeat(4), row=members.row.repeat(4))
         return right(item_stats, repeated, *rest)
 
-    return mock.patch.object(hierarchy, "tabulated", wrong)
+    return mock.patch.object(group_models, "tabulated", wrong)
 
 
 def main():

@@ -7,14 +7,13 @@ from tsbhb_pymc import datasets
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.evaluation.service import backtest_stock
-from tsbhb_pymc.fitted.storage import load
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.loading import load
 from tsbhb_pymc.models.tsbhb import TSBHB
-from tsbhb_pymc.panel.sparse import Panel
-from tsbhb_pymc.reading.panels import read_panel
+from tsbhb_pymc.reading.panels import Panel, read_panel
 from tsbhb_pymc.version import __version__
 
 if TYPE_CHECKING:

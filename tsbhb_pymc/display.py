@@ -2,16 +2,9 @@
 
 from collections.abc import Iterable, Mapping
 from html import escape
-from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
-
-from tsbhb_pymc.inference import pooling
-from tsbhb_pymc.inference.result import METHODS
-from tsbhb_pymc.messages import counted
-
-if TYPE_CHECKING:
-    from tsbhb_pymc.models.fit import Fit
 
 MAIN_SCORES = ["bias", "mae", "rmse", "rmsse", "pinball", "spl", "coverage_80", "width_80"]
 _MOST_ROWS = 40
@@ -22,6 +15,11 @@ _LITERAL = "tex2jax_ignore mathjax_ignore"
 def number(value: float) -> str:
     """Show about four significant digits, without an exponent where one can be avoided."""
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
+def percent(value: float) -> str:
+    """Write a percentage as in column names: 80, never 80.0."""
+    return np.format_float_positional(round(value, 10), trim="-")
 
 
 def text_table(table: pd.DataFrame, max_rows: int | None = _MOST_ROWS) -> str:
@@ -42,20 +40,3 @@ def sections_as_html(lines: Iterable[str], tables: Mapping[str, pd.DataFrame]) -
         parts.append(f"<p><b>{escape(title)}</b></p>" * bool(title))
         parts.append(table.to_html(float_format=number, max_rows=_MOST_ROWS, na_rep="", border=0))
     return f'<div class="{_LITERAL}">{"".join(parts)}</div>'
-
-
-def headline(fit: "Fit") -> str:
-    """Say in one line what was fitted, and how."""
-    latest = fit._parts[-1]
-    return (
-        f"{fit.model.alias} fitted by {METHODS[fit.method]}: "
-        f"{counted(latest.n_items, 'item')} by {latest.calendar.noun} through "
-        f"{latest.calendar.describe(latest.stop.max() - 1)}, {pooling.describe(fit.model.pooling)}"
-    )
-
-
-def overview(fit: "Fit") -> tuple[list[str], dict[str, pd.DataFrame]]:
-    """Give the sentences and the table that stand for a fit."""
-    return [headline(fit), *(f"Note: {n}" for n in fit.notices)], {"": fit.hyperparameters} | (
-        {"Shared by all items": fit.effects.round(3)} if len(fit.effects) else {}
-    )

@@ -20,10 +20,11 @@ from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.loading import load
 from tsbhb_pymc.models.tsbhb import TSBHB
-from tsbhb_pymc.panel.sparse import Panel
-from tsbhb_pymc.reading.panels import read_panel
-from tsbhb_pymc.writing import tables as output
+from tsbhb_pymc.reading.panels import Panel, read_panel
+from tsbhb_pymc.writing.destination import check_destination
+from tsbhb_pymc.writing.tables import table_format, write_table
 
 Arguments = argparse.Namespace
 
@@ -64,12 +65,12 @@ def _fit(args: Arguments) -> Fit:
     reading = [] if getattr(args, "test", None) else READING_FLAGS
     for name in _given(args, [*reading, *MODEL_FLAGS, *FITTING_FLAGS]):
         raise InputError(f"--{name.replace('_', '-')} does not apply to a saved fit. Leave it out.")
-    return storage.load(args.file)
+    return load(args.file)
 
 
 def _write(table: pd.DataFrame, path: str | None) -> None:
     with working("Writing"):
-        output.write_table(table, path)
+        write_table(table, path)
     if path:
         logger.info(f"Wrote {counted(len(table), 'row')} to {path}.")
 
@@ -154,10 +155,10 @@ def _check_output(args: Arguments) -> None:
     if "-" in taken:  # standard input may be redirected from the very file
         taken.append("/dev/stdin")
     for path in _given(args, ["output", "save_forecasts"]).values():
-        output.check_destination(path, *taken)
+        check_destination(path, *taken)
         taken.append(path)
         if args.writes_table:
-            output.table_format(path)
+            table_format(path)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

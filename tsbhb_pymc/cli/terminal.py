@@ -22,7 +22,7 @@ _FLAGS = (
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
     name: "--" + name.replace("_", "-") for name in _FLAGS.split()
 }
-_SLOW_SECONDS = 1.0
+SLOW_SECONDS = 1.0
 
 
 def in_flags(message: str) -> str:
@@ -81,7 +81,7 @@ def speaking(quiet: bool) -> Iterator[None]:
 @contextmanager
 def working(on: str) -> Iterator[None]:
     """Say what is going on, if it turns out to take a while."""
-    timer = threading.Timer(_SLOW_SECONDS, logger.info, [f"{on} ..."])
+    timer = threading.Timer(SLOW_SECONDS, logger.info, [f"{on} ..."])
     timer.start()
     try:
         yield

@@ -1,7 +1,7 @@
 """The dynamic model: the same conjugate rules, on counts that fade."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,15 +10,25 @@ from scipy import special
 from tsbhb_pymc.core import occurrence, size
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts, log_alive
-from tsbhb_pymc.core.posterior import Draws, Occur, Targets, by_chance, chunks, thinned
+from tsbhb_pymc.core.posterior import (
+    Draws,
+    EffectRows,
+    Occur,
+    Stored,
+    Targets,
+    by_chance,
+    chunks,
+    thinned,
+)
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
 from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+_OF_EFFECTS = ("season", "slopes", "logged", "centre", "usual")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Shared:
     """What all items share, and every method holds at its estimate.
 
@@ -35,8 +45,6 @@ class Shared:
     variance_prior_df : float
     longest_lead : int
         Memory fades no further beyond this lead, the longest that was fitted.
-    whole : bool
-        Whether sizes are whole numbers.
     """
 
     half_life: np.ndarray
@@ -48,7 +56,6 @@ class Shared:
     usual_log_odds: float
     variance_prior_df: float
     longest_lead: int
-    whole: bool
 
 
 @dataclass(frozen=True)
@@ -86,13 +93,14 @@ def _log_odds(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(a, 1e-30) / b)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class DynamicPosterior:
     """The `Posterior` of `DynamicTSBHB`. `counts` are as of each item's last period."""
 
     stats: ItemStats
     group: np.ndarray
     draws: Draws
+    whole: bool
     shared: Shared
     effects: Effects
     counts: Counts
@@ -108,7 +116,25 @@ class DynamicPosterior:
     @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Everything beside the draws, as arrays."""
-        return state_of(self.shared, self.effects, self.counts, self.stop)
+        effects = {name: getattr(self.effects, name) for name in _OF_EFFECTS}
+        parts = vars(self.shared) | effects | vars(self.counts) | {"stop": self.stop}
+        return {name: np.asarray(value) for name, value in parts.items()}
+
+    def effect_rows(self) -> list[EffectRows]:
+        """Give the rows of `Fit.effects`."""
+        shared, effects = self.shared, self.effects
+        lives = ["permanent", *(f"half-life {life:g}" for life in shared.half_life[1:])]
+        positions = [short for short, _ in effects.calendar.season_names(self.season_length)]
+        terms = [
+            f"log {n}" if log else n for n, log in zip(effects.names, effects.logged, strict=True)
+        ]
+        return [
+            EffectRows("memory", lives, *shared.memory),
+            EffectRows("season", positions, *effects.season),
+            EffectRows("covariate", terms, *effects.slopes),
+            EffectRows("death", ["intercept", "silence"], shared.death, np.full(2, np.nan)),
+            EffectRows("tie", ["to the other"], *np.array([[shared.rate_tie], [shared.size_tie]])),
+        ]
 
     def _hyper(self, items: np.ndarray, draws: Draws) -> Draws:
         return {name: values[:, self.group[items]] for name, values in draws.items()}
@@ -132,9 +158,9 @@ class DynamicPosterior:
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
         belief, shifts = self._ahead(targets, thinned(self.draws))
-        return belief.law(shifts, self.shared.whole)
+        return belief.law(shifts, self.whole)
 
-    def looking_back(self, history: Panel) -> "OneStep":
+    def looking_back(self, history: SparsePanel) -> "OneStep":
         """Give the in-sample laws, each from the periods before it."""
         return OneStep(self, history, thinned(self.draws))
 
@@ -150,7 +176,7 @@ class DynamicPosterior:
         """Give the columns of `Fit.items`, by draw: for the next period, were it an average one."""
         draws = thinned(self.draws)
         own, hyper = self._belief(items, draws), self._hyper(items, draws)
-        law, strength = own.law(np.zeros(2), self.shared.whole), hyper["alpha"] + hyper["beta"]
+        law, strength = own.law(np.zeros(2), self.whole), hyper["alpha"] + hyper["beta"]
         return {
             "p_prior": hyper["alpha"] / strength,
             "p": law.p,
@@ -195,11 +221,11 @@ class DynamicPosterior:
             + np.sqrt(uncertainty) * rng.standard_normal(a.shape)[path, place[target]]
         )
         sizes = rng.lognormal(level, np.sqrt(variance))
-        demand[sale] = whole_units(sizes) if self.shared.whole else sizes
+        demand[sale] = whole_units(sizes) if self.whole else sizes
         return demand
 
     def replicate(
-        self, history: Panel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+        self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size from the one-step laws."""
         past = OneStep(self, history, thinned(self.draws, 1))
@@ -216,7 +242,7 @@ class DynamicPosterior:
             + np.sqrt(ratio(spread, m, np.nan)) * rng.standard_normal(m.shape),
         }
 
-    def log_likelihood(self, history: Panel, items: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, one step at a time."""
         past, n_draws = OneStep(self, history, self.draws), len(self.draws["alpha"])
         targets, y, place = past.observed(items)
@@ -226,7 +252,9 @@ class DynamicPosterior:
             np.add.at(total, place[rows], past.law(targets[rows]).log_density(y[rows]).T)
         return total.T
 
-    def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> "DynamicPosterior":
+    def advance(
+        self, part: SparsePanel, place: np.ndarray, group: np.ndarray
+    ) -> "DynamicPosterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""
         n_items, half_life = part.n_items, self.shared.half_life
         centre = np.tile(self.effects.usual, (n_items, 1))
@@ -236,9 +264,15 @@ class DynamicPosterior:
         counts = earlier.after(part.length, half_life).followed_by(
             Counts.at_end(part, np.arange(n_items), effects, half_life)
         )
-        shared = replace(self.shared, whole=self.shared.whole and is_whole(part.value))
-        stats = self.stats.among(place, n_items) + ItemStats.of(part)
-        return DynamicPosterior(stats, group, self.draws, shared, effects, counts, part.stop)
+        return replace(
+            self,
+            stats=self.stats.among(place, n_items) + ItemStats.of(part),
+            group=group,
+            whole=self.whole and is_whole(part.value),
+            effects=effects,
+            counts=counts,
+            stop=part.stop,
+        )
 
 
 @dataclass(frozen=True)
@@ -246,12 +280,12 @@ class OneStep:
     """The `Forecaster` of a dynamic fit's own history."""
 
     posterior: DynamicPosterior
-    history: Panel
+    history: SparsePanel
     draws: Draws
 
     varies_in_time: ClassVar[bool] = True
 
-    def _part(self, items: np.ndarray) -> tuple[Panel, np.ndarray]:
+    def _part(self, items: np.ndarray) -> tuple[SparsePanel, np.ndarray]:
         keep = np.bincount(items, minlength=self.history.n_items) > 0
         return self.history.take(keep), np.flatnonzero(keep)
 
@@ -279,34 +313,19 @@ class OneStep:
             for i, name in enumerate(effects.names)
         }
         belief = _Belief.of(counts, posterior._hyper(targets.item, self.draws), shared)
-        return belief.law(effects.shifts(targets.item, targets.period, covariates), shared.whole)
+        return belief.law(effects.shifts(targets.item, targets.period, covariates), posterior.whole)
 
 
-_OF_EFFECTS = ("season", "slopes", "logged", "centre", "usual")
-
-
-def state_of(
-    shared: Shared, effects: Effects, counts: Counts, stop: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Flatten the parts of a dynamic posterior into named arrays."""
-    parts = vars(shared) | {name: getattr(effects, name) for name in _OF_EFFECTS} | vars(counts)
-    return {name: np.asarray(value) for name, value in (parts | {"stop": stop}).items()}
-
-
-def from_state(
-    stats: ItemStats,
-    group: np.ndarray,
-    draws: Draws,
-    state: Mapping[str, np.ndarray],
-    calendar: Calendar,
-    names: tuple[str, ...],
-) -> DynamicPosterior:
-    """Undo `state_of`."""
-    parts: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in state.items()}
-    shared, counts = (
-        {name: parts[name] for name in kind.__annotations__} for kind in (Shared, Counts)
-    )
-    effects = Effects(calendar, names, *(parts[name] for name in _OF_EFFECTS))
+def restored(stored: Stored, covariates: tuple[str, ...]) -> DynamicPosterior:
+    """Put a saved posterior together again."""
+    parts: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in stored.state.items()}
     return DynamicPosterior(
-        stats, group, draws, Shared(**shared), effects, Counts(**counts), parts["stop"]
+        stats=stored.stats,
+        group=stored.group,
+        draws=stored.draws,
+        whole=stored.whole,
+        shared=Shared(**{field.name: parts[field.name] for field in fields(Shared)}),
+        effects=Effects(stored.calendar, covariates, **{k: parts[k] for k in _OF_EFFECTS}),
+        counts=Counts(**{field.name: parts[field.name] for field in fields(Counts)}),
+        stop=parts["stop"],
     )

@@ -8,7 +8,7 @@ import numpy as np
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 # The rows of every array of effects.
 LOG_ODDS, LOG_SIZE = 0, 1
@@ -59,14 +59,14 @@ class Effects:
             columns[:, i] = np.log(x) if self.logged[i] else x
         return columns
 
-    def _observed(self, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
+    def _observed(self, panel: SparsePanel) -> tuple[np.ndarray, np.ndarray]:
         item, _, demand = panel.cells()
         seen = ~np.isnan(demand)
         return item[seen], self.features(
             {k: x[seen] for k, x in panel.covariates.items()}, int(seen.sum())
         )
 
-    def centred_on(self, panel: Panel) -> "Effects":
+    def centred_on(self, panel: SparsePanel) -> "Effects":
         """Centre the covariates on the items' means."""
         if not self.names:
             return self
@@ -77,7 +77,7 @@ class Effects:
         )
         return replace(self, centre=np.where(np.isnan(means), usual, means), usual=usual)
 
-    def with_first_values(self, panel: Panel) -> "Effects":
+    def with_first_values(self, panel: SparsePanel) -> "Effects":
         """Centre what has no centre yet on its first value."""
         if not np.isnan(self.centre).any():
             return self

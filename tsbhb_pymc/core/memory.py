@@ -13,7 +13,7 @@ import numpy as np
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.posterior import chunks
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 _LADDER = 4
 
@@ -101,7 +101,7 @@ class Counts:
 
     @classmethod
     def at_end(
-        cls, panel: Panel, items: np.ndarray, effects: Effects, half_life: np.ndarray
+        cls, panel: SparsePanel, items: np.ndarray, effects: Effects, half_life: np.ndarray
     ) -> Self:
         """Count each item's periods as of its last. `items` are their places in `effects`."""
         total, quiet = np.zeros((4, panel.n_items, len(half_life))), np.zeros(panel.n_items)
@@ -120,9 +120,9 @@ class Counts:
 
     @classmethod
     def running(
-        cls, panel: Panel, items: np.ndarray, effects: Effects, half_life: np.ndarray
+        cls, panel: SparsePanel, items: np.ndarray, effects: Effects, half_life: np.ndarray
     ) -> Self:
-        """Count, for each of `Panel.cells`, the item's periods before it."""
+        """Count, for each of `SparsePanel.cells`, the item's periods before it."""
         from scipy.signal import lfilter  # slow to import, and only this model needs it
 
         item, period, terms = _contributions(panel, items, effects)
@@ -144,7 +144,7 @@ class Counts:
 
 
 def _contributions(
-    panel: Panel, items: np.ndarray, effects: Effects
+    panel: SparsePanel, items: np.ndarray, effects: Effects
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each cell's item and period, and what it adds to the four counts."""
     item, period, demand = panel.cells()

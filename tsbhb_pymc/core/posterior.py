@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
 from tsbhb_pymc.core.predictive import Predictive
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 Draws = Mapping[str, np.ndarray]  # each hyperparameter, by draw and group
 
@@ -54,6 +55,15 @@ class Targets:
         return Targets(self.item[rows], self.period[rows], covariates)
 
 
+class EffectRows(NamedTuple):
+    """One kind of effect that items share: its terms, and each one's value in both parts."""
+
+    effect: str
+    terms: list[str]
+    occurrence: np.ndarray
+    size: np.ndarray
+
+
 class Forecaster(Protocol):
     """Anything that gives periods their predictive laws."""
 
@@ -81,6 +91,10 @@ class Posterior(Forecaster, Protocol):
         """Each item's group."""
 
     @property
+    def whole(self) -> bool:
+        """Whether all demand so far was in whole numbers."""
+
+    @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Whatever else must be saved."""
 
@@ -88,7 +102,10 @@ class Posterior(Forecaster, Protocol):
     def season_length(self) -> int:
         """Periods in the model's season; 1 if it has none."""
 
-    def looking_back(self, history: Panel) -> Forecaster:
+    def effect_rows(self) -> list[EffectRows]:
+        """Give the rows of `Fit.effects`."""
+
+    def looking_back(self, history: SparsePanel) -> Forecaster:
         """Give the in-sample laws, of the periods of `history`."""
 
     def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
@@ -108,15 +125,27 @@ class Posterior(Forecaster, Protocol):
         """Simulate demand by path and target. An item's targets share its uncertain parameters."""
 
     def replicate(
-        self, history: Panel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+        self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
 
-    def log_likelihood(self, history: Panel, items: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
 
-    def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> Self:
+    def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> Self:
         """Take in later periods. The known items stand at `place` among those of `part`."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stored:
+    """What a saved `Posterior` is put together from."""
+
+    stats: ItemStats
+    group: np.ndarray
+    draws: Draws
+    whole: bool
+    state: Mapping[str, np.ndarray]
+    calendar: Calendar
 
 
 def laws(posterior: Forecaster, targets: Targets) -> Iterator[tuple[slice, Predictive]]:

@@ -8,22 +8,23 @@ import numpy as np
 
 from tsbhb_pymc.core import occurrence
 from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.posterior import Draws, Occur, Targets, by_chance, thinned
-from tsbhb_pymc.core.predictive import Predictive
+from tsbhb_pymc.core.posterior import Draws, EffectRows, Occur, Targets, by_chance, thinned
+from tsbhb_pymc.core.predictive import Predictive, is_whole
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 Sizes = LogNormalSizes | GammaSizes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class StaticPosterior:
     """The `Posterior` of `TSBHB`."""
 
     stats: ItemStats
     group: np.ndarray
     draws: Draws
+    whole: bool
     sizes: Callable[[ItemStats, Draws], Sizes]
     pool_occurrence: bool
 
@@ -55,7 +56,11 @@ class StaticPosterior:
         own = self._of(targets.item, thinned(self.draws))
         return Predictive(self._p(own), own.mean(), own.law())
 
-    def looking_back(self, history: Panel) -> "StaticPosterior":
+    def effect_rows(self) -> list[EffectRows]:
+        """Give no rows, as items share nothing but their group's prior."""
+        return []
+
+    def looking_back(self, history: SparsePanel) -> "StaticPosterior":
         """Give the in-sample laws, which are those of the future."""
         return self
 
@@ -91,7 +96,7 @@ class StaticPosterior:
         return demand
 
     def replicate(
-        self, history: Panel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+        self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
         latents = self.latents(items, draw, rng)
@@ -99,7 +104,7 @@ class StaticPosterior:
         error = ratio(latents["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
         return {"n_sales": m, "mean_log_size": latents["mu"] + error}
 
-    def log_likelihood(self, history: Panel, items: np.ndarray) -> np.ndarray:
+    def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
         own = self._of(items, self.draws)
         prior = own.hyper["alpha"], own.hyper["beta"]
@@ -108,7 +113,7 @@ class StaticPosterior:
             + own.log_marginal()
         )
 
-    def advance(self, part: Panel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":
+    def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""
         stats = self.stats.among(place, part.n_items) + ItemStats.of(part)
-        return replace(self, stats=stats, group=group)
+        return replace(self, stats=stats, group=group, whole=self.whole and is_whole(part.value))

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 
 def ratio(
@@ -66,7 +66,7 @@ class ItemStats:
     ss: np.ndarray
 
     @classmethod
-    def of(cls, panel: Panel) -> Self:
+    def of(cls, panel: SparsePanel) -> Self:
         """Reduce a panel in one pass over its sales."""
         item, size, n = panel.item, panel.value, panel.length
         blank = np.isnan(size)

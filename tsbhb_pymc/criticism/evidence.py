@@ -11,14 +11,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, special
 
 from tsbhb_pymc.core.posterior import Targets, laws, summarise, thinned
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import moments, ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.panel.sparse import affordable
+from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.panel.sparse import sample_of_items
 
 N_REPLICATES = 100
 MOST_CELLS = 1_500_000
@@ -49,15 +51,15 @@ class History:
 class Evidence:
     """Everything that checks share. Large panels are represented by a sample of items."""
 
-    def __init__(self, fit: Fit, test: Any, rng: np.random.Generator) -> None:
-        self.fit, self.test, self.rng = fit, test, rng
-        self.held = None if test is None else Holdout.of(fit, test)
-        keep = affordable(fit.panel.length, MOST_CELLS, rng)
-        self.places, self.panel = np.flatnonzero(keep), fit.panel.take(keep)
+    def __init__(self, record: FitRecord, test: Any, rng: np.random.Generator) -> None:
+        self.record, self.rng = record, rng
+        self.held = None if test is None else Holdout.of(record, test)
+        keep = sample_of_items(record.history.length, MOST_CELLS, rng)
+        self.places, self.panel = np.flatnonzero(keep), record.history.take(keep)
         self.n_items = self.panel.n_items
         item, period, demand = self.panel.cells()
         seen = ~np.isnan(demand)
-        if fit._posterior.varies_in_time:  # which has no past to predict a first period from
+        if record.posterior.varies_in_time:  # which has no past to predict a first period from
             seen &= period > self.panel.start[item]
         self.item, self.period, demand = item[seen], period[seen], demand[seen]
         self.n = np.bincount(self.item, minlength=self.n_items)
@@ -69,8 +71,10 @@ class Evidence:
         sales = np.flatnonzero(demand > 0)
         self.whole = is_whole(demand)
 
-        few_draws: Any = fit._posterior
-        past = replace(few_draws, draws=thinned(few_draws.draws, _DRAWS)).looking_back(fit.panel)
+        few_draws: Any = record.posterior
+        past = replace(few_draws, draws=thinned(few_draws.draws, _DRAWS)).looking_back(
+            record.history
+        )
         targets = Targets(self.places[self.item], self.period)
         self.chance = summarise(past, targets, [])[1]
         self.expected_sales = np.bincount(self.item, self.chance, self.n_items)
@@ -90,6 +94,11 @@ class Evidence:
         return History(
             cell.astype(np.int32), item, standard, repeated, ratio(m, self.expected_sales)
         )
+
+    @cached_property
+    def items(self) -> pd.DataFrame:
+        """The rows of `Fit.items` for the items that the checks use."""
+        return tables.items(self.record).iloc[self.places]
 
     @cached_property
     def replicates(self) -> list[History]:

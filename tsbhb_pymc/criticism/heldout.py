@@ -12,25 +12,32 @@ from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence
 from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, measured, require, worst
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
-from tsbhb_pymc.panel.sparse import affordable
+from tsbhb_pymc.fitted.forecasts import summary
+from tsbhb_pymc.panel.sparse import sample_of_items
 from tsbhb_pymc.plots import calibration, style
 
 _MOST_CELLS = 150_000
 
 
+def _held(evidence: Evidence) -> Holdout:
+    if evidence.held is None:
+        raise CannotRunError("No test data were given.")
+    return evidence.held
+
+
 def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
     """Give the test periods of a sample of items, and futures simulated for them."""
-    held, fit = evidence.held, evidence.fit
-    if held is None:
-        raise CannotRunError("No test data were given.")
+    held, record = _held(evidence), evidence.record
     require(len(held.y) >= 100, "It needs at least 100 test periods over all items.")
     require(evidence.n_sales > 0, "It needs a sale in the fitted history.")
-    keep = affordable(np.bincount(held.targets.item), _MOST_CELLS, evidence.rng)[held.targets.item]
+    keep = sample_of_items(np.bincount(held.targets.item), _MOST_CELLS, evidence.rng)[
+        held.targets.item
+    ]
     held = held[keep]
 
     def futures() -> Iterator[np.ndarray]:
         for _ in range(N_REPLICATES // 10):
-            paths = fit._posterior.paths(held.targets, 10, evidence.rng)
+            paths = record.posterior.paths(held.targets, 10, evidence.rng)
             yield from np.where(paths > 0, whole_units(paths), 0) if evidence.whole else paths
 
     return held, list(futures())
@@ -39,8 +46,8 @@ def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
 def held_out_calibration(evidence: Evidence) -> Finding:
     """Check that later sales and large demands came as often as forecast."""
     held, futures = _simulated(evidence)
-    fit = evidence.fit
-    _, chance, high, highest = fit._summarise(held.targets, [0.9, 0.99])
+    record = evidence.record
+    _, chance, high, highest = summary(record, held.targets, [0.9, 0.99])
 
     def statistics(y: np.ndarray) -> list[float]:
         return [(y > 0).sum() / chance.sum(), (y > high).mean(), (y > highest).mean()]
@@ -56,8 +63,8 @@ def held_out_calibration(evidence: Evidence) -> Finding:
     if found is not sales:
         fault = f"The {found.name} is {found.value:.1%}, where it should be {found.expected:.1%}"
     figure, (left, right) = figures.blank(2)
-    calibration.reliability(fit, evidence.test, ax=left)
-    calibration.pit(fit, evidence.test, ax=right)
+    calibration.draw_reliability(left, record, _held(evidence), "occurrence")
+    calibration.draw_pit(right, record, _held(evidence))
     advice = "mend the other flags first, and update the fit more often"
     return Finding(
         measures,
@@ -71,8 +78,8 @@ def held_out_calibration(evidence: Evidence) -> Finding:
 def held_out_scores(evidence: Evidence) -> Finding:
     """Check that later losses are those that the model expects, and score each group."""
     sample, futures = _simulated(evidence)
-    fit, held = evidence.fit, Holdout.of(evidence.fit, evidence.test)
-    quantiles = sample.predict(fit).quantiles
+    record, held = evidence.record, _held(evidence)
+    quantiles = sample.predict(record).quantiles
 
     def loss_by_item(y: np.ndarray) -> np.ndarray:
         return np.bincount(sample.targets.item, sum(pinball(y, x, q) for q, x in quantiles.items()))
@@ -92,12 +99,12 @@ def held_out_scores(evidence: Evidence) -> Finding:
         tolerances,
         only_high=True,
     )
-    item, scales, forecast = held.targets.item, Scales.of(fit.panel), held.predict(fit)
-    group = fit._posterior.group[item]
+    item, scales, forecast = held.targets.item, Scales.of(record.history), held.predict(record)
+    group = record.posterior.group[item]
     table = Losses.of(held.y, forecast, item, scales, group).scores()
     zero = np.bincount(group, held.y)[table.index] / table["n_rows"] / 2  # levels average 0.5
     table = table.assign(skill=1 - table["pinball"] / zero.where(zero > 0))
-    table = table.set_axis([fit._groups[g] for g in table.index]).rename_axis("group")
+    table = table.set_axis([record.groups[g] for g in table.index]).rename_axis("group")
     table = table[["n_items", *display.MAIN_SCORES, "skill"]].sort_values(
         "n_items", ascending=False
     )

@@ -8,6 +8,8 @@ from tsbhb_pymc.core.posterior import Targets, thinned
 from tsbhb_pymc.criticism import figures
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import Finding, Measure, require
+from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.fitted.datatree import to_datatree
 from tsbhb_pymc.plots import style
 
 _FLOORS = ("ess_bulk", "ess_tail", "bfmi")
@@ -17,8 +19,8 @@ _ITEMS_A_GROUP = 100
 
 def sampler(evidence: Evidence) -> Finding:
     """Check the diagnostics of NUTS or ADVI."""
-    fit, table = evidence.fit, evidence.fit.diagnostics()
-    require(fit.method != "eb" or not table["ok"].all(), "Empirical Bayes uses no sampler.")
+    record, table = evidence.record, tables.diagnostics(evidence.record)
+    require(record.method != "eb" or not table["ok"].all(), "Empirical Bayes uses no sampler.")
     # These limits already say what matters, so any breach is a flag.
     measures = [
         Measure(
@@ -32,13 +34,13 @@ def sampler(evidence: Evidence) -> Finding:
         for name, value, limit in table[["value", "limit"]].itertuples()
     ]
     figure, (ax,) = figures.blank()
-    if fit.method == "nuts":
-        chains = fit._record["energy"]
+    if record.method == "nuts":
+        chains = record.trace["energy"]
         for chain, colour in zip(chains, style.COLOURS, strict=False):
             ax.plot(chain - chains.mean(), color=colour, linewidth=0.4, alpha=0.7, rasterized=True)
         style.finish(ax, "The chains, which should overlap", "draw", "energy, less its mean")
-    elif fit.method == "advi":
-        elbo = pd.Series(fit._record["elbo"])
+    elif record.method == "advi":
+        elbo = pd.Series(record.trace["elbo"])
         ax.plot(
             (elbo - elbo.iloc[len(elbo) // 2 :].mean()).rolling(max(len(elbo) // 40, 1)).mean(),
             color=style.BLUE,
@@ -49,7 +51,7 @@ def sampler(evidence: Evidence) -> Finding:
     else:
         ax.bar(
             ["converged", "did not"],
-            [fit._record["converged"].sum(), table["value"].iloc[0]],
+            [record.trace["converged"].sum(), table["value"].iloc[0]],
             color=style.BLUE,
         )
         style.finish(ax, "The optimiser", "outcome", "estimates")
@@ -65,15 +67,16 @@ def sampler(evidence: Evidence) -> Finding:
 
 def prior_sensitivity(evidence: Evidence) -> Finding:
     """Check how far forecasts move when the priors count half or double, by reweighting draws."""
-    fit = evidence.fit
-    require(fit.method != "eb", 'Empirical Bayes has no priors; fit with method="nuts".')
-    by_group = fit.to_datatree(log_prior=True).log_prior.dataset.to_dataarray().sum("variable")
+    record = evidence.record
+    require(record.method != "eb", 'Empirical Bayes has no priors; fit with method="nuts".')
+    tree = to_datatree(record, None, {"log_prior"}, evidence.rng)
+    by_group = tree.log_prior.dataset.to_dataarray().sum("variable")
     log_prior = thinned({"all": by_group.to_numpy().reshape(-1, by_group.sizes["group"])})["all"]
     changes = {}
-    for place, name in enumerate(fit.hyperparameters.index):
-        items = np.flatnonzero(fit._posterior.group == place)
+    for place, name in enumerate(tables.hyperparameters(record).index):
+        items = np.flatnonzero(record.posterior.group == place)
         items = evidence.rng.permutation(items)[:_ITEMS_A_GROUP]
-        law = fit._posterior.law(Targets(items, fit.panel.stop[items]))
+        law = record.posterior.law(Targets(items, record.history.stop[items]))
         by_draw = law.p * law.mean_size
         weights = [special.softmax((power - 1) * log_prior[:, place]) for power in (0.5, 2)]
         changes[name] = max(np.abs(w @ by_draw / law.mean() - 1).mean() for w in weights)

@@ -26,11 +26,12 @@ from tsbhb_pymc.criticism.verdicts import (
     Finding,
     worst,
 )
-from tsbhb_pymc.messages import InputError, muted
-from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.fitted.tables import headline
+from tsbhb_pymc.messages import muted
+from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.version import __version__
-from tsbhb_pymc.writing.tables import atomic
+from tsbhb_pymc.writing.destination import atomic
 
 CHECKS: dict[str, Callable[[Evidence], Finding]] = {
     "sampler": inference.sampler,
@@ -110,7 +111,7 @@ class Criticism:
 
     def __repr__(self) -> str:
         lines = [f"{c.verdict:>8}  {c.name}: {c.finding}" for c in self.checks.values()]
-        return "\n".join([display.headline(self.fit), self._tally(), *lines])
+        return "\n".join([headline(record_of(self.fit)), self._tally(), *lines])
 
     def _repr_html_(self) -> str:
         return self._render("findings.html", inline=True)
@@ -131,7 +132,7 @@ class Criticism:
         templates.filters.update(cell=_cell, image=_image)
         return templates.get_template(template).render(
             checks=list(self.checks.values()),
-            headline=display.headline(self.fit),
+            headline=headline(record_of(self.fit)),
             tally=self._tally(),
             notices=self.notices,
             hyperparameters=self.fit.hyperparameters,
@@ -183,9 +184,7 @@ def criticize(fit: Fit, test: Any = None, *, random_seed: int | None = 0) -> Cri
     Criticism
         Shows itself in Jupyter; has `to_frame`, `to_html` and `checks`.
     """
-    if not isinstance(fit, Fit):
-        raise InputError(f"fit must be a Fit, as model.fit returns, not a {type(fit).__name__}.")
-    evidence = Evidence(fit, test, np.random.default_rng(arguments.seed(random_seed)))
+    evidence = Evidence(record_of(fit), test, np.random.default_rng(arguments.seed(random_seed)))
     checks = []
     with style.detached(), muted():
         for name, run in CHECKS.items():

@@ -21,12 +21,12 @@ def zeros(evidence: Evidence) -> Finding:
     """Check the share of zeros, and how it differs between items."""
     require((evidence.n > 0).sum() >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
     require(evidence.n_sales > 0, "It needs a sale.")
-    posterior, items = evidence.fit._posterior, evidence.places[evidence.n > 0]
+    posterior, items = evidence.record.posterior, evidence.places[evidence.n > 0]
     draw = evidence.rng.integers(len(posterior.draws["alpha"]), size=N_REPLICATES)
     n = posterior.stats.n[items]
     observed = 1 - posterior.stats.m[items] / n
     replicates = (
-        1 - posterior.replicate(evidence.fit.panel, items, draw, evidence.rng)["n_sales"] / n
+        1 - posterior.replicate(evidence.record.history, items, draw, evidence.rng)["n_sales"] / n
     )
     tolerances = {"share of zeros": 0.02, "its standard deviation across items": 0.025}
     share, spread = measures = measured(
@@ -66,7 +66,7 @@ def zeros(evidence: Evidence) -> Finding:
 def sizes(evidence: Evidence) -> Finding:
     """Check the shape and the upper tail of sizes around each item's own level."""
     require(evidence.observed.repeated.sum() >= 100, "It needs 100 sales of items that sold twice.")
-    stats = evidence.fit._posterior.stats
+    stats = evidence.record.posterior.stats
     require(stats.log_ss.max() > 1e-12, "No item's sizes vary.")
 
     def statistics(history: History) -> list[float]:
@@ -124,7 +124,7 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
 
 def dependence(evidence: Evidence) -> Finding:
     """Check that how often an item sells says nothing more about how much."""
-    items = evidence.fit.items.iloc[evidence.places].query("n_sales > 0")
+    items = evidence.items.query("n_sales > 0")
     require(len(items) >= 2 * _FEWEST_ITEMS, f"It needs {2 * _FEWEST_ITEMS} items with a sale.")
     items = items.assign(excess=items["log_size_raw"] - items["log_size_prior"])
     ranks = items.groupby("group")[["p_raw", "excess"]].rank(pct=True)
@@ -155,7 +155,7 @@ def dependence(evidence: Evidence) -> Finding:
             f"(rank correlation {across.value:+.2f})"
         )
         advice = "pool by a column that separates them"
-        if not evidence.fit._posterior.varies_in_time:
+        if not evidence.record.posterior.varies_in_time:
             advice = "try DynamicTSBHB (--model dynamic), which ties size to occurrence"
     figure, (ax,) = figures.blank()
     keys = style.scatter(ax, items, "p_raw", "excess")
@@ -204,9 +204,7 @@ def worst_items(evidence: Evidence) -> Finding:
         )[chances[:, i].argmin()]
         for i in order
     ]
-    table: pd.DataFrame = evidence.fit.items.iloc[evidence.places[order]][
-        ["group", "n_periods", "n_sales"]
-    ]
+    table: pd.DataFrame = evidence.items.iloc[order][["group", "n_periods", "n_sales"]]
     table = table.assign(reason=reasons, log10_chance=chances.min(axis=0)[order] / np.log(10))
     figure, axes = style.grid(2, 2, (7.6, 4.6))
     for ax, place in zip(axes.flat, order, strict=False):

@@ -17,7 +17,7 @@ def _require_history(evidence: Evidence, periods: int) -> None:
 
 
 def _advice(evidence: Evidence, dynamic_model: str, otherwise: str) -> str:
-    if evidence.fit._posterior.varies_in_time:
+    if evidence.record.posterior.varies_in_time:
         return otherwise
     return f"try DynamicTSBHB (--model dynamic), which {dynamic_model}"
 
@@ -25,7 +25,7 @@ def _advice(evidence: Evidence, dynamic_model: str, otherwise: str) -> str:
 def season(evidence: Evidence) -> Finding:
     """Check that no position in the season sells more or less than the model says."""
     calendar = evidence.panel.calendar
-    length = max(evidence.fit._posterior.season_length, 1)
+    length = max(evidence.record.posterior.season_length, 1)
     length = length if length > 1 else calendar.season_length
     require(length > 1, f"A {calendar.noun} has no usual season.")
     _require_history(evidence, 2 * length)

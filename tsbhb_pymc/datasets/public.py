@@ -14,11 +14,13 @@ import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, announce
-from tsbhb_pymc.panel.sparse import Names, Panel
-from tsbhb_pymc.reading.formats.files import existing, read_table
+from tsbhb_pymc.panel.sparse import Names
+from tsbhb_pymc.paths import existing
+from tsbhb_pymc.reading.formats.files import read_table
 from tsbhb_pymc.reading.layout.columns import find_column
+from tsbhb_pymc.reading.panels import Panel, public
 from tsbhb_pymc.reading.rows.tables import Options, Table
-from tsbhb_pymc.writing.tables import atomic
+from tsbhb_pymc.writing.destination import atomic
 
 ONLINE_RETAIL_URL = "https://archive.ics.uci.edu/static/public/352/online+retail.zip"
 
@@ -59,7 +61,7 @@ def online_retail(
         raise InputError("The file has no line with a positive quantity and price.")
     capped = np.minimum(units, np.quantile(units[sale], 0.995))
     table.frame = pd.DataFrame({"unique_id": code, "ds": date, "y": capped})[sale]
-    panel = table.to_panel()
+    panel = public(table.to_panel())
     return replace(panel.take(panel.length >= 30), notices=())
 
 
@@ -131,7 +133,7 @@ def m5(
     labels = labels.sort_values("id")
     calendar = calendar.iloc[[int(day[2:]) - 1 for day in days]]
     demand = sales.loc[labels.index, days].set_axis(pd.to_datetime(calendar["date"]), axis=1)
-    panel = Table(pd.concat([labels, demand], axis=1), Options(id_col="id")).to_panel()
+    panel = public(Table(pd.concat([labels, demand], axis=1), Options(id_col="id")).to_panel())
     panel = replace(panel, names=Names(), notices=())
     return _with_m5_covariates(panel, folder, labels, calendar) if covariates else panel
 

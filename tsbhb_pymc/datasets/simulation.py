@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.reading.panels import Panel, public
 from tsbhb_pymc.reading.rows.tables import Options, Table
 
 _PARAMETERS = ["alpha", "beta", "mu0", "tau", "sigma"]
@@ -42,7 +42,7 @@ def _grid_panel(demand: np.ndarray, ids: list[str], freq: str, **attributes: np.
     frame = pd.concat(
         [pd.DataFrame({"unique_id": ids} | attributes), pd.DataFrame(demand, columns=dates)], axis=1
     )
-    return replace(Table(frame, Options(freq=freq)).to_panel(), notices=())
+    return replace(public(Table(frame, Options(freq=freq)).to_panel()), notices=())
 
 
 def simulate(

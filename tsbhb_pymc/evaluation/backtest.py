@@ -12,15 +12,15 @@ import pandas as pd
 from tsbhb_pymc import arguments, display
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.fitted.forecasts import percent
-from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
 from tsbhb_pymc.models.base import Model
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.labels import attribute
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.panels import as_panel
 
 _COMPARED = ["mae", "rmse", "rmsse", "pinball", "spl"]
@@ -86,7 +86,7 @@ class Backtest:
             labels = [*taxonomy.CLASSES, "no sale"]
             part = (taxonomy.classify(ItemStats.of(train)) % len(labels))[item]
         else:
-            values = pooling.attribute(train, key, "by")
+            values = attribute(train, key, "by")
             part, labels = pd.factorize(values, sort=True, use_na_sentinel=False)
             part = part[item]
         table = (
@@ -240,7 +240,7 @@ def backtest(
 
 
 def named(
-    models: Any, panel: Panel, others: Iterable[str] = ()
+    models: Any, panel: SparsePanel, others: Iterable[str] = ()
 ) -> dict[str, Model | baselines.Baseline]:
     """Resolve a `models` argument, whose names must differ from each other and from `others`."""
     if isinstance(models, str) or not isinstance(models, Iterable):
@@ -297,5 +297,4 @@ def _on_common_rows(
     costs = pd.DataFrame(
         {"n_failed": pd.Series(failed), "seconds": pd.Series(seconds, dtype=float)}
     )
-    notices += [notice for notice in protocol.train.notices if "for the split" in notice]
-    return Backtest(tuple(notices), protocol, levels, predictions, scored, costs)
+    return Backtest((*notices, *protocol.notices), protocol, levels, predictions, scored, costs)

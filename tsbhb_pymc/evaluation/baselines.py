@@ -10,33 +10,35 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core.calibration import FITTED_SHARE
+from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation.metrics import Prediction
-from tsbhb_pymc.fitted.forecasts import percent
 from tsbhb_pymc.messages import InputError, listed, require_extra
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 # Takes a history, each row's item and lead from 1, and quantile levels. NaN marks a failure.
-Baseline = Callable[[Panel, np.ndarray, np.ndarray, Sequence[float]], Prediction]
+Baseline = Callable[[SparsePanel, np.ndarray, np.ndarray, Sequence[float]], Prediction]
 
 _POINT = ("CrostonClassic", "SBA", "TSB", "ADIDA", "IMAPA")
 _PROBABILISTIC = ("AutoARIMA", "AutoTheta")
 NAMES = ("zero", "empirical", *_POINT, *_PROBABILISTIC, *(f"CP-{name}" for name in _POINT))
 
 
-def _observed(history: Panel) -> pd.DataFrame:
+def _observed(history: SparsePanel) -> pd.DataFrame:
     """List the observed periods. Baselines know no blanks, so the others close ranks."""
     item, _, demand = history.cells()
     seen = ~np.isnan(demand)
     return pd.DataFrame({"unique_id": item[seen], "ds": np.arange(seen.sum()), "y": demand[seen]})
 
 
-def zero(history: Panel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]) -> Prediction:
+def zero(
+    history: SparsePanel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
+) -> Prediction:
     """Forecast that nothing sells."""
     return Prediction(np.zeros(len(item)), {q: np.zeros(len(item)) for q in levels})
 
 
 def empirical(
-    history: Panel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
+    history: SparsePanel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
 ) -> Prediction:
     """Forecast each item's own mean and quantiles so far."""
     by_item = _observed(history).groupby("unique_id")["y"]
@@ -65,7 +67,7 @@ class FromStatsForecast:
     intervals: bool
 
     def __call__(
-        self, history: Panel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
+        self, history: SparsePanel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
     ) -> Prediction:
         """Fit and forecast each item that has a row."""
         frame, h = _observed(history), int(lead.max())
@@ -92,7 +94,11 @@ class FromStatsForecast:
 
 
 def conformal(
-    point: Baseline, history: Panel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
+    point: Baseline,
+    history: SparsePanel,
+    item: np.ndarray,
+    lead: np.ndarray,
+    levels: Sequence[float],
 ) -> Prediction:
     """Add to a point forecast the quantiles of its residuals on the last fifth of all histories."""
     origin = history.origin(FITTED_SHARE)

@@ -11,9 +11,11 @@ from tsbhb_pymc import display
 from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
+from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.result import METHODS, with_mean_and_concentration
 from tsbhb_pymc.messages import InputError, counted, listed
-from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.fit import Fit, record_of
 
 _INTERVAL = (0.055, 0.945)  # ArviZ's 89%
 # The method matters for an item if its forecast moves by 5%, or its interval's width by 10%.
@@ -84,15 +86,16 @@ def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
         or not all(isinstance(f, Fit) for f in fits.values())
     ):
         raise InputError('fits must name two or more fits, as in {"eb": fit, "nuts": full}.')
-    (first_name, first), *others = fits.items()
-    for name, fit in others:
-        if not _same_data(first, fit):
+    records = {name: record_of(fit) for name, fit in fits.items()}
+    (first_name, first), *others = records.items()
+    for name, record in others:
+        if not _same_data(first, record):
             raise InputError(
                 f"{name!r} and {first_name!r} are fits of different data. Fit both to one panel."
             )
     base = _estimates(first)
     items = pd.concat(
-        {name: _changes(base, _estimates(fit)) for name, fit in others}, names=["fit"]
+        {name: _changes(base, _estimates(record)) for name, record in others}, names=["fit"]
     )
     changes = (
         items.filter(like="_change").abs().assign(group=items["group"], matters=items["matters"])
@@ -105,18 +108,20 @@ def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
     )
     return Comparison(
         tuple(_sentence(name, first_name, groups.loc[name]) for name, _ in others),
-        pd.concat({name: _hyperparameters(fit) for name, fit in fits.items()}, axis=1),
+        pd.concat({name: _hyperparameters(own) for name, own in records.items()}, axis=1),
         groups,
         items.iloc[np.argsort(-largest.to_numpy(), kind="stable")],
-        _scores(fits, test),
+        _scores(records, test),
     )
 
 
-def _same_data(one: Fit, other: Fit) -> bool:
-    a, b = one._joined, other._joined
+def _same_data(one: FitRecord, other: FitRecord) -> bool:
+    a, b = one.joined, other.joined
     if not (a.has_history and b.has_history):
-        pairs = zip(*(vars(fit._posterior.stats).values() for fit in (one, other)), strict=True)
-        return np.array_equal(a.ids, b.ids) and all(np.allclose(x, y, 1e-9, 1e-9) for x, y in pairs)
+        ours, theirs = vars(one.posterior.stats), vars(other.posterior.stats)
+        return np.array_equal(a.ids, b.ids) and all(
+            np.allclose(ours[name], theirs[name], 1e-9, 1e-9) for name in ours
+        )
     spans = all(
         np.array_equal(getattr(a, k), getattr(b, k))
         for k in ("ids", "start", "stop", "item", "period")
@@ -126,28 +131,28 @@ def _same_data(one: Fit, other: Fit) -> bool:
     )
 
 
-def _hyperparameters(fit: Fit) -> pd.DataFrame:
-    names = fit.hyperparameters.index
-    draws = with_mean_and_concentration(fit._posterior.draws)
+def _hyperparameters(record: FitRecord) -> pd.DataFrame:
+    names = tables.hyperparameters(record).index
+    draws = with_mean_and_concentration(record.posterior.draws)
     stacked = np.stack([x[:, : len(names)] for x in draws.values()], axis=-1)
     stacked = stacked.reshape(len(stacked), -1)
     columns = {"estimate": stacked.mean(axis=0)}
-    if fit.method != "eb":
+    if record.method != "eb":
         columns |= dict(zip(("low", "high"), np.quantile(stacked, _INTERVAL, axis=0), strict=True))
     return pd.DataFrame(
         columns, pd.MultiIndex.from_product([names, draws], names=["group", "parameter"])
     )
 
 
-def _estimates(fit: Fit) -> pd.DataFrame:
+def _estimates(record: FitRecord) -> pd.DataFrame:
     """Give each item's estimates, and the width of the 80% interval of its next sale.
 
     The interval of demand itself often has no width, being all zeros, so it cannot show a change.
     """
-    latest, width = fit._parts[-1], np.empty(len(fit._posterior.group))
-    for rows, law in laws(fit._posterior, Targets(np.arange(latest.n_items), latest.stop)):
+    latest, width = record.latest, np.empty(len(record.posterior.group))
+    for rows, law in laws(record.posterior, Targets(np.arange(latest.n_items), latest.stop)):
         width[rows] = law.size_quantile(0.9) - law.size_quantile(0.1)
-    return fit.items.assign(width=width)
+    return tables.items(record).assign(width=width)
 
 
 def _changes(base: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
@@ -174,12 +179,12 @@ def _sentence(name: str, first: str, groups: pd.DataFrame) -> str:
     )
 
 
-def _scores(fits: Mapping[str, Fit], test: Any) -> pd.DataFrame:
-    rows = {name: {"method": METHODS[f.method], "seconds": f.seconds} for name, f in fits.items()}
+def _scores(records: Mapping[str, FitRecord], test: Any) -> pd.DataFrame:
+    rows = {k: {"method": METHODS[r.method], "seconds": r.seconds} for k, r in records.items()}
     if test is not None:
-        first = next(iter(fits.values()))
-        held, scales = Holdout.of(first, test), Scales.of(first.panel)
-        for name, fit in fits.items():
-            scores = Losses.of(held.y, held.predict(fit), held.targets.item, scales).scores()
+        first = next(iter(records.values()))
+        held, scales = Holdout.of(first, test), Scales.of(first.history)
+        for name, record in records.items():
+            scores = Losses.of(held.y, held.predict(record), held.targets.item, scales).scores()
             rows[name] |= scores.iloc[0][display.MAIN_SCORES].to_dict()
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")

@@ -9,17 +9,17 @@ import numpy as np
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.panel.sparse import Panel
-from tsbhb_pymc.reading.side_tables import Keyed
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.side_tables import SideTable
 
 _COLUMN = re.compile(r"(.+)-(lo|hi|q)-(\d+(?:\.\d+)?)|(.+)-(median)")
 
 
 def read_forecasts(
-    source: Any, panel: Panel, targets: Targets, levels: Sequence[float]
+    source: Any, panel: SparsePanel, targets: Targets, levels: Sequence[float]
 ) -> dict[str, Prediction]:
     """Line up each model's columns with the targets; NaN where the table has no row."""
-    table = Keyed.of(source, panel, "forecasts")
+    table = SideTable.of(source, panel, "forecasts")
     ignored = {panel.names.target, "y", "cutoff"}
     columns = [str(c) for c in table.columns if c not in ignored]
     models = [

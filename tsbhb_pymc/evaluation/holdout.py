@@ -9,9 +9,10 @@ import numpy as np
 from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
+from tsbhb_pymc.fitted.forecasts import summary
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, counted
-from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.continuation import continuation
 
 
@@ -23,9 +24,9 @@ class Holdout:
     y: np.ndarray
 
     @classmethod
-    def of(cls, fit: Fit, test: Any) -> "Holdout":
+    def of(cls, record: FitRecord, test: Any) -> "Holdout":
         """Line up a panel or frame of periods after the fit's."""
-        latest = fit._parts[-1]
+        latest = record.latest
         part = continuation(latest, test)
         if part.n_items > latest.n_items:
             unknown = counted(part.n_items - latest.n_items, "test item")
@@ -37,7 +38,7 @@ class Holdout:
         return held
 
     @classmethod
-    def within(cls, panel: Panel) -> "Holdout":
+    def within(cls, panel: SparsePanel) -> "Holdout":
         """List a panel's observed periods."""
         item, period, y = panel.cells()
         return cls(Targets(item, period, panel.covariates), y)[~np.isnan(y)]
@@ -51,15 +52,15 @@ class Holdout:
             return self
         return self[np.sort(np.random.default_rng(0).choice(len(self.y), most, replace=False))]
 
-    def pit(self, fit: Fit) -> np.ndarray:
+    def pit(self, record: FitRecord) -> np.ndarray:
         """Give the randomised probability integral transform of each demand."""
         rng, place = np.random.default_rng(0), np.empty(len(self.y))
-        for rows, law in laws(fit._posterior, self.targets):
+        for rows, law in laws(record.posterior, self.targets):
             below, through = law.bounds(self.y[rows], is_whole(self.y))
             place[rows] = below + rng.random(len(below)) * (through - below)
         return place
 
-    def predict(self, fit: Fit, quantiles: Sequence[float] = QUANTILES) -> Prediction:
+    def predict(self, record: FitRecord, quantiles: Sequence[float] = QUANTILES) -> Prediction:
         """Forecast these periods."""
-        mean, _, *values = fit._summarise(self.targets, list(quantiles))
+        mean, _, *values = summary(record, self.targets, list(quantiles))
         return Prediction(mean, dict(zip(quantiles, values, strict=True)))

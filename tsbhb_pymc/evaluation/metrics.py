@@ -8,8 +8,8 @@ import pandas as pd
 
 from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.fitted.forecasts import percent
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.display import percent
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _ROOTED = ("rmse", "rmsse")
@@ -23,7 +23,7 @@ class Scales:
     squared: np.ndarray
 
     @classmethod
-    def of(cls, train: Panel) -> "Scales":
+    def of(cls, train: SparsePanel) -> "Scales":
         """Measure them over pairs of observed neighbours; 0 where there is no such pair."""
         item, _, demand = train.cells()
         change = np.diff(demand)

@@ -13,10 +13,11 @@ from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Prediction, Scales
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.models.base import Model
-from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.panel.sparse import Panel, concatenate
+from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.panel.sparse import SparsePanel, concatenate, too_short_notice
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.rows.tables import Options, Table
 
@@ -25,14 +26,15 @@ from tsbhb_pymc.reading.rows.tables import Options, Table
 class Protocol:
     """A training window, and the test periods in blocks of `step`, each forecast at its start."""
 
-    train: Panel
-    test: Panel
+    train: SparsePanel
+    test: SparsePanel
     step: int
+    notices: tuple[str, ...]
 
     @classmethod
     def of(
         cls,
-        panel: Panel,
+        panel: SparsePanel,
         h: int | None,
         train_fraction: float | None,
         origin: Any,
@@ -53,7 +55,9 @@ class Protocol:
         if test.length.sum() == np.isnan(test.value).sum():
             raise InputError("No observed period lies after the origin. Choose an earlier one.")
         whole = int(test.length.max())
-        return cls(train, test, whole if step is None else arguments.whole_number("step", step))
+        step = whole if step is None else arguments.whole_number("step", step)
+        left_out = panel.n_items - train.n_items
+        return cls(train, test, step, (too_short_notice(left_out),) if left_out else ())
 
     @cached_property
     def held(self) -> Holdout:
@@ -79,17 +83,17 @@ class Protocol:
         """The rows of each block that has any."""
         return pd.Series(self._elapsed).groupby(self._elapsed // self.step).indices
 
-    def _between(self, first: int, last: int) -> Panel:
+    def _between(self, first: int, last: int) -> SparsePanel:
         """Give the test periods of the blocks from `first` up to `last`."""
         return self.test.window(*(self.test.start + block * self.step for block in (first, last)))
 
-    def history(self, block: int) -> Panel:
+    def history(self, block: int) -> SparsePanel:
         """Give everything before a block."""
         return concatenate([self.train, self._between(0, block)]) if block else self.train
 
     def fits(
         self, model: Model, blocks: Iterable[int], refit: bool, options: Mapping[str, Any]
-    ) -> Iterator[tuple[int, Fit]]:
+    ) -> Iterator[tuple[int, FitRecord]]:
         """Give each block with a fit of everything before it."""
         fit, seen = model.fit(self.train, **options), 0
         for block in blocks:
@@ -99,14 +103,17 @@ class Protocol:
                 elif block > seen:
                     fit = fit.update(self._between(seen, block))
             seen = block
-            yield block, fit
+            yield block, record_of(fit)
 
     def run_model(
         self, model: Model, levels: Sequence[float], refit: bool, options: Mapping[str, Any]
     ) -> Prediction:
         """Forecast every test period with one of our models."""
-        fits = ((self.blocks[b], fit) for b, fit in self.fits(model, self.blocks, refit, options))
-        return self._joined([(rows, self.held[rows].predict(fit, levels)) for rows, fit in fits])
+        pieces = []
+        for block, record in self.fits(model, self.blocks, refit, options):
+            rows = self.blocks[block]
+            pieces.append((rows, self.held[rows].predict(record, levels)))
+        return self._joined(pieces)
 
     def run_baseline(self, baseline: Baseline, levels: Sequence[float]) -> Prediction:
         """Forecast every test period with a baseline, which is fitted again at each origin."""

@@ -18,14 +18,14 @@ from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.fitted import stock
 from tsbhb_pymc.messages import InputError, announce, counted
 from tsbhb_pymc.models.base import Model
-from tsbhb_pymc.panel.sparse import Panel, spread
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
 from tsbhb_pymc.reading.panels import as_panel
 
 
 class _Cycles:
     """The cycles that start at one review and are wholly observed in the test window."""
 
-    def __init__(self, test: Panel, elapsed: int, lead: np.ndarray, review: int) -> None:
+    def __init__(self, test: SparsePanel, elapsed: int, lead: np.ndarray, review: int) -> None:
         demand = test.cells()[2]
         sums, blanks = (
             np.append(0, np.cumsum(x)) for x in (np.nan_to_num(demand), np.isnan(demand))
@@ -44,7 +44,7 @@ class _Cycles:
 
 
 def _normal_levels(
-    baseline: Baseline, history: Panel, cycles: _Cycles, targets: list[float]
+    baseline: Baseline, history: SparsePanel, cycles: _Cycles, targets: list[float]
 ) -> np.ndarray:
     """Follow the usual practice: the forecast's total, plus z times its error's spread."""
     forecast = baseline(history, cycles.items, np.ones_like(cycles.items), ()).mean
@@ -102,9 +102,9 @@ def backtest_stock(
     for name, entry in named(models, protocol.train).items():
         by_review = []
         if isinstance(entry, Model):
-            for block, fit in protocol.fits(entry, cycles, False, {}):
+            for block, record in protocol.fits(entry, cycles, False, {}):
                 for demand in stock.simulate(
-                    fit, cycles[block].targets, cycles[block].lead, n_samples, rng
+                    record, cycles[block].targets, cycles[block].lead, n_samples, rng
                 ):
                     by_review.append(np.array([demand.level_for_service(q) for q in targets]))
         else:

@@ -1,19 +1,24 @@
 """A fit as the `xarray.DataTree` that ArviZ reads."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from tsbhb_pymc.core.posterior import chunks
-from tsbhb_pymc.inference.result import METHODS, n_chains, natural, with_mean_and_concentration
+from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.inference.result import (
+    METHODS,
+    n_chains,
+    natural,
+    sampled_names,
+    with_mean_and_concentration,
+)
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.version import __version__
-
-if TYPE_CHECKING:
-    from tsbhb_pymc.models.fit import Fit
 
 _EB_SHAPE = (4, 250)
 _EB_MOST_ITEMS = 5000
@@ -22,13 +27,16 @@ _EB_MOST_ITEMS = 5000
 class _Export:
     """Turns arrays by draw into datasets by chain and draw."""
 
-    def __init__(self, fit: "Fit", rng: np.random.Generator) -> None:
-        self.fit, self.posterior, self.rng = fit, fit._posterior, rng
-        self.ids, self.groups = fit._parts[-1].ids.to_numpy(), fit.hyperparameters.index.to_numpy()
+    def __init__(self, record: FitRecord, rng: np.random.Generator) -> None:
+        self.record, self.posterior, self.rng = record, record.posterior, rng
+        self.ids, self.groups = (
+            record.latest.ids.to_numpy(),
+            tables.hyperparameters(record).index.to_numpy(),
+        )
         self.everyone = np.arange(len(self.ids))
         total = len(self.posterior.draws["alpha"])
-        self.chains = _EB_SHAPE[0] if fit.method == "eb" else n_chains(fit._record)
-        self.draw = np.arange(np.prod(_EB_SHAPE) if fit.method == "eb" else total) % total
+        self.chains = _EB_SHAPE[0] if record.method == "eb" else n_chains(record.trace)
+        self.draw = np.arange(np.prod(_EB_SHAPE) if record.method == "eb" else total) % total
 
     def dataset(self, arrays: Mapping[str, np.ndarray], dim: str, labels: np.ndarray) -> xr.Dataset:
         shape = (self.chains, len(self.draw) // self.chains, len(labels))
@@ -57,26 +65,26 @@ class _Export:
         return xr.Dataset(variables, {"item": self.ids[items]})
 
     def constants(self, items: np.ndarray) -> xr.Dataset:
-        group = np.array(self.fit._groups, object)[self.posterior.group[items]]
+        group = np.array(self.record.groups, object)[self.posterior.group[items]]
         variables = {
             "n_periods": ("item", self.posterior.stats.n[items]),
             "item_group": ("item", group),
         }
         constants = xr.Dataset(variables, {"item": self.ids[items]})
-        if self.fit.method == "eb":
+        if self.record.method == "eb":
             constants = constants.merge(
-                self.fit.hyperparameters.drop(columns="n_items").to_xarray()
+                tables.hyperparameters(self.record).drop(columns="n_items").to_xarray()
             )
         return constants
 
     def replicates(self, items: np.ndarray) -> xr.Dataset:
         return self.by_item(
             items,
-            lambda some: self.posterior.replicate(self.fit._joined, some, self.draw, self.rng),
+            lambda some: self.posterior.replicate(self.record.joined, some, self.draw, self.rng),
         )
 
     def log_likelihood(self) -> xr.Dataset:
-        if self.fit._updated:
+        if self.record.updated:
             raise InputError(
                 "After update() the hyperparameters have not seen all the data, so their log "
                 "likelihood would mislead az.loo. Export the fit from before, or fit again."
@@ -84,14 +92,15 @@ class _Export:
         observed = self.everyone[self.posterior.stats.n > 0]  # az.loo fails on a constant
         return self.by_item(
             observed,
-            lambda some: {"history": self.posterior.log_likelihood(self.fit._joined, some)},
+            lambda some: {"history": self.posterior.log_likelihood(self.record.joined, some)},
         )
 
     def priors(self) -> dict[str, Any]:
         from tsbhb_pymc.inference.program import distribution
 
-        model = self.fit.model
-        return {name: distribution(name, model.priors, self.fit._centre) for name in model._sampled}
+        overrides, centre = self.record.model.priors, self.record.centre
+        names = sampled_names(self.posterior.draws)
+        return {name: distribution(name, overrides, centre) for name in names}
 
     def prior(self) -> xr.Dataset:
         import pymc as pm
@@ -113,12 +122,12 @@ class _Export:
 
 
 def to_datatree(
-    fit: "Fit", items: np.ndarray | None, wanted: set[str], rng: np.random.Generator
+    record: FitRecord, items: np.ndarray | None, wanted: set[str], rng: np.random.Generator
 ) -> xr.DataTree:
-    """Do the work of `Fit.to_datatree`."""
-    export = _Export(fit, rng)
-    attrs = {"inference_method": METHODS[fit.method], "tsbhb_pymc_version": __version__}
-    if fit.method == "eb":
+    """Give `Fit.to_datatree`."""
+    export = _Export(record, rng)
+    attrs = {"inference_method": METHODS[record.method], "tsbhb_pymc_version": __version__}
+    if record.method == "eb":
         for name in sorted(wanted - {"posterior_predictive"}):
             raise InputError(
                 f"{name} needs a posterior over the hyperparameters, and empirical Bayes has only "
@@ -131,12 +140,12 @@ def to_datatree(
         attrs["conditional_on"] = "the empirical Bayes estimates of the hyperparameters"
         groups = {"posterior": export.latents(items)}
     else:
-        groups = {"posterior": export.by_group(with_mean_and_concentration(fit._posterior.draws))}
+        groups = {"posterior": export.by_group(with_mean_and_concentration(record.posterior.draws))}
         if items is not None:
             groups["posterior"] = groups["posterior"].merge(export.latents(items))
     groups["posterior"].attrs = attrs
-    if fit.method == "nuts":
-        statistics = {name: (("chain", "draw"), x.copy()) for name, x in fit._record.items()}
+    if record.method == "nuts":
+        statistics = {name: (("chain", "draw"), x.copy()) for name, x in record.trace.items()}
         coords = {dim: groups["posterior"][dim] for dim in ("chain", "draw")}
         groups["sample_stats"] = xr.Dataset(statistics, coords)
     shown = export.everyone if items is None or "log_likelihood" in wanted else items

@@ -1,22 +1,24 @@
-"""Forecast tables: which periods they cover, and what their columns are called."""
+"""Forecasts of a fit: which periods they cover, their columns, and simulated paths."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.posterior import Targets
+from tsbhb_pymc.core.posterior import Forecaster, Targets, chunks, summarise
+from tsbhb_pymc.display import percent
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import Panel, spread
-from tsbhb_pymc.reading.side_tables import Keyed
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
+from tsbhb_pymc.reading.side_tables import SideTable
 
-
-def percent(value: float) -> str:
-    """Write a percentage as in column names: 80, never 80.0."""
-    return np.format_float_positional(round(value, 10), trim="-")
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -53,18 +55,24 @@ class Columns:
         return columns | ({f"{self.alias}-p": summary[1]} if self.probability else {})
 
 
-def future(panel: Panel, h: int | np.ndarray, items: np.ndarray) -> Targets:
-    """List the `h` periods after each of these items' own last. `h` may differ by item."""
+def future(
+    record: FitRecord, h: int | np.ndarray, X_df: Any, items: np.ndarray | None = None
+) -> Targets:
+    """List the `h` periods after each item's own last. `h` may differ by item."""
+    panel = record.latest
+    items = np.arange(panel.n_items) if items is None else items
     longest = int(np.max(h))
     if longest > limits.MAX_PERIODS:
         raise InputError(f"h={longest:,} is over the limit of {limits.MAX_PERIODS:,} periods.")
     lengths = np.broadcast_to(h, items.shape)
     limits.check_rows(int(lengths.sum()), f"A forecast of h={longest:,}")
     run, period = spread(panel.stop[items], lengths)
-    return Targets(items[run], period)
+    return _with_covariates(Targets(items[run], period), panel, record.model.covariates, X_df)
 
 
-def with_covariates(targets: Targets, panel: Panel, names: Sequence[str], X_df: Any) -> Targets:
+def _with_covariates(
+    targets: Targets, panel: SparsePanel, names: Sequence[str], X_df: Any
+) -> Targets:
     """Look up the targets' covariates, and refuse to go on without any of them."""
     if not names:
         if X_df is not None:
@@ -75,7 +83,7 @@ def with_covariates(targets: Targets, panel: Panel, names: Sequence[str], X_df: 
             f"The model needs future values of {listed(names)}. Give them in X_df=, with a "
             f"row for each item and period."
         )
-    table = Keyed.of(X_df, panel, "X_df")
+    table = SideTable.of(X_df, panel, "X_df")
     rows = table.rows(targets.item, targets.period)
     covariates = {name: table.numbers(name, rows) for name in names}
     for name, values in covariates.items():
@@ -88,3 +96,59 @@ def with_covariates(targets: Targets, panel: Panel, names: Sequence[str], X_df: 
                 f"{panel.calendar.describe(targets.period[first])}. Add them."
             )
     return Targets(targets.item, targets.period, covariates)
+
+
+def summary(
+    record: FitRecord, targets: Targets, quantiles: list[float], source: Forecaster | None = None
+) -> np.ndarray:
+    """Give rows of means, chances of a sale and each quantile, calibrated if the fit is."""
+    raw = partial(summarise, source or record.posterior, targets)
+    return record.calibration.around(raw, quantiles) if record.calibration else raw(quantiles)
+
+
+def table(
+    record: FitRecord, targets: Targets, columns: Columns, source: Forecaster | None = None
+) -> pd.DataFrame:
+    """Label the targets' forecasts with their ids and dates."""
+    if columns.alias in record.latest.names:
+        raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
+    values = summary(record, targets, columns.quantiles, source)
+    return record.latest.table(targets.item, targets.period, columns.label(values))
+
+
+def forecast(record: FitRecord, h: int, columns: Columns, X_df: Any) -> Any:
+    """Give `Fit.forecast`, in memory."""
+    latest = record.latest
+    limits.check_rows(h * latest.n_items, f"A forecast of h={h:,}", 8 + 2 * len(columns.levels))
+    return latest.returned(table(record, future(record, h, X_df), columns))
+
+
+def fitted_values(record: FitRecord, columns: Columns) -> Any:
+    """Give `Fit.fitted_values`."""
+    history = record.history
+    item, period, demand = history.cells()
+    values = table(record, Targets(item, period), columns, record.posterior.looking_back(history))
+    values.insert(2, history.names.target, demand)
+    return history.returned(values)
+
+
+def sample(
+    record: FitRecord, h: int, n_samples: int, X_df: Any, random_seed: int | None
+) -> "xr.DataArray":
+    """Give `Fit.sample`."""
+    import xarray as xr
+
+    latest = record.latest
+    targets = future(record, arguments.whole_number("h", h), X_df)
+    n_samples = arguments.whole_number("n_samples", n_samples)
+    limits.check_rows(n_samples * len(targets), f"Drawing n_samples={n_samples:,}")
+    rng = np.random.default_rng(arguments.seed(random_seed))
+    paths = np.empty((n_samples, len(targets)))
+    for rows in chunks(n_samples, len(targets)):
+        paths[rows] = record.posterior.paths(targets, len(paths[rows]), rng)
+    return xr.DataArray(
+        paths.reshape(n_samples, latest.n_items, h),
+        {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},
+        ("sample", "item", "lead"),
+        name=record.model.alias,
+    )

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,19 @@ from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets, chunks
 from tsbhb_pymc.core.predictive import whole_units
 from tsbhb_pymc.core.stock import CycleDemand, ForcedSale, critical_ratio
-from tsbhb_pymc.fitted.forecasts import percent
-from tsbhb_pymc.inference import pooling
+from tsbhb_pymc.display import percent
+from tsbhb_pymc.fitted.forecasts import future
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, counted, listed
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import Panel
-from tsbhb_pymc.reading.rows.side_columns import as_text
-
-if TYPE_CHECKING:
-    from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.labels import as_text, attribute
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 
-def by_item(panel: Panel, name: str, given: Any) -> np.ndarray:
+def by_item(panel: SparsePanel, name: str, given: Any) -> np.ndarray:
     """Read an argument that is one number, the name of an item attribute, or a mapping."""
     if isinstance(given, str):
-        values = pooling.attribute(panel, given, name)
+        values = attribute(panel, given, name)
     elif isinstance(given, Mapping | pd.Series):
         known = {as_text(item): value for item, value in given.items()}
         values = pd.Series([known.get(as_text(item)) for item in panel.ids.tolist()])
@@ -46,11 +44,11 @@ def by_item(panel: Panel, name: str, given: Any) -> np.ndarray:
     return numbers
 
 
-def lead_times(panel: Panel, given: Any) -> np.ndarray:
+def lead_times(panel: SparsePanel, given: Any) -> np.ndarray:
     """Read lead times, in whole periods."""
     periods, noun = by_item(panel, "lead_time", given), panel.calendar.noun
     if isinstance(given, str) and panel.calendar.unit != "integer":
-        header = str(pooling.attribute(panel, given, "lead_time").name)
+        header = str(attribute(panel, given, "lead_time").name)
         unit = re.search("day|week|month|quarter|year", header.lower())
         if unit and unit[0] != noun.removeprefix("business "):
             raise InputError(
@@ -67,7 +65,7 @@ def lead_times(panel: Panel, given: Any) -> np.ndarray:
 
 
 def simulate(
-    fit: "Fit", targets: Targets, lead: np.ndarray, n_samples: int, rng: np.random.Generator
+    record: FitRecord, targets: Targets, lead: np.ndarray, n_samples: int, rng: np.random.Generator
 ) -> Iterator[CycleDemand]:
     """Add up paths over each item's run of targets, a few items at a time. `lead` is by run."""
     edges = np.append(np.flatnonzero(np.diff(targets.item, prepend=-1)), len(targets))
@@ -79,8 +77,8 @@ def simulate(
         place = starts[0] + np.arange(len(some))
         run = np.searchsorted(starts, place, "right") - 1
         sales = ForcedSale(starts - starts[0], place - starts[run] >= lead[runs][run])
-        paths = fit._posterior.paths(some, n_samples, rng, sales)
-        if fit._whole:
+        paths = record.posterior.paths(some, n_samples, rng, sales)
+        if record.posterior.whole:
             paths[paths > 0] = whole_units(paths[paths > 0])
         yield sales.cycle_demand(paths)
 
@@ -96,7 +94,7 @@ def enough_samples(n_samples: int, target: float) -> int:
     return n_samples
 
 
-def _target(panel: Panel, goals: Mapping[str, Any]) -> np.ndarray:
+def _target(panel: SparsePanel, goals: Mapping[str, Any]) -> np.ndarray:
     given = {name: goal for name, goal in goals.items() if goal is not None} or {
         "service_level": 0.95
     }
@@ -112,7 +110,7 @@ def _target(panel: Panel, goals: Mapping[str, Any]) -> np.ndarray:
 
 
 def stock_levels(
-    fit: "Fit",
+    record: FitRecord,
     lead_time: Any,
     review_period: int,
     goals: Mapping[str, Any],
@@ -121,18 +119,19 @@ def stock_levels(
     n_samples: int,
     random_seed: int | None,
 ) -> Any:
-    """Do the work of `Fit.stock_levels`."""
-    panel, by_fill_rate = fit._parts[-1], goals["fill_rate"] is not None
+    """Give `Fit.stock_levels`."""
+    panel, by_fill_rate = record.latest, goals["fill_rate"] is not None
     lead, target = lead_times(panel, lead_time), _target(panel, goals)
     least = int(by_fill_rate or lead.min() == 0)
     periods = lead + arguments.whole_number("review_period", review_period, least)
     levels = arguments.all_between("quantiles", quantiles, 0, 1)
     enough_samples(n_samples, max([target.max(), *levels]))
     rng, pieces, done = np.random.default_rng(arguments.seed(random_seed)), [], 0
-    for demand in simulate(fit, fit._future(periods, X_df), lead, n_samples, rng):
-        own = target[done : (done := done + demand.total.shape[1])]
+    for demand in simulate(record, future(record, periods, X_df), lead, n_samples, rng):
+        own = target[done : done + demand.total.shape[1]]
+        done += len(own)
         level = (
-            demand.level_for_fill_rate(own, fit._whole)
+            demand.level_for_fill_rate(own, record.posterior.whole)
             if by_fill_rate
             else demand.level_for_service(own)
         )

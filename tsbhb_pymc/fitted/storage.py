@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from importlib.util import find_spec
 from os import PathLike
@@ -12,54 +12,53 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core.calibration import Calibration
+from tsbhb_pymc.core.posterior import Posterior, Stored
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError, announce
-from tsbhb_pymc.models.dynamic import DynamicTSBHB
-from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.models.tsbhb import TSBHB
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Names, Panel
-from tsbhb_pymc.reading.formats.files import existing
+from tsbhb_pymc.panel.sparse import Names, SparsePanel
+from tsbhb_pymc.paths import existing
 from tsbhb_pymc.version import __version__
-from tsbhb_pymc.writing.tables import atomic
+from tsbhb_pymc.writing.destination import atomic
 
 if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "tsbhb-pymc fit"
 FORMAT_VERSION = 1
-_MODELS = {"TSBHB": TSBHB, "DynamicTSBHB": DynamicTSBHB}
 _SIGNATURE = b"\x89HDF"
 
 Variables = dict[str, tuple[Any, np.ndarray]]  # dimensions and values, by name
+Restore = Callable[[Any, Stored], Posterior]
 
 
-def save(fit: Fit, path: str | PathLike[str]) -> None:
-    """Do the work of `Fit.save`."""
+def save(record: FitRecord, path: str | PathLike[str]) -> None:
+    """Write a fit and its history."""
     import xarray as xr
 
-    posterior = fit._posterior
-    groups: dict[str, Any] = _panel_groups(fit._joined) | {
+    posterior = record.posterior
+    groups: dict[str, Any] = _panel_groups(record.joined) | {
         "statistics": {k: ("item", x) for k, x in vars(posterior.stats).items()}
         | {"group": ("item", posterior.group)},
         "hyperparameters": {k: (("draw", "group"), x) for k, x in posterior.draws.items()},
         "state": {k: _own_dimensions(k, x) for k, x in posterior.state.items()},
-        "inference": {k: _own_dimensions(k, x) for k, x in fit._record.items()},
+        "inference": {k: _own_dimensions(k, x) for k, x in record.trace.items()},
     }
     metadata = {
-        "model": type(fit.model).__name__,
-        "options": vars(fit.model),
-        "method": fit.method,
-        "groups": fit._groups,
+        "model": type(record.model).__name__,
+        "options": vars(record.model),
+        "method": record.method,
+        "groups": record.groups,
         "hyperparameters": list(posterior.draws),
-        "notices": fit.notices,
-        "seconds": fit.seconds,
-        "centre": fit._centre,
-        "whole": fit._whole,
-        "updated": fit._updated,
-        "calibration": fit.calibration,
-        "panel": _panel_metadata(fit._joined),
+        "notices": record.notices,
+        "seconds": record.seconds,
+        "centre": record.centre,
+        "whole": record.posterior.whole,
+        "updated": record.updated,
+        "calibration": record.calibration,
+        "panel": _panel_metadata(record.joined),
     }
     tree = xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in groups.items()})
     tree.attrs = {
@@ -73,22 +72,8 @@ def save(fit: Fit, path: str | PathLike[str]) -> None:
         tree.to_netcdf(draft, engine="h5netcdf")
 
 
-def load(path: str | PathLike[str]) -> Fit:
-    """Open a fit that `Fit.save` wrote, in this release or an earlier one.
-
-    Parameters
-    ----------
-    path : path
-
-    Returns
-    -------
-    Fit
-
-    Raises
-    ------
-    InputError
-        If the file is damaged, is not a saved fit, or comes from a newer release.
-    """
+def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -> FitRecord:
+    """Open a saved fit. `models` has, by name, each class and what rebuilds its posterior."""
     tree = _read(path)
     metadata = json.loads(tree.attrs["metadata"])
     arrays = {
@@ -99,23 +84,29 @@ def load(path: str | PathLike[str]) -> Fit:
         name: Prior(prior["distribution"], **dict(prior["parameters"]))
         for name, prior in options["priors"].items()
     }
-    model = _MODELS[metadata["model"]](**options)
+    kind, restore = models[metadata["model"]]
+    model, panel = kind(**options), _panel(metadata["panel"], arrays)
     group = arrays["statistics"].pop("group")
-    draws = {name: arrays["hyperparameters"][name] for name in metadata["hyperparameters"]}
-    panel, stats = _panel(metadata["panel"], arrays), ItemStats(**arrays["statistics"])
-    return Fit(
-        model,
-        metadata["method"],
-        tuple(metadata["notices"]),
-        metadata["seconds"],
-        (panel,),
-        tuple(metadata["groups"]),
-        model._posterior(stats, group, draws, arrays["state"], panel.calendar),
-        arrays["inference"],
-        metadata["centre"],
-        metadata["whole"],
-        metadata["updated"],
-        metadata["calibration"] and Calibration(*metadata["calibration"]),
+    stored = Stored(
+        stats=ItemStats(**arrays["statistics"]),
+        group=group,
+        draws={name: arrays["hyperparameters"][name] for name in metadata["hyperparameters"]},
+        whole=metadata["whole"],
+        state=arrays["state"],
+        calendar=panel.calendar,
+    )
+    return FitRecord(
+        model=model,
+        method=metadata["method"],
+        parts=(panel,),
+        groups=tuple(metadata["groups"]),
+        posterior=restore(model, stored),
+        trace=arrays["inference"],
+        centre=metadata["centre"],
+        notices=tuple(metadata["notices"]),
+        seconds=metadata["seconds"],
+        updated=metadata["updated"],
+        calibration=metadata["calibration"] and Calibration(*metadata["calibration"]),
     )
 
 
@@ -191,7 +182,7 @@ def _unpacked(values: np.ndarray) -> np.ndarray:
     return np.array(json.loads(values.tobytes()), object) if values.dtype == np.uint8 else values
 
 
-def _panel_groups(panel: Panel) -> dict[str, Variables]:
+def _panel_groups(panel: SparsePanel) -> dict[str, Variables]:
     labels = {"id": panel.ids} | {
         f"attribute_{i}": column for i, (_, column) in enumerate(panel.attributes.items())
     }
@@ -203,7 +194,7 @@ def _panel_groups(panel: Panel) -> dict[str, Variables]:
     }
 
 
-def _panel_metadata(panel: Panel) -> dict[str, Any]:
+def _panel_metadata(panel: SparsePanel) -> dict[str, Any]:
     return {
         "calendar": asdict(panel.calendar),
         "names": panel.names,
@@ -218,30 +209,31 @@ def _panel_metadata(panel: Panel) -> dict[str, Any]:
     }
 
 
-def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -> Panel:
+def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -> SparsePanel:
     items, history = {k: _unpacked(x) for k, x in arrays["items"].items()}, arrays["history"]
     ids = pd.Index(items["id"], dtype=items["id"].dtype)
     attributes = {
         name: pd.Series(items[f"attribute_{i}"], ids, items[f"attribute_{i}"].dtype)
         for i, name in enumerate(metadata["attributes"])
     }
-    return Panel(
-        ids,
-        Calendar(**metadata["calendar"]),
-        items["start"],
-        items["stop"],
-        history["item"],
-        history["period"],
-        history["value"],
-        pd.DataFrame(attributes, ids),
-        {name: history[f"covariate_{i}"] for i, name in enumerate(metadata["covariates"])},
-        Names(*metadata["names"]),
-        metadata["id_dtype"],
-        metadata["end"],
-        tuple(metadata["notices"]),
-        _library(metadata["library"]),
-        metadata["reading"],
-        metadata["has_history"],
+    covariates = {name: history[f"covariate_{i}"] for i, name in enumerate(metadata["covariates"])}
+    return SparsePanel(
+        ids=ids,
+        calendar=Calendar(**metadata["calendar"]),
+        start=items["start"],
+        stop=items["stop"],
+        item=history["item"],
+        period=history["period"],
+        value=history["value"],
+        attributes=pd.DataFrame(attributes, ids),
+        covariates=covariates,
+        names=Names(*metadata["names"]),
+        id_dtype=metadata["id_dtype"],
+        end=metadata["end"],
+        notices=tuple(metadata["notices"]),
+        library=_library(metadata["library"]),
+        reading=metadata["reading"],
+        has_history=metadata["has_history"],
     )
 
 

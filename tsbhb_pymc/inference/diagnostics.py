@@ -33,7 +33,7 @@ def as_table(found: list[Diagnostic]) -> pd.DataFrame:
 
 
 def _optimiser(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
-    failed = [g for g, ok in zip(groups, inference.record["converged"], strict=True) if not ok]
+    failed = [g for g, ok in zip(groups, inference.trace["converged"], strict=True) if not ok]
     advice = (
         f"The optimiser did not converge for {listed(failed)}, so those estimates may be off. "
         'Try pooling="global" or method="nuts".'
@@ -44,7 +44,7 @@ def _optimiser(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
 def _nuts(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
     from arviz_stats.base import array_stats
 
-    chains = n_chains(inference.record)
+    chains = n_chains(inference.trace)
     places = [f"{name} of {group!r}" for name in inference.draws for group in groups]
     draws = np.concatenate([x.T for x in inference.draws.values()]).reshape(len(places), chains, -1)
     # Halving the chains lets a single one be judged too.
@@ -67,13 +67,13 @@ def _nuts(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
             "of the posterior. Raise draws=."
         )
         found.append(Diagnostic(f"ess_{kind}", ess.min(), 400, where, ess.min() >= 400, advice))
-    divergences = int(inference.record["diverging"].sum())
+    divergences = int(inference.trace["diverging"].sum())
     advice = (
         f"{divergences} of the sampler's steps diverged, so it may have missed part of the "
         "posterior. Raise target_accept= to 0.99, merge small groups, or tighten the priors."
     )
     found.append(Diagnostic("divergences", divergences, 0, "", divergences == 0, advice))
-    bfmi = np.nan_to_num(array_stats.bfmi(inference.record["energy"]))
+    bfmi = np.nan_to_num(array_stats.bfmi(inference.trace["energy"]))
     advice = (
         f"The sampler explored the tails poorly (BFMI {bfmi.min():.2f}). Raise tune=, or tighten "
         "the priors."
@@ -83,7 +83,7 @@ def _nuts(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
 
 
 def _advi(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
-    elbo, k = inference.record["elbo"], np.nan_to_num(inference.record["pareto_k"], nan=np.inf)
+    elbo, k = inference.trace["elbo"], np.nan_to_num(inference.trace["pareto_k"], nan=np.inf)
     *_, earlier, later = np.array_split(elbo, 4)
     gain = abs(later.mean() - earlier.mean())
     # The ELBO is noisy, so a short run cannot show that it has settled.

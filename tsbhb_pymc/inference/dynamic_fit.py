@@ -18,7 +18,7 @@ from tsbhb_pymc.inference import predictive_likelihood as likelihood
 from tsbhb_pymc.inference.predictive_likelihood import Columns, Terms
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.inference.tables import MIN_SIGMA, Members
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 # Leads up to this share of the longest history are fitted; longer ones have too little past.
 _LEAD_SHARE = 8
@@ -178,7 +178,7 @@ class DynamicEstimate:
 
 
 def estimate(
-    sample: Panel,
+    sample: SparsePanel,
     items: np.ndarray,
     effects: Effects,
     stats: ItemStats,
@@ -249,16 +249,15 @@ def estimate(
     draws = {name: value[None] for name, value in zip(static, values, strict=True)}
     shares = special.softmax([rate[5:], size[5:]], axis=1)
     shared = Shared(
-        half_life,
-        shares,
-        np.array([rate[3], np.exp(rate[4])]),
-        float(rate[2]),
-        typical,
-        float(size[3]),
-        usual,
-        float(np.exp(size[4])),
-        longest_lead,
-        whole,
+        half_life=half_life,
+        memory=shares,
+        death=np.array([rate[3], np.exp(rate[4])]),
+        rate_tie=float(rate[2]),
+        usual_log_size=typical,
+        size_tie=float(size[3]),
+        usual_log_odds=usual,
+        variance_prior_df=float(np.exp(size[4])),
+        longest_lead=longest_lead,
     )
     converged = rates_ok & sizes_ok & rate_ok & size_ok
     return DynamicEstimate(shared, Inference(draws, {"converged": converged}), (rates, sizes))

@@ -11,13 +11,13 @@ from scipy import special
 
 from tsbhb_pymc.core.effects import Effects, item_means
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 _SEASONS_A_BLOCK, _SHORTEST_BLOCK = 13, 52
 _ROUNDS = 12
 
 
-def estimate_effects(panel: Panel, effects: Effects) -> Effects:
+def estimate_effects(panel: SparsePanel, effects: Effects) -> Effects:
     """Fill in the season and the slopes of `effects`."""
     length = effects.season.shape[1]
     item, period, demand = panel.cells()

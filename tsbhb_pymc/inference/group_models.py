@@ -14,7 +14,7 @@ from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.program import Program, hyperpriors, stacked
 from tsbhb_pymc.inference.tables import Members, OccurrenceTable, SizeTable
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 
 def _occurrence(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
@@ -52,7 +52,7 @@ def tabulated(
 
 
 def written_out(
-    panel: Panel,
+    panel: SparsePanel,
     members: Members,
     group: np.ndarray,
     groups: Sequence[str],

@@ -12,9 +12,8 @@ from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.inference.tables import MIN_SIGMA
 from tsbhb_pymc.messages import InputError, counted, listed
-from tsbhb_pymc.panel.sparse import Panel
-from tsbhb_pymc.reading.layout.columns import simplified
-from tsbhb_pymc.reading.rows.side_columns import as_text
+from tsbhb_pymc.panel.labels import as_text, attribute
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 Pooling = str | Mapping[Any, Any]
 POOL = "global"
@@ -55,19 +54,7 @@ def describe(pooling: Pooling) -> str:
     return f"pooled by {pooling if isinstance(pooling, str) else 'a mapping'}"
 
 
-def attribute(panel: Panel, name: str, option: str) -> pd.Series:
-    """Find an item attribute, however it is cased, spaced or given a (unit)."""
-    columns = list(panel.attributes.columns)
-    for column in sorted(columns, key=lambda column: column != name):
-        if simplified(name) in (simplified(column), simplified(column.partition("(")[0])):
-            return panel.attributes[column]
-    raise InputError(
-        f"{option}={name!r} is not a column with one value for each item. "
-        + (f"Such columns are {listed(columns)}." if columns else "The table has no such column.")
-    )
-
-
-def _labels(pooling: Pooling, panel: Panel) -> tuple[np.ndarray, list[str]]:
+def _labels(pooling: Pooling, panel: SparsePanel) -> tuple[np.ndarray, list[str]]:
     """Give each item's place among the labels that the user gave; -1 if it has none."""
     if isinstance(pooling, str):
         code, labels = pd.factorize(attribute(panel, pooling, "pooling"), sort=True)
@@ -77,7 +64,7 @@ def _labels(pooling: Pooling, panel: Panel) -> tuple[np.ndarray, list[str]]:
     return code, [as_text(label) for label in labels.tolist()]
 
 
-def assign(pooling: Pooling, panel: Panel, stats: ItemStats) -> Groups:
+def assign(pooling: Pooling, panel: SparsePanel, stats: ItemStats) -> Groups:
     """Group the items. Those without a group, or in one too small, use the pool."""
     if pooling == "global":
         return Groups((POOL,), np.zeros(panel.n_items, np.int64))
@@ -117,7 +104,7 @@ def place_among(names: tuple[str, ...], labels: list[str | None]) -> np.ndarray:
     )
 
 
-def assign_new(pooling: Pooling, names: tuple[str, ...], panel: Panel) -> np.ndarray:
+def assign_new(pooling: Pooling, names: tuple[str, ...], panel: SparsePanel) -> np.ndarray:
     """Group items that arrive after the fit. The taxonomy leaves them in the pool."""
     if pooling in ("global", "taxonomy"):
         return np.full(panel.n_items, len(names) - 1)

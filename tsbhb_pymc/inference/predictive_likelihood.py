@@ -14,7 +14,7 @@ from scipy import special
 
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 Columns = Mapping[str, Any]
 
@@ -38,7 +38,7 @@ class Terms:
     @classmethod
     def of(
         cls,
-        panel: Panel,
+        panel: SparsePanel,
         items: np.ndarray,
         effects: Effects,
         half_life: np.ndarray,

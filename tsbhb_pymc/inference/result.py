@@ -12,24 +12,24 @@ METHODS = {"eb": "empirical Bayes", "nuts": "NUTS", "advi": "ADVI"}
 
 @dataclass(frozen=True)
 class Inference:
-    """Hyperparameter draws, chain after chain, and the method's own record.
+    """Hyperparameter draws, chain after chain, and the method's own trace.
 
     Attributes
     ----------
     draws : mapping
         By draw and group.
-    record : mapping
+    trace : mapping
         Empirical Bayes: ``converged`` by group. NUTS: sample statistics by chain and draw.
         ADVI: ``elbo`` by step and ``pareto_k`` by group.
     """
 
     draws: Draws
-    record: Mapping[str, np.ndarray] = field(default_factory=dict)
+    trace: Mapping[str, np.ndarray] = field(default_factory=dict)
 
 
-def n_chains(record: Mapping[str, np.ndarray]) -> int:
+def n_chains(trace: Mapping[str, np.ndarray]) -> int:
     """Count the chains that the draws form."""
-    return len(record["diverging"]) if "diverging" in record else 1
+    return len(trace["diverging"]) if "diverging" in trace else 1
 
 
 def natural(draws: Draws) -> dict[str, np.ndarray]:
@@ -37,6 +37,11 @@ def natural(draws: Draws) -> dict[str, np.ndarray]:
     rest = dict(draws)
     mean, concentration = rest.pop("p_mean"), rest.pop("concentration")
     return {"alpha": mean * concentration, "beta": (1 - mean) * concentration} | rest
+
+
+def sampled_names(draws: Draws) -> tuple[str, ...]:
+    """Name the hyperparameters that have priors."""
+    return ("p_mean", "concentration", *(name for name in draws if name not in ("alpha", "beta")))
 
 
 def with_mean_and_concentration(draws: Draws) -> dict[str, np.ndarray]:

@@ -1,27 +1,25 @@
 """Fitting a Dask DataFrame: workers reduce it to item statistics, and the client fits those."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.fitted import forecasts
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, require_extra
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Names, Panel
+from tsbhb_pymc.panel.sparse import Names, SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.columns import Layout, year_column
 from tsbhb_pymc.reading.panels import DaskPanel
 from tsbhb_pymc.reading.rows.assembly import log_notice, returns_notice
 from tsbhb_pymc.reading.rows.tables import Options, Table
 
-if TYPE_CHECKING:
-    from tsbhb_pymc.fitted.forecasts import Columns
-    from tsbhb_pymc.models.fit import Fit
-
-_ROWS_A_PARTITION = 2_000_000
+ROWS_A_PARTITION = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -29,8 +27,8 @@ class _Reduced:
     """What the client needs of a partition that holds all lines of its items."""
 
     # Returns shorten an item's span only in a log, and only the client will know if it is one.
-    as_history: tuple[Panel, ItemStats]
-    as_log: tuple[Panel, ItemStats] | None
+    as_history: tuple[SparsePanel, ItemStats]
+    as_log: tuple[SparsePanel, ItemStats] | None
     has_gaps: bool
     n_returns: int
     whole: bool
@@ -47,16 +45,17 @@ def _distinct_times(times: pd.Series) -> pd.Series:
     return _days(times).drop_duplicates()
 
 
-def _without_history(panel: Panel) -> tuple[Panel, ItemStats]:
+def _without_history(panel: SparsePanel) -> tuple[SparsePanel, ItemStats]:
     no_lines = panel.window(panel.stop, panel.stop)
     return replace(no_lines, start=panel.start, covariates={}, has_history=False), ItemStats.of(
         panel
     )
 
 
-def _reduce(
+def reduce_partition(
     frame: pd.DataFrame, layout: Layout, options: Options, periods: pd.Series
 ) -> _Reduced | None:
+    """Reduce, on a worker, a partition that holds all lines of its items."""
     if frame.empty:
         return None
     numbered = frame.copy(deep=False)
@@ -73,7 +72,7 @@ def _reduce(
     panel = table.to_panel(Calendar("integer"))
     returned = table.numbers(frame[layout.target]) < 0
     as_history = _without_history(panel)
-    as_log: tuple[Panel, ItemStats] | None = as_history
+    as_log: tuple[SparsePanel, ItemStats] | None = as_history
     if returned.any() and options.returns == "drop":
         kept = numbered[~returned]
         as_log = (
@@ -84,11 +83,12 @@ def _reduce(
     return _Reduced(as_history, as_log, table.is_log, int(returned.sum()), is_whole(panel.value))
 
 
-def reduce(source: DaskPanel) -> tuple[Panel, ItemStats, bool]:
+def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool]:
     """Give a panel without its history, its items' statistics, and whether demand is whole."""
     dask = require_extra("dask", "dask")
     frame, options = source.frame, source.options
-    table = Table(frame._meta_nonempty, options)
+    utils = require_extra("dask.dataframe.utils", "dask")
+    table = Table(utils.meta_nonempty(utils.make_meta(frame)), options)
     layout = table.layout()
     if layout.periods or layout.id is None:
         raise InputError("A Dask DataFrame needs item, date and quantity columns. Melt it first.")
@@ -109,7 +109,7 @@ def reduce(source: DaskPanel) -> tuple[Panel, ItemStats, bool]:
     periods = dask.delayed(pd.Series(period[cells.codes], pd.Index(times)))
 
     by_item = frame.shuffle(on=layout.id).to_delayed()
-    task = dask.delayed(_reduce)
+    task = dask.delayed(reduce_partition)
     found = [
         r for r in dask.compute(*(task(part, layout, options, periods) for part in by_item)) if r
     ]
@@ -134,7 +134,7 @@ def reduce(source: DaskPanel) -> tuple[Panel, ItemStats, bool]:
     return panel, stats, all(part.whole for part in found)
 
 
-def _joined(pairs: list[tuple[Panel, ItemStats]]) -> tuple[Panel, ItemStats]:
+def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, ItemStats]:
     panels, stats = zip(*pairs, strict=True)
     ids, order = (
         panels[0].ids.append([panel.ids for panel in panels[1:]]).sort_values(return_indexer=True)
@@ -154,30 +154,29 @@ def _joined(pairs: list[tuple[Panel, ItemStats]]) -> tuple[Panel, ItemStats]:
     return panel, ItemStats(*(gathered(stats, name) for name in vars(stats[0])))
 
 
-def _forecast(fit: "Fit", h: int, columns: "Columns") -> pd.DataFrame:
-    return fit._table(fit._future(h, None), columns)
+def _forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> pd.DataFrame:
+    return forecasts.table(record, forecasts.future(record, h, None), columns)
 
 
-def forecast(fit: "Fit", h: int, columns: "Columns") -> Any:
+def forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> Any:
     """Give a lazy forecast. Each partition carries only its own items' statistics."""
     dask, frames = (require_extra(module, "dask") for module in ("dask", "dask.dataframe"))
-    latest, posterior = fit._parts[-1], fit._posterior
+    latest = record.latest
+    posterior: Any = record.posterior
+    model: Any = record.model
 
-    def some(first: int, count: int) -> "Fit":
+    def some(first: int, count: int) -> FitRecord:
         keep = np.zeros(latest.n_items, bool)
         keep[first : first + count] = True
-        own: Any = posterior
-        own = replace(own, stats=posterior.stats[keep], group=posterior.group[keep])
-        model: Any = fit.model
         return replace(
-            fit,
-            model=replace(model, pooling="global"),
-            _parts=(latest.take(keep),),
-            _posterior=own,
-            _record={},
+            record,
+            model=replace(model, pooling="global"),  # or a mapping of all items would travel
+            parts=(latest.take(keep),),
+            posterior=replace(posterior, stats=posterior.stats[keep], group=posterior.group[keep]),
+            trace={},
         )
 
-    step = max(_ROWS_A_PARTITION // h, 1)
+    step = max(ROWS_A_PARTITION // h, 1)
     task = dask.delayed(_forecast)
     parts = [
         task(dask.delayed(some(first, step), traverse=False), h, columns)

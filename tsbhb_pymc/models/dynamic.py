@@ -5,26 +5,25 @@ from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import dynamics
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts
-from tsbhb_pymc.core.posterior import Draws, Posterior
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.posterior import Posterior, Stored
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import dynamic_fit
 from tsbhb_pymc.inference.dynamic_fit import DynamicEstimate
 from tsbhb_pymc.inference.effects import estimate_effects
+from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, listed, warn
-from tsbhb_pymc.models.base import Model, Problem, Run, State
+from tsbhb_pymc.models.base import Model, settle_options
+from tsbhb_pymc.models.training import Training, begin, conclude
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Panel, affordable
+from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -33,6 +32,10 @@ if TYPE_CHECKING:
 
 # The shared parameters are few, so a sample of items with this many periods settles them.
 _MOST_CELLS = 1_000_000
+_SAMPLED = ("p_mean", "concentration", "mu0", "tau", "sigma")
+_MEMORY_IN_DOUBT = (
+    "The optimiser did not converge, so the memory that the sampler holds may be off."
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class DynamicTSBHB(Model):
     alias: str = "DynamicTSBHB"
 
     def __post_init__(self) -> None:
-        super().__post_init__()
+        settle_options(self, _SAMPLED)
         if self.season_length is not None:
             arguments.whole_number("season_length", self.season_length, most=limits.MAX_PERIODS)
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
@@ -82,106 +85,99 @@ class DynamicTSBHB(Model):
         -------
         pymc.Model
         """
-        problem = self._problem(data)
-        names = problem.groups.in_use
-        return self._program(problem, self._estimate(problem)[0], len(names)).model(names)
+        training = Training.of(data, self.pooling, needs_history=True)
+        found, _ = estimate(self, training)
+        names = training.groups.in_use
+        return _program(self, training, found, len(names)).model(names)
 
-    @property
-    def _sampled(self) -> tuple[str, ...]:
-        return ("p_mean", "concentration", "mu0", "tau", "sigma")
-
-    def _estimate(self, problem: Problem) -> tuple[DynamicEstimate, Effects]:
-        panel, groups = problem.panel, problem.groups
-        effects = self._no_effects(panel).centred_on(panel)
-        keep = affordable(panel.length, _MOST_CELLS, np.random.default_rng(0))
-        sample = panel.take(keep)
-        # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.
-        with threadpool_limits(1, "blas"):
-            effects = estimate_effects(sample, effects)
-            found = dynamic_fit.estimate(
-                sample,
-                np.flatnonzero(keep),
-                effects,
-                problem.stats,
-                groups.code,
-                len(groups.names),
-                problem.whole,
-            )
-        return found, effects
-
-    def _no_effects(self, panel: Panel) -> Effects:
-        if unknown := [name for name in self.covariates if name not in panel.covariates]:
-            known = (
-                f"Such columns are {listed(panel.covariates)}."
-                if panel.covariates
-                else (
-                    "Covariates need a long table with a row for every period; a sales log has no "
-                    "values for the periods without a sale."
-                )
-            )
-            raise InputError(
-                f"covariates= has {listed(unknown)}, which is not a numeric column that "
-                f"varies within items. {known}"
-            )
-        names, length = tuple(self.covariates), self.season_length or panel.calendar.season_length
-        logged = np.array([not (panel.covariates[name] <= 0).any() for name in names], bool)
-        centre = np.full((panel.n_items, len(names)), np.nan)
-        return Effects(
-            panel.calendar,
-            names,
-            np.zeros((2, length)),
-            np.zeros((2, len(names))),
-            logged,
-            centre,
-            centre[0],
+    def infer(self, data: Any, method: Method) -> FitRecord:
+        """Do the work of `fit`."""
+        training = Training.of(data, self.pooling, needs_history=True)
+        begin(self, training, method)
+        panel, groups = training.panel, training.groups
+        found, effects = estimate(self, training)
+        inference = found.inference
+        if method.name != "eb":
+            if not inference.trace["converged"].all():
+                warn([_MEMORY_IN_DOUBT])
+            inference = method.sample(_program(self, training, found, len(groups.names)))
+        posterior = dynamics.DynamicPosterior(
+            stats=training.stats,
+            group=groups.code,
+            draws=inference.draws,
+            whole=training.whole,
+            shared=found.shared,
+            effects=effects,
+            counts=Counts.at_end(panel, np.arange(panel.n_items), effects, found.shared.half_life),
+            stop=panel.stop,
         )
+        return conclude(self, training, method, inference, posterior)
 
-    def _program(self, problem: Problem, found: DynamicEstimate, n_rows: int) -> "Program":
-        from tsbhb_pymc.inference.dynamic_hierarchy import program
 
-        return program(
-            found,
-            problem.groups.code,
-            n_rows,
-            self._sampled,
-            self.priors,
-            problem.stats.typical_log_size(),
+def estimate(model: DynamicTSBHB, training: Training) -> tuple[DynamicEstimate, Effects]:
+    """Estimate the effects, the memory and the groups' priors."""
+    panel, groups = training.panel, training.groups
+    effects = _no_effects(model, panel).centred_on(panel)
+    keep = sample_of_items(panel.length, _MOST_CELLS, np.random.default_rng(0))
+    sample = panel.take(keep)
+    # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.
+    with threadpool_limits(1, "blas"):
+        effects = estimate_effects(sample, effects)
+        found = dynamic_fit.estimate(
+            sample,
+            np.flatnonzero(keep),
+            effects,
+            training.stats,
+            groups.code,
+            len(groups.names),
+            training.whole,
         )
+    return found, effects
 
-    def _infer(self, problem: Problem, run: Run) -> tuple[Inference, State]:
-        panel, (found, effects) = problem.panel, self._estimate(problem)
-        counts = Counts.at_end(panel, np.arange(panel.n_items), effects, found.shared.half_life)
-        state = dynamics.state_of(found.shared, effects, counts, panel.stop)
-        if run.method == "eb":
-            return found.inference, state
-        if not found.inference.record["converged"].all():
-            warn(
-                ["The optimiser did not converge, so the memory that the sampler holds may be off."]
+
+def _no_effects(model: DynamicTSBHB, panel: SparsePanel) -> Effects:
+    if unknown := [name for name in model.covariates if name not in panel.covariates]:
+        known = (
+            f"Such columns are {listed(panel.covariates)}."
+            if panel.covariates
+            else (
+                "Covariates need a long table with a row for every period; a sales log has no "
+                "values for the periods without a sale."
             )
-        return run.sample(self._program(problem, found, len(problem.groups.names))), state
+        )
+        raise InputError(
+            f"covariates= has {listed(unknown)}, which is not a numeric column that "
+            f"varies within items. {known}"
+        )
+    names, length = tuple(model.covariates), model.season_length or panel.calendar.season_length
+    logged = np.array([not (panel.covariates[name] <= 0).any() for name in names], bool)
+    centre = np.full((panel.n_items, len(names)), np.nan)
+    return Effects(
+        panel.calendar,
+        names,
+        np.zeros((2, length)),
+        np.zeros((2, len(names))),
+        logged,
+        centre,
+        centre[0],
+    )
 
-    def _posterior(
-        self, stats: ItemStats, group: np.ndarray, draws: Draws, state: State, calendar: Calendar
-    ) -> Posterior:
-        return dynamics.from_state(stats, group, draws, state, calendar, tuple(self.covariates))
 
-    def _effects(self, posterior: Any) -> pd.DataFrame:
-        shared, effects = posterior.shared, posterior.effects
-        lives = ["permanent", *(f"half-life {life:g}" for life in shared.half_life[1:])]
-        positions = [short for short, _ in effects.calendar.season_names(posterior.season_length)]
-        terms = [
-            f"log {n}" if log else n for n, log in zip(effects.names, effects.logged, strict=True)
-        ]
-        parts = {
-            "memory": (lives, shared.memory),
-            "season": (positions, effects.season),
-            "covariate": (terms, effects.slopes),
-            "death": (["intercept", "silence"], np.array([shared.death, [np.nan] * 2])),
-            "tie": (["to the other"], np.array([[shared.rate_tie], [shared.size_tie]])),
-        }
-        frames = {
-            k: pd.DataFrame(x.T, names, ["occurrence", "size"])
-            for k, (names, x) in parts.items()
-            if names
-        }
-        return pd.concat(frames, names=["effect", "term"])
+def _program(
+    model: DynamicTSBHB, training: Training, found: DynamicEstimate, n_rows: int
+) -> "Program":
+    from tsbhb_pymc.inference.dynamic_hierarchy import program
+
+    return program(
+        found,
+        training.groups.code,
+        n_rows,
+        _SAMPLED,
+        model.priors,
+        training.stats.typical_log_size(),
+    )
+
+
+def restore(model: DynamicTSBHB, stored: Stored) -> Posterior:
+    """Put a saved posterior together again."""
+    return dynamics.restored(stored, tuple(model.covariates))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -10,92 +10,62 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments, display
-from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.core.posterior import (
-    FORECAST_DRAWS,
-    Forecaster,
-    Posterior,
-    Targets,
-    chunks,
-    summarise,
-)
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.fitted import forecasts, stock, updates
-from tsbhb_pymc.inference import diagnostics
-from tsbhb_pymc.inference.result import Inference
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.fitted import forecasts, stock, storage, tables, updates
+from tsbhb_pymc.fitted.record import FitRecord, find_items
+from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models import distributed
-from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import Panel, concatenate
-from tsbhb_pymc.reading.continuation import continuation, ids_like
+from tsbhb_pymc.reading.panels import Panel, public
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from tsbhb_pymc.models.base import Model
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted model. It never changes; `update` returns a new one.
+    """A fitted model. It never changes; `update` returns a new one."""
 
-    Attributes
-    ----------
-    model : TSBHB
-        The specification that was fitted.
-    method : str
-        How it was fitted.
-    notices : tuple of str
-        What was assumed, and any reason for distrust.
-    seconds : float
-        The time that fitting took.
-    calibration : (shift, scale) or None
-        What the model's `calibrate` option chose.
-    """
-
-    model: "Model"
-    method: str
-    notices: tuple[str, ...]
-    seconds: float
-    # The fitted panel and each update's continuation, joined only if the history is asked for.
-    _parts: tuple[Panel, ...]
-    _groups: tuple[str, ...]
-    _posterior: Posterior
-    _record: Mapping[str, np.ndarray]  # as in `Inference`
-    _centre: float  # of the default prior on the location of sizes
-    _whole: bool  # whether all demand so far was in whole numbers
-    _updated: bool = False
-    calibration: Calibration | None = None
+    _record: FitRecord
 
     @property
-    def panel(self) -> Panel:
-        """The history that the fit has seen, updates included."""
-        if not self._joined.has_history:
-            raise InputError(
-                "This needs the history, which a fit from Dask does not hold. Fit a sample of "
-                "the items in memory for it."
-            )
-        return self._joined
+    def model(self) -> Any:
+        """The specification that was fitted."""
+        return self._record.model
+
+    @property
+    def method(self) -> str:
+        """How it was fitted."""
+        return self._record.method
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What was assumed, and any reason for distrust."""
+        return self._record.notices
+
+    @property
+    def seconds(self) -> float:
+        """The time that fitting took."""
+        return self._record.seconds
+
+    @property
+    def calibration(self) -> Calibration | None:
+        """The shift and scale that the model's `calibrate` option chose."""
+        return self._record.calibration
 
     @cached_property
-    def _joined(self) -> Panel:
-        return concatenate(self._parts)
+    def panel(self) -> Panel:
+        """The history that the fit has seen, updates included."""
+        return public(self._record.history)
 
     @property
     def hyperparameters(self) -> pd.DataFrame:
         """By group, the estimates or posterior means, and the number of items."""
-        table = pd.DataFrame(
-            {name: values.mean(axis=0) for name, values in self._posterior.draws.items()},
-            pd.Index(self._groups, name="group"),
-        )
-        table["n_items"] = np.bincount(self._posterior.group, minlength=len(self._groups))
-        return table[table["n_items"] > 0]
+        return tables.hyperparameters(self._record)
 
     @property
     def effects(self) -> pd.DataFrame:
         """What the items of a dynamic model share: memory, season, slopes and tie; else empty."""
-        return self.model._effects(self._posterior)
+        return tables.effects(self._record)
 
     @property
     def items(self) -> pd.DataFrame:
@@ -104,22 +74,7 @@ class Fit:
 
     @cached_property
     def _items(self) -> pd.DataFrame:
-        stats, items = self._posterior.stats, np.arange(self._parts[-1].n_items)
-        width = min(len(self._posterior.draws["alpha"]), FORECAST_DRAWS)
-        by_draw = (self._posterior.estimates(items[rows]) for rows in chunks(len(items), width))
-        pieces = [{name: x.mean(axis=0) for name, x in piece.items()} for piece in by_draw]
-        shrunk = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
-        columns = {
-            "group": np.array(self._groups, object)[self._posterior.group],
-            "n_periods": stats.n,
-            "n_sales": stats.m,
-            "adi": taxonomy.average_demand_interval(stats),
-            "cv2": taxonomy.squared_variation(stats),
-            "p_raw": ratio(stats.m, stats.n, np.nan),
-            **{name: shrunk.pop(name) for name in ("p_prior", "p", "p_weight")},
-            "log_size_raw": np.where(stats.m > 0, stats.log_mean, np.nan),
-        }
-        return pd.DataFrame(columns | shrunk, self._parts[-1].typed_ids())
+        return tables.items(self._record)
 
     def forecast(
         self,
@@ -155,12 +110,11 @@ class Fit:
             A row for each item and period, with the mean in the column named by the alias.
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
-        fit = self if new_items is None else updates.with_unseen(self, new_items)
-        h, latest = arguments.whole_number("h", h), fit._parts[-1]
-        if latest.library == "dask" and X_df is None:
-            return distributed.forecast(fit, h, columns)
-        limits.check_rows(h * latest.n_items, f"A forecast of h={h:,}", 8 + 2 * len(columns.levels))
-        return latest.returned(fit._table(fit._future(h, X_df), columns))
+        record = self._record if new_items is None else updates.with_unseen(self._record, new_items)
+        h = arguments.whole_number("h", h)
+        if record.latest.library == "dask" and X_df is None:
+            return distributed.forecast(record, h, columns)
+        return forecasts.forecast(record, h, columns, X_df)
 
     def fitted_values(
         self,
@@ -181,11 +135,7 @@ class Fit:
             so errors here understate those of a forecast.
         """
         columns = forecasts.Columns.of(self.model.alias, level, quantiles)
-        item, period, demand = self.panel.cells()
-        past = self._posterior.looking_back(self.panel)
-        table = self._table(Targets(item, period), columns, past)
-        table.insert(2, self.panel.names.target, demand)
-        return self.panel.returned(table)
+        return forecasts.fitted_values(self._record, columns)
 
     def sample(
         self, h: int, n_samples: int = 1000, *, X_df: Any = None, random_seed: int | None = None
@@ -210,22 +160,7 @@ class Fit:
         xarray.DataArray
             With the dimensions ``sample``, ``item`` and ``lead``.
         """
-        import xarray as xr
-
-        latest = self._parts[-1]
-        targets = self._future(arguments.whole_number("h", h), X_df)
-        n_samples = arguments.whole_number("n_samples", n_samples)
-        limits.check_rows(n_samples * len(targets), f"Drawing n_samples={n_samples:,}")
-        rng = np.random.default_rng(arguments.seed(random_seed))
-        paths = np.empty((n_samples, len(targets)))
-        for rows in chunks(n_samples, len(targets)):
-            paths[rows] = self._posterior.paths(targets, len(paths[rows]), rng)
-        return xr.DataArray(
-            paths.reshape(n_samples, latest.n_items, h),
-            {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},
-            ("sample", "item", "lead"),
-            name=self.model.alias,
-        )
+        return forecasts.sample(self._record, h, n_samples, X_df, random_seed)
 
     def stock_levels(
         self,
@@ -279,7 +214,7 @@ class Fit:
             "shortage_cost": shortage_cost,
         }
         return stock.stock_levels(
-            self, lead_time, review_period, goals, quantiles, X_df, n_samples, random_seed
+            self._record, lead_time, review_period, goals, quantiles, X_df, n_samples, random_seed
         )
 
     def update(self, new_rows: Any) -> "Fit":
@@ -294,8 +229,7 @@ class Fit:
         -------
         Fit
         """
-        part = continuation(self._parts[-1], new_rows)
-        return updates.continued(self, part, {})
+        return Fit(updates.update(self._record, new_rows))
 
     def diagnostics(self) -> pd.DataFrame:
         """Tell whether the inference can be trusted.
@@ -307,8 +241,7 @@ class Fit:
             advice if not. NUTS has R-hat, ESS, divergences and BFMI; ADVI has the ELBO's last
             change and Pareto k; empirical Bayes has the optimiser's convergence.
         """
-        inference = Inference(self._posterior.draws, self._record)
-        return diagnostics.as_table(diagnostics.diagnose(self.method, inference, self._groups))
+        return tables.diagnostics(self._record)
 
     def to_datatree(
         self,
@@ -352,9 +285,9 @@ class Fit:
             "log_likelihood": log_likelihood,
             "log_prior": log_prior,
         }
-        places = None if items is None else self._places(items)
+        places = None if items is None else find_items(self._record, items)
         rng = np.random.default_rng(arguments.seed(random_seed))
-        return to_datatree(self, places, {name for name in asked if asked[name]}, rng)
+        return to_datatree(self._record, places, {name for name in asked if asked[name]}, rng)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its history to one netCDF file, for `load`.
@@ -364,47 +297,17 @@ class Fit:
         path : path
             An earlier file there is replaced only once the new one is whole.
         """
-        from tsbhb_pymc.fitted.storage import save  # which imports this module
-
-        save(self, path)
+        storage.save(self._record, path)
 
     def __repr__(self) -> str:
-        return display.sections_as_text(*display.overview(self))
+        return display.sections_as_text(*tables.overview(self._record))
 
     def _repr_html_(self) -> str:
-        return display.sections_as_html(*display.overview(self))
+        return display.sections_as_html(*tables.overview(self._record))
 
-    def _places(self, items: Any) -> np.ndarray:
-        """Find items by id."""
-        known = self._parts[-1].ids
-        if isinstance(items, str) and items == "all" and items not in known:
-            return np.arange(len(known))
-        several = isinstance(items, Iterable) and not isinstance(items, str)
-        ids = ids_like(known, pd.Index(list(items) if several else [items]).unique())
-        places = known.get_indexer(ids)
-        if (places < 0).any() or not len(places):
-            raise InputError(
-                f"The fit has no item {listed(ids[places < 0], 3) or 'in an empty list'}. "
-                f"Its items are {listed(known, 3)}."
-            )
-        return places
 
-    def _future(self, h: int | np.ndarray, X_df: Any, items: np.ndarray | None = None) -> Targets:
-        latest = self._parts[-1]
-        targets = forecasts.future(latest, h, np.arange(latest.n_items) if items is None else items)
-        return forecasts.with_covariates(targets, latest, self.model.covariates, X_df)
-
-    def _summarise(
-        self, targets: Targets, quantiles: list[float], source: Forecaster | None = None
-    ) -> np.ndarray:
-        raw = partial(summarise, source or self._posterior, targets)
-        return self.calibration.around(raw, quantiles) if self.calibration else raw(quantiles)
-
-    def _table(
-        self, targets: Targets, columns: forecasts.Columns, source: Forecaster | None = None
-    ) -> pd.DataFrame:
-        latest = self._parts[-1]
-        if columns.alias in latest.names:
-            raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
-        summary = self._summarise(targets, columns.quantiles, source)
-        return latest.table(targets.item, targets.period, columns.label(summary))
+def record_of(fit: Any) -> FitRecord:
+    """Give the record behind an argument that must be a `Fit`."""
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be a Fit, as model.fit returns, not a {type(fit).__name__}.")
+    return fit._record

@@ -10,26 +10,29 @@ import numpy as np
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import calibration
 from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.posterior import Draws, Posterior, Targets
+from tsbhb_pymc.core.posterior import Draws, Posterior, Stored, Targets
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.fitted.forecasts import summary
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import empirical_bayes
+from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, announce, muted
-from tsbhb_pymc.models.base import Model, Problem, Run, State
-from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Panel
-from tsbhb_pymc.reading.panels import as_panel
+from tsbhb_pymc.models.base import Model, settle_options
+from tsbhb_pymc.models.training import Training, begin, conclude
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
 _PAPER_SEED = 42
+_BOOTSTRAP_UNUSED = (
+    "Full Bayes carries the hyperparameters' uncertainty itself, so bootstrap is unused."
+)
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class TSBHB(Model):
             arguments.one_of(switch, getattr(self, switch), [True, False])
         if self.size == "gamma" and not (self.pool_size and self.process_variance):
             raise InputError('pool_size and process_variance apply only to size="lognormal".')
-        super().__post_init__()
+        settle_options(self, self._sampled)
         if self.variance_prior_df != np.inf:
             arguments.between("variance_prior_df", self.variance_prior_df, 0, np.inf)
 
@@ -119,74 +122,78 @@ class TSBHB(Model):
         pymc.Model
             With the dimension ``group``, and if written out also ``item`` and ``sale``.
         """
-        from tsbhb_pymc.inference import group_models as hierarchy
+        from tsbhb_pymc.inference import group_models
 
-        problem = self._problem(data if collapsed else as_panel(data))
-        code, names = problem.groups.code, problem.groups.in_use
-        members = problem.members.first(len(names))
+        training = Training.of(data, self.pooling, needs_history=self.calibrate or not collapsed)
+        code, names = training.groups.code, training.groups.in_use
+        members = training.members.first(len(names))
         if collapsed:
-            return hierarchy.tabulated(problem.stats, members, self._sampled, self.priors).model(
-                names
-            )
-        return hierarchy.written_out(
-            problem.panel, members, code, names, self._sampled, self.priors
+            program = group_models.tabulated(training.stats, members, self._sampled, self.priors)
+            return program.model(names)
+        return group_models.written_out(
+            training.panel, members, code, names, self._sampled, self.priors
         )
+
+    def infer(self, data: Any, method: Method) -> FitRecord:
+        """Do the work of `fit`."""
+        training = Training.of(data, self.pooling, needs_history=self.calibrate)
+        if self.bootstrap and method.name != "eb":
+            announce([_BOOTSTRAP_UNUSED])
+        record = self._uncalibrated(training, method)
+        if not self.calibrate:
+            return record
+        return replace(record, calibration=self._calibration(training.panel, method))
 
     @property
     def _sampled(self) -> tuple[str, ...]:
         spreads = ("shape", "a") if self.size == "gamma" else ("tau", "sigma")
         return ("p_mean", "concentration", "mu0", *spreads)
 
-    @property
-    def _needs_history(self) -> bool:
-        return self.calibrate
+    def _uncalibrated(self, training: Training, method: Method) -> FitRecord:
+        begin(self, training, method)
+        stats, members = training.stats, training.members
+        if method.name == "eb":
+            seed = _PAPER_SEED if method.seed is None else method.seed
+            inference = empirical_bayes.infer(stats, members, self.size, self.bootstrap, seed)
+        else:
+            from tsbhb_pymc.inference.group_models import tabulated
 
-    def _fitted(self, problem: Problem, run: Run) -> Fit:
-        if self.bootstrap and run.method != "eb":
-            announce(
-                [
-                    (
-                        "Full Bayes carries the hyperparameters' uncertainty itself, so bootstrap "
-                        "is unused."
-                    )
-                ]
-            )
-        fit = super()._fitted(problem, run)
-        return (
-            replace(fit, calibration=self._calibration(problem.panel, run))
-            if self.calibrate
-            else fit
-        )
+            inference = method.sample(tabulated(stats, members, self._sampled, self.priors))
+        posterior = _posterior(self, stats, training.groups.code, inference.draws, training.whole)
+        return conclude(self, training, method, inference, posterior)
 
-    def _calibration(self, panel: Panel, run: Run) -> calibration.Calibration:
+    def _calibration(self, panel: SparsePanel, method: Method) -> calibration.Calibration:
         origin = panel.origin(calibration.FITTED_SHARE)
         item, period, y = panel.window(origin, panel.stop).cells()
         usable = ~np.isnan(y) & (origin > panel.start)[item]
         if not usable.any():
             raise InputError("The histories are too short to calibrate on. Set calibrate=False.")
         with muted():
-            earlier = super()._fitted(self._problem(panel.window(panel.start, origin)), run)
-        quantiles = earlier._summarise(Targets(item, period)[usable], calibration.LEVELS)[2:]
+            early = Training.of(panel.window(panel.start, origin), self.pooling, needs_history=True)
+            earlier = self._uncalibrated(early, method)
+        quantiles = summary(earlier, Targets(item, period)[usable], calibration.LEVELS)[2:]
         return calibration.calibrate(y[usable], quantiles)
 
-    def _infer(self, problem: Problem, run: Run) -> tuple[Inference, State]:
-        if run.method == "eb":
-            seed = _PAPER_SEED if run.seed is None else run.seed
-            return empirical_bayes.infer(
-                problem.stats, problem.members, self.size, self.bootstrap, seed
-            ), {}
-        from tsbhb_pymc.inference.group_models import tabulated
 
-        return run.sample(tabulated(problem.stats, problem.members, self._sampled, self.priors)), {}
+def _posterior(
+    model: TSBHB, stats: ItemStats, group: np.ndarray, draws: Draws, whole: bool
+) -> Posterior:
+    log_normal = partial(
+        LogNormalSizes,
+        prior_df=model.variance_prior_df,
+        pooled=model.pool_size,
+        process_variance=model.process_variance,
+    )
+    return StaticPosterior(
+        stats=stats,
+        group=group,
+        draws=draws,
+        whole=whole,
+        sizes=GammaSizes if model.size == "gamma" else log_normal,
+        pool_occurrence=model.pool_occurrence,
+    )
 
-    def _posterior(
-        self, stats: ItemStats, group: np.ndarray, draws: Draws, state: State, calendar: Calendar
-    ) -> Posterior:
-        log_normal = partial(
-            LogNormalSizes,
-            prior_df=self.variance_prior_df,
-            pooled=self.pool_size,
-            process_variance=self.process_variance,
-        )
-        sizes = GammaSizes if self.size == "gamma" else log_normal
-        return StaticPosterior(stats, group, draws, sizes, self.pool_occurrence)
+
+def restore(model: TSBHB, stored: Stored) -> Posterior:
+    """Put a saved posterior together again."""
+    return _posterior(model, stored.stats, stored.group, stored.draws, stored.whole)

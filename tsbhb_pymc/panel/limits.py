@@ -7,10 +7,6 @@ from tsbhb_pymc.messages import InputError
 MAX_EMPTY_YEARS = 20
 MAX_PERIODS = 200_000
 MAX_ROWS = 200_000_000
-MAX_SHEET_CELLS = 100_000_000
-# Sales files pack to between a fifth and a hundredth of their size.
-MAX_UNPACKING = 200
-ALWAYS_UNPACKED = 256 * 2**20
 
 
 def too_far(years: float) -> str:
@@ -40,17 +36,3 @@ def check_rows(rows: int, work: str, numbers_a_row: int = 1) -> None:
     raise InputError(
         f"{work} would take {problem}. Ask for fewer periods or items, or use a coarser freq=."
     )
-
-
-def most_unpacked(packed: int) -> int:
-    """Give the most bytes that a file of this size may unpack to."""
-    return int(min(max(ALWAYS_UNPACKED, MAX_UNPACKING * packed), physical_memory() / 3))
-
-
-def check_unpacked(unpacked: int, packed: int) -> None:
-    """Refuse a file that unpacks to far too much."""
-    if unpacked > most_unpacked(packed):
-        raise InputError(
-            f"The file unpacks to more than {most_unpacked(packed) / 1e6:,.0f} MB, the limit for "
-            "its size. If it really is sales, give it as plain CSV or as Parquet."
-        )

@@ -1,8 +1,8 @@
-"""The `Panel`: demand histories of many items, stored sparsely."""
+"""Demand histories of many items, stored sparsely."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -28,7 +28,7 @@ def spread(start: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return item, np.arange(len(item)) + np.repeat(start - (np.cumsum(length) - length), length)
 
 
-def affordable(cells_by_item: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
+def sample_of_items(cells_by_item: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
     """Mark a random sample of items with about `most` cells, or all if they have fewer."""
     order = rng.permutation(len(cells_by_item))
     keep = np.zeros(len(order), bool)
@@ -36,21 +36,16 @@ def affordable(cells_by_item: np.ndarray, most: int, rng: np.random.Generator) -
     return keep
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Panel:
-    """Demand histories of many items.
+def too_short_notice(n_items: int) -> str:
+    """Say that a split left items out."""
+    return f"Left out {counted(n_items, 'item')} too short for the split."
 
-    Make one with `read_panel` or `Panel.from_frame`. Only sales and unobserved periods are
-    stored; every other period of an item's span is a zero.
 
-    Attributes
-    ----------
-    ids : pandas.Index
-        The items, sorted.
-    attributes : pandas.DataFrame
-        Columns that are constant within an item, indexed like `ids`.
-    notices : tuple of str
-        What was guessed, dropped or filled on reading.
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SparsePanel:
+    """Demand histories of many items. The public `Panel` adds the ways to read one.
+
+    Only sales and unobserved periods are stored; every other period of an item's span is a zero.
     """
 
     ids: pd.Index
@@ -73,26 +68,6 @@ class Panel:
     library: str = "pandas"  # in which tables are returned
     reading: Mapping[str, Any] = field(default_factory=dict)  # options that later rows share
     has_history: bool = True  # which stays on the workers of a Dask fit
-
-    @classmethod
-    def from_frame(cls, frame: Any, **options: Any) -> "Panel":
-        """Make a panel from a sales log, a long table or a table with one row an item.
-
-        Parameters
-        ----------
-        frame : DataFrame
-            From pandas, polars, Arrow or Dask.
-        **options
-            The keywords of `read_panel`, other than those about files.
-
-        Returns
-        -------
-        Panel
-            For a Dask frame, a lazy stand-in that only `TSBHB.fit` takes.
-        """
-        from tsbhb_pymc.reading.panels import frame_to_panel  # which imports this module
-
-        return frame_to_panel(frame, **options)
 
     @property
     def n_items(self) -> int:
@@ -142,7 +117,7 @@ class Panel:
 
     def split(
         self, h: int | None = None, *, train_fraction: float | None = None, min_length: int = 1
-    ) -> tuple["Panel", "Panel"]:
+    ) -> tuple[Self, Self]:
         """Split each item's history into an earlier and a later part.
 
         Parameters
@@ -173,7 +148,7 @@ class Panel:
         # The nudge keeps 0.29 * 100 from rounding down to 28.
         return self.start + np.floor(self.length * share + 1e-9).astype(np.int64)
 
-    def split_at(self, origin: np.ndarray, min_length: int) -> tuple["Panel", "Panel"]:
+    def split_at(self, origin: np.ndarray, min_length: int) -> tuple[Self, Self]:
         """Split each item before its `origin`."""
         long_enough = self.length >= arguments.whole_number("min_length", min_length)
         keep = long_enough & (origin > self.start)
@@ -184,7 +159,7 @@ class Panel:
             )
         kept, origin = self.take(keep), origin[keep]
         if not keep.all():
-            notice = f"Left out {counted(int((~keep).sum()), 'item')} too short for the split."
+            notice = too_short_notice(self.n_items - kept.n_items)
             announce([notice])
             kept = replace(kept, notices=(*kept.notices, notice))
         return kept.window(kept.start, origin), kept.window(origin, kept.stop)
@@ -218,7 +193,7 @@ class Panel:
         """Give the ids in the type of the user's id column."""
         return self.ids.astype(self.id_dtype).rename(self.names.id)
 
-    def take(self, keep: np.ndarray) -> "Panel":
+    def take(self, keep: np.ndarray) -> Self:
         """Keep the items that a boolean mask marks."""
         if keep.all():
             return self
@@ -235,7 +210,7 @@ class Panel:
             covariates={k: x[np.repeat(keep, self.length)] for k, x in self.covariates.items()},
         )
 
-    def window(self, start: np.ndarray, stop: np.ndarray) -> "Panel":
+    def window(self, start: np.ndarray, stop: np.ndarray) -> Self:
         """Cut each item to its periods from `start` up to `stop`, which may leave none."""
         start = np.clip(start, self.start, self.stop)
         stop = np.clip(stop, start, self.stop)
@@ -253,7 +228,7 @@ class Panel:
         )
 
 
-def concatenate(parts: Sequence[Panel]) -> Panel:
+def concatenate[P: SparsePanel](parts: Sequence[P]) -> P:
     """Join panels, each of which holds all items of the one before and continues it."""
     last = parts[-1]
     if len(parts) == 1:

@@ -7,10 +7,13 @@ from matplotlib.axes import Axes
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.fitted.forecasts import summary
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
 _BINS = 10
+_SIZE = (4.6, 4.2)
 
 
 def reliability(fit: Fit, test: Any, kind: str = "occurrence", *, ax: Axes | None = None) -> Axes:
@@ -31,10 +34,16 @@ def reliability(fit: Fit, test: Any, kind: str = "occurrence", *, ax: Axes | Non
     Axes
     """
     arguments.one_of("kind", kind, ["occurrence", "quantiles"])
-    held = Holdout.of(fit, test).sample()
-    ax = style.axes(ax, (4.6, 4.2))
+    record = record_of(fit)
+    held = Holdout.of(record, test)
+    return draw_reliability(style.axes(ax, _SIZE), record, held, kind)
+
+
+def draw_reliability(ax: Axes, record: FitRecord, held: Holdout, kind: str) -> Axes:
+    """Draw `reliability` of periods that are lined up already."""
+    held = held.sample()
     if kind == "occurrence":
-        chance = fit._summarise(held.targets, [])[1]
+        chance = summary(record, held.targets, [])[1]
         edges = np.unique(np.quantile(chance, np.linspace(0, 1, _BINS + 1)[1:-1]))
         _, place = np.unique(np.digitize(chance, edges), return_inverse=True)
         said, seen = (np.bincount(place, x) / np.bincount(place) for x in (chance, held.y > 0))
@@ -42,7 +51,7 @@ def reliability(fit: Fit, test: Any, kind: str = "occurrence", *, ax: Axes | Non
         labels = "forecast chance of a sale", "share of periods with a sale"
     else:
         levels = np.arange(1, 20) / 20
-        quantiles = fit._summarise(held.targets, list(levels))[2:]
+        quantiles = summary(record, held.targets, list(levels))[2:]
         ax.plot(
             levels,
             (held.y <= quantiles).mean(axis=1),
@@ -51,7 +60,7 @@ def reliability(fit: Fit, test: Any, kind: str = "occurrence", *, ax: Axes | Non
             markersize=4,
             label="plain",
         )
-        fair = (held.pit(fit) <= levels[:, None]).mean(axis=1)
+        fair = (held.pit(record) <= levels[:, None]).mean(axis=1)
         ax.plot(levels, fair, "o-", color=style.BLUE, markersize=4, label="ties shared out")
         labels = "quantile level", "share of demand at or below"
     style.diagonal(ax)
@@ -75,8 +84,14 @@ def pit(fit: Fit, test: Any, *, ax: Axes | None = None) -> Axes:
     -------
     Axes
     """
-    density, edges = np.histogram(Holdout.of(fit, test).sample().pit(fit), 20, (0, 1), density=True)
-    ax = style.axes(ax, (4.6, 4.2))
+    record = record_of(fit)
+    held = Holdout.of(record, test)
+    return draw_pit(style.axes(ax, _SIZE), record, held)
+
+
+def draw_pit(ax: Axes, record: FitRecord, held: Holdout) -> Axes:
+    """Draw `pit` of periods that are lined up already."""
+    density, edges = np.histogram(held.sample().pit(record), 20, (0, 1), density=True)
     ax.bar(edges[:-1], density, np.diff(edges), align="edge", color=style.SKY, edgecolor="white")
     ax.axhline(1, color=style.INK, linewidth=0.8, linestyle="--", label="calibrated")
     labels = "Randomised PIT", "place of demand in its forecast distribution", "density"

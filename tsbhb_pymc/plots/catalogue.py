@@ -14,7 +14,7 @@ from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.posterior import thinned
 from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.messages import InputError, counted, listed
-from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
 
@@ -122,6 +122,7 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
     -------
     Figure
     """
+    record = record_of(fit)
     items, sizes = fit.items, fit.hyperparameters["n_items"]
     largest = list(sizes.sort_values(ascending=False, kind="stable").index[:6])
     groups = [str(group) for group in np.atleast_1d(groups)] if groups else largest
@@ -129,14 +130,14 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
         raise InputError(f"The fit has no group {listed(unknown)}. It has {listed(sizes.index)}.")
     figure, rows = style.grid(len(groups), 2, (8.0, 0.4 + 1.8 * len(groups)))
     for (left, right), group in zip(rows, groups, strict=True):
-        place = fit._groups.index(group)
+        place = record.groups.index(group)
         # The pool is fitted to all items, whichever of them use it.
-        own = items if group == fit._groups[-1] else items[items["group"] == group]
-        hyper = {k: x[:, [place]] for k, x in thinned(fit._posterior.draws, 100).items()}
+        own = items if group == record.groups[-1] else items[items["group"] == group]
+        hyper = {k: x[:, [place]] for k, x in thinned(record.posterior.draws, 100).items()}
         edges = _histogram(left, own["p_raw"], (0, 1), 1 / max(own["n_periods"].median(), 1))
         _prior(left, edges, stats.beta.cdf(edges, hyper["alpha"], hyper["beta"]))
         edges = _histogram(right, own["log_size_raw"], (-np.inf, np.inf), 0)
-        _prior(right, edges, fit._posterior.prior_log_size_cdf(place, edges))
+        _prior(right, edges, record.posterior.prior_log_size_cdf(place, edges))
         title = f"{style.label(group)}: {counted(len(own), 'item')}"
         style.finish(left, title, "chance of a sale", "share of items", [])
         style.finish(right, "", "mean log size", "", None if group == groups[0] else [])

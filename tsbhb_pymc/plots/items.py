@@ -10,20 +10,21 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted import forecasts
-from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.fitted.forecasts import Columns, future, summary
+from tsbhb_pymc.fitted.record import find_items
+from tsbhb_pymc.models.fit import Fit, record_of
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.plots import style
 
 _FOREST_ITEMS = 20
 
 
-def _times(panel: Panel, periods: np.ndarray) -> np.ndarray:
+def _times(panel: SparsePanel, periods: np.ndarray) -> np.ndarray:
     times = panel.calendar.times(periods)
     return times if panel.calendar.unit == "integer" else times.astype("datetime64[D]")
 
 
-def draw_sales(ax: Axes, panel: Panel, place: int) -> None:
+def draw_sales(ax: Axes, panel: SparsePanel, place: int) -> None:
     """Draw one item's sales as stems, over a line where it was observed."""
     _, period, demand = panel.take(np.arange(panel.n_items) == place).cells()
     times, sold = _times(panel, period), demand > 0
@@ -65,15 +66,16 @@ def history(
     -------
     Axes
     """
-    panel, place = fit.panel, int(fit._places([item])[0])
-    columns = forecasts.Columns.of("mean", level, None)
-    held = Holdout.of(fit, test) if test is not None else None
+    record = record_of(fit)
+    panel, place = record.history, int(find_items(record, [item])[0])
+    columns = Columns.of("mean", level, None)
+    held = Holdout.of(record, test) if test is not None else None
     if held and h is None and (held.targets.item == place).any():
         targets = held.targets[held.targets.item == place]
     else:
         h = max(int(panel.length[place]) // 4, 2) if h is None else arguments.whole_number("h", h)
-        targets = fit._future(h, X_df, np.array([place]))
-    forecast = columns.label(fit._summarise(targets, columns.quantiles))
+        targets = future(record, h, X_df, np.array([place]))
+    forecast = columns.label(summary(record, targets, columns.quantiles))
 
     ax, times = style.axes(ax, (8.0, 3.4)), _times(panel, targets.period)
     draw_sales(ax, panel, place)
@@ -119,7 +121,7 @@ def forest(
     if items is None:
         ranks = np.linspace(0, len(table) - 1, min(len(table), _FOREST_ITEMS)).astype(int)
         items = table.index[np.argsort(table[column].to_numpy())[ranks]]
-    table = table.iloc[fit._places(items)]
+    table = table.iloc[find_items(record_of(fit), items)]
     posterior = fit.to_datatree(table.index, random_seed=0).posterior
     draws, raw = posterior["p" if kind == "occurrence" else "mu"], table[f"{column}_raw"]
     if kind == "size":

@@ -7,35 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import Panel, spread
+from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all
 from tsbhb_pymc.reading.panels import frame_table
 from tsbhb_pymc.reading.rows.assembly import Lines
-from tsbhb_pymc.reading.rows.side_columns import as_text
 from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
-def ids_like(known: pd.Index, ids: pd.Index) -> pd.Index:
-    """Give ids the type of the `known` ones, so that 7 and "7" are one item."""
-    if known.dtype.kind not in "iuf":
-        if ids.inferred_type == "string":
-            return ids.astype(object)
-        return pd.Index([as_text(value) for value in ids.tolist()], dtype=object)
-    numbers = pd.to_numeric(ids, errors="coerce")
-    if ids.dtype.kind not in "iuf" and list(map(as_text, numbers.tolist())) != list(map(str, ids)):
-        raise InputError(
-            f"The fitted ids are numbers, but these are text: {listed(ids, 3)}. "
-            "Use one type of id throughout."
-        )
-    return numbers
-
-
-def on_calendar(earlier: Panel, rows: Any) -> Panel:
+def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
     """Read a frame or a panel with the column names and the calendar of an earlier panel."""
-    if isinstance(rows, Panel):
+    if isinstance(rows, SparsePanel):
         if rows.calendar.same_grid(earlier.calendar):
             return rows
         if rows.calendar.days > earlier.calendar.days and rows.calendar.unit != "integer":
@@ -54,7 +39,7 @@ def on_calendar(earlier: Panel, rows: Any) -> Panel:
     return table.to_panel(earlier.calendar)
 
 
-def continuation(earlier: Panel, rows: Any) -> Panel:
+def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
     """Make the panel that takes every item, old and new, from where `earlier` left it.
 
     The two together mean what their rows would mean in one table.
@@ -83,7 +68,7 @@ def continuation(earlier: Panel, rows: Any) -> Panel:
         )
     end = earlier.end or later.end
     lines = Lines(new[later.item], later.period, later.value)
-    if skipped.any() and isinstance(rows, Panel) and end != "panel":
+    if skipped.any() and isinstance(rows, SparsePanel) and end != "panel":
         # A panel has filled its own zeros, so what lies before it was not observed.
         item, period = spread(start[new], skipped)
         lines = Lines(
@@ -125,7 +110,7 @@ def _fits(ids: pd.Index, dtype: str) -> bool:
     )
 
 
-def _check_near(earlier: Panel, later: Panel) -> None:
+def _check_near(earlier: SparsePanel, later: SparsePanel) -> None:
     """Refuse rows so far from the fit's that their year must be mistyped."""
     gap, calendar = int(later.start.min() - earlier.stop.max()), earlier.calendar
     years = gap * calendar.days / 365.25
@@ -138,24 +123,26 @@ def _check_near(earlier: Panel, later: Panel) -> None:
         raise InputError(f"The first new row, {calendar.describe(later.start.min())}, {problem}")
 
 
-def with_new_items(earlier: Panel, new_ids: pd.Index) -> Panel:
+def with_new_items(earlier: SparsePanel, new_ids: pd.Index) -> SparsePanel:
     """Make a continuation with no periods, in which new items start where the panel ends."""
     stop = np.full(len(new_ids), earlier.stop.max())
     nothing = np.empty(0, np.int64)
-    later = Panel(
-        new_ids,
-        earlier.calendar,
-        stop,
-        stop,
-        nothing,
-        nothing,
-        np.empty(0),
-        pd.DataFrame(index=new_ids),
+    later = SparsePanel(
+        ids=new_ids,
+        calendar=earlier.calendar,
+        start=stop,
+        stop=stop,
+        item=nothing,
+        period=nothing,
+        value=np.empty(0),
+        attributes=pd.DataFrame(index=new_ids),
     )
     return continuation(earlier, later)
 
 
-def _attributes(earlier: Panel, later: Panel, ids: pd.Index, later_ids: pd.Index) -> pd.DataFrame:
+def _attributes(
+    earlier: SparsePanel, later: SparsePanel, ids: pd.Index, later_ids: pd.Index
+) -> pd.DataFrame:
     if len(ids) == earlier.n_items:
         return earlier.attributes
     given = later.attributes.reindex(later.ids).set_axis(later_ids)
@@ -169,7 +156,7 @@ def _attributes(earlier: Panel, later: Panel, ids: pd.Index, later_ids: pd.Index
     return pd.DataFrame(columns).reindex(ids)
 
 
-def _covariates(part: Panel, later: Panel, new: np.ndarray) -> dict[str, np.ndarray]:
+def _covariates(part: SparsePanel, later: SparsePanel, new: np.ndarray) -> dict[str, np.ndarray]:
     """Carry on the earlier covariates. A few new rows make one look constant within items."""
     covariates = {}
     for name in part.covariates:

@@ -8,9 +8,56 @@ import pyarrow as pa
 
 from tsbhb_pymc.messages import InputError, announce, listed
 from tsbhb_pymc.panel.frames import Native, is_dask
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.formats.files import Source, read_table
 from tsbhb_pymc.reading.rows.tables import Options, Table
+
+
+class Panel(SparsePanel):
+    """Demand histories of many items.
+
+    Make one with `read_panel` or `Panel.from_frame`. Only sales and unobserved periods are
+    stored; every other period of an item's span is a zero.
+
+    Attributes
+    ----------
+    ids : pandas.Index
+        The items, sorted.
+    attributes : pandas.DataFrame
+        Columns that are constant within an item, indexed like `ids`.
+    notices : tuple of str
+        What was guessed, dropped or filled on reading.
+    """
+
+    @classmethod
+    def from_frame(cls, frame: Any, **options: Any) -> Any:
+        """Make a panel from a sales log, a long table or a table with one row an item.
+
+        Parameters
+        ----------
+        frame : DataFrame
+            From pandas, polars, Arrow or Dask.
+        **options
+            The keywords of `read_panel`, other than those about files.
+
+        Returns
+        -------
+        Panel
+            For a Dask frame, a lazy stand-in that only `TSBHB.fit` takes.
+        """
+        known = [option.name for option in fields(Options)]
+        if unknown := options.keys() - known:
+            raise InputError(f"Unknown option {listed(unknown)}. The options are {listed(known)}.")
+        if is_dask(frame):
+            return DaskPanel(frame, Options(**options))
+        return _announced(frame_table(frame, Options(**options)).to_panel())
+
+
+def public(panel: SparsePanel) -> Panel:
+    """Give a panel the class that users know."""
+    if isinstance(panel, Panel):
+        return panel
+    return Panel(**{field.name: getattr(panel, field.name) for field in fields(panel)})
 
 
 def read_panel(
@@ -81,27 +128,19 @@ class DaskPanel:
     options: Options
 
 
-def frame_to_panel(frame: Any, **options: Any) -> Any:
-    """Do the work of `Panel.from_frame`."""
-    known = [option.name for option in fields(Options)]
-    if unknown := options.keys() - known:
-        raise InputError(f"Unknown option {listed(unknown)}. The options are {listed(known)}.")
-    if is_dask(frame):
-        return DaskPanel(frame, Options(**options))
-    return _announced(frame_table(frame, Options(**options)).to_panel())
-
-
 def frame_table(frame: Any, options: Options) -> Table:
     """Wrap a user's frame for reading."""
     native = Native.of(frame.frame if isinstance(frame, DaskPanel) else frame)
     return Table(native.frame, options, library=native.library, date_columns=native.dates)
 
 
-def as_panel(data: Any) -> Panel:
+def as_panel(data: Any) -> SparsePanel:
     """Accept a panel, or a frame that is in memory."""
-    return data if isinstance(data, Panel) else _announced(frame_table(data, Options()).to_panel())
+    if isinstance(data, SparsePanel):
+        return data
+    return _announced(frame_table(data, Options()).to_panel())
 
 
-def _announced(panel: Panel) -> Panel:
+def _announced(panel: SparsePanel) -> Panel:
     announce(panel.notices)
-    return panel
+    return public(panel)

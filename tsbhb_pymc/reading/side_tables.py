@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.continuation import ids_like
 from tsbhb_pymc.reading.formats.files import read_table
 from tsbhb_pymc.reading.layout.columns import find_column, key_column
 from tsbhb_pymc.reading.panels import frame_table
@@ -19,7 +19,7 @@ from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
 @dataclass(frozen=True)
-class Keyed:
+class SideTable:
     """A table whose rows are matched to a panel's items and periods."""
 
     name: str
@@ -29,7 +29,7 @@ class Keyed:
     known: np.ndarray  # the rows of `keys`, which are those of the panel's items
 
     @classmethod
-    def of(cls, source: Any, panel: Panel, name: str) -> "Keyed":
+    def of(cls, source: Any, panel: SparsePanel, name: str) -> "SideTable":
         """Read a frame or a file. `name` is the argument that it came in."""
         read = read_table if isinstance(source, str | PathLike) else frame_table
         table = read(source, Options())

@@ -1,71 +1,20 @@
-"""Writing files so that a failure leaves the earlier file whole."""
+"""Tables as CSV, Parquet or a workbook, in which users' text stays text."""
 
 import io
 import os
-import secrets
-import shutil
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import datetime
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.frames import Native
+from tsbhb_pymc.writing.destination import atomic
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
 _SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
-
-
-def checked_path(path: str | os.PathLike[str]) -> Path:
-    """Expand a path, and refuse one that the system cannot even look up."""
-    try:
-        found = Path(path).expanduser()
-        found.resolve().exists()
-    except (OSError, RuntimeError, TypeError, ValueError) as error:
-        reason = getattr(error, "strerror", None) or error
-        raise InputError(f"{str(path)[:80]!r} is not a usable path: {reason}. Check it.") from error
-    return found
-
-
-def check_destination(path: str | os.PathLike[str], *inputs: str | os.PathLike[str]) -> Path:
-    """Refuse a path that cannot be written, or that is one of the inputs under any name."""
-    target = checked_path(path).resolve()
-    if target.is_dir():
-        raise InputError(f"{str(path)!r} is a folder. Give the name of a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"The folder of {str(path)!r} does not exist. Create it first.")
-    for source in inputs:
-        other = checked_path(source).resolve()
-        if other == target or (target.exists() and other.exists() and target.samefile(other)):
-            raise InputError(
-                f"{str(path)!r} is an input file or another output. Choose another name."
-            )
-    return target
-
-
-@contextmanager
-def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Give a temporary path that takes the place of `path` once it is written whole."""
-    target = check_destination(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{str(path)!r} is not a regular file. Choose another name.")
-    draft = target.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        yield draft
-        with draft.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
-    except OSError as error:
-        raise InputError(f"Cannot write {str(path)!r}: {error.strerror or error}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def table_format(path: str | os.PathLike[str]) -> str:

@@ -8,7 +8,6 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from os import PathLike
-from pathlib import Path
 from typing import IO, Any
 
 import pandas as pd
@@ -16,12 +15,13 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from tsbhb_pymc.messages import InputError, MissingFileError, listed
-from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.frames import Native, from_arrow
+from tsbhb_pymc.panel.limits import check_rows
+from tsbhb_pymc.paths import existing
+from tsbhb_pymc.reading.formats import limits
 from tsbhb_pymc.reading.formats.delimited import read_delimited, to_utf8
 from tsbhb_pymc.reading.formats.workbooks import is_workbook, read_workbook
 from tsbhb_pymc.reading.rows.tables import Options, Table
-from tsbhb_pymc.writing.tables import checked_path
 
 Source = str | PathLike[str] | IO[bytes] | IO[str]
 _DAMAGE = (
@@ -33,14 +33,6 @@ _DAMAGE = (
     RuntimeError,
     ValueError,
 )
-
-
-def existing(path: str | PathLike[str]) -> Path:
-    """Return the path if something is there."""
-    found = checked_path(path)
-    if not found.exists():
-        raise MissingFileError(f"There is no file {str(path)!r}. Check the path.")
-    return found
 
 
 def read_table(
@@ -120,7 +112,7 @@ def _unpack(data: bytes) -> bytes:
 def _read_parquet(data: bytes) -> pd.DataFrame:
     try:
         file = pyarrow.parquet.ParquetFile(pa.BufferReader(data))
-        limits.check_rows(file.metadata.num_rows, "Reading the file", 4 * file.metadata.num_columns)
+        check_rows(file.metadata.num_rows, "Reading the file", 4 * file.metadata.num_columns)
         table = file.read()
         table.validate(full=True)
         frame = from_arrow(table)

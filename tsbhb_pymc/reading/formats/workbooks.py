@@ -8,9 +8,10 @@ import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.labels import simplified
+from tsbhb_pymc.reading.formats import limits
 from tsbhb_pymc.reading.formats.delimited import HEAD_ROWS, find_header, named
-from tsbhb_pymc.reading.layout.columns import is_known, period_columns, simplified
+from tsbhb_pymc.reading.layout.columns import is_known, period_columns
 
 Rows = list[list]
 

@@ -4,11 +4,11 @@ import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.reading.cells.spellings import by_format, spell
 
 # Patterns for each role's usual names, the surest first. Two columns of one rank are ambiguous.
@@ -49,12 +49,6 @@ class Layout:
     time: Hashable | None = None
     target: Hashable | None = None
     periods: tuple[Hashable, ...] = ()
-
-
-@lru_cache(maxsize=8192, typed=True)
-def simplified(name: object) -> str:
-    """Reduce a header to lower-case letters and digits."""
-    return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
 def is_known(name: object, roles: Iterable[str] = _USUAL) -> bool:

@@ -6,23 +6,19 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel.sparse import Panel
+from tsbhb_pymc.panel.labels import as_text
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, numbers_if_all
 
 
-def as_text(value: object) -> str:
-    """Write a label as text. A spreadsheet's 7.0 was typed as 7."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
 def side_columns(
-    panel: Panel,
+    panel: SparsePanel,
     side: pd.DataFrame,
     item: np.ndarray,
     period: np.ndarray | None,
     marks: tuple[str | None, str | None],
-) -> Panel:
+) -> SparsePanel:
     """Keep columns that are constant within items as attributes.
 
     Given each row's `period`, numeric columns that vary are kept as covariates.
@@ -58,7 +54,7 @@ def side_columns(
     return replace(panel, attributes=pd.DataFrame(attributes, panel.ids), covariates=covariates)
 
 
-def _by_cell(panel: Panel, item: np.ndarray, period: np.ndarray, x: np.ndarray) -> np.ndarray:
+def _by_cell(panel: SparsePanel, item: np.ndarray, period: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Average a column over the lines of each item and period."""
     rows = (period >= panel.start[item]) & ~np.isnan(x)
     cell, size = panel.position(item[rows], period[rows]), int(panel.length.sum())

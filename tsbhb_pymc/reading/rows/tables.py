@@ -13,7 +13,8 @@ import pyarrow.compute as pc
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Names, Panel
+from tsbhb_pymc.panel.labels import as_text
+from tsbhb_pymc.panel.sparse import Names, SparsePanel
 from tsbhb_pymc.reading.cells.dates import parse_times
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers
@@ -22,7 +23,7 @@ from tsbhb_pymc.reading.layout.columns import Layout, is_known, recognise
 from tsbhb_pymc.reading.layout.totals import drop_filler
 from tsbhb_pymc.reading.rows import timeline
 from tsbhb_pymc.reading.rows.assembly import Lines, assemble
-from tsbhb_pymc.reading.rows.side_columns import as_text, side_columns
+from tsbhb_pymc.reading.rows.side_columns import side_columns
 
 
 @dataclass(frozen=True)
@@ -166,7 +167,7 @@ class Table:
         calendar = calendar or timeline.choose_calendar(times, options.freq, self.notices)
         return timeline.place(cells, times, calendar), calendar
 
-    def to_panel(self, calendar: Calendar | None = None) -> Panel:
+    def to_panel(self, calendar: Calendar | None = None) -> SparsePanel:
         """Read the whole table, on the `calendar` of earlier data if there is one."""
         layout, continuing = self.layout(), calendar is not None
         frame = self.frame
@@ -216,14 +217,14 @@ class Table:
             calendar = replace(calendar, style="date")
         self.is_log = built.is_log
         keys = (id_column.name, layout.time, layout.target)
-        panel = Panel(
-            ids,
-            calendar,
-            built.start,
-            built.stop,
-            built.lines.item,
-            built.lines.period,
-            built.lines.value,
+        panel = SparsePanel(
+            ids=ids,
+            calendar=calendar,
+            start=built.start,
+            stop=built.stop,
+            item=built.lines.item,
+            period=built.lines.period,
+            value=built.lines.value,
             attributes=pd.DataFrame(index=ids),
             names=Names(*(d if k is None else str(k) for k, d in zip(keys, Names(), strict=True))),
             id_dtype=_id_dtype(id_column, ids, self.typed_by_hand),

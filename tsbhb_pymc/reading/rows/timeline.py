@@ -9,10 +9,11 @@ import pandas as pd
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.calendar import Calendar, calendar_for, infer_calendar
+from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.reading.cells.dates import Times
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.spellings import spell, written
-from tsbhb_pymc.reading.layout.columns import simplified, year_column
+from tsbhb_pymc.reading.layout.columns import year_column
 
 _WITHIN_YEAR = {"month": "M", "week": "W", "quarter": "Q"}
 

@@ -1,0 +1,106 @@
+"""`FitRecord`: what a fit knows, as plain data."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.core.calibration import Calibration
+from tsbhb_pymc.core.posterior import Posterior
+from tsbhb_pymc.inference.pooling import Pooling
+from tsbhb_pymc.inference.priors import Prior
+from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
+
+
+class Specification(Protocol):
+    """The options that every model has."""
+
+    @property
+    def pooling(self) -> Pooling:
+        """Which items share hyperparameters."""
+
+    @property
+    def priors(self) -> Mapping[str, Prior]:
+        """Replacements for the default priors."""
+
+    @property
+    def covariates(self) -> Sequence[str]:
+        """The columns whose future values a forecast needs."""
+
+    @property
+    def alias(self) -> str:
+        """The name of the forecast columns."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FitRecord:
+    """Everything that forecasts, updates, stock levels, export, plots and checks work from.
+
+    Attributes
+    ----------
+    model, method, notices, seconds, calibration
+        As in `Fit`.
+    parts : tuple of SparsePanel
+        The fitted panel and each update's continuation, joined only if the history is asked for.
+    groups : tuple of str
+        The groups' names. The last is the pool of all items.
+    trace : mapping
+        As in `Inference`.
+    centre : float
+        Of the default prior on the location of sizes.
+    updated : bool
+        Whether the items have seen data that the hyperparameters have not.
+    """
+
+    model: Specification
+    method: str
+    parts: tuple[SparsePanel, ...]
+    groups: tuple[str, ...]
+    posterior: Posterior
+    trace: Mapping[str, np.ndarray]
+    centre: float
+    notices: tuple[str, ...] = ()
+    seconds: float = 0.0
+    updated: bool = False
+    calibration: Calibration | None = None
+
+    @property
+    def latest(self) -> SparsePanel:
+        """The last part, which has every item and where it stops."""
+        return self.parts[-1]
+
+    @cached_property
+    def joined(self) -> SparsePanel:
+        """All parts as one panel. After a fit from Dask it has spans but no sales."""
+        return concatenate(self.parts)
+
+    @property
+    def history(self) -> SparsePanel:
+        """All parts as one panel, for work that needs the sales."""
+        if not self.joined.has_history:
+            raise InputError(
+                "This needs the history, which a fit from Dask does not hold. Fit a sample of "
+                "the items in memory for it."
+            )
+        return self.joined
+
+
+def find_items(record: FitRecord, items: Any) -> np.ndarray:
+    """Give the places of items, from their ids or from "all"."""
+    known = record.latest.ids
+    if isinstance(items, str) and items == "all" and items not in known:
+        return np.arange(len(known))
+    several = isinstance(items, Iterable) and not isinstance(items, str)
+    ids = ids_like(known, pd.Index(list(items) if several else [items]).unique())
+    places = known.get_indexer(ids)
+    if (places < 0).any() or not len(places):
+        raise InputError(
+            f"The fit has no item {listed(ids[places < 0], 3) or 'in an empty list'}. "
+            f"Its items are {listed(known, 3)}."
+        )
+    return places

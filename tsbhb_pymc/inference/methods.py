@@ -1,0 +1,41 @@
+"""An inference method with its settings. PyMC is imported only once there is sampling to do."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from tsbhb_pymc import arguments
+from tsbhb_pymc.inference.result import METHODS, Inference
+from tsbhb_pymc.messages import InputError, listed
+
+if TYPE_CHECKING:
+    from tsbhb_pymc.inference.program import Program
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """Empirical Bayes, NUTS or ADVI, as `fit` was asked for it."""
+
+    name: str
+    seed: int | None
+    progressbar: bool
+    options: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        arguments.one_of("method", self.name, METHODS)
+        if self.options and self.name == "eb":
+            raise InputError(
+                f'Empirical Bayes has no option {listed(self.options)}. Set method="nuts" or '
+                '"advi" to sample, and use Panel.from_frame to name columns.'
+            )
+        object.__setattr__(self, "seed", arguments.seed(self.seed))
+
+    def sample(self, program: "Program") -> Inference:
+        """Draw from a PyMC model's posterior."""
+        from tsbhb_pymc.inference import advi, nuts
+
+        seed = int(np.random.default_rng(self.seed).integers(2**31))
+        sampler = nuts.sample if self.name == "nuts" else advi.sample
+        return sampler(program, seed, self.progressbar, **self.options)

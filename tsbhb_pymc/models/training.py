@@ -1,0 +1,83 @@
+"""The steps before and after inference that all models share."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from tsbhb_pymc.core.posterior import Posterior
+from tsbhb_pymc.core.predictive import is_whole
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.fitted.record import FitRecord, Specification
+from tsbhb_pymc.inference.diagnostics import diagnose
+from tsbhb_pymc.inference.methods import Method
+from tsbhb_pymc.inference.pooling import Groups, Pooling, assign, nothing_to_learn
+from tsbhb_pymc.inference.result import Inference
+from tsbhb_pymc.inference.tables import Members
+from tsbhb_pymc.messages import InputError, announce, warn
+from tsbhb_pymc.models import distributed
+from tsbhb_pymc.panel.frames import is_dask
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.panels import DaskPanel, as_panel
+from tsbhb_pymc.reading.rows.tables import Options
+
+
+@dataclass(frozen=True, kw_only=True)
+class Training:
+    """A panel made ready for inference."""
+
+    panel: SparsePanel
+    stats: ItemStats
+    groups: Groups
+    whole: bool
+
+    @classmethod
+    def of(cls, data: Any, pooling: Pooling, *, needs_history: bool) -> "Training":
+        """Reduce a panel or frame. Dask will do unless the model `needs_history`."""
+        if (is_dask(data) or isinstance(data, DaskPanel)) and not needs_history:
+            source = DaskPanel(data, Options()) if is_dask(data) else data
+            panel, stats, whole = distributed.reduce(source)
+        else:
+            panel = as_panel(data)
+            stats, whole = ItemStats.of(panel), is_whole(panel.value)
+        return cls(panel=panel, stats=stats, groups=assign(pooling, panel, stats), whole=whole)
+
+    @property
+    def members(self) -> Members:
+        """Which items inform which group."""
+        return Members.of(self.groups.code, len(self.groups.names))
+
+
+def _assumptions(model: Specification, training: Training, method: Method) -> list[str]:
+    notices = list(training.groups.notices)
+    if method.name == "eb" and model.priors:
+        notices.append('Empirical Bayes uses no priors; method="nuts" and "advi" do.')
+    return notices
+
+
+def begin(model: Specification, training: Training, method: Method) -> None:
+    """Refuse what cannot be fitted, and say what will be assumed."""
+    if method.name != "eb" and not training.stats.m.any():
+        raise InputError('The panel has no sale, so there is nothing to sample. Use method="eb".')
+    announce(_assumptions(model, training, method))
+
+
+def conclude(
+    model: Specification,
+    training: Training,
+    method: Method,
+    inference: Inference,
+    posterior: Posterior,
+) -> FitRecord:
+    """Warn of any reason for distrust, and make the record."""
+    found = diagnose(method.name, inference, training.groups.names)
+    doubts = nothing_to_learn(training.stats) + [d.advice for d in found if not d.ok]
+    warn(doubts)
+    return FitRecord(
+        model=model,
+        method=method.name,
+        parts=(training.panel,),
+        groups=training.groups.names,
+        posterior=posterior,
+        trace=inference.trace,
+        centre=training.stats.typical_log_size(),
+        notices=(*_assumptions(model, training, method), *doubts),
+    )

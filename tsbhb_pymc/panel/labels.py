@@ -1,0 +1,47 @@
+"""Finding a panel's items and attributes by the labels that users give them."""
+
+import re
+from functools import lru_cache
+
+import pandas as pd
+
+from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+
+def as_text(value: object) -> str:
+    """Write a label as text. A spreadsheet's 7.0 was typed as 7."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
+
+
+@lru_cache(maxsize=8192, typed=True)
+def simplified(name: object) -> str:
+    """Reduce a header to lower-case letters and digits."""
+    return re.sub(r"[\W_]+", "", str(name).casefold())
+
+
+def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
+    """Find an item attribute, however it is cased, spaced or given a (unit)."""
+    columns = list(panel.attributes.columns)
+    for column in sorted(columns, key=lambda column: column != name):
+        if simplified(name) in (simplified(column), simplified(column.partition("(")[0])):
+            return panel.attributes[column]
+    raise InputError(
+        f"{option}={name!r} is not a column with one value for each item. "
+        + (f"Such columns are {listed(columns)}." if columns else "The table has no such column.")
+    )
+
+
+def ids_like(known: pd.Index, ids: pd.Index) -> pd.Index:
+    """Give ids the type of the `known` ones, so that 7 and "7" are one item."""
+    if known.dtype.kind not in "iuf":
+        if ids.inferred_type == "string":
+            return ids.astype(object)
+        return pd.Index([as_text(value) for value in ids.tolist()], dtype=object)
+    numbers = pd.to_numeric(ids, errors="coerce")
+    if ids.dtype.kind not in "iuf" and list(map(as_text, numbers.tolist())) != list(map(str, ids)):
+        raise InputError(
+            f"The fitted ids are numbers, but these are text: {listed(ids, 3)}. "
+            "Use one type of id throughout."
+        )
+    return numbers
