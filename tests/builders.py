@@ -1,10 +1,16 @@
-"""Small tables for tests."""
+"""Small tables and cases for tests."""
 
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import strategies as st
 
 import tsbhb_pymc as tb
+
+
+def sampling(*values):
+    """A case of a parametrised test that runs a sampler."""
+    return pytest.param(*values, marks=pytest.mark.sampler)
 
 
 def long(series, start="2024-01-01", freq="D"):

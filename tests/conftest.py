@@ -1,6 +1,4 @@
-import inspect
 import os
-import re
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +6,21 @@ import pytest
 from hypothesis import settings
 
 import tsbhb_pymc as tb
-from tests.builders import long
+from tests.builders import long, sampling
+from tsbhb_pymc.inference.methods import Method
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
 
 
-def pytest_collection_modifyitems(items):
-    """Mark the tests that sample, so that -m "not sampler" gives a quick run."""
-    for item in items:
-        words = inspect.getsource(item.function) if "any_fit" not in item.fixturenames else ""
-        if re.search(r"nuts|advi|pm\.|calibration\.ranks", words + item.name):
-            item.add_marker("sampler")
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """Fail a test that samples without its mark, or the quick run would slow down unnoticed."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not item.get_closest_marker("sampler"):
+            patch.setattr(Method, "sample", lambda *_: pytest.fail("add @pytest.mark.sampler"))
+        return (yield)
 
 
 def unavailable(reason):
@@ -87,6 +87,6 @@ def gamma_nuts_fit(gamma_fit):
     return gamma_fit.model.fit(gamma_fit.panel, "nuts", random_seed=1)
 
 
-@pytest.fixture(params=["fit", "nuts_fit", "advi_fit", "dynamic_fit"])
+@pytest.fixture(params=["fit", sampling("nuts_fit"), sampling("advi_fit"), "dynamic_fit"])
 def any_fit(request):
     return request.getfixturevalue(request.param)

@@ -68,7 +68,7 @@ def calls():
             if thing.__name__ not in RESULTS:
                 found[f"{name}()"] = _parameters(thing)
             for member in found[name]:
-                if inspect.isroutine(getattr(thing, member, None)):
+                if callable(getattr(thing, member, None)):
                     found[f"{name}.{member}()"] = _parameters(getattr(thing, member))
     return found
 

@@ -36,6 +36,7 @@ def test_help(command, capsys):
     assert "usage: tsbhb" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_demo(folder, capsys):
     assert run("demo") == 0
     assert "Findings" in (folder / "tsbhb-demo" / "report.html").read_text()
@@ -51,6 +52,7 @@ def test_results_go_to_standard_output_and_the_rest_to_standard_error(fit, capsy
     assert "120 items" in err
 
 
+@pytest.mark.slow
 def test_report_from_a_file_and_from_a_saved_fit(folder, simulation, capsys):
     assert run("report sales.csv --horizon 10") == 0
     from_file = capsys.readouterr().out
@@ -90,6 +92,7 @@ def test_dynamic_stock_levels_with_covariates():
     assert run("fit sales.csv --covariates promo") == 2
 
 
+@pytest.mark.slow
 def test_standard_input(folder, capsys):
     command = [sys.executable, "-m", "tsbhb_pymc", "forecast", "-", "--horizon", "1"]
     with (folder / "sales.csv").open() as file:
@@ -99,6 +102,7 @@ def test_standard_input(folder, capsys):
     assert piped == capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_raf_workbook_needs_no_flag(data_folder):
     path = str(data_folder / "raf.xls")
     assert main(["forecast", path, "--horizon", "12", "-o", "out.xlsx"]) == 0
@@ -113,6 +117,7 @@ def test_the_raf_workbook_needs_no_flag(data_folder):
     assert list(pd.read_parquet("s.parquet")["lead_time"]) == list(attributes.iloc[:, 1])
 
 
+@pytest.mark.sampler
 def test_method_flag(nuts_fit):
     assert run("fit sales.csv --pooling group --method nuts --random-seed 1 --output fit.nc") == 0
     pd.testing.assert_frame_equal(
@@ -121,6 +126,7 @@ def test_method_flag(nuts_fit):
     assert tb.load("fit.nc").method == "nuts"
 
 
+@pytest.mark.sampler
 def test_an_interrupted_fit_leaves_no_file_and_no_process(folder):
     script = """
 import os, signal, nutpie
@@ -170,13 +176,14 @@ def test_a_mistake_gets_exit_code_2_and_one_line(line, message, capsys):
 
 
 def test_long_work_is_announced(monkeypatch, caplog):
-    monkeypatch.setattr(terminal, "_SLOW_SECONDS", 0)
+    monkeypatch.setattr(terminal, "SLOW_SECONDS", 0)
     with caplog.at_level(logging.INFO, "tsbhb_pymc"), terminal.working("Reading"):
         for _ in range(1000):
             time.sleep(0 if caplog.messages else 0.01)
     assert caplog.messages == ["Reading ..."]
 
 
+@pytest.mark.slow
 def test_the_real_log(data_folder):
     path = data_folder / "online_retail.csv.gz"
     assert main(["forecast", str(path), *["--horizon", "28", "--level", "80", "-o", "f.csv"]]) == 0

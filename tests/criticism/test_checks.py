@@ -48,6 +48,7 @@ def test_a_change_after_the_origin_is_flagged(fit):
     assert found["held-out calibration"].verdict == "flagged"
 
 
+@pytest.mark.sampler
 def test_a_bad_sampler_run_is_flagged(simulation):
     with pytest.warns(tb.FitWarning):
         fit = tb.TSBHB("group").fit(simulation.panel, "nuts", draws=20, random_seed=1)
@@ -56,6 +57,7 @@ def test_a_bad_sampler_run_is_flagged(simulation):
     assert "raise" in check.finding
 
 
+@pytest.mark.sampler
 def test_a_prior_that_fights_the_data_is_flagged():
     model = tb.TSBHB("global", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})
     frame = tb.datasets.simulate(4, 6, random_seed=2).panel.to_frame().eval("y = y * 500")
@@ -73,6 +75,7 @@ def test_the_worst_item_is_named(fit):
     assert found.table.index[0] == "dead"
 
 
+@pytest.mark.slow
 def test_nothing_sells_on_saturdays_in_online_retail(retail):
     found = tb.criticize(tb.TSBHB().fit(retail[0]))
     assert found.checks["season"].verdict == "flagged"

@@ -24,6 +24,7 @@ def test_the_inline_view_escapes_text(criticism):
     assert "<script" not in inline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_in_a_browser(criticism, tmp_path, width):
     chromium = os.environ.get("TSBHB_CHROMIUM") or shutil.which("chromium")

@@ -100,6 +100,13 @@ def test_the_paired_interval_is_that_of_the_items_differences(result):
     assert high - low == pytest.approx(2 * 1.96 * gap.sem(), rel=0.1)
 
 
+def test_a_backtest_tells_of_its_own_split_and_no_earlier_one():
+    series = {"a": [1, 0, 2, 0, 1], "b": [3, 1, 0, 4, 2], "short": [1, 2], "shorter": [1]}
+    train, _ = tb.Panel.from_frame(long(series)).split(1)
+    assert tb.backtest("zero", train, 1).notices == ("Left out 1 item too short for the split.",)
+    assert tb.backtest("zero", train.split(1)[0], 1).notices == ()
+
+
 def test_items_without_a_scale_are_counted():
     frame = long({"flat": [0, 0, 0, 5], "a": [1, 0, 2, 0], "b": [3, 1, 0, 4]})
     found = tb.backtest("zero", frame, 1)

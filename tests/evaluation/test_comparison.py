@@ -3,6 +3,7 @@ import pytest
 import tsbhb_pymc as tb
 
 
+@pytest.mark.sampler
 def test_small_groups_are_where_the_method_matters():
     truth = tb.datasets.simulate(400, 30, random_seed=4)
     train, test = truth.panel.split(h=15)

@@ -9,6 +9,7 @@ from tests.builders import long
 EVERYTHING = dict.fromkeys(["prior", "posterior_predictive", "log_likelihood", "log_prior"], True)
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize("method", ["nuts", "advi"])
 def test_arviz_works(method, request):
     fit = request.getfixturevalue(f"{method}_fit")
@@ -27,6 +28,7 @@ def test_arviz_works(method, request):
     np.testing.assert_allclose(replicates, 80 * fit.items["p"], atol=0.5)
 
 
+@pytest.mark.sampler
 def test_loo_prefers_the_true_groups(nuts_fit):
     fits = {"true": nuts_fit, "one": tb.TSBHB("global").fit(nuts_fit.panel, "nuts", random_seed=1)}
     assert (
@@ -48,6 +50,7 @@ def test_eb_estimates_are_not_passed_off_as_draws(fit):
         fit.to_datatree(log_likelihood=True)
 
 
+@pytest.mark.sampler
 def test_refusals(nuts_fit):
     with pytest.raises(tb.InputError, match="no item 'stranger'"):
         nuts_fit.to_datatree(["stranger"])

@@ -64,6 +64,7 @@ def test_the_fill_rate_is_that_of_a_running_store():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.baselines
 def test_a_95_percent_level_achieves_94():
     panel = tb.datasets.simulate(1500, 70, random_seed=1).panel

@@ -65,6 +65,12 @@ def test_every_method_comes_back_whole(any_fit, tmp_path):
     assert loaded.to_datatree(random_seed=1).equals(any_fit.to_datatree(random_seed=1))
 
 
+def test_every_panel_that_a_user_gets_is_the_public_class(fit, saved):
+    later = fit.update(long({"new": [1, 2]}))
+    panels = [tb.load(saved).panel, later.panel, *later.panel.split(1), tb.datasets.example(3)]
+    assert {type(panel) for panel in panels} == {tb.Panel}
+
+
 def test_format_version_1_opens():
     fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v1-eb.nc")
     assert histories(fit.panel)["B"] == [0, 5, None, 1, 0, 0]

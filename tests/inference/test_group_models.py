@@ -39,6 +39,7 @@ def test_the_tabulated_density_is_the_itemwise_marginal():
     assert likelihood(model, [0.4, 4.0, 0.5, 0.7, 0.9]) == pytest.approx(expected)
 
 
+@pytest.mark.sampler
 def test_the_exported_log_likelihood_is_the_itemwise_marginal(nuts_fit):
     tree = nuts_fit.to_datatree(log_likelihood=True).isel(chain=1, draw=7)
     y = nuts_fit.panel.to_frame().query("unique_id == 'item_002'")["y"]
@@ -56,6 +57,7 @@ def test_the_likelihoods_maximum_is_the_eb_estimate(fit):
         assert (likelihood(model, best * (1 + nudge[:, None])) < likelihood(model, best)).all()
 
 
+@pytest.mark.sampler
 def test_both_forms_give_one_posterior():
     truth = tb.datasets.simulate(24, 60, random_seed=5)
     groups = truth.items["group"].to_dict() | {"item_00": None}  # so the pool is in use too

@@ -8,6 +8,7 @@ from benchmarks import calibration
 from tests.builders import long
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize("any_fit", ["nuts_fit", "advi_fit"], indirect=True)
 def test_every_method_gives_the_same_kind_of_fit(any_fit, fit):
     options = {"h": 2, "level": 80, "quantiles": 0.99, "new_items": ["new"]}
@@ -21,6 +22,7 @@ def test_every_method_gives_the_same_kind_of_fit(any_fit, fit):
     assert any_fit.diagnostics()["ok"].all()
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize("method", ["nuts", "advi"])
 def test_the_same_seed_gives_the_same_draws(method, request):
     first = request.getfixturevalue(f"{method}_fit")
@@ -29,6 +31,7 @@ def test_the_same_seed_gives_the_same_draws(method, request):
     assert not other.to_datatree().equals(first.to_datatree())
 
 
+@pytest.mark.sampler
 def test_other_data_do_not_compile_again(nuts_fit, monkeypatch):
     monkeypatch.delattr(nutpie, "compile_pymc_model")
     fit = tb.TSBHB("global").fit(
@@ -37,12 +40,14 @@ def test_other_data_do_not_compile_again(nuts_fit, monkeypatch):
     assert fit.diagnostics()["ok"].all()
 
 
+@pytest.mark.sampler
 def test_default_priors_suit_units_and_grams(nuts_fit):
     grams = nuts_fit.panel.to_frame().eval("y = y * 1e6")
     fit = tb.TSBHB(nuts_fit.items["group"]).fit(grams, "nuts", random_seed=1)
     np.testing.assert_allclose(fit.items["mean"], nuts_fit.items["mean"] * 1e6, rtol=0.03)
 
 
+@pytest.mark.sampler
 def test_full_rank_advi_matches_nuts(nuts_fit):
     fit = nuts_fit.model.fit(nuts_fit.panel, "advi", full_rank=True, random_seed=1)
     a, b = (
@@ -52,12 +57,14 @@ def test_full_rank_advi_matches_nuts(nuts_fit):
     np.testing.assert_allclose(a, b, rtol=0.2)
 
 
+@pytest.mark.sampler
 def test_pymcs_own_sampler(nuts_fit):
     options = {"nuts_sampler": "pymc", "chains": 2, "cores": 1, "progressbar": False}
     fit = nuts_fit.model.fit(nuts_fit.panel, "nuts", random_seed=1, **options)
     pd.testing.assert_frame_equal(fit.hyperparameters, nuts_fit.hyperparameters, rtol=0.05)
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize(
     ("method", "options", "advice"),
     [
@@ -73,12 +80,14 @@ def test_a_bad_fit_says_what_to_try(simulation, method, options, advice):
     assert fit.diagnostics().query("not ok")["advice"].str.contains(advice).any()
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize("method", ["eb", "nuts", "advi"])
 def test_unknown_options_are_refused(simulation, method):
     with pytest.raises(tb.InputError, match="drawz"):
         tb.TSBHB().fit(simulation.panel, method, drawz=10)
 
 
+@pytest.mark.sampler
 def test_a_prior_is_obeyed(simulation):
     model = tb.TSBHB("group", priors={"tau": tb.Prior("Uniform", lower=2, upper=3)})
     tree = model.fit(simulation.panel, "nuts", random_seed=1).to_datatree(prior=True, random_seed=1)
@@ -101,6 +110,7 @@ def test_priors_are_checked(simulation, priors, message):
         tb.TSBHB(priors=priors).build(simulation.panel)
 
 
+@pytest.mark.sampler
 def test_ranks_are_uniform_and_a_wrong_likelihood_shows():
     assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) > 0.005
     with calibration.wrong_likelihood():

@@ -55,7 +55,7 @@ def assert_same(found, expected):
     ],
 )
 def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, options):
-    monkeypatch.setattr(distributed, "_ROWS_A_PARTITION", 100)
+    monkeypatch.setattr(distributed, "ROWS_A_PARTITION", 100)
     frame = request.getfixturevalue(table)
     found, expected = (
         model.fit(tb.Panel.from_frame(f, **options)) for f in (dd.from_pandas(frame, 7), frame)
@@ -68,8 +68,9 @@ def test_dates_are_settled_across_partitions(client, log):
     assert_same(tb.TSBHB().fit(dd.from_pandas(frame, 12)), tb.TSBHB().fit(frame))
 
 
+@pytest.mark.slow
 def test_a_worker_is_stopped_in_the_middle(client, log, tmp_path, monkeypatch):
-    reduce, marker = distributed._reduce, str(tmp_path / "stopped")
+    reduce, marker = distributed.reduce_partition, str(tmp_path / "stopped")
 
     def dying(*args):
         get_worker()  # which raises unless the user's cluster is doing the work
@@ -79,11 +80,12 @@ def test_a_worker_is_stopped_in_the_middle(client, log, tmp_path, monkeypatch):
             return reduce(*args)
         os._exit(1)
 
-    monkeypatch.setattr(distributed, "_reduce", dying)
+    monkeypatch.setattr(distributed, "reduce_partition", dying)
     assert_same(tb.TSBHB().fit(dd.from_pandas(log, 7)), tb.TSBHB().fit(log))
     assert Path(marker).exists()
 
 
+@pytest.mark.sampler
 def test_nuts_saving_and_what_needs_the_history(client, history, tmp_path):
     frame, model = dd.from_pandas(history, 4), tb.TSBHB("category")
     fit = model.fit(frame, "nuts", random_seed=1)

@@ -14,6 +14,9 @@ from tsbhb_pymc.core.memory import Counts
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.inference import dynamic_fit, dynamic_hierarchy
 from tsbhb_pymc.inference.predictive_likelihood import Terms
+from tsbhb_pymc.models.dynamic import estimate
+from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.models.training import Training
 
 MODEL = tb.DynamicTSBHB()
 
@@ -39,7 +42,7 @@ def promoted():
 
 
 def test_counts_are_weighted_sums(catalogue):
-    posterior, panel = catalogue._posterior, catalogue.panel
+    posterior, panel = record_of(catalogue).posterior, catalogue.panel
     shared, everyone = posterior.shared, np.arange(panel.n_items)
     item = int(panel.item[np.isnan(panel.value)][0])
     _, period, y = panel.take(everyone == item).cells()
@@ -57,7 +60,7 @@ def test_counts_are_weighted_sums(catalogue):
 
 @pytest.mark.parametrize("whole", [False, True])
 def test_gradients_match_finite_differences(catalogue, whole):
-    posterior, rng = catalogue._posterior, np.random.default_rng(0)
+    posterior, rng = record_of(catalogue).posterior, np.random.default_rng(0)
     half_life = posterior.shared.half_life
     terms = Terms.of(catalogue.panel, np.arange(150), posterior.effects, half_life, 10)
     sales = terms.sales()
@@ -72,10 +75,10 @@ def test_gradients_match_finite_differences(catalogue, whole):
 
 def test_the_fitted_likelihood_is_that_of_the_forecasts():
     panel = tb.datasets.example(40, 15)  # so short that every lead is 1
-    fit, problem = MODEL.fit(panel), MODEL._problem(panel)
+    fit, training = MODEL.fit(panel), Training.of(panel, "global", needs_history=True)
     alpha, beta, mu0, tau, sigma = fit.hyperparameters.iloc[0, :5]
     points = np.log([alpha, beta]), np.array([mu0, np.log(tau), np.log(sigma)])
-    rates, sizes = MODEL._estimate(problem)[0].blocks
+    rates, sizes = estimate(MODEL, training)[0].blocks
     fitted = sum(
         b.weight * b.score(b.columns, x)[0].sum()
         for b, x in zip((rates, sizes), points, strict=True)
@@ -83,7 +86,7 @@ def test_the_fitted_likelihood_is_that_of_the_forecasts():
     fitted += sizes.weight * np.log(sizes.columns["width"]).sum()
     item, period, y = panel.cells()
     rows = (period > panel.start[item]) & ~np.isnan(y)
-    law = fit._posterior.looking_back(panel).law(Targets(item, period)[rows])
+    law = record_of(fit).posterior.looking_back(panel).law(Targets(item, period)[rows])
     assert law.log_density(y[rows]).sum() == pytest.approx(fitted, abs=0.05)
 
 
@@ -133,14 +136,15 @@ def test_paths_agree_with_the_forecast_in_whole_numbers(catalogue):
 
 def test_update_reads_no_history_and_equals_counting_it_all(promoted):
     fit, later = promoted
-    forgetful = replace(fit, _parts=(fit.panel.window(fit.panel.stop, fit.panel.stop),))
+    nothing = fit.panel.window(fit.panel.stop, fit.panel.stop)
+    forgetful = tb.Fit(replace(record_of(fit), parts=(nothing,)))
     for _, rows in later.groupby("ds"):
         forgetful = forgetful.update(rows)
-    own = fit._posterior
+    own = record_of(fit).posterior
     batch = Counts.at_end(
         fit.update(later).panel, np.arange(200), own.effects, own.shared.half_life
     )
-    for name, values in vars(forgetful._posterior.counts).items():
+    for name, values in vars(record_of(forgetful).posterior.counts).items():
         np.testing.assert_allclose(values, getattr(batch, name), atol=1e-12)
 
 
@@ -181,6 +185,7 @@ def test_missing_covariates_are_a_clear_error(promoted):
         tb.DynamicTSBHB(covariates=["cost"]).fit(fit.panel)
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize("method", ["nuts", "advi"])
 def test_full_bayes(dynamic_fit, dynamic_nuts_fit, method):
     full = dynamic_nuts_fit
@@ -194,6 +199,7 @@ def test_full_bayes(dynamic_fit, dynamic_nuts_fit, method):
     assert az.loo(full.to_datatree(["item_001"], log_likelihood=True)).n_data_points == 120
 
 
+@pytest.mark.sampler
 def test_a_sample_of_terms_stands_in_for_all(dynamic_fit, monkeypatch):
     def posterior():
         fit = dynamic_fit.model.fit(

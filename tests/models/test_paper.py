@@ -38,6 +38,7 @@ def test_point_scores(retail, paper_fit, rows):
     assert list(by_class) == pytest.approx([1.3849, 0.9272, 8.2849, 2.1896], rel=1e-3)
 
 
+@pytest.mark.sampler
 def test_full_bayes_is_healthy_in_every_class(retail):
     nuts = tb.TSBHB().fit(retail[0], "nuts", random_seed=1)
     found = nuts.diagnostics()["value"]

@@ -13,6 +13,7 @@ from tsbhb_pymc.core.gamma_size import GammaSizes
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
 from tsbhb_pymc.inference.tables import Members
+from tsbhb_pymc.models.fit import record_of
 
 GAMMA = tb.TSBHB("global", size="gamma")
 
@@ -49,6 +50,7 @@ def test_gamma_parameters_are_recovered_and_quantiles_match_samples(gamma_fit):
     assert "flagged" not in set(tb.criticize(gamma_fit).to_frame()["verdict"])
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize("method", ["nuts", "advi"])
 def test_gamma_by_full_bayes(gamma_fit, gamma_nuts_fit, method):
     full = gamma_nuts_fit if method == "nuts" else GAMMA.fit(gamma_fit.panel, method, random_seed=1)
@@ -77,18 +79,16 @@ def test_every_variant_converges_to_ordered_quantiles(model, series):
     assert (np.diff(values[:, 1:], prepend=0) >= 0).all()
 
 
+@pytest.mark.sampler
 def test_bootstrap_draws_are_seeded_and_spread_like_the_posterior(nuts_fit):
     def draws(seed):
-        return (
-            tb.TSBHB("group", bootstrap=200)
-            .fit(nuts_fit.panel, random_seed=seed)
-            ._posterior.draws["mu0"]
-        )
+        fit = tb.TSBHB("group", bootstrap=200).fit(nuts_fit.panel, random_seed=seed)
+        return record_of(fit).posterior.draws["mu0"]
 
     assert (draws(None) == draws(None)).all()
     assert (draws(1) != draws(2)).all()
     np.testing.assert_allclose(
-        draws(1).std(axis=0), nuts_fit._posterior.draws["mu0"].std(axis=0), rtol=0.2
+        draws(1).std(axis=0), record_of(nuts_fit).posterior.draws["mu0"].std(axis=0), rtol=0.2
     )
 
 

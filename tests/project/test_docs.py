@@ -20,6 +20,7 @@ def sales():
     return panel.to_frame().join(panel.attributes, on="unique_id")
 
 
+@pytest.mark.sampler
 @pytest.mark.parametrize(
     "page",
     [p for p in PAGES if re.search("^(import|tsbhb) ", p.read_text(), re.M)],

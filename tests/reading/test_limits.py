@@ -30,7 +30,7 @@ def test_a_forecast_too_large(fit, monkeypatch):
 
 
 def test_files_that_unpack_to_far_too_much(monkeypatch):
-    monkeypatch.setattr(limits, "ALWAYS_UNPACKED", 10**6)
+    monkeypatch.setattr("tsbhb_pymc.reading.formats.limits.ALWAYS_UNPACKED", 10**6)
     book = io.BytesIO()
     with zipfile.ZipFile(book, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("[Content_Types].xml", bytes(10**7))

@@ -95,6 +95,7 @@ def assert_reads_as(source, clean):
     pd.testing.assert_frame_equal(found, expected, check_dtype=False)
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(saved(), st.sampled_from(MARKS), st.sampled_from(ENCODINGS))
 def test_text_in_any_spelling_reads_back(table, marks, encoding):
@@ -126,6 +127,7 @@ def mangled(data, rng):
     return bytes(data[: rng.integers(len(data))] if rng.random() < 0.2 else data)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 @settings(max_examples=400)
 @given(

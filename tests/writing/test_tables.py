@@ -4,14 +4,15 @@ import pandas as pd
 import pytest
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.writing import tables as output
+from tsbhb_pymc.writing.destination import check_destination
+from tsbhb_pymc.writing.tables import write_table
 
 IDS = ["=1+1", "+x", "@SUM(A1)", "-2", " =2", "{=1}", "<r>a</r>", "http://localhost", "007"]
 TABLE = pd.DataFrame({"=id": IDS, "ds": pd.Timestamp("2024-01-01"), "y": -1.5})
 
 
 def test_text_stays_text_in_a_workbook(tmp_path):
-    output.write_table(TABLE, tmp_path / "out.xlsx")
+    write_table(TABLE, tmp_path / "out.xlsx")
     sheet = zipfile.ZipFile(tmp_path / "out.xlsx").read("xl/worksheets/sheet1.xml")
     assert b"<f" not in sheet
     assert b"hyperlink" not in sheet
@@ -21,7 +22,7 @@ def test_text_stays_text_in_a_workbook(tmp_path):
 
 @pytest.mark.parametrize("dtype", ["object", "string", "category"])
 def test_no_csv_cell_can_run_as_a_formula(tmp_path, dtype):
-    output.write_table(TABLE.astype({"=id": dtype}), tmp_path / "out.csv")
+    write_table(TABLE.astype({"=id": dtype}), tmp_path / "out.csv")
     found = pd.read_csv(tmp_path / "out.csv")
     assert list(found["'=id"]) == [f"'{text}" for text in IDS[:5]] + IDS[5:]
     assert set(found["y"]) == {-1.5}
@@ -35,7 +36,7 @@ def test_a_failed_write_leaves_the_earlier_file(tmp_path, monkeypatch):
     (tmp_path / "out.csv").write_text("earlier")
     monkeypatch.setattr(pd.DataFrame, "to_csv", full_disk)
     with pytest.raises(tb.InputError, match="No space left"):
-        output.write_table(TABLE, tmp_path / "out.csv")
+        write_table(TABLE, tmp_path / "out.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
 
 
@@ -44,4 +45,4 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
     (tmp_path / "in.csv").touch()
     getattr(tmp_path / "out.csv", link)(tmp_path / "in.csv")
     with pytest.raises(tb.InputError, match="is an input file"):
-        output.check_destination(tmp_path / "out.csv", tmp_path / "in.csv")
+        check_destination(tmp_path / "out.csv", tmp_path / "in.csv")
