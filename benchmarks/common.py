@@ -32,6 +32,26 @@ def protocol(name):
     return panel.take((blanks == 0) & (panel.length == panel.length.max())), {"h": h}, 1
 
 
+def small_groups():
+    """RAF's first 60 descriptions that have 3 to 10 items: 24 months to train on, and the rest."""
+    panel = tb.read_panel(DATA / "raf.xls")
+    description = panel.attributes["DESCRIPTION"]
+    sizes = description.value_counts()
+    chosen = sorted(sizes.index[sizes.between(3, 10)])[:60]
+    return panel.take(description.isin(chosen).to_numpy()).split(60)
+
+
+def vn2():
+    """VN2's sales with master.csv's columns as attributes. A week out of stock is unobserved."""
+    sales, stocked, master = (
+        pd.read_csv(DATA / "vn2" / f"{name}.csv", index_col=["Store", "Product"])
+        for name in ("sales", "in_stock", "master")
+    )
+    table = master.join(sales.where(stocked[sales.columns])).reset_index()
+    ids = table["Store"].astype(str) + "-" + table["Product"].astype(str)
+    return tb.Panel.from_frame(table.assign(unique_id=ids), id_col="unique_id")
+
+
 def timed(work):
     began = time.perf_counter()
     result = work()

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import tsbhb_pymc as tb
+from benchmarks import hierarchy
 from tests.builders import long, sampling
 from tsbhb_pymc.inference.methods import Method
 
@@ -85,6 +86,22 @@ def gamma_fit():
 @pytest.fixture(scope="session")
 def gamma_nuts_fit(gamma_fit):
     return gamma_fit.model.fit(gamma_fit.panel, "nuts", random_seed=1)
+
+
+@pytest.fixture(scope="session")
+def chain():
+    """Stores crossed with products, and a price, with the true effects."""
+    return hierarchy.simulate(n_stores=8, n_products=20, n_periods=60, seed=0)
+
+
+@pytest.fixture(scope="session")
+def hierarchy_fit(chain):
+    return tb.TSBHB(hierarchy.LEVELS).fit(chain.panel)
+
+
+@pytest.fixture(scope="session")
+def hierarchy_nuts_fit(hierarchy_fit):
+    return hierarchy_fit.model.fit(hierarchy_fit.panel, "nuts", random_seed=1)
 
 
 @pytest.fixture(params=["fit", sampling("nuts_fit"), sampling("advi_fit"), "dynamic_fit"])

@@ -4,12 +4,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tsbhb_pymc import datasets
+from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.evaluation.service import backtest_stock
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
+from tsbhb_pymc.models.external import from_posterior
 from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.models.loading import load
 from tsbhb_pymc.models.tsbhb import TSBHB
@@ -25,6 +27,7 @@ __all__ = [
     "DynamicTSBHB",
     "Fit",
     "FitWarning",
+    "Hierarchy",
     "InputError",
     "Panel",
     "Prior",
@@ -35,6 +38,7 @@ __all__ = [
     "compare",
     "criticize",
     "datasets",
+    "from_posterior",
     "load",
     "plots",
     "read_panel",

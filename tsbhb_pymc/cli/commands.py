@@ -13,6 +13,7 @@ import pandas as pd
 
 from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
 from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
+from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.display import MAIN_SCORES, text_table
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.fitted import storage
@@ -43,6 +44,11 @@ def _panel(args: Arguments, path: str) -> Panel:
 def _model(args: Arguments) -> Model:
     options = _given(args, MODEL_FLAGS)
     kind = DynamicTSBHB if options.pop("model", None) == "dynamic" else TSBHB
+    factors, predictors = options.pop("hierarchy", []), options.pop("predictors", [])
+    if factors or predictors:
+        if "pooling" in options:
+            raise InputError("Give --pooling, or --hierarchy and --predictors, and not both.")
+        options["pooling"] = Hierarchy(*factors, predictors=predictors)
     for name in sorted(options.keys() - {field.name for field in fields(kind)}):
         other = "static" if kind is DynamicTSBHB else "dynamic"
         raise InputError(f"--{name.replace('_', '-')} needs --model {other}.")
@@ -85,7 +91,12 @@ def _forecast_command(args: Arguments) -> None:
     fit = _fit(args)
     with working("Forecasting"):
         table = fit.forecast(
-            args.horizon, args.level, args.quantiles, probability=args.probability, X_df=args.future
+            args.horizon,
+            args.level,
+            args.quantiles,
+            probability=args.probability,
+            new_items=args.new_items,
+            X_df=args.future,
         )
     _write(table, args.output)
 
@@ -151,7 +162,7 @@ def _check_output(args: Arguments) -> None:
     """Refuse a bad destination before the work, not after it."""
     if getattr(args, "output", None) == "-" and args.writes_table:
         args.output = None
-    taken = list(_given(args, ["file", "test", "future", "forecasts"]).values())
+    taken = list(_given(args, ["file", "test", "future", "forecasts", "new_items"]).values())
     if "-" in taken:  # standard input may be redirected from the very file
         taken.append("/dev/stdin")
     for path in _given(args, ["output", "save_forecasts"]).values():

@@ -3,6 +3,7 @@
 import argparse
 import re
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from tsbhb_pymc.evaluation.baselines import NAMES
@@ -24,6 +25,8 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
 MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "model": {"choices": ["static", "dynamic"], "help": "TSBHB (default) or DynamicTSBHB"},
     "pooling": {"metavar": "BY", "help": "taxonomy, global, or the name of a column"},
+    "hierarchy": {"nargs": "+", "metavar": "NAME", "help": "or let these columns' groups borrow"},
+    "predictors": {"nargs": "+", "metavar": "NAME", "help": "numeric columns for the hierarchy"},
     "size": {"choices": ["lognormal", "gamma"], "help": "the law of sizes (default: lognormal)"},
     "bootstrap": {"type": int, "metavar": "N", "help": "average over N resamples of the items"},
     "calibrate": {"action": "store_const", "const": True, "help": "calibrate as the paper does"},
@@ -97,6 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--quantiles", **several, metavar="Q", help="quantile levels, such as 0.5 0.975")
     add("--probability", action="store_true", help="add the chance of any demand")
     add("--future", metavar="FILE", help="the covariates' future values")
+    add("--new-items", type=Path, metavar="FILE", help="the ids and attributes of unseen items")
 
     add = command("stock", "give each item's order-up-to level", _TABLE).add_argument
     each: dict[str, Any] = {"type": _number_or_column, "metavar": "X"}

@@ -17,7 +17,8 @@ _FLAGS = (
     "level quantiles random_seed method n_samples origin size train_fraction min_length step "
     "lead_time "
     "review_period "
-    "service_level fill_rate holding_cost shortage_cost covariates season_length"
+    "service_level fill_rate holding_cost shortage_cost covariates season_length "
+    "hierarchy predictors new_items"
 )
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
     name: "--" + name.replace("_", "-") for name in _FLAGS.split()

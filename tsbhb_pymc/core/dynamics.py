@@ -11,13 +11,17 @@ from tsbhb_pymc.core import occurrence, size
 from tsbhb_pymc.core.effects import Effects
 from tsbhb_pymc.core.memory import Counts, log_alive
 from tsbhb_pymc.core.posterior import (
+    FORECAST_DRAWS,
     Draws,
     EffectRows,
     Occur,
+    Parameter,
+    PriorDraws,
     Stored,
     Targets,
     by_chance,
     chunks,
+    group_draws,
     thinned,
 )
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
@@ -81,12 +85,12 @@ class _Belief:
             a, b, prior, size.size_posterior(seen.sizes, mean, variance, prior, hyper["tau"])
         )
 
-    def law(self, shifts: np.ndarray, whole: bool) -> Predictive:
+    def law(self, shifts: np.ndarray, whole: bool, plug_in: bool) -> Predictive:
         sizes = size.LogNormal(
             self.size.mean + shifts[1], np.sqrt(size.predictive_log_variance(self.size))
         )
         p = special.expit(_log_odds(self.a, self.b) + shifts[0]) * (self.a > 0)
-        return Predictive(p, sizes.whole_mean() if whole else sizes.mean(), sizes, whole)
+        return Predictive(p, sizes.whole_mean() if whole else sizes.mean(), sizes, whole, plug_in)
 
 
 def _log_odds(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -101,12 +105,28 @@ class DynamicPosterior:
     group: np.ndarray
     draws: Draws
     whole: bool
+    plug_in: bool
     shared: Shared
     effects: Effects
     counts: Counts
     stop: np.ndarray
 
     varies_in_time: ClassVar[bool] = True
+    design: ClassVar[None] = None
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.draws["alpha"])
+
+    def parameters(self) -> dict[str, Parameter]:
+        """Give none, as only the groups' hyperparameters have draws."""
+        return {}
+
+    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
+        """Give the prior's distribution function of the rates of a group's items."""
+        alpha, beta = (thinned(self.draws, 100)[k][:, [group]] for k in ("alpha", "beta"))
+        return occurrence.rate_cdf(alpha, beta, x).mean(axis=0)
 
     @property
     def season_length(self) -> int:
@@ -129,11 +149,11 @@ class DynamicPosterior:
             f"log {n}" if log else n for n, log in zip(effects.names, effects.logged, strict=True)
         ]
         return [
-            EffectRows("memory", lives, *shared.memory),
-            EffectRows("season", positions, *effects.season),
-            EffectRows("covariate", terms, *effects.slopes),
-            EffectRows("death", ["intercept", "silence"], shared.death, np.full(2, np.nan)),
-            EffectRows("tie", ["to the other"], *np.array([[shared.rate_tie], [shared.size_tie]])),
+            EffectRows("memory", lives, shared.memory),
+            EffectRows("season", positions, effects.season),
+            EffectRows("covariate", terms, effects.slopes),
+            EffectRows("death", ["intercept", "silence"], np.array([shared.death, [np.nan] * 2])),
+            EffectRows("tie", ["to the other"], np.array([[shared.rate_tie], [shared.size_tie]])),
         ]
 
     def _hyper(self, items: np.ndarray, draws: Draws) -> Draws:
@@ -158,25 +178,28 @@ class DynamicPosterior:
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
         belief, shifts = self._ahead(targets, thinned(self.draws))
-        return belief.law(shifts, self.whole)
+        return belief.law(shifts, self.whole, self.plug_in)
 
-    def looking_back(self, history: SparsePanel) -> "OneStep":
+    def looking_back(self, history: SparsePanel, most_draws: int = FORECAST_DRAWS) -> "OneStep":
         """Give the in-sample laws, each from the periods before it."""
-        return OneStep(self, history, thinned(self.draws))
+        return OneStep(self, history, thinned(self.draws, most_draws))
 
     def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give, by draw, the prior's distribution function of an item's mean log size."""
+        """Give the prior's distribution function of their mean log sizes."""
         draws, own = thinned(self.draws, 50), np.flatnonzero(self.group == group)[:500]
         prior = self._belief(own, draws).prior_log_size
         return special.ndtr((x - prior[..., None]) / draws["tau"][:, group, None, None]).mean(
-            axis=1
+            axis=(0, 1)
         )
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, by draw: for the next period, were it an average one."""
         draws = thinned(self.draws)
         own, hyper = self._belief(items, draws), self._hyper(items, draws)
-        law, strength = own.law(np.zeros(2), self.whole), hyper["alpha"] + hyper["beta"]
+        law, strength = (
+            own.law(np.zeros(2), self.whole, self.plug_in),
+            hyper["alpha"] + hyper["beta"],
+        )
         return {
             "p_prior": hyper["alpha"] / strength,
             "p": law.p,
@@ -185,8 +208,8 @@ class DynamicPosterior:
             "log_size": own.size.mean,
             "size_weight": own.size.weight,
             "sigma": np.sqrt(own.size.variance),
-            "size": law.mean_size,
-            "mean": law.p * law.mean_size,
+            "size": law.point_size()[None],
+            "mean": law.mean()[None],
         }
 
     def latents(
@@ -197,10 +220,10 @@ class DynamicPosterior:
         return {"p": occurrence.draw_rate(own.a, own.b, rng)} | size.draw_level(own.size, rng)
 
     def paths(
-        self, targets: Targets, n_paths: int, rng: np.random.Generator, occur: Occur = by_chance
+        self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
     ) -> np.ndarray:
-        """Simulate demand by path and target. An item's targets share its uncertain parameters."""
-        draws = self._drawn(rng.integers(len(self.draws["alpha"]), size=n_paths))
+        """Simulate a path for each given draw. An item's targets share its uncertain parameters."""
+        draws, n_paths = self._drawn(draw), len(draw)
         belief, shifts = self._ahead(targets, draws)
         _, place, count = np.unique(targets.item, return_inverse=True, return_counts=True)
         middle = np.argsort(place, kind="stable")[np.cumsum(count) - (count + 1) // 2]
@@ -241,6 +264,10 @@ class DynamicPosterior:
             "mean_log_size": centre
             + np.sqrt(ratio(spread, m, np.nan)) * rng.standard_normal(m.shape),
         }
+
+    def afresh(self, prior: PriorDraws | None = None) -> "DynamicPosterior":
+        """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
+        return self if prior is None else replace(self, draws=group_draws(prior, self.draws))
 
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, one step at a time."""
@@ -285,6 +312,11 @@ class OneStep:
 
     varies_in_time: ClassVar[bool] = True
 
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.draws["alpha"])
+
     def _part(self, items: np.ndarray) -> tuple[SparsePanel, np.ndarray]:
         keep = np.bincount(items, minlength=self.history.n_items) > 0
         return self.history.take(keep), np.flatnonzero(keep)
@@ -313,7 +345,11 @@ class OneStep:
             for i, name in enumerate(effects.names)
         }
         belief = _Belief.of(counts, posterior._hyper(targets.item, self.draws), shared)
-        return belief.law(effects.shifts(targets.item, targets.period, covariates), posterior.whole)
+        return belief.law(
+            effects.shifts(targets.item, targets.period, covariates),
+            posterior.whole,
+            posterior.plug_in,
+        )
 
 
 def restored(stored: Stored, covariates: tuple[str, ...]) -> DynamicPosterior:
@@ -324,8 +360,9 @@ def restored(stored: Stored, covariates: tuple[str, ...]) -> DynamicPosterior:
         group=stored.group,
         draws=stored.draws,
         whole=stored.whole,
+        plug_in=stored.plug_in,
         shared=Shared(**{field.name: parts[field.name] for field in fields(Shared)}),
-        effects=Effects(stored.calendar, covariates, **{k: parts[k] for k in _OF_EFFECTS}),
+        effects=Effects(stored.panel.calendar, covariates, **{k: parts[k] for k in _OF_EFFECTS}),
         counts=Counts(**{field.name: parts[field.name] for field in fields(Counts)}),
         stop=parts["stop"],
     )

@@ -1,14 +1,14 @@
 """What a fit knows, whichever model and method made it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
+from tsbhb_pymc.core.hierarchy import Design
 from tsbhb_pymc.core.predictive import Predictive
 from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 Draws = Mapping[str, np.ndarray]  # each hyperparameter, by draw and group
@@ -18,11 +18,40 @@ FORECAST_DRAWS = 400
 _CHUNK = 1_000_000
 
 
+def evenly(n_draws: int, most: int = FORECAST_DRAWS) -> np.ndarray:
+    """Choose at most so many draws, evenly spaced."""
+    return np.linspace(0, n_draws, min(most, n_draws), endpoint=False).astype(int)
+
+
 def thinned(draws: Draws, most: int = FORECAST_DRAWS) -> Draws:
-    """Keep at most so many draws, evenly spaced."""
-    total = len(next(iter(draws.values())))
-    keep = np.linspace(0, total, min(most, total), endpoint=False).astype(int)
+    """Keep the draws that `evenly` chooses."""
+    keep = evenly(len(next(iter(draws.values()))), most)
     return {name: values[keep] for name, values in draws.items()}
+
+
+def natural(draws: Draws) -> dict[str, np.ndarray]:
+    """Replace the mean and concentration of occurrence by alpha and beta."""
+    rest = dict(draws)
+    mean, concentration = rest.pop("p_mean"), rest.pop("concentration")
+    return {"alpha": mean * concentration, "beta": (1 - mean) * concentration} | rest
+
+
+def sampled_names(draws: Iterable[str]) -> tuple[str, ...]:
+    """Name the hyperparameters that have priors."""
+    return ("p_mean", "concentration", *(name for name in draws if name not in ("alpha", "beta")))
+
+
+class PriorDraws(Protocol):
+    """A source of draws from a fit's priors."""
+
+    def __call__(self, name: str, *shape: int) -> np.ndarray:
+        """Draw, by draw and `shape`, from the prior of this name; "z" is standard Normal."""
+
+
+def group_draws(prior: PriorDraws, like: Draws) -> Draws:
+    """Draw the hyperparameters of the groups that `like` has from their priors."""
+    n_groups = like["alpha"].shape[1]
+    return natural({name: prior(name, n_groups) for name in sampled_names(like)})
 
 
 def chunks(n_rows: int, width: int) -> Iterator[slice]:
@@ -56,20 +85,28 @@ class Targets:
 
 
 class EffectRows(NamedTuple):
-    """One kind of effect that items share: its terms, and each one's value in both parts."""
+    """One kind of effect that items share. Arrays are by part (occurrence, size) and term."""
 
     effect: str
     terms: list[str]
-    occurrence: np.ndarray
-    size: np.ndarray
+    value: np.ndarray
+    sd: np.ndarray | float = np.nan
+
+
+class Parameter(NamedTuple):
+    """Draws of a parameter that is not by group: one value a draw, or one for each label."""
+
+    draws: np.ndarray
+    dimension: str | None = None
+    labels: Sequence[Any] | np.ndarray = ()
 
 
 class Forecaster(Protocol):
     """Anything that gives periods their predictive laws."""
 
     @property
-    def draws(self) -> Draws:
-        """The hyperparameters. Empirical Bayes is the case of one draw."""
+    def n_draws(self) -> int:
+        """The number of draws. Empirical Bayes is the case of one."""
 
     @property
     def varies_in_time(self) -> bool:
@@ -91,6 +128,18 @@ class Posterior(Forecaster, Protocol):
         """Each item's group."""
 
     @property
+    def draws(self) -> Draws:
+        """The groups' hyperparameters."""
+
+    @property
+    def design(self) -> Design | None:
+        """The levels and scalings of a `Hierarchy`, if there is one."""
+
+    @property
+    def plug_in(self) -> bool:
+        """As in `Predictive`."""
+
+    @property
     def whole(self) -> bool:
         """Whether all demand so far was in whole numbers."""
 
@@ -105,14 +154,20 @@ class Posterior(Forecaster, Protocol):
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
 
-    def looking_back(self, history: SparsePanel) -> Forecaster:
+    def parameters(self) -> dict[str, Parameter]:
+        """Give the draws of whatever was estimated beside the groups' hyperparameters."""
+
+    def looking_back(self, history: SparsePanel, most_draws: int = FORECAST_DRAWS) -> Forecaster:
         """Give the in-sample laws, of the periods of `history`."""
 
+    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
+        """Give the prior's distribution function of the rates of a group's items."""
+
     def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give, by draw, the prior's distribution function of an item's mean log size."""
+        """Give the prior's distribution function of their mean log sizes."""
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the columns of `Fit.items`, by draw."""
+        """Give the columns of `Fit.items`, by draw or as one row."""
 
     def latents(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
@@ -120,14 +175,17 @@ class Posterior(Forecaster, Protocol):
         """Draw the items' own parameters once for each of the given hyperparameter draws."""
 
     def paths(
-        self, targets: Targets, n_paths: int, rng: np.random.Generator, occur: Occur = by_chance
+        self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
     ) -> np.ndarray:
-        """Simulate demand by path and target. An item's targets share its uncertain parameters."""
+        """Simulate a path for each given draw. An item's targets share its uncertain parameters."""
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
+
+    def afresh(self, prior: PriorDraws | None = None) -> "Posterior":
+        """Give what replicates a history without having seen it, perhaps under the `prior`."""
 
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
@@ -144,13 +202,14 @@ class Stored:
     group: np.ndarray
     draws: Draws
     whole: bool
+    plug_in: bool
     state: Mapping[str, np.ndarray]
-    calendar: Calendar
+    panel: SparsePanel
 
 
 def laws(posterior: Forecaster, targets: Targets) -> Iterator[tuple[slice, Predictive]]:
     """Give the targets' laws a chunk at a time."""
-    n_draws = min(len(posterior.draws["alpha"]), FORECAST_DRAWS)
+    n_draws = min(posterior.n_draws, FORECAST_DRAWS)
     for rows in chunks(len(targets), n_draws):
         yield rows, posterior.law(targets[rows])
 

@@ -1,6 +1,6 @@
 """The predictive law of one period: a mass at zero and a size, mixed over draws."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
 import numpy as np
@@ -51,23 +51,38 @@ class Predictive:
     size : SizeLaw
     whole : bool
         Whether sizes are rounded by `whole_units`.
+    plug_in : bool
+        Whether the point forecast averages the log of `mean_size` over draws. That plugs in the
+        posterior means of an item's mean and variance of log sizes. The average of the size
+        itself follows the few most extreme draws wherever sales are few.
     """
 
     p: np.ndarray
     mean_size: np.ndarray
     size: SizeLaw
     whole: bool = False
+    plug_in: bool = False
 
     def __getitem__(self, rows: np.ndarray) -> "Predictive":
-        return Predictive(self.p[:, rows], self.mean_size[:, rows], self.size[rows], self.whole)
+        return replace(
+            self, p=self.p[:, rows], mean_size=self.mean_size[:, rows], size=self.size[rows]
+        )
 
     def probability(self) -> np.ndarray:
         """Give the chance of a sale."""
         return self.p.mean(axis=0)
 
-    def mean(self) -> np.ndarray:
+    def point_size(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """Give the size in the point forecast. Draws count equally, or by their `weights`."""
+        if self.plug_in:
+            return np.exp(np.average(np.log(self.mean_size), 0, weights))
+        return np.average(self.mean_size, 0, weights)
+
+    def mean(self, weights: np.ndarray | None = None) -> np.ndarray:
         """Give the point forecast, occurrence times size (equation 1)."""
-        return (self.p * self.mean_size).mean(axis=0)
+        if self.plug_in:
+            return np.average(self.p, 0, weights) * self.point_size(weights)
+        return np.average(self.p * self.mean_size, 0, weights)
 
     def exceedance(self, log_size: np.ndarray) -> np.ndarray:
         """Give the chance of a sale whose log size, before any rounding, is greater."""

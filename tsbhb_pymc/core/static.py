@@ -8,7 +8,21 @@ import numpy as np
 
 from tsbhb_pymc.core import occurrence
 from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.posterior import Draws, EffectRows, Occur, Targets, by_chance, thinned
+from tsbhb_pymc.core.hierarchy import Design
+from tsbhb_pymc.core.item_priors import ItemPriors
+from tsbhb_pymc.core.posterior import (
+    FORECAST_DRAWS,
+    Draws,
+    EffectRows,
+    Occur,
+    Parameter,
+    PriorDraws,
+    Targets,
+    by_chance,
+    evenly,
+    group_draws,
+    thinned,
+)
 from tsbhb_pymc.core.predictive import Predictive, is_whole
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
@@ -17,79 +31,124 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 Sizes = LogNormalSizes | GammaSizes
 
 
+def replicated(
+    n: np.ndarray, latents: Mapping[str, np.ndarray], rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    """Simulate the number of sales in `n` periods, and their mean log size."""
+    m = rng.binomial(n, latents["p"])
+    error = ratio(latents["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
+    return {"n_sales": m, "mean_log_size": latents["mu"] + error}
+
+
 @dataclass(frozen=True, kw_only=True)
 class StaticPosterior:
-    """The `Posterior` of `TSBHB`."""
+    """The `Posterior` of `TSBHB`. An item's prior is its group's, unless there is a `hierarchy`."""
 
     stats: ItemStats
     group: np.ndarray
     draws: Draws
     whole: bool
+    plug_in: bool
     sizes: Callable[[ItemStats, Draws], Sizes]
     pool_occurrence: bool
+    hierarchy: ItemPriors | None = None
+    forgets: bool = False  # whether items are drawn from their priors, as if they had no data
 
     varies_in_time: ClassVar[bool] = False
     season_length: ClassVar[int] = 1
-    state: ClassVar[Mapping[str, np.ndarray]] = {}
 
-    def _of(self, items: np.ndarray, draws: Draws) -> Sizes:
-        hyper = {name: values[:, self.group[items]] for name, values in draws.items()}
-        return self.sizes(self.stats[items], hyper)
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.draws["alpha"])
+
+    @property
+    def design(self) -> Design | None:
+        """The levels and scalings of the hierarchy."""
+        return self.hierarchy.design if self.hierarchy else None
+
+    @property
+    def state(self) -> Mapping[str, np.ndarray]:
+        """Whatever else must be saved."""
+        return self.hierarchy.state if self.hierarchy else {}
+
+    def _of(self, items: np.ndarray, draw: np.ndarray) -> Sizes:
+        stats = ItemStats.empty(len(items)) if self.forgets else self.stats[items]
+        if self.hierarchy:
+            return self.sizes(stats, self.hierarchy.of(items, draw))
+        hyper = {name: x[draw[:, None], self.group[items]] for name, x in self.draws.items()}
+        return self.sizes(stats, hyper)
 
     def _prior(self, own: Sizes) -> tuple[np.ndarray, np.ndarray]:
         """Give alpha and beta, which without pooling count only for an item with no data."""
         counts = self.pool_occurrence | (own.stats.n == 0)
         return own.hyper["alpha"] * counts, own.hyper["beta"] * counts
 
-    def _p(self, own: Sizes) -> np.ndarray:
-        return occurrence.occurrence_probability(own.stats.n, own.stats.m, *self._prior(own))
+    def _law(self, own: Sizes) -> Predictive:
+        p = occurrence.occurrence_probability(own.stats.n, own.stats.m, *self._prior(own))
+        return Predictive(p, own.mean(), own.law(), plug_in=self.plug_in)
 
     def _latents(self, own: Sizes, rng: np.random.Generator) -> dict[str, np.ndarray]:
         posterior = occurrence.occurrence_posterior(own.stats.n, own.stats.m, *self._prior(own))
         return {"p": occurrence.draw_rate(*posterior, rng)} | own.latents(rng)
 
-    def _drawn(self, items: np.ndarray, draw: np.ndarray) -> Sizes:
-        return self._of(items, {name: values[draw] for name, values in self.draws.items()})
-
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
-        own = self._of(targets.item, thinned(self.draws))
-        return Predictive(self._p(own), own.mean(), own.law())
+        return self._law(self._of(targets.item, evenly(self.n_draws)))
 
     def effect_rows(self) -> list[EffectRows]:
-        """Give no rows, as items share nothing but their group's prior."""
-        return []
+        """Give the rows of `Fit.effects`."""
+        return self.hierarchy.effect_rows() if self.hierarchy else []
 
-    def looking_back(self, history: SparsePanel) -> "StaticPosterior":
+    def parameters(self) -> dict[str, Parameter]:
+        """Give the draws of a hierarchy's overall values, spreads, effects and slopes."""
+        return self.hierarchy.parameters() if self.hierarchy else {}
+
+    def looking_back(
+        self, history: SparsePanel, most_draws: int = FORECAST_DRAWS
+    ) -> "StaticPosterior":
         """Give the in-sample laws, which are those of the future."""
-        return self
+        hierarchy = self.hierarchy and self.hierarchy.drawn(evenly(self.n_draws, most_draws))
+        return replace(self, draws=thinned(self.draws, most_draws), hierarchy=hierarchy)
+
+    def _priors_in(self, group: int) -> Draws:
+        """Give a column of priors, whose mixture is that of a group's items."""
+        if not self.hierarchy:
+            return {name: values[:, [group]] for name, values in thinned(self.draws).items()}
+        own = np.flatnonzero(self.group == group)
+        hyper = self.hierarchy.of(own[evenly(len(own), 200)], evenly(self.n_draws, 20))
+        return {name: values.reshape(-1, 1) for name, values in hyper.items()}
+
+    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
+        """Give the prior's distribution function of the rates of a group's items."""
+        hyper = self._priors_in(group)
+        return occurrence.rate_cdf(hyper["alpha"], hyper["beta"], x).mean(axis=0)
 
     def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give, by draw, the prior's distribution function of an item's mean log size."""
-        hyper = {name: values[:, [group]] for name, values in thinned(self.draws).items()}
-        return self.sizes(self.stats, hyper).prior_cdf(x)
+        """Give the prior's distribution function of their mean log sizes."""
+        return self.sizes(self.stats, self._priors_in(group)).prior_cdf(x).mean(axis=0)
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the columns of `Fit.items`, by draw."""
-        own = self._of(items, thinned(self.draws))
-        alpha, beta, p = own.hyper["alpha"], own.hyper["beta"], self._p(own)
+        """Give the columns of `Fit.items`, by draw or as one row."""
+        own = self._of(items, evenly(self.n_draws))
+        alpha, beta, law = own.hyper["alpha"], own.hyper["beta"], self._law(own)
         weight = occurrence.credibility_weight(own.stats.n, np.add(*self._prior(own)))
-        rates = {"p_prior": alpha / (alpha + beta), "p": p, "p_weight": weight}
-        return rates | own.estimates() | {"size": own.mean(), "mean": p * own.mean()}
+        rates = {"p_prior": alpha / (alpha + beta), "p": law.p, "p_weight": weight}
+        return rates | own.estimates() | {"size": law.point_size()[None], "mean": law.mean()[None]}
 
     def latents(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Draw the items' own parameters once for each of the given hyperparameter draws."""
-        return self._latents(self._drawn(items, draw), rng)
+        return self._latents(self._of(items, draw), rng)
 
     def paths(
-        self, targets: Targets, n_paths: int, rng: np.random.Generator, occur: Occur = by_chance
+        self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
     ) -> np.ndarray:
-        """Simulate demand by path and target. An item's targets share its uncertain parameters."""
+        """Simulate a path for each given draw. An item's targets share its uncertain parameters."""
         items, place = np.unique(targets.item, return_inverse=True)
-        own = self._drawn(items, rng.integers(len(self.draws["alpha"]), size=n_paths))
-        latents, demand = self._latents(own, rng), np.zeros((n_paths, len(targets)))
+        own = self._of(items, draw)
+        latents, demand = self._latents(own, rng), np.zeros((len(draw), len(targets)))
         path, target = np.nonzero(occur(latents["p"][:, place], rng))
         sale = path, place[target]
         demand[path, target] = np.exp(latents["mu"][sale] + own.noise(latents, sale, rng))
@@ -99,21 +158,37 @@ class StaticPosterior:
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size over a history like their own."""
-        latents = self.latents(items, draw, rng)
-        m = rng.binomial(self.stats.n[items], latents["p"])
-        error = ratio(latents["item_sigma"], np.sqrt(m), np.nan) * rng.standard_normal(m.shape)
-        return {"n_sales": m, "mean_log_size": latents["mu"] + error}
+        return replicated(self.stats.n[items], self.latents(items, draw, rng), rng)
+
+    def afresh(self, prior: PriorDraws | None = None) -> "StaticPosterior":
+        """Draw items anew from their priors: the fitted ones, or those that `prior` gives."""
+        own = replace(self, forgets=True)
+        if prior is None:
+            return own
+        if self.hierarchy:
+            hierarchy = self.hierarchy.under(prior)
+            draws = hierarchy.by_group(self.group, self.draws["alpha"].shape[1])
+            return replace(own, draws=draws, hierarchy=hierarchy)
+        return replace(own, draws=group_draws(prior, self.draws))
 
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
-        own = self._of(items, self.draws)
+        own = self._of(items, np.arange(self.n_draws))
         prior = own.hyper["alpha"], own.hyper["beta"]
-        return (
-            occurrence.occurrence_log_marginal(own.stats.n, own.stats.m, *prior)
-            + own.log_marginal()
-        )
+        rates = occurrence.occurrence_log_marginal(own.stats.n, own.stats.m, *prior)
+        return rates + own.log_marginal()
+
+    def take(self, keep: np.ndarray) -> "StaticPosterior":
+        """Keep the items that a boolean mask marks."""
+        hierarchy = self.hierarchy and self.hierarchy.take(keep)
+        return replace(self, stats=self.stats[keep], group=self.group[keep], hierarchy=hierarchy)
 
     def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""
-        stats = self.stats.among(place, part.n_items) + ItemStats.of(part)
-        return replace(self, stats=stats, group=group, whole=self.whole and is_whole(part.value))
+        return replace(
+            self,
+            stats=self.stats.among(place, part.n_items) + ItemStats.of(part),
+            group=group,
+            whole=self.whole and is_whole(part.value),
+            hierarchy=self.hierarchy and self.hierarchy.among(part, place),
+        )

@@ -76,8 +76,14 @@ class ItemStats:
         m = np.diff(np.searchsorted(item, np.arange(panel.n_items + 1, dtype=item.dtype)))
         return cls(n, m, *_run_moments(np.log(size), m), *_run_moments(size, m))
 
+    @classmethod
+    def empty(cls, n_items: int) -> Self:
+        """Give the statistics of items without data."""
+        none, zeros = np.zeros(n_items, np.int64), np.zeros(n_items)
+        return cls(n=none, m=none, log_mean=zeros, log_ss=zeros, mean=zeros, ss=zeros)
+
     def __getitem__(self, items: np.ndarray | slice) -> "ItemStats":
-        return ItemStats(*(values[items] for values in vars(self).values()))
+        return ItemStats(**{name: values[items] for name, values in vars(self).items()})
 
     def typical_log_size(self) -> float:
         """Give the average of the items' mean log sizes, which follows the unit of demand."""
@@ -85,7 +91,7 @@ class ItemStats:
 
     def among(self, place: np.ndarray, n_items: int) -> "ItemStats":
         """Put these items at `place` among others that have no data."""
-        return ItemStats(*(placed(values, place, n_items) for values in vars(self).values()))
+        return ItemStats(**{k: placed(x, place, n_items) for k, x in vars(self).items()})
 
     def __add__(self, other: "ItemStats") -> "ItemStats":
         """Merge two stretches of the same items, by Chan's pairwise formula."""

@@ -6,7 +6,7 @@ replicates are cheap and the same for every model and method.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from tsbhb_pymc.core.posterior import Targets, laws, summarise, thinned
+from tsbhb_pymc.core.posterior import Targets, laws, summarise
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import moments, ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
@@ -71,10 +71,7 @@ class Evidence:
         sales = np.flatnonzero(demand > 0)
         self.whole = is_whole(demand)
 
-        few_draws: Any = record.posterior
-        past = replace(few_draws, draws=thinned(few_draws.draws, _DRAWS)).looking_back(
-            record.history
-        )
+        past = record.posterior.looking_back(record.history, _DRAWS)
         targets = Targets(self.places[self.item], self.period)
         self.chance = summarise(past, targets, [])[1]
         self.expected_sales = np.bincount(self.item, self.chance, self.n_items)

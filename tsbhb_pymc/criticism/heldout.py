@@ -37,7 +37,8 @@ def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
 
     def futures() -> Iterator[np.ndarray]:
         for _ in range(N_REPLICATES // 10):
-            paths = record.posterior.paths(held.targets, 10, evidence.rng)
+            draw = evidence.rng.integers(record.posterior.n_draws, size=10)
+            paths = record.posterior.paths(held.targets, draw, evidence.rng)
             yield from np.where(paths > 0, whole_units(paths), 0) if evidence.whole else paths
 
     return held, list(futures())

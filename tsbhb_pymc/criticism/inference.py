@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.posterior import Targets, thinned
+from tsbhb_pymc.core.posterior import Targets, evenly
 from tsbhb_pymc.criticism import figures
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import Finding, Measure, require
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.datatree import to_datatree
+from tsbhb_pymc.inference.result import n_chains
 from tsbhb_pymc.plots import style
 
 _FLOORS = ("ess_bulk", "ess_tail", "bfmi")
@@ -34,7 +35,7 @@ def sampler(evidence: Evidence) -> Finding:
         for name, value, limit in table[["value", "limit"]].itertuples()
     ]
     figure, (ax,) = figures.blank()
-    if record.method == "nuts":
+    if "energy" in record.trace:
         chains = record.trace["energy"]
         for chain, colour in zip(chains, style.COLOURS, strict=False):
             ax.plot(chain - chains.mean(), color=colour, linewidth=0.4, alpha=0.7, rasterized=True)
@@ -48,6 +49,11 @@ def sampler(evidence: Evidence) -> Finding:
         style.finish(
             ax, "The ELBO, which should level off", "step", "moving mean, less its final level"
         )
+    elif record.method == "external":
+        rates = record.posterior.state["p"].mean(axis=1).reshape(n_chains(record.trace), -1)
+        for chain, colour in zip(rates, style.COLOURS, strict=False):
+            ax.plot(chain, color=colour, linewidth=0.4, alpha=0.7, rasterized=True)
+        style.finish(ax, "The chains, which should overlap", "draw", "the items' mean rate")
     else:
         ax.bar(
             ["converged", "did not"],
@@ -69,17 +75,18 @@ def prior_sensitivity(evidence: Evidence) -> Finding:
     """Check how far forecasts move when the priors count half or double, by reweighting draws."""
     record = evidence.record
     require(record.method != "eb", 'Empirical Bayes has no priors; fit with method="nuts".')
-    tree = to_datatree(record, None, {"log_prior"}, evidence.rng)
-    by_group = tree.log_prior.dataset.to_dataarray().sum("variable")
-    log_prior = thinned({"all": by_group.to_numpy().reshape(-1, by_group.sizes["group"])})["all"]
-    changes = {}
+    require(bool(record.priors), "The priors are in your own model; try az.psense_summary on it.")
+    log_prior = to_datatree(record, None, {"log_prior"}, evidence.rng).log_prior.dataset
+    posterior, changes = record.posterior, {}
     for place, name in enumerate(tables.hyperparameters(record).index):
-        items = np.flatnonzero(record.posterior.group == place)
-        items = evidence.rng.permutation(items)[:_ITEMS_A_GROUP]
-        law = record.posterior.law(Targets(items, record.history.stop[items]))
-        by_draw = law.p * law.mean_size
-        weights = [special.softmax((power - 1) * log_prior[:, place]) for power in (0.5, 2)]
-        changes[name] = max(np.abs(w @ by_draw / law.mean() - 1).mean() for w in weights)
+        # Independent groups each have priors of their own. A hierarchy's are shared.
+        own = log_prior.isel(group=place, missing_dims="ignore")
+        columns = [x.to_numpy().reshape(posterior.n_draws, -1) for x in own.values()]
+        total = np.hstack(columns).sum(axis=1)[evenly(posterior.n_draws)]
+        items = evidence.rng.permutation(np.flatnonzero(posterior.group == place))[:_ITEMS_A_GROUP]
+        law = posterior.law(Targets(items, record.history.stop[items]))
+        weights = [special.softmax((power - 1) * total) for power in (0.5, 2)]
+        changes[name] = max(np.abs(law.mean(w) / law.mean() - 1).mean() for w in weights)
     change = pd.Series(changes).sort_values()
     name = "mean change of a group's forecasts, at its largest"
     measures = [Measure(name, change.iloc[-1], 0, _PRIOR_MATTERS, 0, _PRIOR_MATTERS)]

@@ -30,6 +30,7 @@ from tsbhb_pymc.fitted.tables import headline
 from tsbhb_pymc.messages import muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import catalogue, style
+from tsbhb_pymc.plots.levels import group_shrinkage
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 
@@ -47,6 +48,7 @@ CHECKS: dict[str, Callable[[Evidence], Finding]] = {
     "held-out scores": heldout.held_out_scores,
     "worst items": shapes.worst_items,
 }
+_MOST_FACTORS = 3
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,8 +102,12 @@ class Criticism:
             overview = {
                 "Shrinkage of occurrence and size": catalogue.shrinkage(self.fit),
                 "Demand patterns": catalogue.demand_map(self.fit).figure,
-                "Fitted priors over raw estimates": catalogue.priors(self.fit),
             }
+            if self.fit.method != "external":
+                overview["Fitted priors over raw estimates"] = catalogue.priors(self.fit)
+            design = record_of(self.fit).posterior.design
+            for factor in design.hierarchy.factors[:_MOST_FACTORS] if design else ():
+                overview[f"Shrinkage of {factor}"] = group_shrinkage(self.fit, factor)
         page = self._render("page.html", overview=overview)
         if path is None:
             return page
@@ -136,9 +142,16 @@ class Criticism:
             tally=self._tally(),
             notices=self.notices,
             hyperparameters=self.fit.hyperparameters,
+            effects=_flat(self.fit.effects),
             version=__version__,
             **more,
         )
+
+
+def _flat(effects: pd.DataFrame) -> pd.DataFrame:
+    """Give each effect one label, as the page's tables have."""
+    labels = pd.Index([": ".join(label) for label in effects.index], name="effect")
+    return effects.set_axis(labels).dropna(axis=1, how="all")
 
 
 def _cell(value: Any) -> str:

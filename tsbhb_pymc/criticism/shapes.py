@@ -22,7 +22,7 @@ def zeros(evidence: Evidence) -> Finding:
     require((evidence.n > 0).sum() >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
     require(evidence.n_sales > 0, "It needs a sale.")
     posterior, items = evidence.record.posterior, evidence.places[evidence.n > 0]
-    draw = evidence.rng.integers(len(posterior.draws["alpha"]), size=N_REPLICATES)
+    draw = evidence.rng.integers(posterior.n_draws, size=N_REPLICATES)
     n = posterior.stats.n[items]
     observed = 1 - posterior.stats.m[items] / n
     replicates = (
@@ -126,9 +126,16 @@ def dependence(evidence: Evidence) -> Finding:
     """Check that how often an item sells says nothing more about how much."""
     items = evidence.items.query("n_sales > 0")
     require(len(items) >= 2 * _FEWEST_ITEMS, f"It needs {2 * _FEWEST_ITEMS} items with a sale.")
+    require(
+        evidence.record.method != "external",
+        "It needs the items' priors, which stay in your own model.",
+    )
     items = items.assign(excess=items["log_size_raw"] - items["log_size_prior"])
-    ranks = items.groupby("group")[["p_raw", "excess"]].rank(pct=True)
-    rate, size = (ranks - ranks.groupby(items["group"]).transform("mean")).to_numpy().T
+    paired, among = items[["p_raw", "excess"]], items["group"]
+    if evidence.record.posterior.design:  # where priors differ by item, and groups may be tiny
+        paired, among = paired.assign(p_raw=items["p_raw"] - items["p_prior"]), 0 * items["n_sales"]
+    ranks = paired.groupby(among).rank(pct=True)
+    rate, size = (ranks - ranks.groupby(among).transform("mean")).to_numpy().T
 
     def after_a_wait(history: History) -> float:
         follows = history.item[1:] == history.item[:-1]

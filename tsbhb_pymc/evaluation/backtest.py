@@ -15,6 +15,7 @@ from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
+from tsbhb_pymc.evaluation.functions import FromFunction
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
@@ -190,7 +191,8 @@ def backtest(
     Parameters
     ----------
     models : list or mapping
-        Unfitted models, StatsForecast models, and names of baselines: ``"zero"``,
+        Unfitted models, functions from a `Panel` to a `Fit` (called at each origin),
+        StatsForecast models, and names of baselines: ``"zero"``,
         ``"empirical"``, ``"CrostonClassic"``, ``"SBA"``, ``"TSB"``, ``"ADIDA"``, ``"IMAPA"``,
         those five with ``"CP-"`` in front, ``"AutoARIMA"`` and ``"AutoTheta"``. A mapping's keys
         rename them.
@@ -239,6 +241,14 @@ def backtest(
     return _on_common_rows(protocol, levels, predictions | foreign, seconds)
 
 
+def _resolved(model: Any, season_length: int) -> tuple[str, Model | baselines.Baseline]:
+    if callable(model) and not isinstance(model, type):
+        model = FromFunction.of(model)
+    if isinstance(model, Model):
+        return model.alias, model
+    return baselines.resolve(model, season_length)
+
+
 def named(
     models: Any, panel: SparsePanel, others: Iterable[str] = ()
 ) -> dict[str, Model | baselines.Baseline]:
@@ -249,9 +259,7 @@ def named(
         models.values() if isinstance(models, Mapping) else models,
         panel.calendar.season_length,
     )
-    entries = [
-        (m.alias, m) if isinstance(m, Model) else baselines.resolve(m, season) for m in given
-    ]
+    entries = [_resolved(model, season) for model in given]
     names = [str(key) for key in models] if isinstance(models, Mapping) else [n for n, _ in entries]
     if not (taken := [*names, *others]):
         raise InputError("models is empty. Give at least one model.")

@@ -126,8 +126,8 @@ def resolve(spec: Any, season_length: int) -> tuple[str, Baseline]:
     name = known.get(spec.lower()) if isinstance(spec, str) else None
     if name is None:
         raise InputError(
-            f"{str(spec)[:60]!r} is not a model. Give an unfitted model, a StatsForecast model, "
-            f"or one of {listed(NAMES, len(NAMES))}."
+            f"{str(spec)[:60]!r} is not a model. Give an unfitted model, a function that fits one, "
+            f"a StatsForecast model, or one of {listed(NAMES, len(NAMES))}."
         )
     if name in ("zero", "empirical"):
         return name, zero if name == "zero" else empirical

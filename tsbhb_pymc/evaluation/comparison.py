@@ -1,4 +1,4 @@
-"""Fits of the same data side by side, to show whether the method matters, and where."""
+"""Fits of the same data side by side: which to use, and where they differ."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,15 +9,14 @@ import pandas as pd
 
 from tsbhb_pymc import display
 from tsbhb_pymc.core.posterior import Targets, laws
-from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.evaluation.metrics import Losses, Scales
+from tsbhb_pymc.evaluation.choice import INTERVAL, HeldOut, posterior_widths, verdict
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.result import METHODS, with_mean_and_concentration
+from tsbhb_pymc.inference.result import DESCRIPTIONS, with_mean_and_concentration
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
 
-_INTERVAL = (0.055, 0.945)  # ArviZ's 89%
+_PAIRED = "_(diff|se|width)$"
 # The method matters for an item if its forecast moves by 5%, or its interval's width by 10%.
 _MEAN_MATTERS, _WIDTH_MATTERS = 0.05, 0.10
 
@@ -37,7 +36,12 @@ class Comparison:
     items : pandas.DataFrame
         By fit and item, the changes in ``p``, ``size``, ``mean`` and ``width``, largest first.
     scores : pandas.DataFrame
-        By fit, the method, the seconds taken and any held-out scores.
+        By fit, the method, the seconds taken, and the mean width of the items' 89% intervals
+        (``p_width``, ``mu_width``). With test data it has the held-out scores, among them
+        ``log_score`` and ``pinball`` with their differences from the first fit (``_diff``) and
+        the paired standard errors of those (``_se``).
+    verdict : str
+        Which fit to use, in one sentence.
     """
 
     summary: tuple[str, ...]
@@ -45,24 +49,28 @@ class Comparison:
     groups: pd.DataFrame
     items: pd.DataFrame
     scores: pd.DataFrame
+    verdict: str
 
     def _sections(self) -> dict[str, pd.DataFrame]:
         return {
-            "Time and scores": self.scores,
+            "Time and scores": self.scores.drop(columns=self.scores.filter(regex=_PAIRED).columns),
+            "Against the first fit, and the width of item posteriors": self.scores.filter(
+                regex=_PAIRED
+            ),
             "Changes by group": self.groups,
             "Items that move most": self.items.head(5),
             "Hyperparameters": self.hyperparameters,
         }
 
     def __repr__(self) -> str:
-        return display.sections_as_text(self.summary, self._sections())
+        return display.sections_as_text((self.verdict, *self.summary), self._sections())
 
     def _repr_html_(self) -> str:
-        return display.sections_as_html(self.summary, self._sections())
+        return display.sections_as_html((self.verdict, *self.summary), self._sections())
 
 
 def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
-    """Compare fits of the same data.
+    """Compare fits of the same data, and say which to use.
 
     Parameters
     ----------
@@ -106,12 +114,15 @@ def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
     largest = np.maximum(
         changes["mean_change"] / _MEAN_MATTERS, changes["width_change"] / _WIDTH_MATTERS
     )
+    held = None if test is None else HeldOut(records, test)
+    scores = _scores(records, held)
     return Comparison(
         tuple(_sentence(name, first_name, groups.loc[name]) for name, _ in others),
         pd.concat({name: _hyperparameters(own) for name, own in records.items()}, axis=1),
         groups,
         items.iloc[np.argsort(-largest.to_numpy(), kind="stable")],
-        _scores(records, test),
+        scores,
+        verdict(held, scores),
     )
 
 
@@ -134,11 +145,14 @@ def _same_data(one: FitRecord, other: FitRecord) -> bool:
 def _hyperparameters(record: FitRecord) -> pd.DataFrame:
     names = tables.hyperparameters(record).index
     draws = with_mean_and_concentration(record.posterior.draws)
+    if not draws:
+        nothing = pd.MultiIndex.from_arrays([[], []], names=["group", "parameter"])
+        return pd.DataFrame({"estimate": []}, nothing)
     stacked = np.stack([x[:, : len(names)] for x in draws.values()], axis=-1)
     stacked = stacked.reshape(len(stacked), -1)
     columns = {"estimate": stacked.mean(axis=0)}
     if record.method != "eb":
-        columns |= dict(zip(("low", "high"), np.quantile(stacked, _INTERVAL, axis=0), strict=True))
+        columns |= dict(zip(("low", "high"), np.quantile(stacked, INTERVAL, axis=0), strict=True))
     return pd.DataFrame(
         columns, pd.MultiIndex.from_product([names, draws], names=["group", "parameter"])
     )
@@ -179,12 +193,10 @@ def _sentence(name: str, first: str, groups: pd.DataFrame) -> str:
     )
 
 
-def _scores(records: Mapping[str, FitRecord], test: Any) -> pd.DataFrame:
-    rows = {k: {"method": METHODS[r.method], "seconds": r.seconds} for k, r in records.items()}
-    if test is not None:
-        first = next(iter(records.values()))
-        held, scales = Holdout.of(first, test), Scales.of(first.history)
-        for name, record in records.items():
-            scores = Losses.of(held.y, held.predict(record), held.targets.item, scales).scores()
-            rows[name] |= scores.iloc[0][display.MAIN_SCORES].to_dict()
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("fit")
+def _scores(records: Mapping[str, FitRecord], held: HeldOut | None) -> pd.DataFrame:
+    costs = {
+        k: {"method": DESCRIPTIONS[r.method], "seconds": r.seconds} for k, r in records.items()
+    }
+    widths = {name: posterior_widths(record) for name, record in records.items()}
+    first, last = (pd.DataFrame.from_dict(rows, orient="index") for rows in (costs, widths))
+    return pd.concat([first, *([held.table()] if held else []), last], axis=1).rename_axis("fit")

@@ -1,10 +1,11 @@
 """Later periods lined up with a fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.core.predictive import is_whole
@@ -59,6 +60,18 @@ class Holdout:
             below, through = law.bounds(self.y[rows], is_whole(self.y))
             place[rows] = below + rng.random(len(below)) * (through - below)
         return place
+
+    def log_scores(self, record: FitRecord) -> np.ndarray:
+        """Give the log chance of each demand, on a footing that depends on the demand alone.
+
+        If all of it is whole, every law gives the chance of what rounds to it. Otherwise every
+        law gives its density.
+        """
+        scores, whole = np.empty(len(self.y)), is_whole(self.y)
+        for rows, law in laws(record.posterior, self.targets):
+            by_draw = replace(law, whole=whole).log_density(self.y[rows])
+            scores[rows] = special.logsumexp(by_draw, axis=0) - np.log(len(by_draw))
+        return scores
 
     def predict(self, record: FitRecord, quantiles: Sequence[float] = QUANTILES) -> Prediction:
         """Forecast these periods."""

@@ -11,6 +11,7 @@ import pandas as pd
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.baselines import Baseline
+from tsbhb_pymc.evaluation.functions import FromFunction
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Prediction, Scales
 from tsbhb_pymc.fitted.record import FitRecord
@@ -96,6 +97,7 @@ class Protocol:
     ) -> Iterator[tuple[int, FitRecord]]:
         """Give each block with a fit of everything before it."""
         fit, seen = model.fit(self.train, **options), 0
+        refit = refit or isinstance(model, FromFunction)
         for block in blocks:
             with muted():
                 if block > seen and refit:

@@ -1,27 +1,29 @@
 """A fit as the `xarray.DataTree` that ArviZ reads."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from tsbhb_pymc.core.posterior import chunks
+from tsbhb_pymc.core.posterior import Parameter, Posterior, chunks
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.result import (
-    METHODS,
-    n_chains,
-    natural,
-    sampled_names,
-    with_mean_and_concentration,
-)
+from tsbhb_pymc.fitted.replicates import Observations
+from tsbhb_pymc.inference.result import DESCRIPTIONS, n_chains, with_mean_and_concentration
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.version import __version__
 
 _EB_SHAPE = (4, 250)
 _EB_MOST_ITEMS = 5000
+_LACKING = {
+    "eb": "needs a posterior over the hyperparameters, and empirical Bayes has only estimates of "
+    'them. Fit with method="nuts" or "advi".',
+    "external": "needs the model itself, and a fit from from_posterior has only its draws. "
+    "Compute it in PyMC, on your own tree.",
+}
 
 
 class _Export:
@@ -29,33 +31,33 @@ class _Export:
 
     def __init__(self, record: FitRecord, rng: np.random.Generator) -> None:
         self.record, self.posterior, self.rng = record, record.posterior, rng
-        self.ids, self.groups = (
-            record.latest.ids.to_numpy(),
-            tables.hyperparameters(record).index.to_numpy(),
-        )
-        self.everyone = np.arange(len(self.ids))
-        total = len(self.posterior.draws["alpha"])
+        self.ids, self.table = record.latest.ids.to_numpy(), tables.hyperparameters(record)
+        self.everyone, total = np.arange(len(self.ids)), self.posterior.n_draws
         self.chains = _EB_SHAPE[0] if record.method == "eb" else n_chains(record.trace)
         self.draw = np.arange(np.prod(_EB_SHAPE) if record.method == "eb" else total) % total
 
-    def dataset(self, arrays: Mapping[str, np.ndarray], dim: str, labels: np.ndarray) -> xr.Dataset:
-        shape = (self.chains, len(self.draw) // self.chains, len(labels))
-        return xr.Dataset(
-            {name: (("chain", "draw", dim), x.reshape(shape)) for name, x in arrays.items()},
-            {"chain": range(shape[0]), "draw": range(shape[1]), dim: labels},
-        )
+    def dataset(self, parameters: Mapping[str, Parameter]) -> xr.Dataset:
+        shape = self.chains, len(self.draw) // self.chains
+        variables, coords = {}, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
+        for name, (draws, dimension, labels) in parameters.items():
+            dimensions = ["chain", "draw", *([dimension] if dimension else [])]
+            variables[name] = dimensions, draws.reshape(*shape, *draws.shape[1:])
+            coords |= {dimension: np.asarray(labels)} if dimension else {}
+        return xr.Dataset(variables, coords)
 
-    def by_group(self, draws: Mapping[str, np.ndarray]) -> xr.Dataset:
-        used = {name: x[:, : len(self.groups)] for name, x in draws.items()}
-        return self.dataset(used, "group", self.groups)
+    def estimated(self, posterior: Posterior) -> dict[str, Parameter]:
+        """Give the groups' hyperparameters, and all else that has draws."""
+        groups, draws = self.table.index.to_numpy(), with_mean_and_concentration(posterior.draws)
+        by_group = {k: Parameter(x[:, : len(groups)], "group", groups) for k, x in draws.items()}
+        return by_group | posterior.parameters()
 
-    def by_item(self, items: np.ndarray, compute: Any) -> xr.Dataset:
+    def by_item(self, items: np.ndarray, compute: Callable) -> dict[str, Parameter]:
         limits.check_rows(len(items) * len(self.draw), "Draws for these items")
         pieces = [compute(items[rows]) for rows in chunks(len(items), len(self.draw))]
         arrays = {name: np.concatenate([p[name] for p in pieces], axis=1) for name in pieces[0]}
-        return self.dataset(arrays, "item", self.ids[items])
+        return {name: Parameter(x, "item", self.ids[items]) for name, x in arrays.items()}
 
-    def latents(self, items: np.ndarray) -> xr.Dataset:
+    def latents(self, items: np.ndarray) -> dict[str, Parameter]:
         return self.by_item(items, lambda some: self.posterior.latents(some, self.draw, self.rng))
 
     def observed(self, items: np.ndarray) -> xr.Dataset:
@@ -66,94 +68,149 @@ class _Export:
 
     def constants(self, items: np.ndarray) -> xr.Dataset:
         group = np.array(self.record.groups, object)[self.posterior.group[items]]
-        variables = {
-            "n_periods": ("item", self.posterior.stats.n[items]),
-            "item_group": ("item", group),
-        }
+        periods = self.posterior.stats.n[items]
+        variables = {"n_periods": ("item", periods), "item_group": ("item", group)}
         constants = xr.Dataset(variables, {"item": self.ids[items]})
         if self.record.method == "eb":
-            constants = constants.merge(
-                tables.hyperparameters(self.record).drop(columns="n_items").to_xarray()
-            )
+            return constants.merge(self.table.drop(columns="n_items").to_xarray())
         return constants
 
-    def replicates(self, items: np.ndarray) -> xr.Dataset:
-        return self.by_item(
-            items,
-            lambda some: self.posterior.replicate(self.record.joined, some, self.draw, self.rng),
+    def replicates(
+        self, source: Posterior, items: np.ndarray, sample: Observations | None
+    ) -> xr.Dataset:
+        history = self.record.joined
+        found = self.by_item(
+            items, lambda some: source.replicate(history, some, self.draw, self.rng)
         )
+        if sample:
+            demand = sample.replicated(source, self.draw, self.rng)
+            found["demand"] = Parameter(demand, "observation", range(len(sample.demand)))
+        return self.dataset(found)
 
-    def log_likelihood(self) -> xr.Dataset:
+    def log_likelihood(self, items: np.ndarray) -> xr.Dataset:
         if self.record.updated:
             raise InputError(
                 "After update() the hyperparameters have not seen all the data, so their log "
                 "likelihood would mislead az.loo. Export the fit from before, or fit again."
             )
-        observed = self.everyone[self.posterior.stats.n > 0]  # az.loo fails on a constant
-        return self.by_item(
-            observed,
-            lambda some: {"history": self.posterior.log_likelihood(self.record.joined, some)},
-        )
 
+        def compute(some: np.ndarray) -> dict[str, np.ndarray]:
+            return {"history": self.posterior.log_likelihood(self.record.joined, some)}
+
+        return self.dataset(self.by_item(items, compute))
+
+    @cached_property
     def priors(self) -> dict[str, Any]:
-        from tsbhb_pymc.inference.program import distribution
+        from tsbhb_pymc.inference.distributions import distribution
 
-        overrides, centre = self.record.model.priors, self.record.centre
-        names = sampled_names(self.posterior.draws)
-        return {name: distribution(name, overrides, centre) for name in names}
+        return {name: distribution(prior) for name, prior in self.record.priors.items()}
 
-    def prior(self) -> xr.Dataset:
+    def from_prior(self, name: str, *shape: int) -> np.ndarray:
         import pymc as pm
         from pymc.distributions.shape_utils import change_dist_size
 
-        shape = (len(self.draw), len(self.groups))
-        draws = {
-            name: pm.draw(change_dist_size(prior, shape), random_seed=self.rng, mode="FAST_COMPILE")
-            for name, prior in self.priors().items()
-        }
-        return self.by_group(natural(draws) | draws)
+        if name == "z":
+            return self.rng.standard_normal((len(self.draw), *shape))
+        law = change_dist_size(self.priors[name], (len(self.draw), *shape))
+        return pm.draw(law, random_seed=self.rng, mode="FAST_COMPILE")
 
     def log_prior(self) -> xr.Dataset:
         import pymc as pm
 
-        draws = with_mean_and_concentration(self.posterior.draws)
-        priors = self.priors().items()
-        return self.by_group({k: pm.logp(p, draws[k]).eval(mode="FAST_COMPILE") for k, p in priors})
+        estimated, found = self.estimated(self.posterior), {}
+        for key, prior in self.priors.items():
+            name = f"{key}_overall" if f"{key}_overall" in estimated else key
+            density = pm.logp(prior, estimated[name].draws).eval(mode="FAST_COMPILE")
+            found[name] = estimated[name]._replace(draws=density)
+        return self.dataset(found)
+
+
+def _posterior(export: _Export, items: np.ndarray | None) -> dict[str, Parameter]:
+    own = {} if items is None else export.latents(items)
+    if export.record.method == "external":
+        return own or export.posterior.parameters()
+    return own if export.record.method == "eb" else export.estimated(export.posterior) | own
+
+
+def _for_loo_pit(groups: dict[str, xr.Dataset], item_of_observation: np.ndarray | None) -> None:
+    """Give each observed variable the log likelihood of its item, as `az.loo_pit` asks.
+
+    They are coordinates, because `az.loo` wants a single variable.
+    """
+    history = groups["log_likelihood"]["history"]
+    aliases = dict.fromkeys(["n_sales", "mean_log_size"], history.variable)
+    if item_of_observation is not None:
+        by_observation = history.sel(item=item_of_observation).to_numpy()
+        aliases["demand"] = xr.Variable(("chain", "draw", "observation"), by_observation)
+        aliases["observation"] = groups["observed_data"]["observation"].variable
+    groups["log_likelihood"] = groups["log_likelihood"].assign_coords(aliases)
+
+
+def _data_groups(
+    export: _Export, items: np.ndarray | None, wanted: set[str]
+) -> dict[str, xr.Dataset]:
+    """Give the groups that are by item or observation: data, replicates and log likelihood."""
+    posterior, record = export.posterior, export.record
+    shown = export.everyone if items is None else items
+    if "log_likelihood" in wanted:
+        shown = np.flatnonzero(posterior.stats.n > 0)  # az.loo fails on a constant
+    groups = {"observed_data": export.observed(shown), "constant_data": export.constants(shown)}
+    sample, owners = None, None
+    if wanted & {"prior", "posterior_predictive"} and record.joined.has_history:
+        sample = Observations.of(record.history, shown, posterior.whole)
+        owners, coords = export.ids[sample.targets.item], {"observation": range(len(sample.demand))}
+        groups["observed_data"]["demand"] = xr.DataArray(sample.demand, coords)
+        groups["constant_data"]["item_of_observation"] = xr.DataArray(owners, coords)
+    if "prior" in wanted:
+        prior = posterior.afresh(export.from_prior)
+        groups["prior"] = export.dataset(export.estimated(prior))
+        groups["prior_predictive"] = export.replicates(prior, shown, sample)
+    if "posterior_predictive" in wanted:
+        # The log likelihood leaves an item's own parameters out, and for LOO so must replicates.
+        afresh = "log_likelihood" in wanted and items is None
+        source = posterior.afresh() if afresh else posterior
+        groups["posterior_predictive"] = export.replicates(source, shown, sample)
+        if "log_likelihood" in wanted and not afresh:
+            announce(["With items=, replicates follow each item's own data. Omit it for LOO-PIT."])
+    if "log_likelihood" in wanted:
+        groups["log_likelihood"] = export.log_likelihood(shown)
+        if "posterior_predictive" in wanted:
+            _for_loo_pit(groups, owners)
+    return groups
 
 
 def to_datatree(
-    record: FitRecord, items: np.ndarray | None, wanted: set[str], rng: np.random.Generator
+    record: FitRecord,
+    items: np.ndarray | None,
+    wanted: set[str],
+    rng: np.random.Generator,
+    group_dim: str = "group",
 ) -> xr.DataTree:
     """Give `Fit.to_datatree`."""
     export = _Export(record, rng)
-    attrs = {"inference_method": METHODS[record.method], "tsbhb_pymc_version": __version__}
+    if record.method in _LACKING and (refused := wanted - {"posterior_predictive"}):
+        raise InputError(f"{min(refused)} {_LACKING[record.method]}")
+    attrs = {"inference_method": DESCRIPTIONS[record.method], "tsbhb_pymc_version": __version__}
     if record.method == "eb":
-        for name in sorted(wanted - {"posterior_predictive"}):
-            raise InputError(
-                f"{name} needs a posterior over the hyperparameters, and empirical Bayes has only "
-                'estimates of them. Fit with method="nuts" or "advi".'
-            )
+        attrs["conditional_on"] = "the empirical Bayes estimates of the hyperparameters"
         if items is None:
             items = export.everyone[:: -(-len(export.ids) // _EB_MOST_ITEMS)]
             if len(items) < len(export.ids):
                 announce([f"Drew {len(items):,} evenly spaced items; items= chooses others."])
-        attrs["conditional_on"] = "the empirical Bayes estimates of the hyperparameters"
-        groups = {"posterior": export.latents(items)}
-    else:
-        groups = {"posterior": export.by_group(with_mean_and_concentration(record.posterior.draws))}
-        if items is not None:
-            groups["posterior"] = groups["posterior"].merge(export.latents(items))
-    groups["posterior"].attrs = attrs
-    if record.method == "nuts":
-        statistics = {name: (("chain", "draw"), x.copy()) for name, x in record.trace.items()}
-        coords = {dim: groups["posterior"][dim] for dim in ("chain", "draw")}
-        groups["sample_stats"] = xr.Dataset(statistics, coords)
-    shown = export.everyone if items is None or "log_likelihood" in wanted else items
-    groups |= {"observed_data": export.observed(shown), "constant_data": export.constants(shown)}
-    if "posterior_predictive" in wanted:
-        groups["posterior_predictive"] = export.replicates(shown)
-    for name in sorted(wanted - {"posterior_predictive"}):
-        groups[name] = getattr(export, name)()
+    groups = {"posterior": export.dataset(_posterior(export, items)).assign_attrs(attrs)}
+    if "diverging" in record.trace:
+        statistics = {k: Parameter(x.ravel()) for k, x in record.trace.items() if x.ndim == 2}
+        groups["sample_stats"] = export.dataset(statistics)
+    groups |= _data_groups(export, items, wanted)
+    if "log_prior" in wanted:
+        groups["log_prior"] = export.log_prior()
+    taken = {name for group in groups.values() for name in group.variables} - {"group"}
+    if not isinstance(group_dim, str) or not group_dim or group_dim in taken:
+        raise InputError(f"group_dim must be a name that the tree lacks, not {group_dim!r}.")
+    if group_dim != "group":
+        groups = {
+            k: x.rename(group=group_dim) if "group" in x.dims else x for k, x in groups.items()
+        }
     tree = xr.DataTree.from_dict(groups).copy(deep=True)
     tree.attrs = attrs
     return tree

@@ -145,7 +145,8 @@ def sample(
     rng = np.random.default_rng(arguments.seed(random_seed))
     paths = np.empty((n_samples, len(targets)))
     for rows in chunks(n_samples, len(targets)):
-        paths[rows] = record.posterior.paths(targets, len(paths[rows]), rng)
+        draw = rng.integers(record.posterior.n_draws, size=len(paths[rows]))
+        paths[rows] = record.posterior.paths(targets, draw, rng)
     return xr.DataArray(
         paths.reshape(n_samples, latest.n_items, h),
         {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},

@@ -51,8 +51,8 @@ class FitRecord:
         The groups' names. The last is the pool of all items.
     trace : mapping
         As in `Inference`.
-    centre : float
-        Of the default prior on the location of sizes.
+    priors : mapping
+        Every prior that NUTS or ADVI used, since a later release's defaults may differ.
     updated : bool
         Whether the items have seen data that the hyperparameters have not.
     """
@@ -63,7 +63,7 @@ class FitRecord:
     groups: tuple[str, ...]
     posterior: Posterior
     trace: Mapping[str, np.ndarray]
-    centre: float
+    priors: Mapping[str, Prior]
     notices: tuple[str, ...] = ()
     seconds: float = 0.0
     updated: bool = False

@@ -77,7 +77,8 @@ def simulate(
         place = starts[0] + np.arange(len(some))
         run = np.searchsorted(starts, place, "right") - 1
         sales = ForcedSale(starts - starts[0], place - starts[run] >= lead[runs][run])
-        paths = record.posterior.paths(some, n_samples, rng, sales)
+        draw = rng.integers(record.posterior.n_draws, size=n_samples)
+        paths = record.posterior.paths(some, draw, rng, sales)
         if record.posterior.whole:
             paths[paths > 0] = whole_units(paths[paths > 0])
         yield sales.cycle_demand(paths)

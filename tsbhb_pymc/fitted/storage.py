@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core.calibration import Calibration
+from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.core.posterior import Posterior, Stored
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.fitted.migrations import MIGRATIONS
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError, announce
@@ -27,7 +29,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "tsbhb-pymc fit"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _SIGNATURE = b"\x89HDF"
 
 Variables = dict[str, tuple[Any, np.ndarray]]  # dimensions and values, by name
@@ -49,12 +51,14 @@ def save(record: FitRecord, path: str | PathLike[str]) -> None:
     metadata = {
         "model": type(record.model).__name__,
         "options": vars(record.model),
+        "hierarchy": isinstance(record.model.pooling, Hierarchy),
         "method": record.method,
         "groups": record.groups,
         "hyperparameters": list(posterior.draws),
         "notices": record.notices,
         "seconds": record.seconds,
-        "centre": record.centre,
+        "priors": record.priors,
+        "plug_in": posterior.plug_in,
         "whole": record.posterior.whole,
         "updated": record.updated,
         "calibration": record.calibration,
@@ -79,11 +83,12 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
     arrays = {
         name: {str(k): x.to_numpy() for k, x in tree[name].data_vars.items()} for name in tree
     }
-    options = metadata["options"]
-    options["priors"] = {
-        name: Prior(prior["distribution"], **dict(prior["parameters"]))
-        for name, prior in options["priors"].items()
-    }
+    for version in range(int(tree.attrs["format_version"]), FORMAT_VERSION):
+        MIGRATIONS[version](metadata, arrays)
+    options = metadata["options"] | {"priors": _priors(metadata["options"]["priors"])}
+    if metadata["hierarchy"]:
+        given = options["pooling"]
+        options["pooling"] = Hierarchy(*given["factors"], predictors=given["predictors"])
     kind, restore = models[metadata["model"]]
     model, panel = kind(**options), _panel(metadata["panel"], arrays)
     group = arrays["statistics"].pop("group")
@@ -92,8 +97,9 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
         group=group,
         draws={name: arrays["hyperparameters"][name] for name in metadata["hyperparameters"]},
         whole=metadata["whole"],
+        plug_in=metadata["plug_in"],
         state=arrays["state"],
-        calendar=panel.calendar,
+        panel=panel,
     )
     return FitRecord(
         model=model,
@@ -102,7 +108,7 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
         groups=tuple(metadata["groups"]),
         posterior=restore(model, stored),
         trace=arrays["inference"],
-        centre=metadata["centre"],
+        priors=_priors(metadata["priors"]),
         notices=tuple(metadata["notices"]),
         seconds=metadata["seconds"],
         updated=metadata["updated"],
@@ -161,9 +167,13 @@ def _checksum(tree: "xr.DataTree") -> str:
 
 def _plain(value: Any) -> Any:
     """Turn what JSON does not know into what it does."""
-    if isinstance(value, Prior):
+    if isinstance(value, Prior | Hierarchy):
         return asdict(value)
     return dict(value) if isinstance(value, Mapping) else value.item()
+
+
+def _priors(described: Mapping[str, Any]) -> dict[str, Prior]:
+    return {k: Prior(p["distribution"], **dict(p["parameters"])) for k, p in described.items()}
 
 
 def _own_dimensions(name: str, values: np.ndarray) -> tuple[list[str], np.ndarray]:

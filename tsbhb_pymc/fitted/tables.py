@@ -9,7 +9,7 @@ from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.inference.diagnostics import as_table, diagnose
-from tsbhb_pymc.inference.result import METHODS, Inference
+from tsbhb_pymc.inference.result import DESCRIPTIONS
 from tsbhb_pymc.messages import counted
 
 
@@ -26,7 +26,7 @@ def hyperparameters(record: FitRecord) -> pd.DataFrame:
 def items(record: FitRecord) -> pd.DataFrame:
     """Give `Fit.items`."""
     stats, places = record.posterior.stats, np.arange(record.latest.n_items)
-    width = min(len(record.posterior.draws["alpha"]), FORECAST_DRAWS)
+    width = min(record.posterior.n_draws, FORECAST_DRAWS)
     by_draw = (record.posterior.estimates(places[rows]) for rows in chunks(len(places), width))
     pieces = [{name: x.mean(axis=0) for name, x in piece.items()} for piece in by_draw]
     shrunk = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
@@ -45,29 +45,29 @@ def items(record: FitRecord) -> pd.DataFrame:
 
 def effects(record: FitRecord) -> pd.DataFrame:
     """Give `Fit.effects`."""
-    frames = {
-        rows.effect: pd.DataFrame({"occurrence": rows.occurrence, "size": rows.size}, rows.terms)
-        for rows in record.posterior.effect_rows()
-        if rows.terms
-    }
+    columns, frames = ["occurrence", "size", "occurrence_sd", "size_sd"], {}
+    for rows in record.posterior.effect_rows():
+        values = np.vstack([rows.value, np.broadcast_to(rows.sd, rows.value.shape)])
+        if rows.terms:
+            frames[rows.effect] = pd.DataFrame(values.T, rows.terms, columns)
     if not frames:
-        return pd.DataFrame(columns=["occurrence", "size"], dtype=float)
+        return pd.DataFrame(columns=columns, dtype=float)
     return pd.concat(frames, names=["effect", "term"])
 
 
 def diagnostics(record: FitRecord) -> pd.DataFrame:
     """Give `Fit.diagnostics`."""
-    inference = Inference(record.posterior.draws, record.trace)
-    return as_table(diagnose(record.method, inference, record.groups))
+    return as_table(diagnose(record.method, record.posterior, record.trace, record.groups))
 
 
 def headline(record: FitRecord) -> str:
     """Say in one line what was fitted, and how."""
     latest, model = record.latest, record.model
+    pooled = "" if record.method == "external" else f", {pooling.describe(model.pooling)}"
     return (
-        f"{model.alias} fitted by {METHODS[record.method]}: "
+        f"{model.alias} fitted by {DESCRIPTIONS[record.method]}: "
         f"{counted(latest.n_items, 'item')} by {latest.calendar.noun} through "
-        f"{latest.calendar.describe(latest.stop.max() - 1)}, {pooling.describe(model.pooling)}"
+        f"{latest.calendar.describe(latest.stop.max() - 1)}{pooled}"
     )
 
 
@@ -75,5 +75,5 @@ def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
     """Give the sentences and the titled tables that stand for a fit."""
     sections, shared = {"": hyperparameters(record)}, effects(record)
     if len(shared):
-        sections["Shared by all items"] = shared.round(3)
+        sections["Effects"] = shared.dropna(axis=1, how="all").round(3)
     return [headline(record), *(f"Note: {notice}" for notice in record.notices)], sections

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -10,14 +11,25 @@ import pandas as pd
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import InputError, announce, counted, listed
-from tsbhb_pymc.panel.labels import as_text, ids_like
+from tsbhb_pymc.panel.labels import as_text, attribute, ids_like
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.continuation import continuation, with_new_items
+from tsbhb_pymc.reading.side_tables import item_table
 
 
 def update(record: FitRecord, new_rows: Any) -> FitRecord:
     """Give `Fit.update`."""
     return _continued(record, continuation(record.latest, new_rows), {})
+
+
+def _notices(record: FitRecord, new: SparsePanel, group: np.ndarray) -> list[str]:
+    """Say which of the `new` items get no more than the overall prior."""
+    if record.posterior.design:
+        return record.posterior.design.notices(new, record.posterior.design.traits(new), "new item")
+    pooled = int((group == len(record.groups) - 1).sum())
+    if not pooled or len(record.groups) == 1:
+        return []
+    return [f"The pool of all items serves {counted(pooled, 'new item')} without a fitted group."]
 
 
 def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) -> FitRecord:
@@ -31,10 +43,7 @@ def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) 
         if labels:
             named = pooling.place_among(record.groups, list(labels.values()))
             group[part.ids.get_indexer(list(labels))] = named
-        pooled = int((np.delete(group, place) == len(record.groups) - 1).sum())
-        if pooled and len(record.groups) > 1:
-            new = counted(pooled, "new item")
-            notices.append(f"The pool of all items serves {new} without a fitted group.")
+        notices = _notices(record, part.take(~part.ids.isin(known)), np.delete(group, place))
     announce([n for n in (*part.notices, *notices) if n not in record.parts[0].notices])
     return replace(
         record,
@@ -45,17 +54,38 @@ def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) 
     )
 
 
-def with_unseen(record: FitRecord, new_items: Any) -> FitRecord:
-    """Add items that have no data, to be forecast from their groups' priors."""
-    latest = record.latest
+def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict[Any, str]]:
+    """Read ids, or a mapping from id to group, as attributes and as the groups that it names."""
     if isinstance(new_items, str) or not isinstance(new_items, Iterable):
         new_items = [new_items]
     given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(new_items)
-    if not given:
+    ids = ids_like(record.latest.ids, pd.Index(list(given)))
+    labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
+    attributes = pd.DataFrame(index=ids)
+    if not (labels and record.posterior.design):
+        return attributes, labels
+    factors = record.posterior.design.hierarchy.factors
+    if len(factors) != 1 or ":" in factors[0]:
+        raise InputError(
+            "A mapping gives each new item one group, which this hierarchy cannot place. Give "
+            "new_items as a frame, with the id column and the items' attributes."
+        )
+    column = attribute(record.latest, factors[0], "hierarchy").name
+    attributes[column] = pd.Series(labels, dtype=object)
+    return attributes, {}
+
+
+def with_unseen(record: FitRecord, new_items: Any) -> FitRecord:
+    """Add items that have no data, to be forecast from their priors."""
+    latest, labels = record.latest, dict[Any, str]()
+    if isinstance(new_items, PathLike) or hasattr(new_items, "columns"):
+        attributes = item_table(new_items, latest, "new_items")
+    else:
+        attributes, labels = _listed_items(record, new_items)
+    ids = attributes.index
+    if ids.empty:
         return record
-    ids = ids_like(latest.ids, pd.Index(list(given)))
     if ids.isin(latest.ids).any():
         seen = listed(ids[ids.isin(latest.ids)], 3)
         raise InputError(f"new_items has items that the fit has seen: {seen}. Leave them out.")
-    labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
-    return _continued(record, with_new_items(latest, ids), labels)
+    return _continued(record, with_new_items(latest, attributes), labels)

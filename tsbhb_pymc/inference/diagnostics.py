@@ -1,12 +1,14 @@
 """Whether an inference run can be trusted, and what to try if not."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.inference.result import Inference, n_chains
+from tsbhb_pymc.core.posterior import Parameter, Posterior
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.inference.result import n_chains
 from tsbhb_pymc.messages import listed
 
 
@@ -21,9 +23,22 @@ class Diagnostic(NamedTuple):
     advice: str
 
 
-def diagnose(method: str, inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
+Trace = Mapping[str, np.ndarray]
+# Ranks are slow to compute, so of many quantities only those that look worst get them.
+_MOST_RANKED = 200
+
+
+def diagnose(
+    method: str, posterior: Posterior, trace: Trace, groups: Sequence[str]
+) -> list[Diagnostic]:
     """Run the diagnostics of a method."""
-    return {"eb": _optimiser, "nuts": _nuts, "advi": _advi}[method](inference, groups)
+    if method == "eb":
+        return _optimiser(trace["converged"], groups)
+    if method == "advi":
+        return _advi(trace, groups)
+    by_group = {name: Parameter(x, "group", groups) for name, x in posterior.draws.items()}
+    found = _chains(posterior.parameters() or by_group, n_chains(trace))
+    return found + (_nuts(trace) if {"diverging", "energy"} <= trace.keys() else [])
 
 
 def as_table(found: list[Diagnostic]) -> pd.DataFrame:
@@ -32,8 +47,13 @@ def as_table(found: list[Diagnostic]) -> pd.DataFrame:
     return table.set_index("name").rename_axis("diagnostic")
 
 
-def _optimiser(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
-    failed = [g for g, ok in zip(groups, inference.trace["converged"], strict=True) if not ok]
+def _places(values: np.ndarray, groups: Sequence[str]) -> np.ndarray:
+    """Name what a method reports on: each group, or a model that does not fall into groups."""
+    return np.array(groups if len(values) == len(groups) else ["the whole model"], object)
+
+
+def _optimiser(converged: np.ndarray, groups: Sequence[str]) -> list[Diagnostic]:
+    failed = list(_places(converged, groups)[~converged])
     advice = (
         f"The optimiser did not converge for {listed(failed)}, so those estimates may be off. "
         'Try pooling="global" or method="nuts".'
@@ -41,12 +61,25 @@ def _optimiser(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
     return [Diagnostic("not_converged", len(failed), 0, listed(failed), not failed, advice)]
 
 
-def _nuts(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
+def _least_mixed(draws: np.ndarray) -> np.ndarray:
+    """Choose, from draws by quantity, chain and draw, those whose stretches differ most."""
+    eighth = max(draws.shape[-1] // 8, 1)
+    stretches = draws[..., : draws.shape[-1] // eighth * eighth].reshape(len(draws), -1, eighth)
+    differences = ratio(stretches.mean(axis=2).var(axis=1), draws.var(axis=(1, 2)), np.inf)
+    return np.sort(np.argsort(-differences)[:_MOST_RANKED])
+
+
+def _chains(parameters: Mapping[str, Parameter], chains: int) -> list[Diagnostic]:
     from arviz_stats.base import array_stats
 
-    chains = n_chains(inference.trace)
-    places = [f"{name} of {group!r}" for name in inference.draws for group in groups]
-    draws = np.concatenate([x.T for x in inference.draws.values()]).reshape(len(places), chains, -1)
+    places = [
+        place
+        for name, own in parameters.items()
+        for place in ([f"{name} of {label!r}" for label in own.labels] or [name])
+    ]
+    draws = np.vstack([own.draws.T for own in parameters.values()]).reshape(len(places), chains, -1)
+    chosen = _least_mixed(draws)
+    draws, places = draws[chosen], [places[i] for i in chosen]
     # Halving the chains lets a single one be judged too.
     halves = draws[..., : draws.shape[-1] // 2 * 2].reshape(len(places), 2 * chains, -1)
     r_hat = array_stats.rhat(draws if chains > 1 else halves)
@@ -67,13 +100,19 @@ def _nuts(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
             "of the posterior. Raise draws=."
         )
         found.append(Diagnostic(f"ess_{kind}", ess.min(), 400, where, ess.min() >= 400, advice))
-    divergences = int(inference.trace["diverging"].sum())
+    return found
+
+
+def _nuts(trace: Trace) -> list[Diagnostic]:
+    from arviz_stats.base import array_stats
+
+    divergences = int(trace["diverging"].sum())
     advice = (
         f"{divergences} of the sampler's steps diverged, so it may have missed part of the "
         "posterior. Raise target_accept= to 0.99, merge small groups, or tighten the priors."
     )
-    found.append(Diagnostic("divergences", divergences, 0, "", divergences == 0, advice))
-    bfmi = np.nan_to_num(array_stats.bfmi(inference.trace["energy"]))
+    found = [Diagnostic("divergences", divergences, 0, "", divergences == 0, advice)]
+    bfmi = np.nan_to_num(array_stats.bfmi(trace["energy"]))
     advice = (
         f"The sampler explored the tails poorly (BFMI {bfmi.min():.2f}). Raise tune=, or tighten "
         "the priors."
@@ -82,8 +121,8 @@ def _nuts(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
     return [*found, Diagnostic("bfmi", bfmi.min(), 0.3, where, bfmi.min() >= 0.3, advice)]
 
 
-def _advi(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
-    elbo, k = inference.trace["elbo"], np.nan_to_num(inference.trace["pareto_k"], nan=np.inf)
+def _advi(trace: Trace, groups: Sequence[str]) -> list[Diagnostic]:
+    elbo, k = trace["elbo"], np.nan_to_num(trace["pareto_k"], nan=np.inf)
     *_, earlier, later = np.array_split(elbo, 4)
     gain = abs(later.mean() - earlier.mean())
     # The ELBO is noisy, so a short run cannot show that it has settled.
@@ -94,12 +133,13 @@ def _advi(inference: Inference, groups: Sequence[str]) -> list[Diagnostic]:
         f"The ELBO may still be changing, by {bound:.2g} a group over the last half of the run. "
         'Raise n=, or use method="nuts".'
     )
-    poor = listed(np.array(groups)[k > 0.7], 5)
+    places = _places(k, groups)
+    poor = listed(places[k > 0.7], 5)
     fitting = (
         f"ADVI's Normal approximation is poor for {poor} (Pareto k {k.max():.2f}), so the "
         'hyperparameters\' intervals there may be too narrow. Use method="nuts".'
     )
     return [
         Diagnostic("elbo_change", bound, 0.5, "", bound <= 0.5, settling),
-        Diagnostic("pareto_k", k.max(), 0.7, repr(groups[k.argmax()]), k.max() <= 0.7, fitting),
+        Diagnostic("pareto_k", k.max(), 0.7, repr(places[k.argmax()]), k.max() <= 0.7, fitting),
     ]

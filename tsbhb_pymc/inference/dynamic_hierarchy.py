@@ -12,9 +12,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from tsbhb_pymc.inference import predictive_likelihood as likelihood
+from tsbhb_pymc.inference.by_group import GroupModel
 from tsbhb_pymc.inference.dynamic_fit import Block, DynamicEstimate
 from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.program import Program
 from tsbhb_pymc.inference.tables import Members
 
 MOST_TERMS = 1500  # in each group, for occurrence and for size
@@ -72,7 +72,7 @@ def program(
     names: tuple[str, ...],
     priors: Mapping[str, Prior],
     centre: float,
-) -> Program:
+) -> GroupModel:
     """Give the model of the first `n_rows` groups' priors."""
     alpha, beta, mu0, tau, sigma = (values[0] for values in found.inference.draws.values())
     points = np.column_stack([np.log(alpha), np.log(beta), mu0, np.log(tau), np.log(sigma)])
@@ -80,6 +80,6 @@ def program(
     size, size_missed = _table(found.blocks[1], _SIZE, group, points[:, 2:])
     tilt = np.stack([points, np.hstack([rate_missed, size_missed])])
     data = {"occurrence_terms": occurrence, "size_terms": size, "tilt": tilt}
-    return Program(
+    return GroupModel(
         _likelihood, names, priors, {k: x[:, :n_rows].copy() for k, x in data.items()}, centre
     )

@@ -18,10 +18,16 @@ from tsbhb_pymc.core.gamma_size import prior_rate
 from tsbhb_pymc.core.posterior import chunks
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.inference import newton
-from tsbhb_pymc.inference.tables import Members, SizeTable
+from tsbhb_pymc.inference.tables import Members, SizeTable, least_scatter
 
 _MAX_SHAPE = 1e4
 _NUMPY = SimpleNamespace(log=np.log, exp=np.exp, gammaln=special.gammaln)
+
+
+def greatest_log_sum(stats: ItemStats, whole: bool) -> np.ndarray:
+    """Cap selling items' sums of log sizes, or equal sizes would drive the shape to infinity."""
+    scatter = np.maximum(least_scatter(stats, whole), (stats.m - 1) / _MAX_SHAPE)
+    return stats.m * np.log(stats.mean) - scatter / 2
 
 
 @dataclass(frozen=True)
@@ -46,7 +52,7 @@ class GammaTable:
     log_sum: Any
 
     @classmethod
-    def of(cls, stats: ItemStats, members: Members) -> "GammaTable":
+    def of(cls, stats: ItemStats, members: Members, whole: bool = False) -> "GammaTable":
         """Summarise the items."""
         counts, sold = SizeTable.of(stats, members), stats.m > 0
         shape = members.n_rows, len(sold)
@@ -61,8 +67,7 @@ class GammaTable:
             basis = chebyshev.chebvander(2 * (x[rows] - low) / (high - low) - 1, len(nodes) - 1)
             items += belongs[:, rows] @ basis @ to_nodes
             sales += belongs[:, rows] @ (stats.m[rows, None] * basis) @ to_nodes
-        # Without this cap, equal sizes would drive the shape to infinity.
-        most = belongs @ (stats.m * np.log(stats.mean)) - counts.within_df / (2 * _MAX_SHAPE)
+        most = belongs @ greatest_log_sum(stats, whole)
         log_sum = np.minimum(belongs @ (stats.m * stats.log_mean), most)
         totals = np.exp(low + (nodes + 1) / 2 * (high - low))
         return cls(counts.m, counts.count, totals, items, sales, log_sum)

@@ -1,4 +1,4 @@
-"""The TSB-HB hierarchy in PyMC: with items integrated out, and written out."""
+"""TSB-HB by group in PyMC: with items integrated out, and written out."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,9 +10,10 @@ import pytensor.tensor as pt
 from tsbhb_pymc.core.gamma_size import prior_rate
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.inference import tables
+from tsbhb_pymc.inference.by_group import GroupModel, hyperpriors
 from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
 from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.program import Program, hyperpriors, stacked
+from tsbhb_pymc.inference.program import stacked
 from tsbhb_pymc.inference.tables import Members, OccurrenceTable, SizeTable
 from tsbhb_pymc.panel.sparse import SparsePanel
 
@@ -37,18 +38,46 @@ def _gamma(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:
 
 
 def tabulated(
-    stats: ItemStats, members: Members, names: tuple[str, ...], priors: Mapping[str, Prior]
-) -> Program:
-    """Give the hierarchy with each item's latents integrated out."""
-    data = {"occurrence_table": stacked(*vars(OccurrenceTable.of(stats, members)).values())}
+    stats: ItemStats,
+    members: Members,
+    names: tuple[str, ...],
+    priors: Mapping[str, Prior],
+    whole: bool,
+) -> GroupModel:
+    """Give the hierarchy with each item's latents integrated out. See `least_scatter`."""
+    rates = OccurrenceTable.of(stats, members)
+    data = {"occurrence_table": stacked(rates.sales, rates.zeros, rates.periods, rates.k)}
     if "shape" in names:
-        table = GammaTable.of(stats, members)
+        table = GammaTable.of(stats, members, whole)
         data["size_table"] = stacked(table.m, table.count, table.log_sum[:, None])
         data["total_table"] = stacked(table.total, table.items, table.sales)
-        return Program(_gamma, names, priors, data, stats.typical_log_size())
-    *by_cell, ss, df = vars(SizeTable.of(stats, members)).values()
-    data["size_table"] = stacked(*by_cell, ss[:, None], df[:, None])
-    return Program(_log_normal, names, priors, data, stats.typical_log_size())
+        return GroupModel(_gamma, names, priors, data, stats.typical_log_size())
+    sizes = SizeTable.of(stats, members, whole)
+    within = sizes.within_ss[:, None], sizes.within_df[:, None]
+    data["size_table"] = stacked(sizes.m, sizes.count, sizes.centre, sizes.spread, *within)
+    return GroupModel(_log_normal, names, priors, data, stats.typical_log_size())
+
+
+def item_coords(panel: SparsePanel) -> dict[str, Any]:
+    """Give the dimensions that `add_items` needs."""
+    return {"item": panel.ids.tolist(), "sale": np.arange((panel.value > 0).sum())}
+
+
+def add_items(panel: SparsePanel, stats: ItemStats, hyper: Mapping[str, Any]) -> None:
+    """Add each item's own parameters and its data to the model in context. `hyper` is by item."""
+    sold = panel.value > 0
+    i = pm.Data("item_of_sale", panel.item[sold], dims="sale")
+    n = pm.Data("n_periods", stats.n, dims="item")
+
+    p = pm.Beta("p", hyper["alpha"], hyper["beta"], dims="item")
+    pm.Binomial("n_sales", n, p, observed=stats.m, dims="item")
+    size = panel.value[sold]
+    if "shape" in hyper:
+        rate = pm.Gamma("rate", hyper["a"], prior_rate(hyper, pt), dims="item")
+        pm.Gamma("size", hyper["shape"][i], rate[i], observed=size, dims="sale")
+    else:
+        mu = pm.Normal("mu", hyper["mu0"], hyper["tau"], dims="item")
+        pm.Normal("log_size", mu[i], hyper["sigma"][i], observed=np.log(size), dims="sale")
 
 
 def written_out(
@@ -60,29 +89,17 @@ def written_out(
     priors: Mapping[str, Prior],
 ) -> pm.Model:
     """Give the hierarchy with a rate and a mean log size for each item."""
-    stats, sold = ItemStats.of(panel), panel.value > 0
-    coords = {"group": list(groups), "item": panel.ids.tolist(), "sale": np.arange(sold.sum())}
-    with pm.Model(coords=coords) as model:
+    stats = ItemStats.of(panel)
+    with pm.Model(coords={"group": list(groups)} | item_coords(panel)) as model:
         hyper = hyperpriors(names, priors, stats.typical_log_size())
         g = pm.Data("group_of_item", group, dims="item")
-        i = pm.Data("item_of_sale", panel.item[sold], dims="sale")
-        n = pm.Data("n_periods", stats.n, dims="item")
-
-        p = pm.Beta("p", hyper["alpha"][g], hyper["beta"][g], dims="item")
-        pm.Binomial("n_sales", n, p, observed=stats.m, dims="item")
-        size = panel.value[sold]
-        if "shape" in names:
-            rate = pm.Gamma("rate", hyper["a"][g], prior_rate(hyper, pt)[g], dims="item")
-            pm.Gamma("size", hyper["shape"][g][i], rate[i], observed=size, dims="sale")
-        else:
-            mu = pm.Normal("mu", hyper["mu0"][g], hyper["tau"][g], dims="item")
-            pm.Normal("log_size", mu[i], hyper["sigma"][g][i], observed=np.log(size), dims="sale")
+        add_items(panel, stats, {name: x[g] for name, x in hyper.items()})
 
         # The pool also learns from the items of other groups, whose latents are spoken for.
         lent = members.row != group[members.item]
         if lent.any():
             others = Members(members.item[lent], members.row[lent], members.n_rows)
-            program = tabulated(stats, others, names, priors)
+            program = tabulated(stats, others, names, priors, whole=False)
             data = {name: pt.as_tensor(values) for name, values in program.data.items()}
             pm.Potential("other_items", program.likelihood(hyper, data), dims="group")
     return model

@@ -1,5 +1,6 @@
 """An inference method with its settings. PyMC is imported only once there is sampling to do."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,9 @@ from tsbhb_pymc.messages import InputError, listed
 
 if TYPE_CHECKING:
     from tsbhb_pymc.inference.program import Program
+
+# Fits share compiled models, whose data and working memory serve one fit at a time.
+_COMPILED_MODELS = threading.Lock()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,9 +37,10 @@ class Method:
         object.__setattr__(self, "seed", arguments.seed(self.seed))
 
     def sample(self, program: "Program") -> Inference:
-        """Draw from a PyMC model's posterior."""
+        """Draw a program's variables from their posterior, chain after chain."""
         from tsbhb_pymc.inference import advi, nuts
 
         seed = int(np.random.default_rng(self.seed).integers(2**31))
         sampler = nuts.sample if self.name == "nuts" else advi.sample
-        return sampler(program, seed, self.progressbar, **self.options)
+        with _COMPILED_MODELS:
+            return sampler(program, seed, self.progressbar, **self.options)

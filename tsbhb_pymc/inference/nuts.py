@@ -8,8 +8,8 @@ import nutpie
 import pymc as pm
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.inference.program import Program, Structure, blank_model
-from tsbhb_pymc.inference.result import Inference, natural
+from tsbhb_pymc.inference.program import Program
+from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, logger
 
 _STATISTICS = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
@@ -17,10 +17,10 @@ _KEPT = ("diverging", "energy", "step_size", "n_steps", *_STATISTICS.values())
 
 
 @lru_cache(maxsize=8)
-def _compiled(structure: Structure) -> tuple[pm.Model, Any]:
-    model = blank_model(structure)
+def _compiled(program: Program) -> tuple[pm.Model, Any]:
+    model = program.structure.model(program.inputs)
     logger.info("Compiling the model ...")
-    return model, nutpie.compile_pymc_model(model, var_names=structure.names)
+    return model, nutpie.compile_pymc_model(model, var_names=program.structure.kept)
 
 
 def sample(
@@ -42,12 +42,14 @@ def sample(
         "chains": arguments.whole_number("chains", chains),
         "target_accept": arguments.between("target_accept", target_accept, 0, 1),
     }
+    if options.get("cores") is not None:  # with none, nutpie would wait for ever
+        arguments.whole_number("cores", options["cores"])
     arguments.one_of("nuts_sampler", nuts_sampler, ["nutpie", "pymc", "numpyro", "blackjax"])
     if nuts_sampler == "nutpie":
         trace = _nutpie(program, seed=seed, progress_bar=progressbar, **options)
     else:
         trace = pm.sample(
-            model=program.model([str(i) for i in range(program.n_groups)]),
+            model=program.structure.model(program.inputs),
             nuts_sampler=nuts_sampler,
             random_seed=seed,
             progressbar=progressbar,
@@ -56,16 +58,14 @@ def sample(
         )
         if (trace.posterior.sizes["chain"], trace.posterior.sizes["draw"]) != (chains, draws):
             raise KeyboardInterrupt  # which PyMC caught, to return the draws so far
-    posterior = {
-        name: trace.posterior[name].to_numpy()[..., : program.n_groups].reshape(chains * draws, -1)
-        for name in program.names
-    }
-    record = {_STATISTICS.get(k, k): x for k, x in trace.sample_stats.data_vars.items()}
-    return Inference(natural(posterior), {k: np.asarray(record[k]) for k in _KEPT if k in record})
+    by_chain = {name: trace.posterior[name].to_numpy() for name in program.structure.kept}
+    posterior = {name: x.reshape(chains * draws, *x.shape[2:]) for name, x in by_chain.items()}
+    found = {_STATISTICS.get(k, k): x for k, x in trace.sample_stats.data_vars.items()}
+    return Inference(posterior, {k: np.asarray(found[k]) for k in _KEPT if k in found})
 
 
 def _nutpie(program: Program, **options: Any) -> Any:
-    model, compiled = _compiled(program.structure)
+    model, compiled = _compiled(program)
     pm.set_data(program.inputs, model=model)  # for the starting points
     used = {variable.name for variable in compiled.shared_var_keys}
     compiled = compiled.with_data(**{k: x for k, x in program.inputs.items() if k in used})

@@ -1,11 +1,12 @@
 """Priors on the hyperparameters, described without importing PyMC."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from tsbhb_pymc import arguments
+from tsbhb_pymc.core.item_priors import EFFECT_SCALES
 from tsbhb_pymc.messages import InputError, listed
 
 _UNIT = "Beta Kumaraswamy LogitNormal"
@@ -51,15 +52,18 @@ class Prior:
 
 
 # All are free of the unit of demand, except the location, whose default is centred on the data.
+# The mean size has the factor exp((sigma² + tau²) / 2), whose prior mean is finite only if both
+# scales are below 1.
 DEFAULTS = {
     "p_mean": Prior("Beta", alpha=1, beta=1),
     "concentration": Prior("LogNormal", mu=math.log(10), sigma=2),
-    "mu0": Prior("Normal", sigma=3),
-    "tau": Prior("HalfNormal", sigma=1.5),
-    "sigma": Prior("HalfNormal", sigma=1.5),
-    "shape": Prior("LogNormal", mu=1, sigma=1.5),
-    "a": Prior("LogNormal", mu=1.5, sigma=1),
+    "mu0": Prior("Normal", sigma=1.5),
+    "tau": Prior("HalfNormal", sigma=0.9),
+    "sigma": Prior("HalfNormal", sigma=0.7),
+    "shape": Prior("LogNormal", mu=1.25, sigma=1),
+    "a": Prior("LogNormal", mu=1.5, sigma=0.75),
 }
+DEFAULTS |= {f"{k}_spread": Prior("HalfNormal", sigma=s) for k, s in EFFECT_SCALES.items()}
 LOCATION = "mu0"
 _RANGES = {"p_mean": (0, 1), "mu0": (-math.inf, math.inf)}
 
@@ -67,6 +71,19 @@ _RANGES = {"p_mean": (0, 1), "mu0": (-math.inf, math.inf)}
 def value_range(name: str) -> tuple[float, float]:
     """Give the values that a hyperparameter can take."""
     return _RANGES.get(name, (0, math.inf))
+
+
+def resolved(
+    names: Iterable[str],
+    overrides: Mapping[str, Prior],
+    centre: float,
+    defaults: Mapping[str, Prior] = DEFAULTS,
+) -> dict[str, Prior]:
+    """Give the prior of each name: the user's, or the default with its location at `centre`."""
+    location = defaults[LOCATION]
+    centred = Prior(location.distribution, **dict(location.parameters), mu=centre)
+    known = {**defaults, LOCATION: centred, **overrides}
+    return {name: known[name] for name in names}
 
 
 def checked(priors: Any, names: tuple[str, ...]) -> Mapping[str, Prior]:

@@ -8,6 +8,7 @@ import numpy as np
 from tsbhb_pymc.core.posterior import Draws
 
 METHODS = {"eb": "empirical Bayes", "nuts": "NUTS", "advi": "ADVI"}
+DESCRIPTIONS = METHODS | {"external": "the user's own model"}
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,8 @@ class Inference:
         By draw and group.
     trace : mapping
         Empirical Bayes: ``converged`` by group. NUTS: sample statistics by chain and draw.
-        ADVI: ``elbo`` by step and ``pareto_k`` by group.
+        ADVI: ``elbo`` by step and ``pareto_k`` by group. A user's own model: ``n_chains``, and any
+        sample statistics. A model that does not fall into groups reports as one.
     """
 
     draws: Draws
@@ -29,22 +31,12 @@ class Inference:
 
 def n_chains(trace: Mapping[str, np.ndarray]) -> int:
     """Count the chains that the draws form."""
-    return len(trace["diverging"]) if "diverging" in trace else 1
-
-
-def natural(draws: Draws) -> dict[str, np.ndarray]:
-    """Replace the mean and concentration of occurrence by alpha and beta."""
-    rest = dict(draws)
-    mean, concentration = rest.pop("p_mean"), rest.pop("concentration")
-    return {"alpha": mean * concentration, "beta": (1 - mean) * concentration} | rest
-
-
-def sampled_names(draws: Draws) -> tuple[str, ...]:
-    """Name the hyperparameters that have priors."""
-    return ("p_mean", "concentration", *(name for name in draws if name not in ("alpha", "beta")))
+    return len(trace["diverging"]) if "diverging" in trace else int(trace.get("n_chains", [1])[0])
 
 
 def with_mean_and_concentration(draws: Draws) -> dict[str, np.ndarray]:
     """Add the two parameters in which the prior on occurrence is stated."""
+    if "alpha" not in draws:
+        return dict(draws)
     concentration = draws["alpha"] + draws["beta"]
     return {**draws, "p_mean": draws["alpha"] / concentration, "concentration": concentration}

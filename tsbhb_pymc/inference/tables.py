@@ -14,6 +14,19 @@ from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
 MIN_SIGMA = 1e-4
 
 
+def rounding_variance(stats: ItemStats, whole: bool) -> np.ndarray:
+    """Give the variance, 1 / (12 y²), that rounding to `whole` numbers hides in a log size."""
+    return np.exp(-2 * stats.log_mean) / 12 if whole else np.zeros(len(stats.m))
+
+
+def least_scatter(stats: ItemStats, whole: bool) -> np.ndarray:
+    """Give the least sum of squared deviations that each item's log sizes can stand for.
+
+    Without it, equal sizes drive sigma to zero and a sampler diverges.
+    """
+    return np.maximum(stats.m - 1, 0) * np.maximum(rounding_variance(stats, whole), MIN_SIGMA**2)
+
+
 @dataclass(frozen=True)
 class Members:
     """Which items inform which row of hyperparameters. An item may stand in several rows."""
@@ -101,7 +114,7 @@ class SizeTable:
     within_df: Any
 
     @classmethod
-    def of(cls, stats: ItemStats, members: Members) -> "SizeTable":
+    def of(cls, stats: ItemStats, members: Members, whole: bool = False) -> "SizeTable":
         """Summarise the items that have a sale."""
         sold = stats.m[members.item] > 0
         item, row, n_rows = members.item[sold], members.row[sold], members.n_rows
@@ -111,7 +124,8 @@ class SizeTable:
         cells = moments(row * len(distinct) + column, stats.log_mean[item], n_rows * len(distinct))
         count, centre, spread = (x.reshape(n_rows, -1).astype(float) for x in cells)
         df = np.bincount(row, m - 1, n_rows).astype(float)
-        ss = np.maximum(np.bincount(row, stats.log_ss[item], n_rows), df * MIN_SIGMA**2)
+        least = np.bincount(row, least_scatter(stats, whole)[item], n_rows)
+        ss = np.maximum(np.bincount(row, stats.log_ss[item], n_rows), least)
         return cls(distinct.astype(float), count, centre, spread, ss, df)
 
     def precision_weighted_mean(self, variance: np.ndarray) -> np.ndarray:

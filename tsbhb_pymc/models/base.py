@@ -8,7 +8,7 @@ from typing import Any
 
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.pooling import Pooling, normalised
+from tsbhb_pymc.inference.pooling import Pooling, normalised, with_spreads
 from tsbhb_pymc.inference.priors import Prior, checked
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit
@@ -68,6 +68,13 @@ class Model(ABC):
 def settle_options(model: Model, sampled: tuple[str, ...]) -> None:
     """Check and freeze the options that every model has. `sampled` may be given priors."""
     object.__setattr__(model, "pooling", normalised(model.pooling))
-    object.__setattr__(model, "priors", checked(model.priors or {}, sampled))
-    if not isinstance(model.alias, str) or not model.alias:
-        raise InputError(f"alias must be a name, not {model.alias!r}.")
+    object.__setattr__(
+        model, "priors", checked(model.priors or {}, with_spreads(sampled, model.pooling))
+    )
+    check_alias(model.alias)
+
+
+def check_alias(alias: Any) -> None:
+    """Refuse what cannot name a column."""
+    if not isinstance(alias, str) or not alias:
+        raise InputError(f"alias must be a name, not {alias!r}.")

@@ -172,7 +172,7 @@ def forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> Any:
             record,
             model=replace(model, pooling="global"),  # or a mapping of all items would travel
             parts=(latest.take(keep),),
-            posterior=replace(posterior, stats=posterior.stats[keep], group=posterior.group[keep]),
+            posterior=posterior.take(keep),
             trace={},
         )
 

@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import dynamics
 from tsbhb_pymc.core.effects import Effects
+from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.core.memory import Counts
 from tsbhb_pymc.core.posterior import Posterior, Stored
 from tsbhb_pymc.fitted.record import FitRecord
@@ -28,7 +29,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
 if TYPE_CHECKING:
     import pymc as pm
 
-    from tsbhb_pymc.inference.program import Program
+    from tsbhb_pymc.inference.by_group import GroupModel
 
 # The shared parameters are few, so a sample of items with this many periods settles them.
 _MOST_CELLS = 1_000_000
@@ -69,6 +70,8 @@ class DynamicTSBHB(Model):
 
     def __post_init__(self) -> None:
         settle_options(self, _SAMPLED)
+        if isinstance(self.pooling, Hierarchy):
+            raise InputError("DynamicTSBHB takes no Hierarchy. Use TSBHB, or pool by a column.")
         if self.season_length is not None:
             arguments.whole_number("season_length", self.season_length, most=limits.MAX_PERIODS)
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
@@ -100,18 +103,19 @@ class DynamicTSBHB(Model):
         if method.name != "eb":
             if not inference.trace["converged"].all():
                 warn([_MEMORY_IN_DOUBT])
-            inference = method.sample(_program(self, training, found, len(groups.names)))
+            inference = _program(self, training, found, len(groups.names)).sample(method)
         posterior = dynamics.DynamicPosterior(
             stats=training.stats,
             group=groups.code,
             draws=inference.draws,
             whole=training.whole,
+            plug_in=method.name != "eb",
             shared=found.shared,
             effects=effects,
             counts=Counts.at_end(panel, np.arange(panel.n_items), effects, found.shared.half_life),
             stop=panel.stop,
         )
-        return conclude(self, training, method, inference, posterior)
+        return conclude(self, training, method, inference.trace, posterior)
 
 
 def estimate(model: DynamicTSBHB, training: Training) -> tuple[DynamicEstimate, Effects]:
@@ -165,7 +169,7 @@ def _no_effects(model: DynamicTSBHB, panel: SparsePanel) -> Effects:
 
 def _program(
     model: DynamicTSBHB, training: Training, found: DynamicEstimate, n_rows: int
-) -> "Program":
+) -> "GroupModel":
     from tsbhb_pymc.inference.dynamic_hierarchy import program
 
     return program(

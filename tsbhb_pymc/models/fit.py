@@ -1,6 +1,6 @@
 """`Fit`, the result of fitting any model by any method."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
@@ -64,7 +64,7 @@ class Fit:
 
     @property
     def effects(self) -> pd.DataFrame:
-        """What the items of a dynamic model share: memory, season, slopes and tie; else empty."""
+        """What items share, with standard deviations: a hierarchy's or a dynamic model's terms."""
         return tables.effects(self._record)
 
     @property
@@ -83,7 +83,7 @@ class Fit:
         quantiles: Iterable[float] | float | None = None,
         *,
         probability: bool = False,
-        new_items: Iterable[Any] | Mapping[Any, Any] | None = None,
+        new_items: Any = None,
         X_df: Any = None,
     ) -> Any:
         """Forecast the periods after each item's own last.
@@ -98,9 +98,10 @@ class Fit:
             Quantile levels between 0 and 1: columns such as ``TSBHB-q-97.5``.
         probability : bool
             Add the chance of any demand, as ``TSBHB-p``.
-        new_items : list or mapping, optional
+        new_items : list, mapping, DataFrame or pathlib.Path, optional
             Also forecast these items that were never seen, from the panel's end. A mapping gives
-            each one's group. An item without a fitted group uses the pool of all items.
+            each one's group, and a table has the id column and their attributes. An item without
+            a fitted group uses the pool of all items.
         X_df : DataFrame or path, optional
             The covariates' future values, with a row for each item and period.
 
@@ -251,11 +252,13 @@ class Fit:
         posterior_predictive: bool = False,
         log_likelihood: bool = False,
         log_prior: bool = False,
+        group_dim: str = "group",
         random_seed: int | None = None,
     ) -> "xr.DataTree":
         """Export to ArviZ.
 
-        After NUTS or ADVI the posterior holds the hyperparameters by ``group``. After empirical
+        After NUTS or ADVI the posterior holds the hyperparameters by ``group``, and a
+        hierarchy's overall values, spreads, effects and slopes. After empirical
         Bayes it holds only item draws given the estimates, which stand in ``constant_data``.
 
         Parameters
@@ -263,14 +266,19 @@ class Fit:
         items : list or "all", optional
             Add draws of these items' own parameters.
         prior : bool
-            Add draws of the hyperparameters from their priors.
+            Add draws of the hyperparameters from their priors, and replicates under those.
         posterior_predictive : bool
-            Add replicates of the items' number of sales and mean log size.
+            Add replicates of the items' number of sales and mean log size, and of the demand in a
+            sample of periods. With `log_likelihood` and without `items`, each item is drawn
+            afresh from its prior, as `az.loo_pit` needs.
         log_likelihood : bool
             Add the log likelihood of each item's whole history, so that `az.loo` leaves out
             one item.
         log_prior : bool
             Add the log prior, which `az.psense_summary` needs beside the log likelihood.
+        group_dim : str
+            Another name for the dimension ``group``, which `az.plot_prior_posterior` takes for
+            itself.
         random_seed : int, optional
 
         Returns
@@ -287,7 +295,9 @@ class Fit:
         }
         places = None if items is None else find_items(self._record, items)
         rng = np.random.default_rng(arguments.seed(random_seed))
-        return to_datatree(self._record, places, {name for name in asked if asked[name]}, rng)
+        return to_datatree(
+            self._record, places, {name for name in asked if asked[name]}, rng, group_dim
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fit and its history to one netCDF file, for `load`.

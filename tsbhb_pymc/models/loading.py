@@ -4,12 +4,13 @@ from os import PathLike
 from typing import Any
 
 from tsbhb_pymc.fitted import storage
-from tsbhb_pymc.models import dynamic, tsbhb
+from tsbhb_pymc.models import dynamic, external, tsbhb
 from tsbhb_pymc.models.fit import Fit
 
 _MODELS: dict[str, tuple[Any, storage.Restore]] = {
     "TSBHB": (tsbhb.TSBHB, tsbhb.restore),
     "DynamicTSBHB": (dynamic.DynamicTSBHB, dynamic.restore),
+    "OwnModel": (external.OwnModel, external.restore),
 }
 
 

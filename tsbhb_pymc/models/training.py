@@ -1,16 +1,19 @@
 """The steps before and after inference that all models share."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from tsbhb_pymc.core.posterior import Posterior
+import numpy as np
+
+from tsbhb_pymc.core.posterior import Posterior, sampled_names
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.fitted.record import FitRecord, Specification
 from tsbhb_pymc.inference.diagnostics import diagnose
 from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.pooling import Groups, Pooling, assign, nothing_to_learn
-from tsbhb_pymc.inference.result import Inference
+from tsbhb_pymc.inference.pooling import Groups, Pooling, assign, nothing_to_learn, with_spreads
+from tsbhb_pymc.inference.priors import resolved
 from tsbhb_pymc.inference.tables import Members
 from tsbhb_pymc.messages import InputError, announce, warn
 from tsbhb_pymc.models import distributed
@@ -64,20 +67,23 @@ def conclude(
     model: Specification,
     training: Training,
     method: Method,
-    inference: Inference,
+    trace: Mapping[str, np.ndarray],
     posterior: Posterior,
 ) -> FitRecord:
     """Warn of any reason for distrust, and make the record."""
-    found = diagnose(method.name, inference, training.groups.names)
-    doubts = nothing_to_learn(training.stats) + [d.advice for d in found if not d.ok]
+    found = diagnose(method.name, posterior, trace, training.groups.names)
+    doubts = [*nothing_to_learn(training.stats), *training.groups.doubts]
+    doubts += [d.advice for d in found if not d.ok]
     warn(doubts)
+    sampled = with_spreads(sampled_names(posterior.draws), model.pooling)
+    centre = training.stats.typical_log_size()
     return FitRecord(
         model=model,
         method=method.name,
         parts=(training.panel,),
         groups=training.groups.names,
         posterior=posterior,
-        trace=inference.trace,
-        centre=training.stats.typical_log_size(),
+        trace=trace,
+        priors={} if method.name == "eb" else resolved(sampled, model.priors, centre),
         notices=(*_assumptions(model, training, method), *doubts),
     )

@@ -1,6 +1,6 @@
 """`TSBHB`, the paper's model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -10,16 +10,21 @@ import numpy as np
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import calibration
 from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.posterior import Draws, Posterior, Stored, Targets
+from tsbhb_pymc.core.hierarchy import Design, Hierarchy
+from tsbhb_pymc.core.item_priors import ItemPriors
+from tsbhb_pymc.core.posterior import Draws, Posterior, Stored, Targets, sampled_names
 from tsbhb_pymc.core.size import LogNormalSizes
-from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.core.static import Sizes, StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.fitted.forecasts import summary
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import empirical_bayes
+from tsbhb_pymc.inference.hierarchy import fitting
+from tsbhb_pymc.inference.hierarchy.cells import Cells
 from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
+from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, announce, muted
 from tsbhb_pymc.models.base import Model, settle_options
 from tsbhb_pymc.models.training import Training, begin, conclude
@@ -41,9 +46,10 @@ class TSBHB(Model):
 
     Parameters
     ----------
-    pooling : str or mapping
+    pooling : str, mapping or Hierarchy
         Which items share hyperparameters: ``"taxonomy"`` (the ADI-CV² classes), ``"global"``,
-        the name of a column, or a mapping from item to group.
+        the name of a column, or a mapping from item to group. In a `Hierarchy` the groups also
+        borrow from each other.
     variance_prior_df : float
         How many sales the group's variance of log sizes is worth in an item's own.
         With ``math.inf`` all items of a group share one variance.
@@ -60,6 +66,7 @@ class TSBHB(Model):
     priors : mapping of str to Prior, optional
         For NUTS and ADVI, replacements for the default priors on ``p_mean``, ``concentration``,
         ``mu0``, ``tau`` and ``sigma``; with Gamma sizes the last two are ``shape`` and ``a``.
+        In a `Hierarchy` these are the overall values, and ``mu0_spread`` and so on the spreads.
     alias : str
         The name of the forecast columns.
 
@@ -89,6 +96,11 @@ class TSBHB(Model):
         if self.size == "gamma" and not (self.pool_size and self.process_variance):
             raise InputError('pool_size and process_variance apply only to size="lognormal".')
         settle_options(self, self._sampled)
+        if self.bootstrap and isinstance(self.pooling, Hierarchy):
+            raise InputError(
+                "bootstrap resamples each group apart, which a Hierarchy does not allow. Set "
+                'bootstrap=0; method="nuts" carries the same uncertainty.'
+            )
         if self.variance_prior_df != np.inf:
             arguments.between("variance_prior_df", self.variance_prior_df, 0, np.inf)
 
@@ -120,18 +132,26 @@ class TSBHB(Model):
         Returns
         -------
         pymc.Model
-            With the dimension ``group``, and if written out also ``item`` and ``sale``.
+            With the dimension ``group``, or for a hierarchy ``factor``, ``level`` and
+            ``predictor``. Written out, it also has ``item`` and ``sale``.
         """
         from tsbhb_pymc.inference import group_models
+        from tsbhb_pymc.inference.hierarchy import pymc_model
 
         training = Training.of(data, self.pooling, needs_history=self.calibrate or not collapsed)
-        code, names = training.groups.code, training.groups.in_use
-        members = training.members.first(len(names))
+        stats, groups, names, priors = training.stats, training.groups, self._sampled, self.priors
+        if groups.hierarchy:
+            design, traits = groups.hierarchy
+            if not collapsed:
+                return pymc_model.written_out(names, design, traits, priors, training.panel)
+            cells = Cells.of(stats, traits, names, training.whole)
+            return pymc_model.collapsed(names, design, cells, priors, stats.typical_log_size())
+        members = training.members.first(len(groups.in_use))
         if collapsed:
-            program = group_models.tabulated(training.stats, members, self._sampled, self.priors)
-            return program.model(names)
+            model = group_models.tabulated(stats, members, names, priors, training.whole)
+            return model.model(groups.in_use)
         return group_models.written_out(
-            training.panel, members, code, names, self._sampled, self.priors
+            training.panel, members, groups.code, groups.in_use, names, priors
         )
 
     def infer(self, data: Any, method: Method) -> FitRecord:
@@ -151,16 +171,31 @@ class TSBHB(Model):
 
     def _uncalibrated(self, training: Training, method: Method) -> FitRecord:
         begin(self, training, method)
-        stats, members = training.stats, training.members
-        if method.name == "eb":
+        stats, groups, whole, hierarchy = training.stats, training.groups, training.whole, None
+        if groups.hierarchy:
+            hierarchy, trace = fitting.fit(
+                stats, *groups.hierarchy, self._sampled, self.priors, whole, method
+            )
+            found = Inference(hierarchy.by_group(groups.code, len(groups.names)), trace)
+        elif method.name == "eb":
             seed = _PAPER_SEED if method.seed is None else method.seed
-            inference = empirical_bayes.infer(stats, members, self.size, self.bootstrap, seed)
+            found = empirical_bayes.infer(stats, training.members, self.size, self.bootstrap, seed)
         else:
             from tsbhb_pymc.inference.group_models import tabulated
 
-            inference = method.sample(tabulated(stats, members, self._sampled, self.priors))
-        posterior = _posterior(self, stats, training.groups.code, inference.draws, training.whole)
-        return conclude(self, training, method, inference, posterior)
+            model = tabulated(stats, training.members, self._sampled, self.priors, whole)
+            found = model.sample(method)
+        posterior = StaticPosterior(
+            stats=stats,
+            group=groups.code,
+            draws=found.draws,
+            whole=whole,
+            plug_in=method.name != "eb",
+            sizes=_sizes(self),
+            pool_occurrence=self.pool_occurrence,
+            hierarchy=hierarchy,
+        )
+        return conclude(self, training, method, found.trace, posterior)
 
     def _calibration(self, panel: SparsePanel, method: Method) -> calibration.Calibration:
         origin = panel.origin(calibration.FITTED_SHARE)
@@ -175,25 +210,30 @@ class TSBHB(Model):
         return calibration.calibrate(y[usable], quantiles)
 
 
-def _posterior(
-    model: TSBHB, stats: ItemStats, group: np.ndarray, draws: Draws, whole: bool
-) -> Posterior:
-    log_normal = partial(
+def _sizes(model: TSBHB) -> Callable[[ItemStats, Draws], Sizes]:
+    if model.size == "gamma":
+        return GammaSizes
+    return partial(
         LogNormalSizes,
         prior_df=model.variance_prior_df,
         pooled=model.pool_size,
         process_variance=model.process_variance,
     )
-    return StaticPosterior(
-        stats=stats,
-        group=group,
-        draws=draws,
-        whole=whole,
-        sizes=GammaSizes if model.size == "gamma" else log_normal,
-        pool_occurrence=model.pool_occurrence,
-    )
 
 
 def restore(model: TSBHB, stored: Stored) -> Posterior:
     """Put a saved posterior together again."""
-    return _posterior(model, stored.stats, stored.group, stored.draws, stored.whole)
+    hierarchy = None
+    if isinstance(model.pooling, Hierarchy):
+        names, design = sampled_names(stored.draws), Design.restored(model.pooling, stored.state)
+        hierarchy = ItemPriors.restored(names, design, stored.panel, stored.state)
+    return StaticPosterior(
+        stats=stored.stats,
+        group=stored.group,
+        draws=stored.draws,
+        whole=stored.whole,
+        plug_in=stored.plug_in,
+        sizes=_sizes(model),
+        pool_occurrence=model.pool_occurrence,
+        hierarchy=hierarchy,
+    )

@@ -3,6 +3,7 @@
 import re
 from functools import lru_cache
 
+import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError, listed
@@ -30,6 +31,14 @@ def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
         f"{option}={name!r} is not a column with one value for each item. "
         + (f"Such columns are {listed(columns)}." if columns else "The table has no such column.")
     )
+
+
+def coded(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Give each label's place among the distinct ones, or -1 for none, and those as text."""
+    code, distinct = pd.factorize(labels, sort=True)
+    # After an update, a column may hold both 7 and "7".
+    place, texts = pd.factorize(np.array([as_text(label) for label in distinct.tolist()], object))
+    return np.append(place, -1)[code], texts.tolist()
 
 
 def ids_like(known: pd.Index, ids: pd.Index) -> pd.Index:

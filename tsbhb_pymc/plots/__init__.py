@@ -3,11 +3,13 @@
 from tsbhb_pymc.plots.calibration import pit, reliability
 from tsbhb_pymc.plots.catalogue import comparison, demand_map, priors, shrinkage
 from tsbhb_pymc.plots.items import forest, history
+from tsbhb_pymc.plots.levels import group_shrinkage
 
 __all__ = [
     "comparison",
     "demand_map",
     "forest",
+    "group_shrinkage",
     "history",
     "pit",
     "priors",

@@ -7,11 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import stats
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.posterior import thinned
+from tsbhb_pymc.core.item_draws import lacks_prior
 from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
@@ -123,6 +122,8 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
     Figure
     """
     record = record_of(fit)
+    if record.method == "external":
+        lacks_prior()
     items, sizes = fit.items, fit.hyperparameters["n_items"]
     largest = list(sizes.sort_values(ascending=False, kind="stable").index[:6])
     groups = [str(group) for group in np.atleast_1d(groups)] if groups else largest
@@ -132,10 +133,10 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
     for (left, right), group in zip(rows, groups, strict=True):
         place = record.groups.index(group)
         # The pool is fitted to all items, whichever of them use it.
-        own = items if group == record.groups[-1] else items[items["group"] == group]
-        hyper = {k: x[:, [place]] for k, x in thinned(record.posterior.draws, 100).items()}
+        is_pool = group == record.groups[-1] and not record.posterior.design
+        own = items if is_pool else items[items["group"] == group]
         edges = _histogram(left, own["p_raw"], (0, 1), 1 / max(own["n_periods"].median(), 1))
-        _prior(left, edges, stats.beta.cdf(edges, hyper["alpha"], hyper["beta"]))
+        _prior(left, edges, record.posterior.prior_rate_cdf(place, edges))
         edges = _histogram(right, own["log_size_raw"], (-np.inf, np.inf), 0)
         _prior(right, edges, record.posterior.prior_log_size_cdf(place, edges))
         title = f"{style.label(group)}: {counted(len(own), 'item')}"
@@ -158,9 +159,8 @@ def _histogram(ax: Axes, raw: pd.Series, bounds: tuple[float, float], grain: flo
     return edges
 
 
-def _prior(ax: Axes, edges: np.ndarray, cdf_by_draw: np.ndarray) -> None:
-    share = np.diff(cdf_by_draw.mean(axis=0))
-    ax.stairs(share, edges, color=style.BLUE, linewidth=1.5, label="fitted prior")
+def _prior(ax: Axes, edges: np.ndarray, cdf: np.ndarray) -> None:
+    ax.stairs(np.diff(cdf), edges, color=style.BLUE, linewidth=1.5, label="fitted prior")
 
 
 def comparison(fits: Mapping[str, Fit]) -> Figure:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.labels import ids_like, simplified
 from tsbhb_pymc.panel.sparse import SparsePanel, spread
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all
@@ -123,8 +123,12 @@ def _check_near(earlier: SparsePanel, later: SparsePanel) -> None:
         raise InputError(f"The first new row, {calendar.describe(later.start.min())}, {problem}")
 
 
-def with_new_items(earlier: SparsePanel, new_ids: pd.Index) -> SparsePanel:
-    """Make a continuation with no periods, in which new items start where the panel ends."""
+def with_new_items(earlier: SparsePanel, attributes: pd.DataFrame) -> SparsePanel:
+    """Make a continuation with no periods, in which new items start where the panel ends.
+
+    `attributes` is indexed by their ids.
+    """
+    new_ids = attributes.index
     stop = np.full(len(new_ids), earlier.stop.max())
     nothing = np.empty(0, np.int64)
     later = SparsePanel(
@@ -135,7 +139,7 @@ def with_new_items(earlier: SparsePanel, new_ids: pd.Index) -> SparsePanel:
         item=nothing,
         period=nothing,
         value=np.empty(0),
-        attributes=pd.DataFrame(index=new_ids),
+        attributes=attributes,
     )
     return continuation(earlier, later)
 
@@ -145,7 +149,12 @@ def _attributes(
 ) -> pd.DataFrame:
     if len(ids) == earlier.n_items:
         return earlier.attributes
+    known = {simplified(name): name for name in earlier.attributes}
     given = later.attributes.reindex(later.ids).set_axis(later_ids)
+    given = given.rename(
+        columns=lambda c: c if c in earlier.attributes else known.get(simplified(c), c)
+    )
+    given = given.loc[:, ~given.columns.duplicated()]
     added = given[~later_ids.isin(earlier.ids)]
     columns = {
         name: pd.concat([column, added[name].dropna()])

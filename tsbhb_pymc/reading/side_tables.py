@@ -1,4 +1,4 @@
-"""Side tables with a row for each item and period, such as covariates or others' forecasts."""
+"""Side tables: by item, such as attributes, or by item and period, such as covariates."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -8,14 +8,36 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import ids_like
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.formats.files import read_table
 from tsbhb_pymc.reading.layout.columns import find_column, key_column
 from tsbhb_pymc.reading.panels import frame_table
+from tsbhb_pymc.reading.rows.side_columns import side_columns
 from tsbhb_pymc.reading.rows.tables import Options, Table
+
+
+def _read(source: Any, name: str) -> Table:
+    read = read_table if isinstance(source, str | PathLike) else frame_table
+    table = read(source, Options())
+    if table.frame.empty or table.frame.columns.has_duplicates:
+        raise InputError(f"{name} is empty, or has two columns of one name.")
+    return table
+
+
+def item_table(source: Any, panel: SparsePanel, name: str) -> pd.DataFrame:
+    """Read a frame or a file with a row an item, as attributes indexed by ids like the panel's."""
+    table = _read(source, name)
+    id_col = key_column(list(table.frame.columns), panel.names.id, "id_col", name)
+    item, ids = table.items(table.frame[id_col])
+    if len(ids) < len(item):
+        twice = listed(ids[np.bincount(item) > 1], 3)
+        raise InputError(f"{name} has several rows for {twice}. Keep one row an item.")
+    blank = replace(panel, ids=ids_like(panel.ids, ids))
+    side = table.frame.drop(columns=id_col)
+    return side_columns(blank, side, item, None, (None, table.usual_decimal)).attributes
 
 
 @dataclass(frozen=True)
@@ -31,11 +53,8 @@ class SideTable:
     @classmethod
     def of(cls, source: Any, panel: SparsePanel, name: str) -> "SideTable":
         """Read a frame or a file. `name` is the argument that it came in."""
-        read = read_table if isinstance(source, str | PathLike) else frame_table
-        table = read(source, Options())
+        table = _read(source, name)
         frame, columns = table.frame, list(table.frame.columns)
-        if frame.empty or frame.columns.has_duplicates:
-            raise InputError(f"{name} is empty, or has two columns of one name.")
         id_col = key_column(columns, panel.names.id, "id_col", name)
         time_col = key_column(columns, panel.names.time, "time_col", name)
         item, ids = table.items(frame[id_col])

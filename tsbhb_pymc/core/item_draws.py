@@ -1,0 +1,121 @@
+"""A posterior that is nothing but draws of each item's own parameters, from a user's model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import ClassVar, NoReturn
+
+import numpy as np
+
+from tsbhb_pymc.core.posterior import (
+    FORECAST_DRAWS,
+    Draws,
+    EffectRows,
+    Occur,
+    Parameter,
+    Targets,
+    by_chance,
+    evenly,
+    thinned,
+)
+from tsbhb_pymc.core.predictive import Predictive
+from tsbhb_pymc.core.size import LogNormal
+from tsbhb_pymc.core.static import replicated
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+# Nothing is integrated out here, so forecasts need many more draws than `FORECAST_DRAWS`.
+_MOST_DRAWS = 4000
+
+
+def lacks_prior(*_: object) -> NoReturn:
+    """Refuse work that needs the model behind the draws."""
+    raise InputError(
+        "A fit from from_posterior has each item's draws, but not the prior behind them, so it "
+        "cannot take in new periods or items, or show a prior. Sample your model on the new data, "
+        "and call from_posterior again."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ItemDraws:
+    """The `Posterior` of `from_posterior`. `state` has p, mu and item_sigma by draw and item."""
+
+    stats: ItemStats
+    group: np.ndarray
+    draws: Draws
+    whole: bool
+    state: Mapping[str, np.ndarray]
+    ids: np.ndarray
+
+    varies_in_time: ClassVar[bool] = False
+    season_length: ClassVar[int] = 1
+    plug_in: ClassVar[bool] = True
+    design: ClassVar[None] = None
+
+    prior_rate_cdf = prior_log_size_cdf = afresh = log_likelihood = advance = lacks_prior
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.state["p"])
+
+    def _of(self, items: np.ndarray, draw: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: values[draw[:, None], items] for name, values in self.state.items()}
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the predictive law of each target."""
+        own = self._of(targets.item, evenly(self.n_draws, _MOST_DRAWS))
+        size = LogNormal(own["mu"], own["item_sigma"])
+        return Predictive(own["p"], size.mean(), size, plug_in=True)
+
+    def effect_rows(self) -> list[EffectRows]:
+        """Give no rows, as what items share stays in the user's tree."""
+        return []
+
+    def parameters(self) -> dict[str, Parameter]:
+        """Give the items' draws."""
+        return {name: Parameter(x, "item", self.ids) for name, x in self.state.items()}
+
+    def looking_back(self, history: SparsePanel, most_draws: int = FORECAST_DRAWS) -> "ItemDraws":
+        """Give the in-sample laws, which are those of the future."""
+        if most_draws >= FORECAST_DRAWS:
+            return self
+        return replace(self, state=thinned(self.state))
+
+    def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the columns of `Fit.items`. Those that describe a prior are blank."""
+        own = self._of(items, evenly(self.n_draws, _MOST_DRAWS))
+        law, blank = self.law(Targets(items, items)), np.full((1, len(items)), np.nan)
+        return {
+            "p_prior": blank,
+            "p": own["p"],
+            "p_weight": blank,
+            "log_size_prior": blank,
+            "log_size": own["mu"],
+            "size_weight": blank,
+            "sigma": own["item_sigma"],
+            "size": law.point_size()[None],
+            "mean": law.mean()[None],
+        }
+
+    def latents(
+        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Give the items' own parameters at the given draws."""
+        return self._of(items, draw)
+
+    def paths(
+        self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
+    ) -> np.ndarray:
+        """Simulate a path for each given draw."""
+        own = self._of(targets.item, draw)
+        sold, demand = occur(own["p"], rng), np.zeros(own["p"].shape)
+        demand[sold] = rng.lognormal(own["mu"][sold], own["item_sigma"][sold])
+        return demand
+
+    def replicate(
+        self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Simulate the items' number of sales and mean log size over a history like their own."""
+        return replicated(self.stats.n[items], self._of(items, draw), rng)

@@ -1,0 +1,125 @@
+"""Which fit to use: held-out scores with paired standard errors, and a verdict."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import display
+from tsbhb_pymc.core.posterior import evenly
+from tsbhb_pymc.core.predictive import pinball
+from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.evaluation.metrics import Losses, Scales
+from tsbhb_pymc.fitted.record import FitRecord
+
+INTERVAL = (0.055, 0.945)  # ArviZ's 89%
+_CLEAR = 2  # standard errors
+# Over many items even a trifle is clear. Smaller differences than these decide nothing.
+_LEAST_LOG_SCORE, _LEAST_PINBALL_SHARE = 0.001, 0.001
+_WIDER = 1.1
+_MOST_ITEMS, _DRAWS = 2000, 1000
+
+
+def posterior_widths(record: FitRecord) -> dict[str, float]:
+    """Give the mean width of the items' 89% intervals for their rate and mean log size."""
+    posterior = record.posterior
+    items = evenly(record.latest.n_items, _MOST_ITEMS)
+    draw = np.resize(evenly(posterior.n_draws, _DRAWS), _DRAWS)
+    latents = posterior.latents(items, draw, np.random.default_rng(0))
+    ends = {name: np.quantile(latents[name], INTERVAL, axis=0) for name in ("p", "mu")}
+    return {f"{name}_width": float((high - low).mean()) for name, (low, high) in ends.items()}
+
+
+class HeldOut:
+    """Each fit's scores on the same later periods, summed by item so that they can be paired."""
+
+    def __init__(self, records: Mapping[str, FitRecord], test: Any) -> None:
+        first = next(iter(records.values()))
+        held, scales = Holdout.of(first, test), Scales.of(first.history)
+        _, item, self.n_rows = np.unique(held.targets.item, return_inverse=True, return_counts=True)
+        self.usual, self.sums = {}, {}
+        for name, record in records.items():
+            forecast = held.predict(record)
+            scores = Losses.of(held.y, forecast, held.targets.item, scales).scores()
+            self.usual[name] = scores.iloc[0][display.MAIN_SCORES].to_dict()
+            loss = np.mean([pinball(held.y, x, q) for q, x in forecast.quantiles.items()], axis=0)
+            by_row = {"log_score": held.log_scores(record), "pinball": loss}
+            self.sums[name] = {score: np.bincount(item, x) for score, x in by_row.items()}
+
+    def mean(self, name: str, score: str) -> float:
+        """Give a fit's score a period."""
+        return self.sums[name][score].sum() / self.n_rows.sum()
+
+    def difference(self, name: str, other: str, score: str) -> tuple[float, float]:
+        """Give one fit's score less another's, and its standard error with items as the units."""
+        gap, n_items = self.sums[name][score] - self.sums[other][score], len(self.n_rows)
+        mean = gap.sum() / self.n_rows.sum()
+        if n_items < 2:
+            return mean, np.nan
+        squares = ((gap - mean * self.n_rows) ** 2).sum() * n_items / (n_items - 1)
+        return mean, np.sqrt(squares) / self.n_rows.sum()
+
+    def table(self) -> pd.DataFrame:
+        """Tabulate the scores, and the differences from the first fit."""
+        first, rows = next(iter(self.sums)), {}
+        for name in self.sums:
+            rows[name] = self.usual[name] | {"log_score": self.mean(name, "log_score")}
+            for score in ("log_score", "pinball"):
+                gap, error = self.difference(name, first, score)
+                rows[name] |= {f"{score}_diff": gap, f"{score}_se": error}
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def beats(self, name: str, other: str, score: str) -> bool:
+        """Whether one fit is clearly better than another, and by more than a trifle."""
+        gap, error = self.difference(name, other, score)
+        if score == "log_score":
+            return gap > max(_CLEAR * error, _LEAST_LOG_SCORE)
+        return -gap > max(_CLEAR * error, _LEAST_PINBALL_SHARE * self.mean(other, score))
+
+    def evidence(self, name: str, other: str, score: str) -> str:
+        """Put a difference into words."""
+        gap, error = self.difference(name, other, score)
+        if score == "log_score":
+            return f"log score is {gap:.2g} ± {error:.2g} a period higher"
+        base = self.mean(other, score)
+        return f"pinball loss is {-gap / base:.1%} ± {error / base:.1%} lower"
+
+
+def _on_intervals(chosen: str, table: pd.DataFrame, rivals: list[str]) -> str:
+    """Name a fit that forecasts as well, and admits to more doubt about the items."""
+    widths = table.loc[rivals, ["p_width", "mu_width"]]
+    wider = (widths / table.loc[chosen, widths.columns].astype(float)).max(axis=1)
+    if not (wider > _WIDER).any():
+        return ""
+    return (
+        f", or {wider.idxmax()} for intervals of items' own parameters, which it finds "
+        f"{wider.max():.2g} times as wide"
+    )
+
+
+def verdict(held: HeldOut | None, table: pd.DataFrame) -> str:
+    """Say in one sentence which fit to use. `table` has their seconds and posterior widths."""
+    if held is None:
+        return "To learn which fit to use, give later periods as test=."
+    names, scores = list(table.index), ("pinball", "log_score")
+    # Pinball loss is what an order costs, so where the two scores disagree it decides.
+    standing = names
+    for score in scores:
+        standing = [a for a in standing if not any(held.beats(b, a, score) for b in standing)]
+    chosen = table.loc[standing, "seconds"].idxmin()
+    intervals = _on_intervals(chosen, table, standing)
+    if standing == names:
+        return f"No fit forecasts clearly better, so use {chosen}, the quickest{intervals}."
+    wins = {
+        other: [s for s in scores if held.beats(chosen, other, s)]
+        for other in names
+        if other not in standing
+    }
+    rival = next((other for other, won in wins.items() if won), None)
+    if rival is None:
+        tied = " and ".join(map(str, standing))
+        return f"Use {chosen}{intervals}: {tied} are not clearly apart, and the rest do worse."
+    reasons = " and its ".join(held.evidence(chosen, rival, score) for score in wins[rival])
+    despite = f", though {rival} has the better log score" * held.beats(rival, chosen, "log_score")
+    return f"Use {chosen}{intervals}: against {rival}, its held-out {reasons}{despite}."

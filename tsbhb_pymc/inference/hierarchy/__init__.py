@@ -1,0 +1,1 @@
+"""Fitting a `Hierarchy`, by a Laplace approximation or in PyMC."""

@@ -1,0 +1,46 @@
+"""From item statistics to a fitted hierarchy, by any method."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from tsbhb_pymc.core.hierarchy import Design, Traits
+from tsbhb_pymc.core.item_priors import ItemPriors
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.inference.hierarchy import laplace
+from tsbhb_pymc.inference.hierarchy.cells import Cells
+from tsbhb_pymc.inference.methods import Method
+from tsbhb_pymc.inference.priors import Prior
+
+
+def fit(
+    stats: ItemStats,
+    design: Design,
+    traits: Traits,
+    names: tuple[str, ...],
+    overrides: Mapping[str, Prior],
+    whole: bool,
+    method: Method,
+) -> tuple[ItemPriors, Mapping[str, np.ndarray]]:
+    """Give the hierarchy, and the method's trace."""
+    cells = Cells.of(stats, traits, names, whole)
+    found = laplace.estimate(stats, design, cells, names)
+    if method.name == "eb":
+        priors = ItemPriors(
+            names=names,
+            design=design,
+            traits=traits,
+            coefficients=found.stacked(lambda r: r.coefficients)[None],
+            spread=found.stacked(lambda r: r.spread)[None],
+            error=found.stacked(lambda r: np.sqrt(r.equations.variance)),
+            spread_error=found.stacked(lambda r: r.spread_error),
+            doubt=found.stacked(lambda r: 1 / r.equations.diagonal),
+            late=np.zeros(len(stats.n), bool),
+        )
+        return priors, {"converged": np.array([found.converged])}
+    from tsbhb_pymc.inference.hierarchy.anchored import Anchored
+
+    anchored = Anchored(names, cells, found)
+    drawn = method.sample(anchored.program(overrides, stats.typical_log_size()))
+    coefficients, spread = anchored.coefficients(drawn.draws)
+    return ItemPriors.sampled(names, design, traits, coefficients, spread), drawn.trace

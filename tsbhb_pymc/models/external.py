@@ -1,0 +1,232 @@
+"""`from_posterior`: a `Fit` from the draws of a user's own PyMC model."""
+
+import time
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.core.item_draws import ItemDraws
+from tsbhb_pymc.core.posterior import Posterior, Stored
+from tsbhb_pymc.core.predictive import is_whole
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.inference.diagnostics import diagnose
+from tsbhb_pymc.inference.pooling import POOL
+from tsbhb_pymc.messages import InputError, announce, listed, warn
+from tsbhb_pymc.models.base import check_alias
+from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.panel.labels import as_text, coded
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.panels import as_panel
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_SAMPLE = ("chain", "draw")
+_FEWEST_DRAWS = 8
+_RANGES = {"p": "between 0 and 1", "mu": "finite", "item_sigma": "finite and above 0"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnModel:
+    """Stands for a model of the user's own, of which only the draws are known."""
+
+    alias: str
+    pooling: str = POOL
+    priors: dict = field(default_factory=dict)
+    covariates: tuple[str, ...] = ()
+
+
+def _by_draw(posterior: Any, name: str) -> "xr.DataArray":
+    if name not in posterior:
+        raise InputError(
+            f"The posterior has no {name!r}, only {listed(posterior.data_vars)}. It needs p and mu "
+            "by item, and sigma by group or item. Keep an expression by pm.Deterministic."
+        )
+    values = posterior[name]
+    if not set(_SAMPLE) <= set(values.dims) or values.ndim > 3:
+        raise InputError(
+            f"{name!r} has the dimensions {listed(values.dims)}. It must have chain, draw and at "
+            "most one more."
+        )
+    return values.transpose(*_SAMPLE, ...)
+
+
+def _flat(values: "xr.DataArray") -> np.ndarray:
+    return values.to_numpy().astype(float).reshape(values.shape[0] * values.shape[1], -1)
+
+
+def _labels(values: "xr.DataArray") -> list[str]:
+    return [as_text(x) for x in values[values.dims[-1]].to_numpy().tolist()]
+
+
+def _item_order(values: "xr.DataArray", panel: SparsePanel, notices: list[str]) -> np.ndarray:
+    """Find each of the panel's items along a variable's last dimension."""
+    if values.ndim < 3:
+        raise InputError(f"{values.name!r} has one value a draw, and needs one for each item.")
+    labels, ids = pd.Index(_labels(values)), [as_text(item) for item in panel.ids.tolist()]
+    place = labels.get_indexer(ids) if labels.is_unique else np.full(len(ids), -1)
+    if (place >= 0).all():
+        return place
+    if list(labels) != [str(i) for i in range(len(ids))]:
+        raise InputError(
+            f"{values.name!r} has no single draw for the items {listed(panel.ids[place < 0], 3)}; "
+            f"its labels are {listed(labels, 3)}. Give the data that the model was sampled on."
+        )
+    notices.append("The draws have no item labels, so they were taken in the order of panel.ids.")
+    return np.arange(len(ids))
+
+
+def _group_of_item(tree: Any, sigma: "xr.DataArray", panel: SparsePanel) -> np.ndarray:
+    """Find each item's place among the groups of `sigma`, in the tree or in an attribute."""
+    labels = pd.Index(_labels(sigma))
+    constants = getattr(tree, "constant_data", {})
+    if "group_of_item" in constants:
+        code = constants["group_of_item"]
+        order = _item_order(code.expand_dims(_SAMPLE), panel, [])
+        return code.to_numpy().astype(np.int64)[order]
+    found = {}
+    for name, column in panel.attributes.items():
+        code, own = coded(column)
+        place = np.append(labels.get_indexer(own), -1)[code]
+        if (place >= 0).all():
+            found[name] = place
+    if sigma.dims[-1] in found:
+        return found[sigma.dims[-1]]
+    if not found or len({place.tobytes() for place in found.values()}) > 1:
+        raise InputError(
+            f"Cannot tell which item is in which of sigma's groups, {listed(labels, 3)}. Add "
+            'pm.Data("group_of_item", places, dims="item") to the model, or keep sigma by item.'
+        )
+    return next(iter(found.values()))
+
+
+def _check_data(tree: Any, stats: ItemStats, panel: SparsePanel) -> None:
+    """Refuse other data than those sampled on, where the tree shows them."""
+    if "observed_data" in tree and "n_sales" in tree["observed_data"]:
+        seen = tree["observed_data"]["n_sales"]
+        if seen.shape == stats.m.shape:
+            order = _item_order(seen.expand_dims(_SAMPLE), panel, [])
+            if (differs := seen.to_numpy()[order] != stats.m).any():
+                raise InputError(
+                    f"The model saw other numbers of sales than data has, for items "
+                    f"{listed(panel.ids[differs], 3)}. Give the data that it was sampled on."
+                )
+
+
+def _check_ranges(state: dict[str, np.ndarray], panel: SparsePanel) -> None:
+    valid = {
+        "p": (state["p"] >= 0) & (state["p"] <= 1),
+        "mu": True,
+        "item_sigma": state["item_sigma"] > 0,
+    }
+    for name, values in state.items():
+        if (bad := ~(np.isfinite(values) & valid[name]).all(axis=0)).any():
+            raise InputError(
+                f"{name.removeprefix('item_')!r} must be {_RANGES[name]}, and is not for items "
+                f"{listed(panel.ids[bad], 3)}. Check the model."
+            )
+
+
+def _trace(tree: Any, p: "xr.DataArray") -> dict[str, np.ndarray]:
+    statistics = getattr(tree, "sample_stats", {})
+    kept = [name for name in ("diverging", "energy") if name in statistics]
+    found = {name: statistics[name].transpose(*_SAMPLE).to_numpy() for name in kept}
+    return found | {"n_chains": np.array([p.sizes["chain"]])}
+
+
+def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
+    """Make a `Fit` from your own PyMC model, sampled any way you like.
+
+    An item sells in a period with chance ``p``, and the log of the size is Normal(``mu``,
+    ``sigma``). The fit forecasts, saves, and goes into `compare`, `criticize` and `stock_levels`.
+    It has no prior to draw on, so it takes no `update` and no new items.
+
+    Parameters
+    ----------
+    tree : xarray.DataTree
+        As `pm.sample` returns. Its posterior has ``p`` and ``mu`` by item, and ``sigma`` by item,
+        by group or as one number. Groups are found in the data ``group_of_item``, as
+        `TSBHB.build` has it, or in an item attribute with their labels.
+    data : Panel or DataFrame
+        What the model was sampled on.
+    alias : str
+        The name of the forecast columns.
+
+    Returns
+    -------
+    Fit
+
+    Raises
+    ------
+    InputError
+        If a variable is missing, out of range, or not of these items.
+
+    Warns
+    -----
+    FitWarning
+        If a diagnostic of the draws fails.
+    """
+    began, panel, notices = time.perf_counter(), as_panel(data), list[str]()
+    check_alias(alias)
+    if not hasattr(tree, "posterior"):
+        raise InputError(
+            f"tree must have a posterior group, as pm.sample returns, and this "
+            f"{type(tree).__name__} has none."
+        )
+    posterior, stats = tree.posterior, ItemStats.of(panel)
+    p, mu = _by_draw(posterior, "p"), _by_draw(posterior, "mu")
+    sigma = _by_draw(posterior, "item_sigma" if "item_sigma" in posterior else "sigma")
+    if p.sizes["draw"] < _FEWEST_DRAWS:
+        raise InputError(f"The posterior needs at least {_FEWEST_DRAWS} draws a chain. Draw more.")
+    state = {str(x.name): _flat(x)[:, _item_order(x, panel, notices)] for x in (p, mu)}
+    _check_data(tree, stats, panel)
+    group, groups, draws = np.zeros(panel.n_items, np.int64), [POOL], {}
+    if sigma.ndim == 3 and (sigma.dims[-1] == p.dims[-1] or _labels(sigma) == _labels(p)):
+        state["item_sigma"] = _flat(sigma)[:, _item_order(sigma, panel, notices)]
+    else:
+        draws = {"sigma": _flat(sigma)}
+        if draws["sigma"].shape[1] > 1:
+            used, group = np.unique(_group_of_item(tree, sigma, panel), return_inverse=True)
+            groups, draws = [_labels(sigma)[i] for i in used], {"sigma": draws["sigma"][:, used]}
+        state["item_sigma"] = draws["sigma"][:, group]
+    _check_ranges(state, panel)
+    items = ItemDraws(
+        stats=stats,
+        group=group,
+        draws=draws,
+        whole=is_whole(panel.value),
+        state=state,
+        ids=panel.ids.to_numpy(),
+    )
+    trace = _trace(tree, p)
+    doubts = [d.advice for d in diagnose("external", items, trace, groups) if not d.ok]
+    announce(dict.fromkeys(notices))
+    warn(doubts)
+    sampling = float(posterior.attrs.get("sampling_time", 0))
+    record = FitRecord(
+        model=OwnModel(alias=alias),
+        method="external",
+        parts=(panel,),
+        groups=tuple(groups),
+        posterior=items,
+        trace=trace,
+        priors={},
+        notices=(*dict.fromkeys(notices), *doubts),
+        seconds=sampling + time.perf_counter() - began,
+    )
+    return Fit(record)
+
+
+def restore(model: OwnModel, stored: Stored) -> Posterior:
+    """Put a saved posterior together again."""
+    return ItemDraws(
+        stats=stored.stats,
+        group=stored.group,
+        draws=stored.draws,
+        whole=stored.whole,
+        state=stored.state,
+        ids=stored.panel.ids.to_numpy(),
+    )
