@@ -9,11 +9,14 @@ from unittest import mock
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special, stats
 
 import tsbhb_pymc as tb
+from benchmarks import hierarchy
 from benchmarks.common import run, verdict
+from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.inference import group_models
+from tsbhb_pymc.inference.hierarchy.cells import Cells
 
 # The default for mu0 is centred on the data, and this test needs a prior that is fixed beforehand.
 MODEL = tb.TSBHB("group", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})
@@ -26,8 +29,8 @@ def from_the_prior(rng):
         "alpha": mean * concentration,
         "beta": (1 - mean) * concentration,
         "mu0": rng.normal(1, 1),
-        "tau": abs(rng.normal(0, 1.5)),
-        "sigma": abs(rng.normal(0, 1.5)),
+        "tau": abs(rng.normal(0, 0.9)),
+        "sigma": abs(rng.normal(0, 0.7)),
     }
 
 
@@ -48,6 +51,75 @@ def ranks(n_fits, seed):
             own = draws.sel(group=name)
             found.append({k: int((own[k] < truth).sum()) for k, truth in groups[name].items()})
     return pd.DataFrame(found)
+
+
+def hierarchy_from_the_prior(rng, n_stores, n_products):
+    """Each item's hyperparameters, its attributes, and the true values of a few parameters."""
+    store, product = np.divmod(np.arange(n_stores * n_products), n_products)
+    log_price = stats.zscore(rng.normal(size=len(store)))
+    overall = from_the_prior(rng)
+    concentration = overall["alpha"] + overall["beta"]
+    overall |= {"p_mean": overall["alpha"] / concentration, "concentration": concentration}
+    overall["mu0"] = rng.normal(1, 1.5)
+    hyper, truth = {}, {}
+    for name, scale in {
+        "p_mean": 1,
+        "concentration": 0.5,
+        "mu0": 1,
+        "tau": 0.3,
+        "sigma": 0.3,
+    }.items():
+        spread, slope = np.abs(rng.normal(0, scale, 2)), rng.normal(0, scale)
+        by_store, by_product = (
+            rng.normal(0, spread[0], n_stores),
+            rng.normal(0, spread[1], n_products),
+        )
+        shift = by_store[store] + by_product[product] + slope * log_price
+        if name == "p_mean":
+            hyper[name] = special.expit(special.logit(overall[name]) + shift)
+        else:
+            hyper[name] = overall[name] + shift if name == "mu0" else overall[name] * np.exp(shift)
+        own = {
+            "overall": overall[name],
+            "spread": spread[1],
+            "effect": by_product[-1],
+            "slope": slope,
+        }
+        truth |= {f"{name}_{kind}": value for kind, value in own.items()}
+    attributes = pd.DataFrame({"store": store, "product": product, "price": np.exp(log_price)})
+    return attributes, hyper, truth
+
+
+def hierarchy_ranks(n_fits, seed):
+    """The ranks of each overall value and slope, and of one factor's spread and one effect."""
+    rng, found = np.random.default_rng(seed), []
+    options = {"chains": 2, "draws": 245, "tune": 250, "progressbar": False}
+    while len(found) < n_fits:
+        attributes, hyper, truth = hierarchy_from_the_prior(rng, n_stores=8, n_products=20)
+        panel = hierarchy.from_priors(attributes, hyper, 25, rng)
+        if not len(panel.value):  # which is refused for its data alone
+            continue
+        with (
+            warnings.catch_warnings(action="ignore", category=tb.FitWarning),
+            mock.patch.object(ItemStats, "typical_log_size", lambda _: 1.0),
+        ):
+            model = tb.TSBHB(hierarchy.LEVELS)
+            fit = model.fit(panel, "nuts", random_seed=int(rng.integers(2**31)), **options)
+        draws = fit.to_datatree().posterior.dataset
+        draws = draws.isel(draw=slice(0, None, 10), factor=-1, level=-1, predictor=-1)
+        found.append({k: int((draws[k] < value).sum()) for k, value in truth.items()})
+    return pd.DataFrame(found)
+
+
+def wrong_hierarchy():
+    """Count every item four times."""
+    right = Cells.of
+
+    def wrong(item_stats, traits, *rest):
+        again = np.arange(len(item_stats.n)).repeat(4)
+        return right(item_stats[again], traits.take(again), *rest)
+
+    return mock.patch.object(Cells, "of", wrong)
 
 
 def p_values(table):
@@ -78,6 +150,12 @@ def main():
         verdict(
             "the same, wrong likelihood", p_values(ranks(50, seed=0)).min(axis=None), at_most=0.005
         )
+    table = hierarchy_ranks(120, seed=0)
+    print(f"{len(table)} replicates of the hierarchy\n{p_values(table).round(3)}")
+    verdict("smallest of 40 p-values", p_values(table).min(axis=None), at_least=0.05 / 40)
+    with wrong_hierarchy():
+        smallest = p_values(hierarchy_ranks(30, seed=0)).min(axis=None)
+    verdict("the same, wrong likelihood", smallest, at_most=0.05 / 40)
 
 
 if __name__ == "__main__":

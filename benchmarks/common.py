@@ -32,12 +32,12 @@ def protocol(name):
     return panel.take((blanks == 0) & (panel.length == panel.length.max())), {"h": h}, 1
 
 
-def small_groups():
-    """RAF's first 60 descriptions that have 3 to 10 items: 24 months to train on, and the rest."""
+def small_groups(first=0):
+    """Sixty of RAF's descriptions that have 3 to 10 items: 24 months to train on, and the rest."""
     panel = tb.read_panel(DATA / "raf.xls")
     description = panel.attributes["DESCRIPTION"]
     sizes = description.value_counts()
-    chosen = sorted(sizes.index[sizes.between(3, 10)])[:60]
+    chosen = sorted(sizes.index[sizes.between(3, 10)])[first : first + 60]
     return panel.take(description.isin(chosen).to_numpy()).split(60)
 
 

@@ -104,6 +104,19 @@ def hierarchy_nuts_fit(hierarchy_fit):
     return hierarchy_fit.model.fit(hierarchy_fit.panel, "nuts", random_seed=1)
 
 
-@pytest.fixture(params=["fit", sampling("nuts_fit"), sampling("advi_fit"), "dynamic_fit"])
+@pytest.fixture(scope="session")
+def grouped_hierarchy_fit(simulation):
+    return tb.TSBHB(tb.Hierarchy("group")).fit(simulation.panel)
+
+
+@pytest.fixture(
+    params=[
+        "fit",
+        sampling("nuts_fit"),
+        sampling("advi_fit"),
+        "dynamic_fit",
+        "grouped_hierarchy_fit",
+    ]
+)
 def any_fit(request):
     return request.getfixturevalue(request.param)

@@ -44,7 +44,7 @@ def _members(kind):
 
 
 def _small_panel():
-    return tb.datasets.simulate(30, 40, random_seed=1).panel
+    return tb.datasets.simulate(36, 40, random_seed=1).panel
 
 
 def calls():

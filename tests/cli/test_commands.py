@@ -146,6 +146,20 @@ raise SystemExit(main("fit sales.csv --method nuts --output fit.nc".split()))
         os.killpg(child.pid, 0)
 
 
+def test_a_hierarchy_and_new_items(chain, hierarchy_fit, capsys):
+    frame = chain.panel.to_frame().join(chain.panel.attributes, on="unique_id")
+    frame.to_csv("chain.csv", index=False)
+    new = pd.DataFrame({"unique_id": ["new"], "store": "s0002", "product": "p0003", "price": 2})
+    new.to_csv("new.csv", index=False)
+    line = "forecast chain.csv --horizon 1 --hierarchy store product --predictors price"
+    assert run(f"{line} --new-items new.csv -o f.csv") == 0
+    expected = hierarchy_fit.forecast(1, new_items=new)["TSBHB"]
+    assert list(pd.read_csv("f.csv")["TSBHB"]) == pytest.approx(list(expected))
+    assert run(f"{line} --pooling store") == 2
+    assert run("fit chain.csv --hierarchy shop") == 2
+    assert "--hierarchy 'shop' is not a column" in capsys.readouterr().err
+
+
 def test_a_saved_fit_forecasts_like_its_file(folder):
     assert run("fit sales.csv --output fit.nc") == 0
     assert run("forecast fit.nc --horizon 2 --output a.csv") == 0

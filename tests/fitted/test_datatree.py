@@ -22,7 +22,7 @@ def test_arviz_works(method, request):
     for plot in (az.plot_trace, az.plot_forest):
         assert plot(tree, var_names=["mu0"]).viz["figure"].item().axes
     np.testing.assert_allclose(
-        tree.log_prior["tau"], stats.halfnorm.logpdf(tree.posterior["tau"], scale=1.5)
+        tree.log_prior["tau"], stats.halfnorm.logpdf(tree.posterior["tau"], scale=0.9)
     )
     replicates = tree.posterior_predictive["n_sales"].mean(["chain", "draw"])
     np.testing.assert_allclose(replicates, 80 * fit.items["p"], atol=0.5)
@@ -56,3 +56,65 @@ def test_refusals(nuts_fit):
         nuts_fit.to_datatree(["stranger"])
     with pytest.raises(tb.InputError, match="After update"):
         nuts_fit.update(long({"new": [1]})).to_datatree(log_likelihood=True)
+
+
+def drew(collection):
+    return bool(collection.viz["figure"].item().axes)
+
+
+@pytest.mark.sampler
+@pytest.mark.parametrize("name", ["nuts_fit", "hierarchy_nuts_fit"])
+def test_loo_pit_of_a_right_model_is_uniform(name, request):
+    fit = request.getfixturevalue(name)
+    tree = fit.to_datatree(log_likelihood=True, posterior_predictive=True, random_seed=1)
+    assert az.loo(tree).n_data_points == fit.panel.n_items
+    found = az.loo_pit(tree, random_state=1)
+    for variable in ("n_sales", "mean_log_size", "demand"):
+        assert stats.kstest(found[variable], "uniform").pvalue > 0.01
+    assert drew(az.plot_loo_pit(tree))
+
+
+@pytest.mark.sampler
+def test_loo_pit_shows_a_wrong_model(simulation):
+    frame = simulation.panel.to_frame().join(simulation.items["group"], on="unique_id")
+    frame["y"] *= np.where(frame["group"] == "fast", 1000, 1)
+    fit = tb.TSBHB("global").fit(frame, "nuts", random_seed=1)
+    tree = fit.to_datatree(log_likelihood=True, posterior_predictive=True, random_seed=1)
+    assert stats.kstest(az.loo_pit(tree, "mean_log_size")["mean_log_size"], "uniform").pvalue < 1e-3
+
+
+@pytest.mark.sampler
+@pytest.mark.parametrize(
+    ("name", "variable"), [("nuts_fit", "mu0"), ("hierarchy_nuts_fit", "mu0_spread")]
+)
+def test_priors_beside_posteriors(name, variable, request):
+    fit = request.getfixturevalue(name)
+    tree = fit.to_datatree(**EVERYTHING, group_dim="pool", random_seed=1)
+    assert tree.posterior["mu0"].dims == tree.prior["mu0"].dims == ("chain", "draw", "pool")
+    assert drew(az.plot_prior_posterior(tree, var_names=[variable]))
+    assert drew(az.plot_ppc_dist(tree, group="prior_predictive", var_names="n_sales", kind="ecdf"))
+    assert len(az.psense_summary(tree, var_names=[variable])) == 2
+    with pytest.raises(tb.InputError, match="group_dim must be a name that the tree lacks"):
+        fit.to_datatree(group_dim="mu0")
+
+
+@pytest.mark.sampler
+@pytest.mark.parametrize("name", ["nuts_fit", "gamma_nuts_fit", "hierarchy_nuts_fit"])
+def test_default_priors_expect_sales_within_a_few_powers_of_ten(name, request):
+    fit = request.getfixturevalue(name)
+    demand = fit.to_datatree(prior=True, random_seed=1).prior_predictive["demand"].to_numpy()
+    sizes = demand[demand > 0] / np.exp(fit.items["log_size_raw"].mean())
+    low, high = np.quantile(sizes, [0.01, 0.99])
+    assert 1e-3 < low < 0.1 < 10 < high < 1e3
+    assert (demand > 0).mean() == pytest.approx(0.5, abs=0.03)
+
+
+@pytest.mark.parametrize("model", [tb.TSBHB(), tb.DynamicTSBHB()], ids=["static", "dynamic"])
+def test_demand_is_replicated_for_a_rootogram(model):
+    panel = tb.datasets.simulate(30, 30, whole_numbers=True, random_seed=1).panel
+    tree = model.fit(panel).to_datatree(posterior_predictive=True, random_seed=1)
+    observed, replicates = tree.observed_data["demand"], tree.posterior_predictive["demand"]
+    assert list(observed) == list(panel.to_frame()["y"])
+    assert replicates.dtype.kind == "i"
+    assert abs((replicates == 0).mean() - (observed == 0).mean()) < 0.02
+    assert drew(az.plot_ppc_rootogram(tree, var_names="demand"))

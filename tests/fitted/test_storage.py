@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import histories, long
@@ -82,6 +83,17 @@ def test_the_other_kinds_of_version_1_open(name, expected):
     fit = tb.load(Path(__file__).parents[1] / "fixtures" / name)
     assert list(fit.forecast(1, quantiles=0.9).iloc[2, 2:]) == pytest.approx(expected, rel=1e-6)
     assert fit.update(long({"A": [3]}, start="2024-07-01")).items.loc["A", "n_sales"] == 4
+
+
+def test_a_sampled_fit_of_version_1_keeps_its_priors_and_its_mean(tmp_path, caplog):
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v1-nuts.nc")
+    assert "Fit again" in caplog.text
+    fit.save(tmp_path / "fit.nc")
+    again = tb.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(again.forecast(1), fit.forecast(1), check_exact=True)
+    tree = again.to_datatree(log_prior=True)
+    expected = stats.halfnorm.logpdf(tree.posterior["sigma"], scale=1.5)
+    np.testing.assert_allclose(tree.log_prior["sigma"], expected)
 
 
 def test_foreign_files(tmp_path):

@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import nutpie
 import pandas as pd
@@ -115,3 +117,47 @@ def test_ranks_are_uniform_and_a_wrong_likelihood_shows():
     assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) > 0.005
     with calibration.wrong_likelihood():
         assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) < 0.005
+
+
+@pytest.mark.sampler
+def test_advi_warns_where_a_normal_is_a_poor_fit():
+    """With one sale an item, only tau² + sigma² is known, so their posterior is an arc."""
+    sizes = np.random.default_rng(0).lognormal(size=400)
+    with pytest.warns(tb.FitWarning) as caught:
+        tb.TSBHB("global").fit(
+            long({i: [y, 0] for i, y in enumerate(sizes)}), "advi", random_seed=1
+        )
+    assert any("approximation is poor for 'global'" in str(w.message) for w in caught)
+
+
+@pytest.mark.sampler
+def test_advi_that_diverges_says_so(simulation):
+    with pytest.raises(tb.TsbhbError, match="Lower learning_rate"):
+        tb.TSBHB("group").fit(simulation.panel, "advi", learning_rate=1e4, random_seed=1)
+
+
+@pytest.mark.sampler
+@pytest.mark.parametrize("method", ["nuts", "advi"])
+def test_fits_in_threads_equal_fits_in_turn(method, request):
+    first = request.getfixturevalue(f"{method}_fit")
+    other = tb.datasets.simulate(60, 30, random_seed=1).panel
+    with ThreadPoolExecutor(2) as pool:
+        fits = [
+            pool.submit(first.model.fit, p, method, random_seed=1) for p in (first.panel, other)
+        ]
+    assert fits[0].result().to_datatree().equals(first.to_datatree())
+    assert fits[1].result().items["p"].mean() == pytest.approx(len(other.value) / 1800, rel=0.03)
+
+
+@pytest.mark.sampler
+def test_no_cores_is_refused(simulation):
+    with pytest.raises(tb.InputError, match="cores must be a whole number of at least 1"):
+        tb.TSBHB().fit(simulation.panel, "nuts", cores=0)
+
+
+@pytest.mark.sampler
+def test_the_point_forecast_plugs_in_posterior_means(nuts_fit):
+    items = nuts_fit.to_datatree("all", random_seed=1).posterior.dataset
+    size = np.exp((items["mu"] + items["item_sigma"] ** 2 / 2).mean(["chain", "draw"]))
+    np.testing.assert_allclose(nuts_fit.items["size"], size, rtol=0.04)
+    np.testing.assert_allclose(nuts_fit.items.eval("p * size"), nuts_fit.forecast(1)["TSBHB"])

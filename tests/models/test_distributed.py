@@ -49,6 +49,7 @@ def assert_same(found, expected):
     ("table", "model", "options"),
     [
         ("history", tb.TSBHB("category"), {}),
+        ("history", tb.TSBHB(tb.Hierarchy("category")), {}),
         ("log", tb.TSBHB(), {}),
         ("log", tb.TSBHB(size="gamma", bootstrap=3), {"freq": "W", "returns": "net"}),
         ("log", tb.TSBHB("global"), {"end": "item"}),

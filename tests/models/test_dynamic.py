@@ -150,7 +150,9 @@ def test_update_reads_no_history_and_equals_counting_it_all(promoted):
 
 def test_covariates_are_recovered_and_move_the_forecast(promoted, tmp_path):
     fit, later = promoted
-    np.testing.assert_allclose(fit.effects.loc["covariate"], [[1, 0.5], [0, -1]], atol=0.1)
+    np.testing.assert_allclose(
+        fit.effects.loc["covariate", ["occurrence", "size"]], [[1, 0.5], [0, -1]], atol=0.1
+    )
     fit.save(tmp_path / "fit.nc")
     on, off = (
         tb.load(tmp_path / "fit.nc").forecast(10, X_df=later.assign(promo=x)) for x in (1, 0)

@@ -1,6 +1,7 @@
 """Every example in the manual runs, and the manual names everything public."""
 
 import inspect
+import json
 import re
 import shlex
 from pathlib import Path
@@ -48,3 +49,23 @@ def test_the_manual_names_everything_public():
     members = [name for name, _ in inspect.getmembers(tb.Fit) if not name.startswith("_")]
     names = [*tb.__all__, *tb.plots.__all__, *tb.datasets.__all__, *members]
     assert [name for name in names if not re.search(rf"\b{name}\b", manual)] == []
+
+
+def test_every_arviz_function_that_is_named_is_also_run():
+    """The manual's examples and the notebooks run in tests, so a call in either counts."""
+    notebooks = [path.read_text() for path in ROOT.glob("notebooks/*.ipynb")]
+    manual = [page.read_text() for page in PAGES]
+    source, tests = (
+        [p.read_text() for p in (ROOT / top).rglob("*.py")] for top in ("tsbhb_pymc", "tests")
+    )
+    examples = re.findall(r"^```python\n(.*?)^```", "\n".join(manual), re.M | re.S)
+    cells = [
+        c["source"]
+        for text in notebooks
+        for c in json.loads(text)["cells"]
+        if c["cell_type"] == "code"
+    ]
+    named = set(re.findall(r"\baz\.(\w+)", " ".join(manual + notebooks + source)))
+    run = set(re.findall(r"\baz\.(\w+)", " ".join([*examples, *map("".join, cells), *tests])))
+    assert len(named) > 5
+    assert named - run == set()

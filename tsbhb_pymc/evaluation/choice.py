@@ -74,8 +74,8 @@ class HeldOut:
         """Whether one fit is clearly better than another, and by more than a trifle."""
         gap, error = self.difference(name, other, score)
         if score == "log_score":
-            return gap > max(_CLEAR * error, _LEAST_LOG_SCORE)
-        return -gap > max(_CLEAR * error, _LEAST_PINBALL_SHARE * self.mean(other, score))
+            return bool(gap > max(_CLEAR * error, _LEAST_LOG_SCORE))
+        return bool(-gap > max(_CLEAR * error, _LEAST_PINBALL_SHARE * self.mean(other, score)))
 
     def evidence(self, name: str, other: str, score: str) -> str:
         """Put a difference into words."""

@@ -60,6 +60,10 @@ def begin(model: Specification, training: Training, method: Method) -> None:
     """Refuse what cannot be fitted, and say what will be assumed."""
     if method.name != "eb" and not training.stats.m.any():
         raise InputError('The panel has no sale, so there is nothing to sample. Use method="eb".')
+    if training.groups.hierarchy and not training.stats.m.any():
+        raise InputError(
+            'The panel has no sale for a hierarchy to learn from. Use pooling="global".'
+        )
     announce(_assumptions(model, training, method))
 
 

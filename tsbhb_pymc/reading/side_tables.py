@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.labels import ids_like, simplified
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.formats.files import read_table
@@ -30,7 +30,9 @@ def _read(source: Any, name: str) -> Table:
 def item_table(source: Any, panel: SparsePanel, name: str) -> pd.DataFrame:
     """Read a frame or a file with a row an item, as attributes indexed by ids like the panel's."""
     table = _read(source, name)
-    id_col = key_column(list(table.frame.columns), panel.names.id, "id_col", name)
+    attributes = set(map(simplified, panel.attributes))  # of which one may look like an id
+    columns = [column for column in table.frame if simplified(column) not in attributes]
+    id_col = key_column(columns, panel.names.id, "id_col", name)
     item, ids = table.items(table.frame[id_col])
     if len(ids) < len(item):
         twice = listed(ids[np.bincount(item) > 1], 3)

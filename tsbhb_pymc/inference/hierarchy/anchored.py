@@ -2,8 +2,8 @@
 
 Non-centred effects sample well only where levels have little data, and centred ones only where
 they have much. Here each effect is measured from where the Laplace approximation expects it, given
-the spreads, in units of its standard deviation there. Effects also follow those of coarser
-factors, which they could otherwise trade off against. So a step stays as long at a million items as at a hundred.
+the spreads, in units of its standard deviation there. Effects also follow those of coarser factors,
+which they could otherwise trade off against. So a step stays as long at a million items as at ten.
 
 Compiling takes longer than sampling, and grows with the kinds of operation and the number of
 inputs. So everything is a flat vector, hyperparameter after hyperparameter, cut from three inputs.

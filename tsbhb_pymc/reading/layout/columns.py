@@ -95,7 +95,8 @@ def key_column(columns: Sequence[Hashable], name: str, option: str, table: str) 
     """Find a side table's item or date column: by the panel's name for it, or by a usual one."""
     found = [column for column in columns if simplified(column) == simplified(name)]
     if len(found := found or _usual(columns, option)) != 1:
-        raise InputError(f"{table} needs a column {name!r}. Its columns are {listed(columns)}.")
+        others = f" It is none of {listed(columns)}." if columns else ""
+        raise InputError(f"{table} needs a column {name!r}.{others}")
     return found[0]
 
 
