@@ -75,6 +75,17 @@ def test_loo_pit_of_a_right_model_is_uniform(name, request):
 
 
 @pytest.mark.sampler
+def test_loo_pit_allows_for_items_without_a_sale():
+    panel = tb.datasets.simulate(300, 6, random_seed=1).panel
+    fit = tb.TSBHB("group").fit(panel, "nuts", random_seed=1)
+    tree = fit.to_datatree(log_likelihood=True, posterior_predictive=True, random_seed=1)
+    assert (fit.items["n_sales"] == 0).sum() > 100
+    for smoothed in (False, True):  # the plot uses the second
+        found = az.loo_pit(tree, "mean_log_size", random_state=1, pareto_pit=smoothed)
+        assert stats.kstest(found["mean_log_size"], "uniform").pvalue > 0.01
+
+
+@pytest.mark.sampler
 def test_loo_pit_shows_a_wrong_model(simulation):
     frame = simulation.panel.to_frame().join(simulation.items["group"], on="unique_id")
     frame["y"] *= np.where(frame["group"] == "fast", 1000, 1)

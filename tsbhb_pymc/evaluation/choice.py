@@ -1,5 +1,6 @@
 """Which fit to use: held-out scores with paired standard errors, and a verdict."""
 
+from tsbhb_pymc.inference.result import METHODS
 from collections.abc import Mapping
 from typing import Any
 
@@ -93,13 +94,13 @@ def _on_intervals(chosen: str, table: pd.DataFrame, rivals: list[str]) -> str:
     if not (wider > _WIDER).any():
         return ""
     return (
-        f", or {wider.idxmax()} for intervals of items' own parameters, which it finds "
+        f"; {wider.idxmax()} forecasts as well, and finds intervals for items' own parameters "
         f"{wider.max():.2g} times as wide"
     )
 
 
 def verdict(held: HeldOut | None, table: pd.DataFrame) -> str:
-    """Say in one sentence which fit to use. `table` has their seconds and posterior widths."""
+    """Say in one sentence which fit to use. `table` has their methods and posterior widths."""
     if held is None:
         return "To learn which fit to use, give later periods as test=."
     names, scores = list(table.index), ("pinball", "log_score")
@@ -107,19 +108,14 @@ def verdict(held: HeldOut | None, table: pd.DataFrame) -> str:
     standing = names
     for score in scores:
         standing = [a for a in standing if not any(held.beats(b, a, score) for b in standing)]
-    chosen = table.loc[standing, "seconds"].idxmin()
+    chosen = min(standing, key=lambda name: table.loc[name, "method"] != METHODS["eb"])
     intervals = _on_intervals(chosen, table, standing)
     if standing == names:
-        return f"No fit forecasts clearly better, so use {chosen}, the quickest{intervals}."
-    wins = {
-        other: [s for s in scores if held.beats(chosen, other, s)]
-        for other in names
-        if other not in standing
-    }
+        return f"No fit forecasts clearly better, so keep to {chosen}{intervals}."
+    wins = {other: [s for s in scores if held.beats(chosen, other, s)] for other in names}
     rival = next((other for other, won in wins.items() if won), None)
     if rival is None:
-        tied = " and ".join(map(str, standing))
-        return f"Use {chosen}{intervals}: {tied} are not clearly apart, and the rest do worse."
+        return f"Use {chosen}, since no other fit forecasts clearly better{intervals}."
     reasons = " and its ".join(held.evidence(chosen, rival, score) for score in wins[rival])
     despite = f", though {rival} has the better log score" * held.beats(rival, chosen, "log_score")
-    return f"Use {chosen}{intervals}: against {rival}, its held-out {reasons}{despite}."
+    return f"Use {chosen}: against {rival}, its held-out {reasons}{despite}{intervals}."

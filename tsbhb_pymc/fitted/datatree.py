@@ -170,7 +170,10 @@ def _data_groups(
         afresh = "log_likelihood" in wanted and items is None
         source = posterior.afresh() if afresh else posterior
         groups["posterior_predictive"] = export.replicates(source, shown, sample)
-        if "log_likelihood" in wanted and not afresh:
+        if afresh:  # ArviZ can rank "no sale" as the least size, but not as NaN
+            for group in (groups["observed_data"], groups["posterior_predictive"]):
+                group["mean_log_size"] = group["mean_log_size"].fillna(-np.inf)
+        elif "log_likelihood" in wanted:
             announce(["With items=, replicates follow each item's own data. Omit it for LOO-PIT."])
     if "log_likelihood" in wanted:
         groups["log_likelihood"] = export.log_likelihood(shown)
