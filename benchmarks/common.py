@@ -24,9 +24,11 @@ def protocol(name):
         return online_retail(), {"train_fraction": 1 / 3}, 7
     if name == "M5":
         return tb.datasets.m5(DATA / "m5"), {"train_fraction": 2 / 3}, 7
-    file, h = {"Auto": ("auto.csv", 6), "Carparts": ("carparts.csv", 6), "RAF": ("raf.xls", 12)}[
-        name
-    ]
+    if name in ("Hospital", "PBS"):
+        file = {"Hospital": "hospital.csv", "PBS": "pbs.csv.gz"}[name]
+        return tb.read_panel(DATA / file), {"h": 12}, 1
+    files = {"Auto": ("auto.csv", 6), "Carparts": ("carparts.csv", 6), "RAF": ("raf.xls", 12)}
+    file, h = files[name]
     panel = tb.read_panel(DATA / file)
     blanks = np.bincount(panel.item, np.isnan(panel.value), panel.n_items)
     return panel.take((blanks == 0) & (panel.length == panel.length.max())), {"h": h}, 1

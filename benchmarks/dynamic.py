@@ -3,10 +3,11 @@
 import pandas as pd
 
 import tsbhb_pymc as tb
+from benchmarks.checks import flags
 from benchmarks.common import DATA, markdown, run, verdict
 
 
-def main():
+def static_data():
     for n_items, n_periods, freq in [(50, 100, "D"), (1000, 200, "D"), (1000, 36, "MS")]:
         spl = sum(
             tb.backtest(
@@ -23,6 +24,17 @@ def main():
             at_most=0.5,
         )
 
+    reports = [
+        flags(tb.DynamicTSBHB("group").fit(simulated.panel))
+        for shape, freq in [((50, 100), "D"), ((200, 140), "D"), ((1000, 30), "MS")]
+        for seed in range(20)
+        for simulated in [tb.datasets.simulate(*shape, freq=freq, random_seed=seed)]
+    ]
+    print([flagged for flagged in reports if flagged])
+    verdict("static data: reports with a flag", sum(map(bool, reports)) / len(reports), at_most=0.1)
+
+
+def covariates():
     panel = tb.datasets.m5(DATA / "m5", covariates=True)
     choices = {"none": [], "price": ["price"], "SNAP": ["snap"], "both": ["price", "snap"]}
     models = {name: tb.DynamicTSBHB(covariates=names) for name, names in choices.items()}
@@ -33,4 +45,5 @@ def main():
 
 
 if __name__ == "__main__":
-    run(main)
+    run(static_data)
+    run(covariates)

@@ -25,13 +25,13 @@ print(json.dumps([time.perf_counter() - began, int(peak) * 1024 / 1e9]))
 FORECAST = "tb.TSBHB().fit(tb.read_panel(path)).forecast(28, level=[80])"
 
 
-def measure(work, path):
-    """The median of three runs: seconds of work, gigabytes, and seconds of the whole process."""
+def measure(work, path, runs=3):
+    """The median of the runs: seconds of work, gigabytes, and seconds of the whole process."""
     command = [sys.executable, "-c", MEASURE.format(work=work), path]
-    runs = [
-        timed(lambda: subprocess.run(command, capture_output=True, check=True)) for _ in range(3)
+    found = [
+        timed(lambda: subprocess.run(command, capture_output=True, check=True)) for _ in range(runs)
     ]
-    return np.median([[*json.loads(done.stdout), seconds] for seconds, done in runs], axis=0)
+    return np.median([[*json.loads(done.stdout), seconds] for seconds, done in found], axis=0)
 
 
 def write_log(path, n_items, rng):
@@ -58,18 +58,22 @@ def write_m5_sized(path, rng):
 
 
 def main():
-    rng, costs = np.random.default_rng(0), []
+    rng, costs, dynamic = np.random.default_rng(0), [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "sales"
         for n_items in (10_000, 100_000, 1_000_000):
             write_log(path, n_items, rng)
             costs.append(measure(FORECAST, path))
+            dynamic.append(measure(FORECAST.replace("TSBHB", "DynamicTSBHB"), path, runs=1))
+            print("the dynamic model: {:.1f} s, {:.2f} GB".format(*dynamic[-1]))
             print("{:,} items: {:.2f} s, {:.2f} GB, {:.1f} s in all".format(n_items, *costs[-1]))
         for time, memory, in_all in np.array(costs[1:]) / costs[:-1]:
             verdict("ten times the items, time", time, at_most=12)
             verdict("ten times the items, time with start-up", in_all, at_most=12)
             verdict("ten times the items, memory", memory, at_most=12)
         verdict("GB for the largest", costs[-1][1], at_most=4)
+        verdict("dynamic, ten times the items, time", dynamic[2][0] / dynamic[1][0], at_most=12)
+        verdict("dynamic, GB for the largest", dynamic[-1][1], at_most=4)
         write_m5_sized(path, rng)
         ours, theirs = measure(FORECAST, path), measure("pd.read_csv(path)", path)
         print(

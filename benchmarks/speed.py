@@ -1,10 +1,11 @@
-"""Time beside StatsForecast on the Online Retail training window, from a DataFrame."""
+"""Time beside StatsForecast and LightGBM on the Online Retail training window, from a DataFrame."""
 
-from statsforecast import StatsForecast
-from statsforecast.models import AutoTheta
+import numpy as np
 
 import tsbhb_pymc as tb
 from benchmarks.common import classical_tsb, online_retail, race, repeated, run, timed, verdict
+from tsbhb_pymc.evaluation.boosting import lightgbm
+from tsbhb_pymc.evaluation.metrics import QUANTILES
 
 
 def main():
@@ -27,6 +28,7 @@ def main():
         {
             "TSB": lambda: classical_tsb(frame),
             "dynamic": lambda: tb.DynamicTSBHB().fit(frame).forecast(28),
+            "quantiles": lambda: tb.DynamicTSBHB().fit(frame).forecast(28, quantiles=QUANTILES),
         }
         | {
             name: lambda big=big: tb.DynamicTSBHB().fit(big).forecast(28)
@@ -34,9 +36,12 @@ def main():
         },
         repeats=3,
     )
-    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=30)
-    theta, _ = timed(lambda: StatsForecast([AutoTheta()], freq="D").forecast(28, frame))
-    verdict(f"dynamic / AutoTheta ({theta:.0f} s)", dynamic["dynamic"] / theta, at_most=1)
+    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=15)
+    item, lead = np.arange(train.n_items).repeat(28), np.tile(np.arange(1, 29), train.n_items)
+    trees, _ = timed(lambda: lightgbm(train, item, lead, QUANTILES))
+    verdict(f"dynamic / LightGBM ({trees:.0f} s)", dynamic["quantiles"] / trees, at_most=0.1)
+    sampled, _ = timed(lambda: tb.DynamicTSBHB().fit(train, "nuts", progressbar=False))
+    verdict("dynamic, seconds of a first fit by NUTS", sampled, at_most=60)
     for name, k in zip(larger, (4, 16), strict=True):
         verdict(f"{name} / dynamic", dynamic[name] / dynamic["dynamic"], at_most=k)
     walk = tb.backtest([tb.TSBHB(), "TSB"], panel, train_fraction=1 / 3, step=7).scores["seconds"]

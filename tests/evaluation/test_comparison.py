@@ -82,6 +82,7 @@ def test_log_scores_of_a_density_and_of_whole_numbers_are_on_one_footing():
     panel = tb.datasets.simulate(100, 60, groups, whole_numbers=True, random_seed=1).panel
     train, test = panel.split(20)
     fits = {"static": tb.TSBHB().fit(train), "dynamic": tb.DynamicTSBHB().fit(train)}
-    scores = tb.compare(fits, test).scores["log_score"]
+    ones = test.to_frame()
+    scores = tb.compare(fits, ones.assign(y=ones["y"].clip(upper=1))).scores["log_score"]
     assert scores.max() < -0.6
-    assert scores["static"] == pytest.approx(scores["dynamic"], abs=0.1)
+    assert scores["static"] == pytest.approx(scores["dynamic"], abs=0.02)

@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.models import distributed
+from tsbhb_pymc.models import distributed, dynamic
 
 
 @pytest.fixture(scope="module")
@@ -50,6 +50,8 @@ def assert_same(found, expected):
     [
         ("history", tb.TSBHB("category"), {}),
         ("history", tb.TSBHB(tb.Hierarchy("category")), {}),
+        ("history", tb.DynamicTSBHB("category"), {}),
+        ("log", tb.DynamicTSBHB(), {}),
         ("log", tb.TSBHB(), {}),
         ("log", tb.TSBHB(size="gamma", bootstrap=3), {"freq": "W", "returns": "net"}),
         ("log", tb.TSBHB("global"), {"end": "item"}),
@@ -62,6 +64,19 @@ def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, opt
         model.fit(tb.Panel.from_frame(f, **options)) for f in (dd.from_pandas(frame, 7), frame)
     )
     assert_same(found, expected)
+
+
+def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, history, monkeypatch):
+    monkeypatch.setattr(dynamic, "MOST_CELLS", 3000)
+    frame = history.assign(offer=np.where(np.arange(len(history)) % 5, "none", "tv"))
+    model, future = tb.DynamicTSBHB(covariates="offer"), history["ds"].max() + pd.offsets.Day()
+    found, expected = model.fit(dd.from_pandas(frame, 5)), model.fit(frame)
+    pd.testing.assert_frame_equal(found.effects, expected.effects)
+    calendar = pd.DataFrame({"ds": pd.date_range(history["ds"].min(), future), "offer": "tv"})
+    np.testing.assert_allclose(
+        found.forecast(1, X_df=calendar)["DynamicTSBHB"],
+        expected.forecast(1, X_df=calendar)["DynamicTSBHB"],
+    )
 
 
 def test_dates_are_settled_across_partitions(client, log):
@@ -97,6 +112,5 @@ def test_nuts_saving_and_what_needs_the_history(client, history, tmp_path):
     assert len(tb.compare({"eb": model.fit(history), "nuts": fit}).items) == 120
     with pytest.raises(tb.InputError, match="needs the history"):
         loaded.fitted_values()
-    for other in (tb.DynamicTSBHB(), tb.TSBHB(calibrate=True)):
-        with pytest.raises(tb.InputError, match=r"call \.compute\(\)"):
-            other.fit(frame)
+    with pytest.raises(tb.InputError, match=r"call \.compute\(\)"):
+        tb.TSBHB(calibrate=True).fit(frame)

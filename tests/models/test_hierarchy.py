@@ -190,3 +190,11 @@ def test_any_catalogue_gets_ordered_finite_forecasts(size, series):
     assert fit.diagnostics()["ok"].all()
     assert np.isfinite(values).all()
     assert (np.diff(values[:, 1:], prepend=0) >= 0).all()
+
+
+@pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
+def test_levels_whose_items_each_sold_once_and_alike_still_fit():
+    sizes = np.random.default_rng(0).lognormal(0, 1, 10).repeat(40)
+    frame = long({i: [0, size, 0] for i, size in enumerate(sizes)})
+    fit = tb.TSBHB(tb.Hierarchy("kind")).fit(frame.assign(kind=frame["unique_id"] // 40))
+    np.testing.assert_allclose(fit.items["size"], sizes, rtol=0.01)

@@ -33,7 +33,7 @@ def drawn(result):
     return figure
 
 
-@pytest.mark.parametrize("name", sorted({*tb.plots.__all__} - {"group_shrinkage"}))
+@pytest.mark.parametrize("name", sorted({*tb.plots.__all__} - {"group_shrinkage", "effects"}))
 def test_every_plot_draws_for_every_method_and_keeps_global_settings(any_fit, name):
     before = dict(mpl.rcParams) | {"backend": None}
     fit = any_fit.update(long({ODD: [1, 0, 3]}))

@@ -28,7 +28,10 @@ EFFECT_SCALES = {
     "a": 0.6,
 }
 # Rows of `Fit.effects` that a factor's name must not be mistaken for.
-_OTHER_EFFECTS = ("overall", "spread", "predictor", "memory", "season", "covariate", "death", "tie")
+_OTHER_EFFECTS = (
+    *("overall", "spread", "predictor", "memory", "season", "covariate", "death", "tie", "base"),
+    *("lead", "panel level", "season weight", "past covariate", "scale", "skew", "tail"),
+)
 _NODES, _WEIGHTS = special.roots_hermitenorm(9)
 _SAVED = ("coefficients", "spread", "error", "spread_error", "doubt", "late")
 

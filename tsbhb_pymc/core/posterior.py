@@ -99,6 +99,7 @@ class Parameter(NamedTuple):
     draws: np.ndarray
     dimension: str | None = None
     labels: Sequence[Any] | np.ndarray = ()
+    log_prior: np.ndarray | None = None  # where the prior is not one that a user can set
 
 
 class Forecaster(Protocol):

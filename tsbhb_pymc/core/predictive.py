@@ -117,7 +117,7 @@ class Predictive:
         found = elementwise.find_root(
             excess, (low, high), args=(np.arange(len(p)),), tolerances={"fatol": 1e-10}
         )
-        # Rounding can spoil the bracket only when the root is at one of its ends.
+        # Only rounding or a ceiling can spoil the bracket, and then the answer is one of its ends.
         return np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, low, high))
 
     def bounds(self, y: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:

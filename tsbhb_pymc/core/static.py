@@ -19,6 +19,7 @@ from tsbhb_pymc.core.posterior import (
     PriorDraws,
     Targets,
     by_chance,
+    chunks,
     evenly,
     group_draws,
     thinned,
@@ -78,6 +79,16 @@ class StaticPosterior:
             return self.sizes(stats, self.hierarchy.of(items, draw))
         hyper = {name: x[draw[:, None], self.group[items]] for name, x in self.draws.items()}
         return self.sizes(stats, hyper)
+
+    def item_priors(self, items: np.ndarray) -> dict[str, np.ndarray]:
+        """Give one prior for each item: the geometric mean over draws, and the mean of mu0."""
+        draw, pieces = evenly(self.n_draws, 100), []
+        for rows in chunks(len(items), len(draw)):
+            hyper = self._of(items[rows], draw).hyper
+            with np.errstate(divide="ignore"):  # alpha is 0 where nothing has sold
+                own = {k: np.exp(np.log(x).mean(axis=0)) for k, x in hyper.items() if k != "mu0"}
+            pieces.append(own | {"mu0": hyper["mu0"].mean(axis=0)})
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def _prior(self, own: Sizes) -> tuple[np.ndarray, np.ndarray]:
         """Give alpha and beta, which without pooling count only for an item with no data."""

@@ -79,7 +79,11 @@ class Evidence:
         for rows, law in laws(past, targets[sales]):
             below, through = law.size_bounds(demand[sales[rows]], self.whole)
             place[rows] = below + rng.random(len(below)) * (through - below)
-        self.observed = self._history(sales, special.ndtri(np.clip(place, 1e-12, 1 - 1e-12)))
+        score = special.ndtri(np.clip(place, 1e-12, 1 - 1e-12))
+        self.observed = self._history(sales, score)
+        count, mean, _ = moments(self.item[sales], score, self.n_items)
+        # How far each item's sizes lie above their forecasts, in standard errors.
+        self.surplus = mean * np.sqrt(count)
 
     def _history(self, cell: np.ndarray, score: np.ndarray) -> History:
         item = self.item[cell].astype(np.int32)

@@ -1,10 +1,14 @@
 """Checks on the inference itself: the sampler, and the weight of the priors."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.posterior import Targets, evenly
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.posterior import Posterior, Targets, evenly
 from tsbhb_pymc.criticism import figures
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import Finding, Measure, require
@@ -71,22 +75,30 @@ def sampler(evidence: Evidence) -> Finding:
     )
 
 
+def _under_priors(posterior: Posterior, targets: Targets, log_prior: Any) -> list[np.ndarray]:
+    """Give the mean forecasts when the priors count once, half and double."""
+    powers = (1, 0.5, 2)
+    if isinstance(posterior, DynamicPosterior):  # with too many coefficients to reweight draws
+        scaled = map(posterior.coefficients.with_prior_scaled, powers)
+        return [replace(posterior, coefficients=own).law(targets).mean() for own in scaled]
+    columns = [x.to_numpy().reshape(posterior.n_draws, -1) for x in log_prior.values()]
+    total, law = np.hstack(columns).sum(axis=1)[evenly(posterior.n_draws)], posterior.law(targets)
+    return [law.mean(special.softmax((power - 1) * total)) for power in powers]
+
+
 def prior_sensitivity(evidence: Evidence) -> Finding:
-    """Check how far forecasts move when the priors count half or double, by reweighting draws."""
+    """Check how far forecasts move when the priors count half or double."""
     record = evidence.record
     require(record.method != "eb", 'Empirical Bayes has no priors; fit with method="nuts".')
     require(bool(record.priors), "The priors are in your own model; try az.psense_summary on it.")
     log_prior = to_datatree(record, None, {"log_prior"}, evidence.rng).log_prior.dataset
     posterior, changes = record.posterior, {}
     for place, name in enumerate(tables.hyperparameters(record).index):
+        items = evidence.rng.permutation(np.flatnonzero(posterior.group == place))[:_ITEMS_A_GROUP]
         # Independent groups each have priors of their own. A hierarchy's are shared.
         own = log_prior.isel(group=place, missing_dims="ignore")
-        columns = [x.to_numpy().reshape(posterior.n_draws, -1) for x in own.values()]
-        total = np.hstack(columns).sum(axis=1)[evenly(posterior.n_draws)]
-        items = evidence.rng.permutation(np.flatnonzero(posterior.group == place))[:_ITEMS_A_GROUP]
-        law = posterior.law(Targets(items, record.history.stop[items]))
-        weights = [special.softmax((power - 1) * total) for power in (0.5, 2)]
-        changes[name] = max(np.abs(law.mean(w) / law.mean() - 1).mean() for w in weights)
+        plain, *scaled = _under_priors(posterior, Targets(items, record.history.stop[items]), own)
+        changes[name] = max(np.abs(mean / plain - 1).mean() for mean in scaled)
     change = pd.Series(changes).sort_values()
     name = "mean change of a group's forecasts, at its largest"
     measures = [Measure(name, change.iloc[-1], 0, _PRIOR_MATTERS, 0, _PRIOR_MATTERS)]

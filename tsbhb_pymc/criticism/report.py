@@ -31,6 +31,7 @@ from tsbhb_pymc.messages import muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.plots.levels import group_shrinkage
+from tsbhb_pymc.plots.regression import effects
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 
@@ -105,7 +106,10 @@ class Criticism:
             }
             if self.fit.method != "external":
                 overview["Fitted priors over raw estimates"] = catalogue.priors(self.fit)
-            design = record_of(self.fit).posterior.design
+            posterior = record_of(self.fit).posterior
+            if posterior.varies_in_time:
+                overview["Season, memory and covariates"] = effects(self.fit)
+            design = posterior.design
             for factor in design.hierarchy.factors[:_MOST_FACTORS] if design else ():
                 overview[f"Shrinkage of {factor}"] = group_shrinkage(self.fit, factor)
         page = self._render("page.html", overview=overview)

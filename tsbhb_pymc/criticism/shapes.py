@@ -124,13 +124,19 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
 
 def dependence(evidence: Evidence) -> Finding:
     """Check that how often an item sells says nothing more about how much."""
-    items = evidence.items.query("n_sales > 0")
+    items = evidence.items.assign(surplus=evidence.surplus).query("n_sales > 0")
     require(len(items) >= 2 * _FEWEST_ITEMS, f"It needs {2 * _FEWEST_ITEMS} items with a sale.")
     require(
         evidence.record.method != "external",
         "It needs the items' priors, which stay in your own model.",
     )
-    items = items.assign(excess=items["log_size_raw"] - items["log_size_prior"])
+    excess, meaning = (
+        items["log_size_raw"] - items["log_size_prior"],
+        "mean log size, less its prior's",
+    )
+    if evidence.record.posterior.varies_in_time:  # whose forecasts already tie the two together
+        excess, meaning = items["surplus"], "sizes above their forecasts (standard errors)"
+    items = items.assign(excess=excess)
     paired, among = items[["p_raw", "excess"]], items["group"]
     if evidence.record.posterior.design:  # where priors differ by item, and groups may be tiny
         paired, among = paired.assign(p_raw=items["p_raw"] - items["p_prior"]), 0 * items["n_sales"]
@@ -171,7 +177,7 @@ def dependence(evidence: Evidence) -> Finding:
         ax,
         "Size against occurrence",
         "share of periods with a sale",
-        "mean log size, less its prior's",
+        meaning,
         keys,
     )
     return Finding(

@@ -192,9 +192,9 @@ def backtest(
     ----------
     models : list or mapping
         Unfitted models, functions from a `Panel` to a `Fit` (called at each origin),
-        StatsForecast models, and names of baselines: ``"zero"``,
-        ``"empirical"``, ``"CrostonClassic"``, ``"SBA"``, ``"TSB"``, ``"ADIDA"``, ``"IMAPA"``,
-        those five with ``"CP-"`` in front, ``"AutoARIMA"`` and ``"AutoTheta"``. A mapping's keys
+        StatsForecast models, and names of baselines: ``"zero"``, ``"empirical"``,
+        ``"LightGBM"``, ``"AutoARIMA"``, ``"AutoTheta"``, and ``"CrostonClassic"``, ``"SBA"``,
+        ``"TSB"``, ``"ADIDA"`` and ``"IMAPA"`` with or without ``"CP-"`` in front. A mapping's keys
         rename them.
     data : Panel or DataFrame
     h : int, optional

@@ -1,4 +1,4 @@
-"""The forecasts to beat: two of our own, StatsForecast's, and conformal wrappers of those."""
+"""The forecasts to beat: two plain ones, LightGBM, StatsForecast's, and conformal wrappers."""
 
 import warnings
 from collections.abc import Callable, Sequence
@@ -11,6 +11,7 @@ import pandas as pd
 
 from tsbhb_pymc.core.calibration import FITTED_SHARE
 from tsbhb_pymc.display import percent
+from tsbhb_pymc.evaluation.boosting import lightgbm
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed, require_extra
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -18,9 +19,10 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 # Takes a history, each row's item and lead from 1, and quantile levels. NaN marks a failure.
 Baseline = Callable[[SparsePanel, np.ndarray, np.ndarray, Sequence[float]], Prediction]
 
+_OWN = ("zero", "empirical", "LightGBM")
 _POINT = ("CrostonClassic", "SBA", "TSB", "ADIDA", "IMAPA")
 _PROBABILISTIC = ("AutoARIMA", "AutoTheta")
-NAMES = ("zero", "empirical", *_POINT, *_PROBABILISTIC, *(f"CP-{name}" for name in _POINT))
+NAMES = (*_OWN, *_POINT, *_PROBABILISTIC, *(f"CP-{name}" for name in _POINT))
 
 
 def _observed(history: SparsePanel) -> pd.DataFrame:
@@ -129,8 +131,10 @@ def resolve(spec: Any, season_length: int) -> tuple[str, Baseline]:
             f"{str(spec)[:60]!r} is not a model. Give an unfitted model, a function that fits one, "
             f"a StatsForecast model, or one of {listed(NAMES, len(NAMES))}."
         )
-    if name in ("zero", "empirical"):
-        return name, zero if name == "zero" else empirical
+    if name == "LightGBM":
+        require_extra("lightgbm", "baselines")
+    if name in _OWN:
+        return name, (zero, empirical, lightgbm)[_OWN.index(name)]
     if name.startswith("CP-"):
         return name, partial(conformal, resolve(name.removeprefix("CP-"), season_length)[1])
     models = require_extra("statsforecast.models", "baselines")

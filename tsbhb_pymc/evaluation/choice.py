@@ -1,6 +1,5 @@
 """Which fit to use: held-out scores with paired standard errors, and a verdict."""
 
-from tsbhb_pymc.inference.result import METHODS
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.inference.result import METHODS
 
 INTERVAL = (0.055, 0.945)  # ArviZ's 89%
 _CLEAR = 2  # standard errors

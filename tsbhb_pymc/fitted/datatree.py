@@ -39,7 +39,7 @@ class _Export:
     def dataset(self, parameters: Mapping[str, Parameter]) -> xr.Dataset:
         shape = self.chains, len(self.draw) // self.chains
         variables, coords = {}, {"chain": np.arange(shape[0]), "draw": np.arange(shape[1])}
-        for name, (draws, dimension, labels) in parameters.items():
+        for name, (draws, dimension, labels, _) in parameters.items():
             dimensions = ["chain", "draw", *([dimension] if dimension else [])]
             variables[name] = dimensions, draws.reshape(*shape, *draws.shape[1:])
             coords |= {dimension: np.asarray(labels)} if dimension else {}
@@ -117,7 +117,12 @@ class _Export:
     def log_prior(self) -> xr.Dataset:
         import pymc as pm
 
-        estimated, found = self.estimated(self.posterior), {}
+        estimated = self.estimated(self.posterior)
+        found = {
+            k: x._replace(draws=x.log_prior)
+            for k, x in estimated.items()
+            if x.log_prior is not None
+        }
         for key, prior in self.priors.items():
             name = f"{key}_overall" if f"{key}_overall" in estimated else key
             density = pm.logp(prior, estimated[name].draws).eval(mode="FAST_COMPILE")

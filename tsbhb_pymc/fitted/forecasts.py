@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Forecaster, Targets, chunks, summarise
 from tsbhb_pymc.display import percent
+from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel, spread
-from tsbhb_pymc.reading.side_tables import SideTable
+from tsbhb_pymc.reading.side_tables import covariate_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,7 +69,10 @@ def future(
     lengths = np.broadcast_to(h, items.shape)
     limits.check_rows(int(lengths.sum()), f"A forecast of h={longest:,}")
     run, period = spread(panel.stop[items], lengths)
-    return _with_covariates(Targets(items[run], period), panel, record.model.covariates, X_df)
+    targets = _with_covariates(Targets(items[run], period), panel, record.model.covariates, X_df)
+    if isinstance(record.posterior, DynamicPosterior):
+        warn(record.posterior.beyond_training(targets))
+    return targets
 
 
 def _with_covariates(
@@ -81,11 +86,9 @@ def _with_covariates(
     if X_df is None:
         raise InputError(
             f"The model needs future values of {listed(names)}. Give them in X_df=, with a "
-            f"row for each item and period."
+            "row for each period, or for each item and period."
         )
-    table = SideTable.of(X_df, panel, "X_df")
-    rows = table.rows(targets.item, targets.period)
-    covariates = {name: table.numbers(name, rows) for name in names}
+    covariates = covariate_table(X_df, panel, names, targets.item, targets.period)
     for name, values in covariates.items():
         if (missing := np.isnan(values)).any():
             first = missing.argmax()
@@ -120,7 +123,9 @@ def forecast(record: FitRecord, h: int, columns: Columns, X_df: Any) -> Any:
     """Give `Fit.forecast`, in memory."""
     latest = record.latest
     limits.check_rows(h * latest.n_items, f"A forecast of h={h:,}", 8 + 2 * len(columns.levels))
-    return latest.returned(table(record, future(record, h, X_df), columns))
+    values = table(record, future(record, h, X_df), columns)
+    warn(far_too_high(record, values[columns.alias].to_numpy().reshape(-1, h).max(axis=1)))
+    return latest.returned(values)
 
 
 def fitted_values(record: FitRecord, columns: Columns) -> Any:

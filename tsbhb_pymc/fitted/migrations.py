@@ -36,6 +36,7 @@ def _from_1(metadata: Metadata, arrays: Arrays) -> None:
     priors = {name: asdict(prior) for name, prior in defaults.items()}
     metadata["priors"] = priors and priors | metadata["options"]["priors"]
     metadata |= {"plug_in": False, "hierarchy": False}
+    metadata["panel"]["categories"] = {}
     arrays["state"].pop("whole", None)
     if doubt := _REFIT.get(metadata["method"]):
         announce([f"This fit comes from an earlier release, so {doubt}. Fit again to mend that."])

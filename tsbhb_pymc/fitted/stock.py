@@ -14,8 +14,9 @@ from tsbhb_pymc.core.predictive import whole_units
 from tsbhb_pymc.core.stock import CycleDemand, ForcedSale, critical_ratio
 from tsbhb_pymc.display import percent
 from tsbhb_pymc.fitted.forecasts import future
+from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.labels import as_text, attribute
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -149,6 +150,7 @@ def stock_levels(
             piece | {f"demand-q-{percent(100 * q)}": demand.level_for_service(q) for q in levels}
         )
     columns = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    warn(far_too_high(record, columns["demand_mean"] / periods))
     return panel.returned(
         pd.DataFrame(columns | {"lead_time": lead, "periods": periods}, panel.typed_ids())
     )

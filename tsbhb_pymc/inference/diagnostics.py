@@ -33,11 +33,15 @@ def diagnose(
 ) -> list[Diagnostic]:
     """Run the diagnostics of a method."""
     if method == "eb":
-        return _optimiser(trace["converged"], groups)
+        return _optimiser(trace["converged"], _places(trace["converged"], groups, posterior))
     if method == "advi":
-        return _advi(trace, groups)
+        places = _places(trace["pareto_k"], groups, posterior)
+        # A group has five parameters, and a regression as many as twenty groups.
+        return _advi(trace, places, len(groups) + 20 * ("the regression" in places))
     by_group = {name: Parameter(x, "group", groups) for name, x in posterior.draws.items()}
-    found = _chains(posterior.parameters() or by_group, n_chains(trace))
+    found = _chains(
+        ({} if posterior.design else by_group) | posterior.parameters(), n_chains(trace)
+    )
     return found + (_nuts(trace) if {"diverging", "energy"} <= trace.keys() else [])
 
 
@@ -47,13 +51,14 @@ def as_table(found: list[Diagnostic]) -> pd.DataFrame:
     return table.set_index("name").rename_axis("diagnostic")
 
 
-def _places(values: np.ndarray, groups: Sequence[str]) -> np.ndarray:
-    """Name what a method reports on: each group, or a model that does not fall into groups."""
-    return np.array(groups if len(values) == len(groups) else ["the whole model"], object)
+def _places(values: np.ndarray, groups: Sequence[str], posterior: Posterior) -> np.ndarray:
+    """Name what a method reports on: each group or a whole hierarchy, and then any regression."""
+    first = ["the hierarchy"] if posterior.design else groups
+    return np.array([*first, "the regression"][: len(values)], object)
 
 
-def _optimiser(converged: np.ndarray, groups: Sequence[str]) -> list[Diagnostic]:
-    failed = list(_places(converged, groups)[~converged])
+def _optimiser(converged: np.ndarray, places: np.ndarray) -> list[Diagnostic]:
+    failed = list(places[~converged])
     advice = (
         f"The optimiser did not converge for {listed(failed)}, so those estimates may be off. "
         'Try pooling="global" or method="nuts".'
@@ -121,19 +126,16 @@ def _nuts(trace: Trace) -> list[Diagnostic]:
     return [*found, Diagnostic("bfmi", bfmi.min(), 0.3, where, bfmi.min() >= 0.3, advice)]
 
 
-def _advi(trace: Trace, groups: Sequence[str]) -> list[Diagnostic]:
+def _advi(trace: Trace, places: np.ndarray, n_groups: int) -> list[Diagnostic]:
     elbo, k = trace["elbo"], np.nan_to_num(trace["pareto_k"], nan=np.inf)
     *_, earlier, later = np.array_split(elbo, 4)
     gain = abs(later.mean() - earlier.mean())
     # The ELBO is noisy, so a short run cannot show that it has settled.
-    bound = (gain + 2 * np.sqrt(later.var() / len(later) + earlier.var() / len(earlier))) / len(
-        groups
-    )
+    bound = (gain + 2 * np.sqrt(later.var() / len(later) + earlier.var() / len(earlier))) / n_groups
     settling = (
         f"The ELBO may still be changing, by {bound:.2g} a group over the last half of the run. "
         'Raise n=, or use method="nuts".'
     )
-    places = _places(k, groups)
     poor = listed(places[k > 0.7], 5)
     fitting = (
         f"ADVI's Normal approximation is poor for {poor} (Pareto k {k.max():.2f}), so the "

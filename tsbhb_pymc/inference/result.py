@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -40,3 +41,18 @@ def with_mean_and_concentration(draws: Draws) -> dict[str, np.ndarray]:
         return dict(draws)
     concentration = draws["alpha"] + draws["beta"]
     return {**draws, "p_mean": draws["alpha"] / concentration, "concentration": concentration}
+
+
+def joint_trace(
+    first: Mapping[str, np.ndarray], second: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Give the trace of two independent parts of a model, as if one run had covered both."""
+    rules: dict[str, Any] = {
+        "converged": np.append,
+        "pareto_k": np.append,
+        "diverging": np.logical_or,
+        "tree_depth": np.maximum,
+        "step_size": np.minimum,
+        "acceptance_rate": np.minimum,
+    }
+    return {name: rules.get(name, np.add)(x, second[name]) for name, x in first.items()}

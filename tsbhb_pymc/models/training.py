@@ -31,17 +31,24 @@ class Training:
     stats: ItemStats
     groups: Groups
     whole: bool
+    workers: distributed.Workers | None  # which have the history, if the panel does not
 
     @classmethod
     def of(cls, data: Any, pooling: Pooling, *, needs_history: bool) -> "Training":
         """Reduce a panel or frame. Dask will do unless the model `needs_history`."""
         if (is_dask(data) or isinstance(data, DaskPanel)) and not needs_history:
             source = DaskPanel(data, Options()) if is_dask(data) else data
-            panel, stats, whole = distributed.reduce(source)
+            panel, stats, whole, workers = distributed.reduce(source)
         else:
-            panel = as_panel(data)
+            panel, workers = as_panel(data), None
             stats, whole = ItemStats.of(panel), is_whole(panel.value)
-        return cls(panel=panel, stats=stats, groups=assign(pooling, panel, stats), whole=whole)
+        return cls(
+            panel=panel,
+            stats=stats,
+            groups=assign(pooling, panel, stats),
+            whole=whole,
+            workers=workers,
+        )
 
     @property
     def members(self) -> Members:

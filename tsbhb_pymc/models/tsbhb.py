@@ -12,7 +12,7 @@ from tsbhb_pymc.core import calibration
 from tsbhb_pymc.core.gamma_size import GammaSizes
 from tsbhb_pymc.core.hierarchy import Design, Hierarchy
 from tsbhb_pymc.core.item_priors import ItemPriors
-from tsbhb_pymc.core.posterior import Draws, Posterior, Stored, Targets, sampled_names
+from tsbhb_pymc.core.posterior import Draws, Stored, Targets, sampled_names
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.static import Sizes, StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats
@@ -95,7 +95,7 @@ class TSBHB(Model):
             arguments.one_of(switch, getattr(self, switch), [True, False])
         if self.size == "gamma" and not (self.pool_size and self.process_variance):
             raise InputError('pool_size and process_variance apply only to size="lognormal".')
-        settle_options(self, self._sampled)
+        settle_options(self, sampled(self))
         if self.bootstrap and isinstance(self.pooling, Hierarchy):
             raise InputError(
                 "bootstrap resamples each group apart, which a Hierarchy does not allow. Set "
@@ -135,24 +135,9 @@ class TSBHB(Model):
             With the dimension ``group``, or for a hierarchy ``factor``, ``level`` and
             ``predictor``. Written out, it also has ``item`` and ``sale``.
         """
-        from tsbhb_pymc.inference import group_models
-        from tsbhb_pymc.inference.hierarchy import pymc_model
-
-        training = Training.of(data, self.pooling, needs_history=self.calibrate or not collapsed)
-        stats, groups, names, priors = training.stats, training.groups, self._sampled, self.priors
-        if groups.hierarchy:
-            design, traits = groups.hierarchy
-            if not collapsed:
-                return pymc_model.written_out(names, design, traits, priors, training.panel)
-            cells = Cells.of(stats, traits, names, training.whole)
-            return pymc_model.collapsed(names, design, cells, priors, stats.typical_log_size())
-        members = training.members.first(len(groups.in_use))
-        if collapsed:
-            model = group_models.tabulated(stats, members, names, priors, training.whole)
-            return model.model(groups.in_use)
-        return group_models.written_out(
-            training.panel, members, groups.code, groups.in_use, names, priors
-        )
+        needs_history = self.calibrate or not collapsed
+        training = Training.of(data, self.pooling, needs_history=needs_history)
+        return pymc_model(self, training, collapsed)
 
     def infer(self, data: Any, method: Method) -> FitRecord:
         """Do the work of `fit`."""
@@ -164,38 +149,10 @@ class TSBHB(Model):
             return record
         return replace(record, calibration=self._calibration(training.panel, method))
 
-    @property
-    def _sampled(self) -> tuple[str, ...]:
-        spreads = ("shape", "a") if self.size == "gamma" else ("tau", "sigma")
-        return ("p_mean", "concentration", "mu0", *spreads)
-
     def _uncalibrated(self, training: Training, method: Method) -> FitRecord:
         begin(self, training, method)
-        stats, groups, whole, hierarchy = training.stats, training.groups, training.whole, None
-        if groups.hierarchy:
-            hierarchy, trace = fitting.fit(
-                stats, *groups.hierarchy, self._sampled, self.priors, whole, method
-            )
-            found = Inference(hierarchy.by_group(groups.code, len(groups.names)), trace)
-        elif method.name == "eb":
-            seed = _PAPER_SEED if method.seed is None else method.seed
-            found = empirical_bayes.infer(stats, training.members, self.size, self.bootstrap, seed)
-        else:
-            from tsbhb_pymc.inference.group_models import tabulated
-
-            model = tabulated(stats, training.members, self._sampled, self.priors, whole)
-            found = model.sample(method)
-        posterior = StaticPosterior(
-            stats=stats,
-            group=groups.code,
-            draws=found.draws,
-            whole=whole,
-            plug_in=method.name != "eb",
-            sizes=_sizes(self),
-            pool_occurrence=self.pool_occurrence,
-            hierarchy=hierarchy,
-        )
-        return conclude(self, training, method, found.trace, posterior)
+        posterior, trace = static_posterior(self, training, method)
+        return conclude(self, training, method, trace, posterior)
 
     def _calibration(self, panel: SparsePanel, method: Method) -> calibration.Calibration:
         origin = panel.origin(calibration.FITTED_SHARE)
@@ -210,6 +167,64 @@ class TSBHB(Model):
         return calibration.calibrate(y[usable], quantiles)
 
 
+def sampled(model: TSBHB) -> tuple[str, ...]:
+    """Name the hyperparameters that have priors."""
+    spreads = ("shape", "a") if model.size == "gamma" else ("tau", "sigma")
+    return ("p_mean", "concentration", "mu0", *spreads)
+
+
+def pymc_model(model: TSBHB, training: Training, collapsed: bool) -> "pm.Model":
+    """Do the work of `TSBHB.build`."""
+    from tsbhb_pymc.inference import group_models
+    from tsbhb_pymc.inference.hierarchy import pymc_model as levels
+
+    stats, groups, names, priors = training.stats, training.groups, sampled(model), model.priors
+    if groups.hierarchy:
+        design, traits = groups.hierarchy
+        if not collapsed:
+            return levels.written_out(names, design, traits, priors, training.panel)
+        cells = Cells.of(stats, traits, names, training.whole)
+        return levels.collapsed(names, design, cells, priors, stats.typical_log_size())
+    members = training.members.first(len(groups.in_use))
+    if collapsed:
+        by_group = group_models.tabulated(stats, members, names, priors, training.whole)
+        return by_group.model(groups.in_use)
+    return group_models.written_out(
+        training.panel, members, groups.code, groups.in_use, names, priors
+    )
+
+
+def static_posterior(
+    model: TSBHB, training: Training, method: Method
+) -> tuple[StaticPosterior, Mapping[str, np.ndarray]]:
+    """Infer the hyperparameters, and give the posterior with the method's trace."""
+    stats, groups, whole, hierarchy = training.stats, training.groups, training.whole, None
+    if groups.hierarchy:
+        hierarchy, trace = fitting.fit(
+            stats, *groups.hierarchy, sampled(model), model.priors, whole, method
+        )
+        found = Inference(hierarchy.by_group(groups.code, len(groups.names)), trace)
+    elif method.name == "eb":
+        seed = _PAPER_SEED if method.seed is None else method.seed
+        found = empirical_bayes.infer(stats, training.members, model.size, model.bootstrap, seed)
+    else:
+        from tsbhb_pymc.inference.group_models import tabulated
+
+        by_group = tabulated(stats, training.members, sampled(model), model.priors, whole)
+        found = by_group.sample(method)
+    posterior = StaticPosterior(
+        stats=stats,
+        group=groups.code,
+        draws=found.draws,
+        whole=whole,
+        plug_in=method.name != "eb",
+        sizes=_sizes(model),
+        pool_occurrence=model.pool_occurrence,
+        hierarchy=hierarchy,
+    )
+    return posterior, found.trace
+
+
 def _sizes(model: TSBHB) -> Callable[[ItemStats, Draws], Sizes]:
     if model.size == "gamma":
         return GammaSizes
@@ -221,7 +236,7 @@ def _sizes(model: TSBHB) -> Callable[[ItemStats, Draws], Sizes]:
     )
 
 
-def restore(model: TSBHB, stored: Stored) -> Posterior:
+def restore(model: TSBHB, stored: Stored) -> StaticPosterior:
     """Put a saved posterior together again."""
     hierarchy = None
     if isinstance(model.pooling, Hierarchy):

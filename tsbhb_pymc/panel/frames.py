@@ -41,7 +41,7 @@ class Native:
 
         if is_dask(frame):
             raise InputError(
-                "Only TSBHB.fit, without calibrate, takes a Dask DataFrame. Here, call "
+                "Only a model's fit, without calibrate, takes a Dask DataFrame. Here, call "
                 ".compute() first."
             )
         found = nw.from_native(frame, pass_through=True)

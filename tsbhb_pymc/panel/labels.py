@@ -2,12 +2,16 @@
 
 import re
 from functools import lru_cache
+from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.sparse import SparsePanel
+
+_PLAIN_LABELS = dict.fromkeys(["", "none", "na", "n/a", "nan", "null", "false", "no", "n"], 0.0)
+_PLAIN_LABELS |= dict.fromkeys(["true", "yes", "y"], 1.0)
 
 
 def as_text(value: object) -> str:
@@ -31,6 +35,17 @@ def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
         f"{option}={name!r} is not a column with one value for each item. "
         + (f"Such columns are {listed(columns)}." if columns else "The table has no such column.")
     )
+
+
+def label_code(label: str) -> float:
+    """Give a covariate's label a number that is the same in every table.
+
+    A table that holds only some labels may be read as numbers or flags, so those keep their value.
+    """
+    word = label.strip().lower()
+    if word in _PLAIN_LABELS:
+        return _PLAIN_LABELS[word]
+    return float(word) if re.fullmatch(r"-?\d+(\.\d+)?", word) else 1e12 + crc32(word.encode())
 
 
 def coded(labels: pd.Series | np.ndarray) -> tuple[np.ndarray, list[str]]:

@@ -60,6 +60,8 @@ class SparsePanel:
     attributes: pd.DataFrame
     # One value for each period of each span, in the order of `cells`.
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
+    # The labels of those covariates that are text, whose values are then their `label_code`.
+    categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     names: Names = field(default_factory=Names)
     id_dtype: str = "object"
     # "panel" for a log, "item" for own ends, None while no gap has told which.
@@ -107,13 +109,12 @@ class SparsePanel:
         Returns
         -------
         DataFrame
-            ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any covariates.
+            ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any numeric covariates.
         """
         names = self.names if original_names else Names()
         item, period, value = self.cells()
-        return self.returned(
-            self.table(item, period, {names.target: value, **self.covariates}, names)
-        )
+        numeric = {k: x for k, x in self.covariates.items() if k not in self.categories}
+        return self.returned(self.table(item, period, {names.target: value, **numeric}, names))
 
     def split(
         self, h: int | None = None, *, train_fraction: float | None = None, min_length: int = 1

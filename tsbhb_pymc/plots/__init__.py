@@ -4,10 +4,12 @@ from tsbhb_pymc.plots.calibration import pit, reliability
 from tsbhb_pymc.plots.catalogue import comparison, demand_map, priors, shrinkage
 from tsbhb_pymc.plots.items import forest, history
 from tsbhb_pymc.plots.levels import group_shrinkage
+from tsbhb_pymc.plots.regression import effects
 
 __all__ = [
     "comparison",
     "demand_map",
+    "effects",
     "forest",
     "group_shrinkage",
     "history",

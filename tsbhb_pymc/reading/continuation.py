@@ -11,11 +11,10 @@ from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.labels import ids_like, simplified
 from tsbhb_pymc.panel.sparse import SparsePanel, spread
-from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.cells.numbers import flags_if_all
 from tsbhb_pymc.reading.panels import frame_table
 from tsbhb_pymc.reading.rows.assembly import Lines
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.rows.side_columns import with_constants
+from tsbhb_pymc.reading.rows.tables import Options
 
 
 def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
@@ -96,7 +95,7 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
         end=end,
         notices=later.notices if later is not rows else (),
     )
-    return replace(part, covariates=_covariates(part, later, new))
+    return _with_covariates(part, later, new)
 
 
 def _fits(ids: pd.Index, dtype: str) -> bool:
@@ -165,17 +164,19 @@ def _attributes(
     return pd.DataFrame(columns).reindex(ids)
 
 
-def _covariates(part: SparsePanel, later: SparsePanel, new: np.ndarray) -> dict[str, np.ndarray]:
+def _with_covariates(part: SparsePanel, later: SparsePanel, new: np.ndarray) -> SparsePanel:
     """Carry on the earlier covariates. A few new rows make one look constant within items."""
-    covariates = {}
+    if not part.covariates:
+        return part
+    later = with_constants(later, part.covariates, part.categories)
+    item, period = spread(later.start, later.length)
+    covariates, cells = {}, part.position(new[item], period)
     for name in part.covariates:
-        item, period = spread(later.start, later.length)
         covariates[name] = np.full(part.length.sum(), np.nan)
-        cells = part.position(new[item], period)
         if name in later.covariates:
-            covariates[name][cells] = later.covariates[name]
-        elif name in later.attributes:
-            column = later.attributes[name]
-            if column.dtype.kind == "f" or flags_if_all(Cells.of(column)) is not None:
-                covariates[name][cells] = Table(later.attributes, Options()).covariate(column)[item]
-    return covariates
+            x = later.covariates[name]
+            covariates[name][cells] = np.nan_to_num(x) if name in part.categories else x
+    categories = dict(part.categories)
+    for name in later.categories.keys() & covariates.keys():
+        categories[name] = tuple(sorted({*categories.get(name, ()), *later.categories[name]}))
+    return replace(part, covariates=covariates, categories=categories)

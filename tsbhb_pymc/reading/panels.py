@@ -43,7 +43,7 @@ class Panel(SparsePanel):
         Returns
         -------
         Panel
-            For a Dask frame, a lazy stand-in that only `TSBHB.fit` takes.
+            For a Dask frame, a lazy stand-in that only a model's `fit` takes.
         """
         known = [option.name for option in fields(Options)]
         if unknown := options.keys() - known:

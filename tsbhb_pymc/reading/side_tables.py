@@ -1,6 +1,6 @@
 """Side tables: by item, such as attributes, or by item and period, such as covariates."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -13,9 +13,9 @@ from tsbhb_pymc.panel.labels import ids_like, simplified
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.formats.files import read_table
-from tsbhb_pymc.reading.layout.columns import find_column, key_column
+from tsbhb_pymc.reading.layout.columns import find_column, is_known, key_column
 from tsbhb_pymc.reading.panels import frame_table
-from tsbhb_pymc.reading.rows.side_columns import side_columns
+from tsbhb_pymc.reading.rows.side_columns import by_period, label_codes, side_columns
 from tsbhb_pymc.reading.rows.tables import Options, Table
 
 
@@ -82,3 +82,39 @@ class SideTable:
         """Read a column at these rows; NaN where there is no row."""
         found = find_column(self.columns, column, f"In {self.name}, column")
         return np.append(self.table.covariate(self.table.frame[found]), np.nan)[rows]
+
+
+def covariate_table(
+    source: Any, panel: SparsePanel, names: Sequence[str], item: np.ndarray, period: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Look up covariates for these items and periods; NaN where the table has none.
+
+    Without an id column the table is one calendar for all items. Rows at a finer frequency than
+    the panel's are joined as its own were.
+    """
+    table = _read(source, "X_df")
+    frame = table.frame
+    wanted = {name: find_column(list(frame), name, "In X_df, column") for name in names}
+    others = [column for column in frame if column not in wanted.values()]
+    time_col = key_column(others, panel.names.time, "time_col", "X_df")
+    times = Cells.of(frame[time_col])
+    own_period = table.periods(times, replace(panel.calendar, aggregates=True))[0][times.codes]
+    own_item, others = np.zeros(len(frame), np.int64), [c for c in others if c != time_col]
+    if any(simplified(c) == simplified(panel.names.id) or is_known(c, ["id_col"]) for c in others):
+        own_item, ids = table.items(frame[key_column(others, panel.names.id, "id_col", "X_df")])
+        own_item = panel.ids.get_indexer(ids_like(panel.ids, ids))[own_item]
+    else:
+        item = np.zeros_like(item)
+    repeats = pd.MultiIndex.from_arrays([own_item, times.codes]).duplicated() & (own_item >= 0)
+    if repeats.any():
+        raise InputError(
+            f"Row {frame.index[repeats.argmax()]} of X_df repeats an item and date. Keep one row "
+            f"of each, with the items in a column {panel.names.id!r} if they differ."
+        )
+    cell, keys = pd.MultiIndex.from_arrays([own_item, own_period]).factorize()
+    place, found = keys.get_indexer(pd.MultiIndex.from_arrays([item, period])), {}
+    for name, column in wanted.items():
+        is_text = name in panel.categories
+        x = label_codes(Cells.of(frame[column]))[0] if is_text else table.covariate(frame[column])
+        found[name] = np.append(by_period(cell, x, len(keys), is_text), np.nan)[place]
+    return found

@@ -67,7 +67,7 @@ def test_ranks_are_uniform_and_a_wrong_likelihood_shows(hierarchy_nuts_fit):
 
 def test_an_optimiser_that_does_not_settle_warns(chain, monkeypatch):
     monkeypatch.setattr(laplace, "MAX_ROUNDS", 2)
-    with pytest.warns(tb.FitWarning, match="did not converge for 'the whole model'"):
+    with pytest.warns(tb.FitWarning, match="did not converge for 'the hierarchy'"):
         tb.TSBHB(hierarchy.LEVELS).fit(chain.panel)
 
 

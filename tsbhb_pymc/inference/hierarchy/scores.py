@@ -18,6 +18,8 @@ from tsbhb_pymc.inference.hierarchy.cells import GammaCells, LogNormalCells, Rat
 Hyper = Mapping[str, np.ndarray]
 # Trigamma as a difference of digammas is several times quicker than SciPy's.
 _NUDGE = 1e-4
+# Where a level's items all sold once, and the same, the likelihood has no bound without this.
+_LEAST_VARIANCE = 1e-8
 
 
 class Score(NamedTuple):
@@ -62,7 +64,8 @@ def log_normal_scores(table: LogNormalCells, hyper: Hyper, doubt: np.ndarray) ->
         return np.bincount(table.cell, values, len(doubt))
 
     between, process = (hyper["tau"] ** 2)[table.cell], hyper["sigma"] ** 2
-    variance = between + process[table.cell] / table.m
+    noise = process[table.cell] / table.m
+    variance = between + noise + _LEAST_VARIANCE
     gap, share = table.centre - hyper["mu0"][table.cell], between / variance
     squares = (table.spread + table.count * (gap**2 + doubt[table.cell])) / variance
     # The mean of the observed and the expected information is positive, and heeds outliers.
@@ -71,8 +74,8 @@ def log_normal_scores(table: LogNormalCells, hyper: Hyper, doubt: np.ndarray) ->
         Score(by_cell(table.count * gap / variance), by_cell(table.count / variance)),
         Score(by_cell(share * misfit), by_cell(share**2 * weight)),
         Score(
-            by_cell((1 - share) * misfit) + within - table.within_df,
-            by_cell((1 - share) ** 2 * weight) + within + table.within_df,
+            by_cell(noise / variance * misfit) + within - table.within_df,
+            by_cell((noise / variance) ** 2 * weight) + within + table.within_df,
         ),
     ]
 

@@ -36,7 +36,10 @@ class Lines:
         new = np.append(True, key[1:] != key[:-1])
         if not new.all():
             heads, blank = np.flatnonzero(new), np.isnan(value)
-            key, value = key[heads], np.add.reduceat(np.where(blank, 0, value), heads)
+            value = np.where(blank, 0, value)
+            gross = np.add.reduceat(np.abs(value), heads) if (value < 0).any() else 0
+            key, value = key[heads], np.add.reduceat(value, heads)
+            value[np.abs(value) <= 1e-12 * gross] = 0  # lines that cancel leave only rounding
             value[np.logical_and.reduceat(blank, heads)] = np.nan
         item = np.right_shift(key, bits, out=np.empty(len(key), self.item.dtype), casting="unsafe")
         key &= (1 << bits) - 1
@@ -143,12 +146,12 @@ def assemble(
     if blank.any():
         notices.append(f"Took {counted(int(blank.sum()), 'blank period')} as unobserved, not zero.")
     if blank.any() and trim:
-        start = _skip_leading_blanks(totals[blank], start, stop)
+        start = skip_leading_blanks(totals[blank], start, stop)
         totals = totals[totals.period >= start[totals.item]]
     return Assembled(start, stop, totals, is_log)
 
 
-def _skip_leading_blanks(blanks: Lines, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
+def skip_leading_blanks(blanks: Lines, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
     """Start each item where it was first observed; an item never observed keeps one period."""
     rank = np.arange(len(blanks.item)) - np.searchsorted(blanks.item, blanks.item)
     leading = blanks.item[blanks.period - start[blanks.item] == rank]

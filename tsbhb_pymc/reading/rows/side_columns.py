@@ -1,15 +1,49 @@
 """The columns beside id, date and quantity: item attributes and covariates."""
 
+from collections.abc import Container, Iterable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel.labels import as_text
+from tsbhb_pymc.panel.labels import as_text, label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, numbers_if_all
+
+# Text with more distinct values is a note or a reference, and no covariate.
+MOST_LABELS = 50
+
+
+def label_codes(cells: Cells) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Read a column of text as a covariate, in which a blank is the label "none"."""
+    labels = [as_text(value).strip() or "none" for value in cells.distinct.tolist()]
+    codes = cells.expand(np.array([label_code(label) for label in labels]), 0)
+    return codes, tuple(sorted({*labels, *["none"] * bool((cells.codes < 0).any())}))
+
+
+def by_period(cell: np.ndarray, x: np.ndarray, size: int, is_text: bool) -> np.ndarray:
+    """Give the mean of each cell's lines; of labels, the last that is not "none"."""
+    cell, x = cell[~np.isnan(x)], x[~np.isnan(x)]
+    if is_text:
+        found = np.full(size, np.nan)
+        found[cell] = 0
+        found[cell[x != 0]] = x[x != 0]
+        return found
+    count = np.bincount(cell, minlength=size)
+    return np.bincount(cell, x, size) / np.where(count > 0, count, np.nan)
+
+
+def _by_cell(
+    panel: SparsePanel, item: np.ndarray, period: np.ndarray, x: np.ndarray, is_text: bool
+) -> np.ndarray:
+    """Lay a column out by cell. A period without a line repeats the one before."""
+    rows = (period >= panel.start[item]) & (period < panel.stop[item])
+    cell, size = panel.position(item[rows], period[rows]), int(panel.length.sum())
+    source = np.zeros(size, np.int64)
+    source[cell] = cell
+    return by_period(cell, x[rows], size, is_text)[np.maximum.accumulate(source)]
 
 
 def side_columns(
@@ -21,12 +55,12 @@ def side_columns(
 ) -> SparsePanel:
     """Keep columns that are constant within items as attributes.
 
-    Given each row's `period`, numeric columns that vary are kept as covariates.
+    Given each row's `period`, columns that vary are kept as covariates.
     """
-    attributes, covariates = {}, {}
-    for name, column in side.items():
+    attributes, covariates, categories = {}, {}, {}
+    for header, column in side.items():
         try:
-            cells = Cells.of(column)
+            name, cells = str(header).strip(), Cells.of(column)
         except InputError:
             continue  # nested values can be neither, and asking for the column will say so
         texts = np.array([as_text(value).strip() for value in cells.distinct.tolist()], object)
@@ -44,19 +78,37 @@ def side_columns(
             values = (
                 np.array([*texts, None], object) if numbers is None else np.append(numbers, np.nan)
             )
-            attributes[str(name).strip()] = pd.Series(values[own], panel.ids, values.dtype)
+            attributes[name] = pd.Series(values[own], panel.ids, values.dtype)
         numbers = numbers if flags is None else flags
         # A column with blanks only looks constant; as a covariate it keeps them.
-        if numbers is not None and period is not None and (own[item] != codes).any():
-            covariates[str(name).strip()] = _by_cell(
-                panel, item, period, cells.expand(numbers, np.nan)
-            )
-    return replace(panel, attributes=pd.DataFrame(attributes, panel.ids), covariates=covariates)
+        if period is None or (own[item] == codes).all():
+            continue
+        if numbers is not None:
+            covariates[name] = _by_cell(panel, item, period, cells.expand(numbers, np.nan), False)
+        elif len(texts) <= MOST_LABELS:
+            x, categories[name] = label_codes(cells)
+            covariates[name] = _by_cell(panel, item, period, x, True)
+    found = pd.DataFrame(attributes, panel.ids)
+    return replace(panel, attributes=found, covariates=covariates, categories=categories)
 
 
-def _by_cell(panel: SparsePanel, item: np.ndarray, period: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Average a column over the lines of each item and period."""
-    rows = (period >= panel.start[item]) & ~np.isnan(x)
-    cell, size = panel.position(item[rows], period[rows]), int(panel.length.sum())
-    count = np.bincount(cell, minlength=size)
-    return np.bincount(cell, x[rows], size) / np.where(count > 0, count, np.nan)
+def with_constants(
+    panel: SparsePanel, names: Iterable[str], texts: Container[str] = ()
+) -> SparsePanel:
+    """Add as covariates those of these attributes that are not yet: they have not varied so far.
+
+    Some may be known to be `texts`, whatever their few values look like.
+    """
+    covariates, categories = dict(panel.covariates), dict(panel.categories)
+    for name in names:
+        if name in covariates or name not in panel.attributes:
+            continue
+        column = panel.attributes[name]
+        cells = Cells.of(column)
+        flags = flags_if_all(cells)
+        if name in texts or (flags is None and column.dtype.kind not in "iuf"):
+            x, categories[name] = label_codes(cells)
+        else:
+            x = column.to_numpy(float) if flags is None else cells.expand(flags, np.nan)
+        covariates[name] = x.repeat(panel.length)
+    return replace(panel, covariates=covariates, categories=categories)

@@ -241,9 +241,14 @@ class Table:
             notice = f"Kept items that have only blanks: {listed(ids[unseen], 3)}."
             panel = replace(panel, notices=(*panel.notices, notice))
         side = frame.loc[:, ~frame.columns.isin([*keys[:2], *measured])]
-        period = None if layout.periods or built.is_log else lines.period
-        marks = self.options.decimal, self.usual_decimal
-        return side_columns(panel, side, item, period, marks).take(built.stop > built.start)
+        # A table that has its zeros lacks only the odd period, such as a holiday. A log lacks most.
+        nearly_whole = built.is_log and 2 * len(item) > panel.length.sum() and (value == 0).any()
+        period = None if layout.periods or (built.is_log and not nearly_whole) else lines.period
+        panel = side_columns(panel, side, item, period, (self.options.decimal, self.usual_decimal))
+        if built.is_log and panel.covariates:
+            notice = f"Absent periods repeat the values before them of {listed(panel.covariates)}."
+            panel = replace(panel, notices=(*panel.notices, notice))
+        return panel.take(built.stop > built.start)
 
 
 def _id_dtype(column: pd.Series, ids: pd.Index, typed_by_hand: bool) -> str:

@@ -1,15 +1,17 @@
-"""The dynamic model: the same conjugate rules, on counts that fade."""
+"""The dynamic model of saved format 1: just what such a fit needs to forecast and update.
+
+Nothing is fitted this way any more. It applies TSB-HB's conjugate rules to counts that fade: a
+period k before the forecast date weighs a sum of shares times 0.5 ** (k / half-life).
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
 from tsbhb_pymc.core import occurrence, size
-from tsbhb_pymc.core.effects import Effects
-from tsbhb_pymc.core.memory import Counts, log_alive
 from tsbhb_pymc.core.posterior import (
     FORECAST_DRAWS,
     Draws,
@@ -26,10 +28,221 @@ from tsbhb_pymc.core.posterior import (
 )
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
 from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
+from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 _OF_EFFECTS = ("season", "slopes", "logged", "centre", "usual")
+
+
+@dataclass(frozen=True)
+class Effects:
+    """Shifts of the log odds of a sale (first row) and of the log size (second row).
+
+    Attributes
+    ----------
+    season : ndarray
+        A column for each position in the season.
+    slopes : ndarray
+        A column for each covariate.
+    logged : ndarray
+        Whether each covariate acts through its log, as one that is always positive does.
+    centre : ndarray
+        By item and covariate, the value that has no effect: the item's mean in training. A later
+        item takes the panel's mean or, as prices differ between items, its own first logged value.
+    usual : ndarray
+        The panel's mean of each covariate that is not logged; otherwise NaN.
+    """
+
+    calendar: Calendar
+    names: tuple[str, ...]
+    season: np.ndarray
+    slopes: np.ndarray
+    logged: np.ndarray
+    centre: np.ndarray
+    usual: np.ndarray
+
+    def features(self, covariates: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:
+        """Give a column for each covariate, on the scale on which it acts."""
+        columns = np.empty((n_rows, len(self.names)))
+        for i, name in enumerate(self.names):
+            x = covariates.get(name, np.full(n_rows, np.nan))
+            if np.isnan(x).any():
+                raise InputError(
+                    f"The covariate {name!r} is missing in {np.isnan(x).sum():,} observed periods. "
+                    "Fill it in, or leave those periods' demand blank."
+                )
+            if self.logged[i] and (x <= 0).any():
+                raise InputError(
+                    f"The covariate {name!r} was always positive, so it acts through its log, but "
+                    f"now it is {x.min():g}. Correct it, or fit again on data with such values."
+                )
+            columns[:, i] = np.log(x) if self.logged[i] else x
+        return columns
+
+    def _observed(self, panel: SparsePanel) -> tuple[np.ndarray, np.ndarray]:
+        item, _, demand = panel.cells()
+        seen = ~np.isnan(demand)
+        return item[seen], self.features(
+            {k: x[seen] for k, x in panel.covariates.items()}, int(seen.sum())
+        )
+
+    def with_first_values(self, panel: SparsePanel) -> "Effects":
+        """Centre what has no centre yet on its first value."""
+        if not np.isnan(self.centre).any():
+            return self
+        item, features = self._observed(panel)
+        first = np.full(self.centre.shape, np.nan)
+        first[item[::-1]] = features[::-1]
+        return replace(self, centre=np.where(np.isnan(self.centre), first, self.centre))
+
+    def shifts(
+        self, item: np.ndarray, period: np.ndarray, covariates: Mapping[str, np.ndarray] | None
+    ) -> np.ndarray:
+        """Give both shifts for each (item, period). With None, covariates are at their usual."""
+        shifts = self.season[:, self.calendar.season(period, self.season.shape[1])]
+        if self.names and covariates is not None:
+            shifts = (
+                shifts
+                + self.slopes
+                @ np.nan_to_num(self.features(covariates, len(item)) - self.centre[item]).T
+            )
+        return np.clip(shifts, -30, 30)
+
+
+def fading(half_life: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """Give what is left after so many periods, by row and half-life."""
+    return (0.5 ** (np.arange(periods.max(initial=0) + 1)[:, None] / half_life))[periods]
+
+
+def log_alive(silence: np.ndarray, death: np.ndarray) -> np.ndarray:
+    """Give the log chance that an item still sells, which is logistic in its silence.
+
+    Fading alone lowers a rate only gradually, however unlikely the run of zeros has become.
+    """
+    return -np.log1p(np.exp(np.minimum(death[0] + death[1] * silence, 50)))
+
+
+@dataclass(frozen=True)
+class Recalled:
+    """Weighted counts, which take the place of m, n - m and the log sums in the conjugate rules."""
+
+    sales: Any
+    zeros: Any
+    sizes: Any
+    log_sum: Any
+
+
+@dataclass(frozen=True)
+class Counts:
+    """By row and half-life, what has been seen, with the shared effects taken out.
+
+    A zero counts by the odds factor of its period, so a closed Saturday counts for nothing.
+    `log_squares` and `quiet`, the zeros since the last sale, have one column and never fade.
+    """
+
+    sales: np.ndarray
+    zeros: np.ndarray
+    logs: np.ndarray
+    log_squares: np.ndarray
+    quiet: np.ndarray
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Counts":
+        return Counts(*(values[rows] for values in vars(self).values()))
+
+    def followed_by(self, later: "Counts") -> "Counts":
+        """Add the counts of later periods."""
+        total = {name: x + getattr(later, name) for name, x in vars(self).items()}
+        return Counts(
+            **total | {"quiet": np.where(later.sales[:, 0] > 0, later.quiet, total["quiet"])}
+        )
+
+    def after(self, periods: np.ndarray, half_life: np.ndarray) -> "Counts":
+        """Let each row fade for so many periods."""
+        left = fading(half_life, periods)
+        return replace(
+            self, sales=self.sales * left, zeros=self.zeros * left, logs=self.logs * left
+        )
+
+    def recalled(self, memory: np.ndarray) -> Recalled:
+        """Weigh the half-lives, by one row of shares for occurrence and one for size."""
+        occurrence, size = memory
+        return Recalled(
+            self.sales @ occurrence, self.zeros @ occurrence, self.sales @ size, self.logs @ size
+        )
+
+    def excess_log_size(self, usual: float) -> np.ndarray:
+        """Give how far the mean log size lies above the usual, shrunk by one usual sale."""
+        return (self.logs[:, 0] - usual * self.sales[:, 0]) / (self.sales[:, 0] + 1)
+
+    def silence(self) -> np.ndarray:
+        """Give minus the log chance of the closing run of zeros, at the rate before it."""
+        earlier_zeros = np.maximum(self.zeros[:, 0] - self.quiet, 0)
+        return self.quiet * np.log1p(self.sales[:, 0] / (earlier_zeros + 1))
+
+    def scatter(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the number of sales, and the sum of squared deviations of their logs."""
+        m = self.sales[:, 0]
+        return m, np.maximum(self.log_squares - ratio(self.logs[:, 0] ** 2, m), 0)
+
+    @classmethod
+    def at_end(
+        cls, panel: SparsePanel, items: np.ndarray, effects: Effects, half_life: np.ndarray
+    ) -> Self:
+        """Count each item's periods as of its last. `items` are their places in `effects`."""
+        total, quiet = np.zeros((4, panel.n_items, len(half_life))), np.zeros(panel.n_items)
+        for rows in chunks(panel.n_items, int(panel.length.mean()) + 1):
+            keep = np.zeros(panel.n_items, bool)
+            keep[rows] = True
+            part = panel.take(keep)
+            item, period, terms = _contributions(part, items[rows], effects)
+            left = fading(half_life, part.stop[item] - 1 - period)
+            for j, weight in enumerate(left.T):
+                total[:, rows, j] = [np.bincount(item, weight * x, part.n_items) for x in terms]
+            last_sale = part.start - 1
+            last_sale[item[terms[0] > 0]] = period[terms[0] > 0]  # in order, so the last stays
+            quiet[rows] = np.bincount(item, terms[1] * (period > last_sale[item]), part.n_items)
+        return cls(total[0], total[1], total[2], total[3, :, 0].copy(), quiet)
+
+    @classmethod
+    def running(
+        cls, panel: SparsePanel, items: np.ndarray, effects: Effects, half_life: np.ndarray
+    ) -> Self:
+        """Count, for each of `SparsePanel.cells`, the item's periods before it."""
+        from scipy.signal import lfilter  # slow to import, and only this model needs it
+
+        item, period, terms = _contributions(panel, items, effects)
+        age = period - panel.start[item]
+        first, left = np.arange(len(age)) - age, fading(half_life, age)
+
+        def before(x: np.ndarray, j: int) -> np.ndarray:
+            # One recursion runs through all items; what each inherits from the last is taken off.
+            through = lfilter([0, 1], [1, -(0.5 ** (1 / half_life[j]))], x)
+            return through - left[:, j] * through[first]
+
+        sales, zeros, logs = (
+            np.column_stack([before(x, j) for j in range(len(half_life))]) for x in terms[:3]
+        )
+        some = sales > 1e-9  # below this, only rounding is left
+        afresh = (age == 0) | (np.roll(terms[0], 1) > 0)
+        quiet = zeros[:, 0] - zeros[np.maximum.accumulate(afresh * np.arange(len(age))), 0]
+        return cls(sales * some, np.maximum(zeros, 0), logs * some, before(terms[3], 0), quiet)
+
+
+def _contributions(
+    panel: SparsePanel, items: np.ndarray, effects: Effects
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each cell's item and period, and what it adds to the four counts."""
+    item, period, demand = panel.cells()
+    seen = ~np.isnan(demand)
+    covariates = {name: x[seen] for name, x in panel.covariates.items()}
+    log_odds, log_size = effects.shifts(items[item[seen]], period[seen], covariates)
+    sold = demand[seen] > 0
+    logs = (np.log(np.where(sold, demand[seen], 1)) - log_size) * sold
+    terms = np.zeros((4, len(item)))
+    terms[:, seen] = sold, np.exp(log_odds) * ~sold, logs, logs**2
+    return item, period, terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,8 +311,8 @@ def _log_odds(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class DynamicPosterior:
-    """The `Posterior` of `DynamicTSBHB`. `counts` are as of each item's last period."""
+class Format1Posterior:
+    """The `Posterior` of such a fit. `counts` are as of each item's last period."""
 
     stats: ItemStats
     group: np.ndarray
@@ -265,7 +478,7 @@ class DynamicPosterior:
             + np.sqrt(ratio(spread, m, np.nan)) * rng.standard_normal(m.shape),
         }
 
-    def afresh(self, prior: PriorDraws | None = None) -> "DynamicPosterior":
+    def afresh(self, prior: PriorDraws | None = None) -> "Format1Posterior":
         """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
         return self if prior is None else replace(self, draws=group_draws(prior, self.draws))
 
@@ -281,7 +494,7 @@ class DynamicPosterior:
 
     def advance(
         self, part: SparsePanel, place: np.ndarray, group: np.ndarray
-    ) -> "DynamicPosterior":
+    ) -> "Format1Posterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""
         n_items, half_life = part.n_items, self.shared.half_life
         centre = np.tile(self.effects.usual, (n_items, 1))
@@ -306,7 +519,7 @@ class DynamicPosterior:
 class OneStep:
     """The `Forecaster` of a dynamic fit's own history."""
 
-    posterior: DynamicPosterior
+    posterior: Format1Posterior
     history: SparsePanel
     draws: Draws
 
@@ -352,10 +565,10 @@ class OneStep:
         )
 
 
-def restored(stored: Stored, covariates: tuple[str, ...]) -> DynamicPosterior:
+def restored(stored: Stored, covariates: tuple[str, ...]) -> Format1Posterior:
     """Put a saved posterior together again."""
     parts: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in stored.state.items()}
-    return DynamicPosterior(
+    return Format1Posterior(
         stats=stored.stats,
         group=stored.group,
         draws=stored.draws,

@@ -1,0 +1,1 @@
+"""The dynamic model: filters of the past, and one regression on them."""

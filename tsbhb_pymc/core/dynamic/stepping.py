@@ -1,0 +1,69 @@
+"""Walking through a panel's periods, many items at a time."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
+
+# Few enough items for their filters to stay in the processor's cache.
+_MOST_ITEMS, _MOST_CELLS = 4096, 4_000_000
+
+
+@dataclass
+class ByItem:
+    """A bundle of arrays whose last axis is the item."""
+
+    def __getitem__(self, items: Any) -> Self:
+        """Give views for a slice, and otherwise copies whose rows are contiguous."""
+        if isinstance(items, slice):
+            return replace(self, **{name: x[..., items] for name, x in vars(self).items()})
+        return replace(self, **{name: x.take(items, axis=-1) for name, x in vars(self).items()})
+
+    def __setitem__(self, items: Any, other: Self) -> None:
+        for name, x in vars(self).items():
+            x[..., items] = getattr(other, name)
+
+    def state(self, prefix: str) -> dict[str, np.ndarray]:
+        """Name the arrays for saving."""
+        return {f"{prefix}_{name}": x for name, x in vars(self).items()}
+
+    @classmethod
+    def restored(cls, prefix: str, state: Mapping[str, np.ndarray]) -> Self:
+        """Undo `state`."""
+        own = {
+            k.removeprefix(f"{prefix}_"): x for k, x in state.items() if k.startswith(f"{prefix}_")
+        }
+        return cls(**own)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some items, longest first, with their demand by age and item."""
+
+    items: np.ndarray
+    start: np.ndarray
+    demand: np.ndarray
+    active: np.ndarray  # by age, how many of the first items still have a period
+
+    def steps(self) -> Iterator[tuple[int, slice, np.ndarray, np.ndarray]]:
+        """Give each age, the items that reach it, their period and their demand."""
+        for age, n in enumerate(self.active):
+            yield age, slice(n), self.start[:n] + age, self.demand[age, :n]
+
+
+def batches(panel: SparsePanel) -> Iterator[Batch]:
+    """Lay the items out densely, a batch at a time."""
+    length, done = panel.length, 0
+    order = np.argsort(-length, kind="stable")[: np.count_nonzero(length)]
+    edges = np.searchsorted(panel.item, np.arange(panel.n_items + 1, dtype=panel.item.dtype))
+    while done < len(order):
+        longest = int(length[order[done]])
+        items = order[done : done + int(np.clip(_MOST_CELLS // longest, 1, _MOST_ITEMS))]
+        done += len(items)
+        column, line = spread(edges[items], np.diff(edges)[items])
+        demand, start = np.zeros((longest, len(items))), panel.start[items]
+        demand[panel.period[line] - start[column], column] = panel.value[line]
+        yield Batch(items, start, demand, np.searchsorted(-length[items], -np.arange(longest)))

@@ -1,0 +1,198 @@
+"""From a panel to the regression's coefficients, by any method."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special
+
+from tsbhb_pymc.core import sinh_arcsinh
+from tsbhb_pymc.core.dynamic.coefficients import Coefficients, ceiling
+from tsbhb_pymc.core.dynamic.dependence import traits
+from tsbhb_pymc.core.dynamic.filters import Filters, Memory, Origins
+from tsbhb_pymc.core.dynamic.forecaster import Setting, in_pieces
+from tsbhb_pymc.core.dynamic.terms import SEASON, Label, terms
+from tsbhb_pymc.core.posterior import evenly
+from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.inference.dynamic import dependence, regression
+from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
+from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
+from tsbhb_pymc.inference.dynamic.rows import Rows
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+MOST_SALES = 40_000
+_PRIOR_SD = 0.5
+_RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
+_LEVEL_MOVE = 1.5
+_REACHES = (3.0, 300.0)
+
+
+class Regression(NamedTuple):
+    """The rows of occurrence or of size, and what was learned from them."""
+
+    rows: Likelihood
+    estimate: Estimate
+
+    @property
+    def linear(self) -> np.ndarray:
+        """Each part's fitted value, by row."""
+        return self.rows.linear(self.estimate.mean)
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """Empirical Bayes, and what full Bayes takes over from it."""
+
+    coefficients: Coefficients
+    copula: np.ndarray
+    regressions: tuple[Regression, Regression]
+
+    @property
+    def converged(self) -> bool:
+        """Whether both optimisers did."""
+        return all(own.estimate.converged for own in self.regressions)
+
+
+class _Part(NamedTuple):
+    """One part's columns, by label and row, and the offset of each row."""
+
+    labels: tuple[Label, ...]
+    offset: np.ndarray
+    design: np.ndarray
+
+
+def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
+    """Centre the regression on `TSBHB` with the panel's season. Slopes are in natural units."""
+
+    def of(effect: str, term: str) -> tuple[float, float, str | None]:
+        if effect == "covariate":
+            return 0, 1 / units[term], None
+        if effect == "past covariate":
+            return 0, _PRIOR_SD / units[term.rpartition(", ")[0]], None
+        if (effect, term) == SEASON:
+            return 1, _PRIOR_SD, None
+        is_free = effect == "panel level" or (term == "intercept" and effect != "death")
+        return 0, _PRIOR_SD, None if is_free else effect
+
+    mean, sd, family = zip(*(of(*label) for part in parts for label in part.labels), strict=True)
+    return Normal(np.array(mean, float), np.array(sd), pd.factorize(np.array(family, object))[0])
+
+
+def _parts(
+    setting: Setting, filters: Filters, rows: Rows, x: np.ndarray, sales: np.ndarray
+) -> list[_Part]:
+    """Give occurrence's part for all rows, and the parts of size for just the `sales`."""
+    pieces = []
+    for own in in_pieces(len(rows.item)):
+        given = x[:, rows.cell[own]] if len(x) else None
+        found = terms(setting.situation(filters[own], rows.origin[own], rows.period[own], given))
+        kept = [slice(None)] + [np.flatnonzero(sales[own])] * 4
+        pieces.append(
+            [
+                np.array([column[k] for column in (offset, *columns.values())])
+                for offset, columns, k in zip(found.offsets, found.columns, kept, strict=True)
+            ]
+        )
+    joined = map(np.hstack, zip(*pieces, strict=True))
+    return [_Part(tuple(c), x[0], x[1:]) for c, x in zip(found.columns, joined, strict=True)]
+
+
+def _regression(
+    parts: list[_Part], outcome: np.ndarray, clusters: Clusters, setting: Setting
+) -> Regression:
+    rows = Likelihood(np.array([x.offset for x in parts]), [x.design for x in parts], outcome)
+    units = {column.term: column.unit for column in setting.covariates.columns}
+    return Regression(rows, regression.estimate(rows, clusters, _prior(parts, units)))
+
+
+def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
+    """Give each column's range, but for its rarest values. What is known in advance keeps those."""
+    if not design.shape[1]:
+        return np.zeros((2, len(design)))
+    ends = np.quantile(
+        design[:, :: max(design.shape[1] // 10_000, 1)], [_RAREST, 1 - _RAREST], axis=1
+    )
+    for i, label in enumerate(labels):
+        if label[0] == "covariate":
+            ends[:, i] = design[i].min(), design[i].max()
+        elif label == SEASON:  # which a later update may be the first to show
+            ends[:, i] = -np.inf, np.inf
+        elif label[0] == "panel level":  # which may move further than it has so far
+            ends[:, i] = min(ends[0, i], -_LEVEL_MOVE), max(ends[1, i], _LEVEL_MOVE)
+    return ends
+
+
+def _reach(
+    size: SinhArcsinh, at_reach: Callable[[float], np.ndarray], demand: np.ndarray, whole: bool
+) -> float:
+    """Find how far above an item's largest sale sizes may go, for their means to add up.
+
+    They may add up to one standard error too much, or chance would often lower the ceiling.
+    """
+
+    def excess(log_reach: float) -> float:
+        limited = replace(size, ceiling=at_reach(np.exp(log_reach)))
+        error = limited.mean(whole)[0] - demand
+        return float(error.sum() - np.sqrt(error @ error))
+
+    low, high = np.log(_REACHES)
+    if not len(demand) or excess(high) <= 0:
+        return _REACHES[1]
+    if excess(low) >= 0:
+        return _REACHES[0]
+    return float(np.exp(optimize.brentq(excess, low, high, xtol=0.1)))
+
+
+def _copula(
+    rows: Rows, own: np.ndarray, p: np.ndarray, sales: np.ndarray, scores: np.ndarray
+) -> np.ndarray:
+    """Fit both parts' dependence. `own` has the rows' traits, and `scores` the sales' ends."""
+    pairs = np.flatnonzero(rows.pair) + np.array([[0], [1]])
+    of_sales = pairs[:, sales[pairs].all(axis=0)]
+    low, high = scores[:, (np.cumsum(sales) - 1)[of_sales]]
+    return np.array(
+        [
+            dependence.of_sales(rows.demand[pairs] > 0, p[pairs], own[:, pairs].swapaxes(0, 1)),
+            dependence.of_sizes(low, high, own[:, of_sales].swapaxes(0, 1)),
+        ]
+    )
+
+
+def _some_sales(rows: Rows) -> np.ndarray:
+    """Mark about `MOST_SALES` of the rows with a sale. Both rows of a pair stay or go together."""
+    sold, origin = rows.demand > 0, np.cumsum(~np.roll(rows.pair, 1))
+    return sold & (origin * (np.sqrt(5) - 1) / 2 % 1 * sold.sum() < MOST_SALES)
+
+
+def fit(panel: SparsePanel, memory: Memory, setting: Setting, top: float) -> Fitted:
+    """Run a panel through `memory`, and fit the regression to forecasts from along the way."""
+    rows, x = Rows.of(panel), setting.covariates.by_cell(panel)
+    origins = Origins(rows.item, rows.age, setting.shared.position(rows.period))
+    filters, sales = memory.at_origins(panel, x, setting.shared, origins), _some_sales(rows)
+    parts, keys = _parts(setting, filters, rows, x, sales), (rows.item, rows.period, rows.cell)
+    ends = sinh_arcsinh.interval(rows.demand[sales], setting.whole)
+    rates = _regression(parts[:1], 1.0 * (rows.demand[None] > 0), Clusters(*keys), setting)
+    sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), setting)
+
+    p, (location, *shape) = special.expit(rates.linear[0]), sizes.linear[:, None]
+    size = SinhArcsinh(location, *sinh_arcsinh.bounded(*shape), np.full(location.shape, np.inf))
+    some = evenly(int(sales.sum()), 15_000)
+    at_reach = partial(ceiling, p[sales][some], filters.largest[sales][some], top)
+    low, high = np.hstack([_ranges(part.design, part.labels) for part in parts])
+    both = rates.estimate, sizes.estimate
+    coefficients = Coefficients(
+        labels=tuple(part.labels for part in parts),
+        draws=np.concatenate([own.mean for own in both])[None],
+        sd=np.concatenate([np.sqrt(own.covariance.diagonal()) for own in both]),
+        prior_mean=np.concatenate([own.prior.mean for own in both]),
+        prior_sd=np.concatenate([own.prior.sd for own in both]),
+        low=low,
+        high=high,
+        top=top,
+        reach=_reach(size[some], at_reach, rows.demand[sales][some], setting.whole),
+    )
+    copula = _copula(rows, traits(filters, rows.lead), p, sales, size.score(ends[:2]))
+    return Fitted(coefficients, copula, (rates, sizes))

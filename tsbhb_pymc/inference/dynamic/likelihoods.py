@@ -1,0 +1,77 @@
+"""The two regressions' likelihoods: of whether a period has a sale, and of its size."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from tsbhb_pymc.core import sinh_arcsinh
+
+_NUDGE = 1e-4
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """Rows with one or more linear parts, each an offset plus coefficients times columns.
+
+    Attributes
+    ----------
+    offsets : ndarray
+        By part and row.
+    designs : list of ndarray
+        For each part, by column and row.
+    outcome : ndarray
+        Whether each row had a sale; or each sale's `sinh_arcsinh.interval`.
+    """
+
+    offsets: np.ndarray
+    designs: list[np.ndarray]
+    outcome: np.ndarray
+
+    def __len__(self) -> int:
+        return self.offsets.shape[1]
+
+    def __getitem__(self, rows: Any) -> "Likelihood":
+        designs = [design[:, rows] for design in self.designs]
+        return Likelihood(self.offsets[:, rows], designs, self.outcome[:, rows])
+
+    def split(self, coefficients: np.ndarray) -> list[np.ndarray]:
+        """Cut coefficients, along the first axis, into each part's."""
+        return np.split(coefficients, np.cumsum([len(design) for design in self.designs])[:-1])
+
+    def linear(self, coefficients: np.ndarray) -> np.ndarray:
+        """Give each part's value, by row."""
+        pairs = zip(self.split(coefficients), self.designs, strict=True)
+        return self.offsets + np.array([own @ design for own, design in pairs])
+
+    def scored(self, linear: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give each row's log likelihood, and its derivative by each part."""
+        if len(linear) > 1:
+            return sinh_arcsinh.log_chance_and_gradient(linear, self.outcome)
+        sign = 2 * self.outcome - 1
+        chance = special.expit(sign * linear)
+        return np.log(np.maximum(chance[0], 1e-300)), sign * (1 - chance)
+
+    def gradient(self, slopes: np.ndarray) -> np.ndarray:
+        """Carry derivatives by part back to the coefficients."""
+        return np.concatenate([x @ slope for x, slope in zip(self.designs, slopes, strict=True)])
+
+    def row_gradients(self, slopes: np.ndarray) -> np.ndarray:
+        """Give the same by coefficient and row."""
+        return np.vstack([x * slope for x, slope in zip(self.designs, slopes, strict=True)])
+
+    def curvature(self, linear: np.ndarray) -> np.ndarray:
+        """Give minus the Hessian of the log likelihood."""
+        if len(linear) == 1:
+            p = special.expit(linear)
+            root = self.row_gradients(np.sqrt(p * (1 - p)))
+            return root @ root.T
+        slopes, blocks = self.scored(linear)[1], []
+        for k, design in enumerate(self.designs):
+            moved = linear.copy()
+            step = _NUDGE * (np.exp(np.minimum(linear[1], 0)) if k == 0 else 1)
+            moved[k] += step
+            blocks.append(design @ self.row_gradients((slopes - self.scored(moved)[1]) / step).T)
+        found = np.vstack(blocks)
+        return (found + found.T) / 2
