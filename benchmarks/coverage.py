@@ -11,6 +11,7 @@ from benchmarks.common import markdown, protocol, run, verdict
 from benchmarks.records import PANELS
 
 SEASON = np.array([[0.2, 0.1, 0, 0.1, 0.3, -0.2, -0.5], [0.1, 0, 0, 0, 0.2, -0.1, -0.2]]).T
+SEASON -= np.log(np.exp(SEASON).mean(axis=0))  # as the model centres it
 SLOPES = np.array([0.6, 0.3])
 
 

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import pytest
 
 import tsbhb_pymc as tb
 from benchmarks import checks
 from tests.builders import long
 from tsbhb_pymc.criticism.verdicts import Measure
+from tsbhb_pymc.models.fit import record_of
 
 
 @pytest.mark.parametrize(("fault", "check"), checks.FAULTS.items())
@@ -84,4 +87,19 @@ def test_nothing_sells_on_saturdays_in_online_retail(retail):
     assert all(
         "DynamicTSBHB" in found.checks[name].finding for name in ("season", "drift", "clustering")
     )
-    assert tb.criticize(tb.DynamicTSBHB().fit(retail[0])).checks["season"].verdict == "passed"
+    # Its season is learned as it goes, so Christmas leaves a small departure on other days.
+    dynamic = tb.criticize(tb.DynamicTSBHB().fit(retail[0])).checks["season"]
+    assert dynamic.verdict != "flagged"
+    assert "Saturdays" not in dynamic.finding
+
+
+def test_the_dynamic_model_passes_on_a_tie_until_it_is_kept_from_using_it():
+    fit = tb.DynamicTSBHB().fit(tb.datasets.simulate(400, 40, random_seed=0).panel)
+    assert tb.criticize(fit).checks["dependence"].verdict != "flagged"
+    record = record_of(fit)
+    own = record.posterior.coefficients
+    draws = own.draws.copy()
+    draws[:, own.places("size")["tie", "to the other"]] -= 0.3
+    posterior = replace(record.posterior, coefficients=replace(own, draws=draws))
+    wrong = tb.Fit(replace(record, posterior=posterior))
+    assert tb.criticize(wrong).checks["dependence"].verdict == "flagged"

@@ -85,6 +85,21 @@ def test_the_other_kinds_of_version_1_open(name, expected):
     assert fit.update(long({"A": [3]}, start="2024-07-01")).items.loc["A", "n_sales"] == 4
 
 
+@pytest.mark.parametrize(
+    ("kind", "expected"),
+    [
+        ("hierarchy", [5.1181467, 11.948502]),
+        ("dynamic", [3.82998, 11]),
+        ("external", [1.4899475, 4.2120215]),
+    ],
+)
+def test_format_version_2_opens(kind, expected):
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / f"v2-{kind}.nc")
+    future = pd.DataFrame({"ds": ["2025-01-01"], "offer": "tv"}) if kind == "dynamic" else None
+    found = fit.forecast(1, quantiles=0.9, X_df=future).iloc[2, 2:]
+    assert list(found) == pytest.approx(expected, rel=1e-6)
+
+
 def test_a_sampled_fit_of_version_1_keeps_its_priors_and_its_mean(tmp_path, caplog):
     fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v1-nuts.nc")
     assert "Fit again" in caplog.text

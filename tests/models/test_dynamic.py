@@ -29,6 +29,13 @@ def test_a_season_is_found_where_there_is_one_and_only_there(catalogue, dynamic_
     assert catalogue.forecast(7).groupby("unique_id")["DynamicTSBHB"].nunique().min() == 7
 
 
+def test_a_closed_day_leaves_the_others_their_own_shifts():
+    rng, rates = np.random.default_rng(0), np.array([0.4, 0.4, 0.4, 0.4, 0.4, 0, 0.2])
+    demand = (rng.random((200, 112)) < np.tile(rates, 16)) * rng.lognormal(size=(200, 112))
+    forecast = MODEL.fit(long(dict(enumerate(demand)))).forecast(7, probability=True)
+    np.testing.assert_allclose(forecast.groupby("ds")["DynamicTSBHB-p"].mean(), rates, atol=0.025)
+
+
 def test_shocks_to_all_items_are_not_taken_for_a_season():
     rng = np.random.default_rng(1)
     sold = rng.random((2000, 24)) < 0.3 * rng.lognormal(0, 0.2, 24)

@@ -81,9 +81,7 @@ class Evidence:
             place[rows] = below + rng.random(len(below)) * (through - below)
         score = special.ndtri(np.clip(place, 1e-12, 1 - 1e-12))
         self.observed = self._history(sales, score)
-        count, mean, _ = moments(self.item[sales], score, self.n_items)
-        # How far each item's sizes lie above their forecasts, in standard errors.
-        self.surplus = mean * np.sqrt(count)
+        self._score = score
 
     def _history(self, cell: np.ndarray, score: np.ndarray) -> History:
         item = self.item[cell].astype(np.int32)
@@ -100,6 +98,17 @@ class Evidence:
     def items(self) -> pd.DataFrame:
         """The rows of `Fit.items` for the items that the checks use."""
         return tables.items(self.record).iloc[self.places]
+
+    def halves(self) -> dict[str, np.ndarray]:
+        """Give each item's early rate, and its later sizes' surplus in standard errors.
+
+        A right one-step forecast's errors cannot be told from the past, though they can from the
+        future.
+        """
+        item, late = self.observed.item, self.age[self.observed.cell] >= 0.5
+        count, mean, _ = moments(item[late], self._score[late], self.n_items)
+        early = ratio(np.bincount(item, ~late, self.n_items), self.n / 2)
+        return {"p_raw": early, "excess": mean * np.sqrt(count)}
 
     @cached_property
     def replicates(self) -> list[History]:

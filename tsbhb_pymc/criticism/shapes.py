@@ -124,19 +124,17 @@ def _correlation(a: np.ndarray, b: np.ndarray) -> float:
 
 def dependence(evidence: Evidence) -> Finding:
     """Check that how often an item sells says nothing more about how much."""
-    items = evidence.items.assign(surplus=evidence.surplus).query("n_sales > 0")
+    items = evidence.items.assign(excess=lambda x: x["log_size_raw"] - x["log_size_prior"])
+    labels = "share of periods with a sale", "mean log size, less its prior's"
+    if evidence.record.posterior.varies_in_time:  # whose forecasts already tie the two together
+        items = items.assign(**evidence.halves())
+        labels = "early share of periods with a sale", "later sizes above forecast (std. errors)"
+    items = items.query("n_sales > 0")
     require(len(items) >= 2 * _FEWEST_ITEMS, f"It needs {2 * _FEWEST_ITEMS} items with a sale.")
     require(
         evidence.record.method != "external",
         "It needs the items' priors, which stay in your own model.",
     )
-    excess, meaning = (
-        items["log_size_raw"] - items["log_size_prior"],
-        "mean log size, less its prior's",
-    )
-    if evidence.record.posterior.varies_in_time:  # whose forecasts already tie the two together
-        excess, meaning = items["surplus"], "sizes above their forecasts (standard errors)"
-    items = items.assign(excess=excess)
     paired, among = items[["p_raw", "excess"]], items["group"]
     if evidence.record.posterior.design:  # where priors differ by item, and groups may be tiny
         paired, among = paired.assign(p_raw=items["p_raw"] - items["p_prior"]), 0 * items["n_sales"]
@@ -173,13 +171,7 @@ def dependence(evidence: Evidence) -> Finding:
     figure, (ax,) = figures.blank()
     keys = style.scatter(ax, items, "p_raw", "excess")
     ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="--")
-    style.finish(
-        ax,
-        "Size against occurrence",
-        "share of periods with a sale",
-        meaning,
-        keys,
-    )
+    style.finish(ax, "Size against occurrence", labels[0], labels[1], keys)
     return Finding(
         [across, within], "Occurrence tells nothing more about size", fault, advice, figure
     )

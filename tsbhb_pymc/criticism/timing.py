@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import figures
 from tsbhb_pymc.criticism.evidence import Evidence, History
@@ -30,9 +31,18 @@ def season(evidence: Evidence) -> Finding:
     require(length > 1, f"A {calendar.noun} has no usual season.")
     _require_history(evidence, 2 * length)
     position = calendar.season(evidence.period, length)
-    tally, names = evidence.tally(position, length), calendar.season_names(length)
+    counted, posterior = np.ones(len(position), bool), evidence.record.posterior
+    if isinstance(posterior, DynamicPosterior):  # which cannot know a season before it has seen one
+        counted = evidence.period >= posterior.setting.shared.season_found
+    parts = evidence.tally(np.where(counted, position, length), length + 1)
+    names = calendar.season_names(length)
+
+    def tally(history: History) -> np.ndarray:
+        sales, expected, score = parts(history)[:, :length]
+        return np.array([sales, expected * ratio(sales.sum(), expected.sum()), score])
+
     # Departures count against an average position, so a closed day cannot dominate by noise.
-    usual = np.bincount(position, minlength=length) * evidence.n_sales / len(position)
+    usual = np.bincount(position, counted, length) * evidence.n_sales / len(position)
 
     def departures(history: History) -> tuple[np.ndarray, np.ndarray]:
         sales, expected, score = tally(history)

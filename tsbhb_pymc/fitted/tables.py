@@ -12,6 +12,8 @@ from tsbhb_pymc.inference.diagnostics import as_table, diagnose
 from tsbhb_pymc.inference.result import DESCRIPTIONS
 from tsbhb_pymc.messages import counted
 
+_DETAILS = ["base", "lead", "past covariate", "season weight", "scale", "skew", "tail", "tie"]
+
 
 def hyperparameters(record: FitRecord) -> pd.DataFrame:
     """Give `Fit.hyperparameters`."""
@@ -74,6 +76,8 @@ def headline(record: FitRecord) -> str:
 def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
     """Give the sentences and the titled tables that stand for a fit."""
     sections, shared = {"": hyperparameters(record)}, effects(record)
+    if record.posterior.varies_in_time:  # which has over a hundred
+        shared = shared.drop(_DETAILS, errors="ignore")
     if len(shared):
         sections["Effects"] = shared.dropna(axis=1, how="all").round(3)
     return [headline(record), *(f"Note: {notice}" for notice in record.notices)], sections

@@ -21,7 +21,7 @@ _FEWEST_REPEATS = 3  # dates beyond the first in their position, without which t
 
 @dataclass
 class Usual(ByItem):
-    """What to expect of an item over a whole season. Rows are about one season, and all time."""
+    """What to expect of an item over a whole season. Rows are of late, and of all time."""
 
     prior_rate: np.ndarray
     prior_log_size: np.ndarray
@@ -47,8 +47,11 @@ class Usual(ByItem):
 
     def take_in(self, seen: np.ndarray, sold: np.ndarray, log: np.ndarray, length: int) -> None:
         """Advance one period, in which the items at `sold` had these log sizes."""
+        # A short memory ripples with the season, and a long one lets a trend into it. Weeks are
+        # many, so they can afford the long one.
+        half_life = 4 * length if 5 <= length <= 7 else max(0.75 * length, 4)
         for counts in (self.periods, self.sales, self.logs):
-            counts[0] *= 0.5 ** (1 / max(0.75 * length, 4))
+            counts[0] *= 0.5 ** (1 / half_life)
         self.periods += seen
         self.sales[:, sold] += 1
         self.logs[:, sold] += log
@@ -120,10 +123,11 @@ def _trusted(
     between = explained - ratio(total.sum(axis=1) ** 2, mass.sum(axis=1))
     chance = noise * taken.sum(axis=1) * ratio(n_seen - 1.0, n_seen)
     trust = np.maximum(1 - ratio(chance, between, 1), 0) * (repeats >= _FEWEST_REPEATS)
-    centred = (raw - ratio((raw * seen).sum(axis=1), n_seen)[:, None]) * seen
+    # The factors average 1, so that a closed day does not lift all others without bound.
+    centred = (raw - np.log(ratio((np.exp(raw) * seen).sum(axis=1), n_seen, 1))[:, None]) * seen
     error = ratio(noise[:, None] * taken, mass) * ratio(n_seen - 1.0, n_seen)[:, None]
     # The error is left unshrunk, since the trust is itself estimated from a few positions.
-    return trust[:, None] * centred, error
+    return trust[:, None] * centred, np.where(seen, error, error.max(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True)
@@ -166,6 +170,11 @@ class PanelFilters:
             _trusted(sizes, sums.excess[0], sums.sizes, at, half_life),
         ]
         return Season(*np.array(parts).swapaxes(0, 1))
+
+    @property
+    def season_found(self) -> int:
+        """The first date whose forecast had a season; without any, the first date."""
+        return self.first + int(self.season.shift.any(axis=(0, 2)).argmax())
 
     @cached_property
     def level(self) -> np.ndarray:

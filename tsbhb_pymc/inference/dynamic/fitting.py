@@ -27,7 +27,7 @@ MOST_SALES = 40_000
 _PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
 _LEVEL_MOVE = 1.5
-_REACHES = (3.0, 300.0)
+_REACHES = (2.5, 300.0)
 
 
 class Regression(NamedTuple):
@@ -128,22 +128,18 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
 def _reach(
     size: SinhArcsinh, at_reach: Callable[[float], np.ndarray], demand: np.ndarray, whole: bool
 ) -> float:
-    """Find how far above an item's largest sale sizes may go, for their means to add up.
+    """Find how far above an item's largest sale sizes may go, for their means to add up."""
 
-    They may add up to one standard error too much, or chance would often lower the ceiling.
-    """
-
-    def excess(log_reach: float) -> float:
-        limited = replace(size, ceiling=at_reach(np.exp(log_reach)))
-        error = limited.mean(whole)[0] - demand
-        return float(error.sum() - np.sqrt(error @ error))
+    def errors(log_reach: float) -> np.ndarray:
+        return replace(size, ceiling=at_reach(np.exp(log_reach))).mean(whole)[0] - demand
 
     low, high = np.log(_REACHES)
-    if not len(demand) or excess(high) <= 0:
+    unlimited = errors(high)
+    if unlimited.sum() <= np.linalg.norm(unlimited):  # too much by no more than chance
         return _REACHES[1]
-    if excess(low) >= 0:
+    if errors(low).sum() >= 0:
         return _REACHES[0]
-    return float(np.exp(optimize.brentq(excess, low, high, xtol=0.1)))
+    return float(np.exp(optimize.brentq(lambda x: errors(x).sum(), low, high, xtol=0.1)))
 
 
 def _copula(
