@@ -113,3 +113,12 @@ def test_one_daily_calendar_serves_all_items_at_any_frequency(freq):
     pd.testing.assert_frame_equal(
         fit.forecast(h, X_df=calendar), fit.forecast(h, X_df=test.to_frame())
     )
+
+
+@pytest.mark.filterwarnings("error::tsbhb_pymc.FitWarning")
+def test_a_calendar_may_be_a_file_as_people_save_it(tmp_path):
+    frame = table(10, 40).assign(offer=lambda f: np.where(f["ds"].dt.day % 3, "none", "télé"))
+    fit, path = tb.DynamicTSBHB(covariates="offer").fit(frame), tmp_path / "future.csv"
+    path.write_text("ds,offer\n2024-02-10,Te\u0301le\u0301\n,\n2024-02-11,\nTotal,\n\n", "utf-8")
+    plain = pd.DataFrame({"ds": ["2024-02-10", "2024-02-11"], "offer": ["télé", "none"]})
+    pd.testing.assert_frame_equal(fit.forecast(2, X_df=path), fit.forecast(2, X_df=plain))

@@ -1,6 +1,7 @@
 """Finding a panel's items and attributes by the labels that users give them."""
 
 import re
+import unicodedata
 from functools import lru_cache
 from zlib import crc32
 
@@ -42,7 +43,7 @@ def label_code(label: str) -> float:
 
     A table that holds only some labels may be read as numbers or flags, so those keep their value.
     """
-    word = label.strip().lower()
+    word = unicodedata.normalize("NFC", label).strip().lower()
     if word in _PLAIN_LABELS:
         return _PLAIN_LABELS[word]
     return float(word) if re.fullmatch(r"-?\d+(\.\d+)?", word) else 1e12 + crc32(word.encode())

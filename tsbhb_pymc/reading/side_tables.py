@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.messages import InputError, announce, listed
 from tsbhb_pymc.panel.labels import ids_like, simplified
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.formats.files import read_table
 from tsbhb_pymc.reading.layout.columns import find_column, is_known, key_column
+from tsbhb_pymc.reading.layout.totals import drop_side_filler
 from tsbhb_pymc.reading.panels import frame_table
 from tsbhb_pymc.reading.rows.side_columns import by_period, label_codes, side_columns
 from tsbhb_pymc.reading.rows.tables import Options, Table
@@ -22,6 +23,10 @@ from tsbhb_pymc.reading.rows.tables import Options, Table
 def _read(source: Any, name: str) -> Table:
     read = read_table if isinstance(source, str | PathLike) else frame_table
     table = read(source, Options())
+    if table.typed_by_hand and not table.frame.empty:
+        skipped: list[str] = []
+        table.frame = drop_side_filler(table.frame, skipped)
+        announce([f"In {name}: {notice}" for notice in skipped])
     if table.frame.empty or table.frame.columns.has_duplicates:
         raise InputError(f"{name} is empty, or has two columns of one name.")
     return table

@@ -65,6 +65,15 @@ def drop_filler(
     return frame.iloc[np.delete(np.arange(len(frame)), dropped)] if len(dropped) else frame
 
 
+def drop_side_filler(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:
+    """Drop a side table's empty rows, and a last row that opens with just the word for a total."""
+    frame = frame[~np.all([_blank(column) for _, column in frame.items()], axis=0)]
+    if len(frame) and TOTAL.fullmatch(str(frame.iloc[-1, 0]).strip()):
+        notices.append(f"Skipped 1 total row, from row {frame.index[-1]}.")
+        return frame.iloc[:-1]
+    return frame
+
+
 def _adds_up(grid: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Tell which rows are the sum of all items, or of those since the last total."""
     totals: list[int] = []
