@@ -7,6 +7,8 @@ import tsbhb_pymc as tb
 from tests.builders import long
 from tsbhb_pymc.evaluation import boosting
 
+pytestmark = pytest.mark.baselines
+
 
 @pytest.fixture(autouse=True)
 def few_trees(monkeypatch):
