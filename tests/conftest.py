@@ -101,7 +101,8 @@ def hierarchy_fit(chain):
 
 @pytest.fixture(scope="session")
 def hierarchy_nuts_fit(hierarchy_fit):
-    return hierarchy_fit.model.fit(hierarchy_fit.panel, "nuts", random_seed=1)
+    # Eight stores leave a spread near zero, whose tail needs more than the default draws.
+    return hierarchy_fit.model.fit(hierarchy_fit.panel, "nuts", random_seed=1, draws=2000)
 
 
 @pytest.fixture(scope="session")

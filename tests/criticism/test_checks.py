@@ -103,3 +103,9 @@ def test_the_dynamic_model_passes_on_a_tie_until_it_is_kept_from_using_it():
     posterior = replace(record.posterior, coefficients=replace(own, draws=draws))
     wrong = tb.Fit(replace(record, posterior=posterior))
     assert tb.criticize(wrong).checks["dependence"].verdict == "flagged"
+
+
+@pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
+def test_a_history_of_one_period_has_no_one_step_forecast_to_check():
+    found = tb.criticize(tb.DynamicTSBHB().fit(long({"A": [3], "B": [0]})))
+    assert set(found.to_frame()["verdict"]) == {"not run"}

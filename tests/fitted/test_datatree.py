@@ -129,3 +129,10 @@ def test_demand_is_replicated_for_a_rootogram(model):
     assert replicates.dtype.kind == "i"
     assert abs((replicates == 0).mean() - (observed == 0).mean()) < 0.02
     assert drew(az.plot_ppc_rootogram(tree, var_names="demand"))
+
+
+def test_empirical_bayes_names_its_estimates_among_the_constants(dynamic_fit, hierarchy_fit):
+    found = dynamic_fit.to_datatree().constant_data["size"].sel(size_term="memory: half-life 4")
+    assert found == dynamic_fit.effects.loc[("memory", "half-life 4"), "size"]
+    found = hierarchy_fit.to_datatree().constant_data["mu0_effect"].sel(level="product=p0002")
+    assert found == pytest.approx(hierarchy_fit.effects.loc[("product", "p0002"), "size"])

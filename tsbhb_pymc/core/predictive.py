@@ -38,6 +38,11 @@ def whole_units(size: np.ndarray) -> np.ndarray:
     return np.maximum(np.ceil(size - 0.5), 1)
 
 
+def _over_draws(x: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Average, as `np.average` does but for its failure on no rows."""
+    return x.mean(axis=0) if weights is None else weights @ x / weights.sum()
+
+
 @dataclass(frozen=True)
 class Predictive:
     """Demand in one period. Arrays are by hyperparameter draw and row; results are by row.
@@ -75,14 +80,14 @@ class Predictive:
     def point_size(self, weights: np.ndarray | None = None) -> np.ndarray:
         """Give the size in the point forecast. Draws count equally, or by their `weights`."""
         if self.plug_in:
-            return np.exp(np.average(np.log(self.mean_size), 0, weights))
-        return np.average(self.mean_size, 0, weights)
+            return np.exp(_over_draws(np.log(self.mean_size), weights))
+        return _over_draws(self.mean_size, weights)
 
     def mean(self, weights: np.ndarray | None = None) -> np.ndarray:
         """Give the point forecast, occurrence times size (equation 1)."""
         if self.plug_in:
-            return np.average(self.p, 0, weights) * self.point_size(weights)
-        return np.average(self.p * self.mean_size, 0, weights)
+            return _over_draws(self.p, weights) * self.point_size(weights)
+        return _over_draws(self.p * self.mean_size, weights)
 
     def exceedance(self, log_size: np.ndarray) -> np.ndarray:
         """Give the chance of a sale whose log size, before any rounding, is greater."""

@@ -1,6 +1,8 @@
 """The LightGBM baseline: for the whole panel, one model of the mean and one of each quantile."""
 
+import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 from scipy import signal
@@ -23,6 +25,8 @@ _SETTINGS = {
     "max_bin": 63,
     "deterministic": True,
     "force_col_wise": True,
+    # Its own threads wait on each other, which is many times slower on a busy machine.
+    "num_threads": 1,
     "verbosity": -1,
 }
 
@@ -87,16 +91,19 @@ def lightgbm(
         return Prediction(np.full(len(item), np.nan), {})
     x, unit = features(history, past[origin], age[origin], ahead)
     y = np.minimum(demand[origin + ahead] / unit, _MOST_TIMES_USUAL)
-    data = library.Dataset(x, y, params=_SETTINGS, free_raw_data=False)
-    x, unit = features(history, item, history.length[item] - 1, lead)
+    future, unit = features(history, item, history.length[item] - 1, lead)
 
-    def forecast(**objective: object) -> np.ndarray:
-        return library.train(_SETTINGS | objective, data, ROUNDS).predict(x).clip(0) * unit
+    def forecast(objective: dict[str, object]) -> np.ndarray:
+        trees = library.train(_SETTINGS | objective, library.Dataset(x, y), ROUNDS)
+        return trees.predict(future, num_threads=1).clip(0) * unit
 
     ordered = sorted(levels)
-    quantiles = np.sort([forecast(objective="quantile", alpha=q) for q in ordered], axis=0)
+    objectives: list[dict[str, object]] = [{"objective": "tweedie", "tweedie_variance_power": 1.2}]
+    objectives += [{"objective": "quantile", "alpha": q} for q in ordered]
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        mean, *unsorted = pool.map(forecast, objectives)
+    quantiles = np.sort(unsorted, axis=0)
     # Any quantile of whole numbers is whole, and rounding gains about 1% on sparse panels.
     quantiles = quantiles.round() if is_whole(history.value) else quantiles
     by_level = dict(zip(ordered, quantiles, strict=True))
-    mean = forecast(objective="tweedie", tweedie_variance_power=1.2)
     return Prediction(mean, {q: by_level[q] for q in levels})

@@ -72,6 +72,10 @@ class _Export:
         variables = {"n_periods": ("item", periods), "item_group": ("item", group)}
         constants = xr.Dataset(variables, {"item": self.ids[items]})
         if self.record.method == "eb":
+            for name, (draws, dimension, labels, _) in self.posterior.parameters().items():
+                constants[name] = xr.DataArray(
+                    draws[0], {dimension: list(labels)} if dimension else None
+                )
             return constants.merge(self.table.drop(columns="n_items").to_xarray())
         return constants
 
