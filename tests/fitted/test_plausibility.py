@@ -39,3 +39,10 @@ def test_lines_that_cancel_leave_no_sale():
         {"unique_id": "A", "ds": [1, 2, 2, 2, 3], "y": [0.5, 0.1, 0.2, -0.3, 0.5]},
     )
     assert list(tb.Panel.from_frame(log, returns="net").to_frame()["y"]) == [0.5, 0, 0.5]
+
+
+def test_a_lazy_forecast_warns_too():
+    dd = pytest.importorskip("dask.dataframe")
+    frame = dd.from_pandas(long(dict(enumerate(np.maximum(DEMAND, 0.001)))), npartitions=2)
+    with pytest.warns(tb.FitWarning, match="far above any sale"):
+        tb.TSBHB().fit(frame).forecast(1)

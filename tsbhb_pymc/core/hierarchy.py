@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.core.statistics import json_bytes
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.panel.labels import attribute, coded
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -198,7 +199,7 @@ class Design:
     def state(self) -> dict[str, np.ndarray]:
         """The levels and scalings as arrays, for saving."""
         return {
-            "levels": np.frombuffer(json.dumps(self.levels).encode(), np.uint8),
+            "levels": json_bytes(self.levels),
             "scalings": np.array(self.scalings, float).reshape(-1, len(Scaling._fields)),
         }
 

@@ -84,6 +84,15 @@ class Targets:
         return Targets(self.item[rows], self.period[rows], covariates)
 
 
+def observed_periods(
+    history: SparsePanel, items: np.ndarray
+) -> tuple[Targets, np.ndarray, np.ndarray]:
+    """List these items' observed periods, with their demand and their place in `items`."""
+    item, period, demand = history.take(history.marked(items)).cells()
+    seen, order = ~np.isnan(demand), np.argsort(items)
+    return Targets(items[order][item], period)[seen], demand[seen], order[item[seen]]
+
+
 class EffectRows(NamedTuple):
     """One kind of effect that items share. Arrays are by part (occurrence, size) and term."""
 
@@ -206,6 +215,11 @@ class Stored:
     plug_in: bool
     state: Mapping[str, np.ndarray]
     panel: SparsePanel
+
+    @property
+    def common(self) -> dict[str, Any]:
+        """The fields that every kind of posterior has."""
+        return {"stats": self.stats, "group": self.group, "draws": self.draws, "whole": self.whole}
 
 
 def laws(posterior: Forecaster, targets: Targets) -> Iterator[tuple[slice, Predictive]]:

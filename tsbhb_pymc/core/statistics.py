@@ -1,5 +1,6 @@
 """The sufficient statistics of each item."""
 
+import json
 from dataclasses import dataclass
 from typing import Self
 
@@ -21,6 +22,11 @@ def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
     longer = np.zeros((size, *values.shape[1:]), values.dtype)
     longer[place] = values
     return longer
+
+
+def json_bytes(value: object) -> np.ndarray:
+    """Give JSON as an array of bytes, in which a saved fit can hold any text."""
+    return np.frombuffer(json.dumps(value).encode(), np.uint8)
 
 
 def moments(

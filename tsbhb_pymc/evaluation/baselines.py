@@ -73,7 +73,7 @@ class FromStatsForecast:
     ) -> Prediction:
         """Fit and forecast each item that has a row."""
         frame, h = _observed(history), int(lead.max())
-        frame = frame[(np.bincount(item, minlength=history.n_items) > 0)[frame["unique_id"]]]
+        frame = frame[history.marked(item)[frame["unique_id"]]]
         widths = {q: float(percent(abs(200 * q - 100))) for q in levels if self.intervals}
         if frame.empty:
             return Prediction(np.full(len(item), np.nan), {})

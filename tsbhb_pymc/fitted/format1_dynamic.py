@@ -24,6 +24,7 @@ from tsbhb_pymc.core.posterior import (
     by_chance,
     chunks,
     group_draws,
+    observed_periods,
     thinned,
 )
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
@@ -465,7 +466,7 @@ class Format1Posterior:
     ) -> dict[str, np.ndarray]:
         """Simulate the items' number of sales and mean log size from the one-step laws."""
         past = OneStep(self, history, thinned(self.draws, 1))
-        targets, _, place = past.observed(items)
+        targets, _, place = observed_periods(history, items)
         law = past.law(targets)
         (p,), (location,), (scale,) = law.p, law.size.location, law.size.scale  # type: ignore[attr-defined]
         expected, centre, spread = moments(place, location, len(items), p)
@@ -485,7 +486,7 @@ class Format1Posterior:
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, one step at a time."""
         past, n_draws = OneStep(self, history, self.draws), len(self.draws["alpha"])
-        targets, y, place = past.observed(items)
+        targets, y, place = observed_periods(history, items)
         limits.check_rows(len(y) * n_draws, "The dynamic model's log likelihood")
         total = np.zeros((len(items), n_draws))
         for rows in chunks(len(y), n_draws):
@@ -530,20 +531,10 @@ class OneStep:
         """The number of draws."""
         return len(self.draws["alpha"])
 
-    def _part(self, items: np.ndarray) -> tuple[SparsePanel, np.ndarray]:
-        keep = np.bincount(items, minlength=self.history.n_items) > 0
-        return self.history.take(keep), np.flatnonzero(keep)
-
-    def observed(self, items: np.ndarray) -> tuple[Targets, np.ndarray, np.ndarray]:
-        """List these items' observed periods, with their demand and their place in `items`."""
-        part, kept = self._part(items)
-        item, period, demand = part.cells()
-        seen = ~np.isnan(demand)
-        return Targets(kept[item], period)[seen], demand[seen], np.argsort(items)[item[seen]]
-
     def law(self, targets: Targets) -> Predictive:
         """Give the law of each target, given the item's periods before it."""
-        posterior, (part, items) = self.posterior, self._part(targets.item)
+        posterior, keep = self.posterior, self.history.marked(targets.item)
+        part, items = self.history.take(keep), np.flatnonzero(keep)
         shared, effects = posterior.shared, posterior.effects
         cell = part.position(np.searchsorted(items, targets.item), targets.period)
         counts = Counts.running(part, items, effects, shared.half_life)[cell]
@@ -569,10 +560,7 @@ def restored(stored: Stored, covariates: tuple[str, ...]) -> Format1Posterior:
     """Put a saved posterior together again."""
     parts: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in stored.state.items()}
     return Format1Posterior(
-        stats=stored.stats,
-        group=stored.group,
-        draws=stored.draws,
-        whole=stored.whole,
+        **stored.common,
         plug_in=stored.plug_in,
         shared=Shared(**{field.name: parts[field.name] for field in fields(Shared)}),
         effects=Effects(stored.panel.calendar, covariates, **{k: parts[k] for k in _OF_EFFECTS}),

@@ -14,7 +14,7 @@ import pandas as pd
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.core.posterior import Posterior, Stored
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.statistics import ItemStats, json_bytes
 from tsbhb_pymc.fitted.migrations import MIGRATIONS
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.priors import Prior
@@ -185,7 +185,7 @@ def _packed(name: str, values: np.ndarray) -> tuple[Any, np.ndarray]:
     if values.dtype.kind in "iuf":
         return "item", values
     texts = [None if pd.isna(value) else value for value in values.tolist()]
-    return f"{name}_json", np.frombuffer(json.dumps(texts).encode(), np.uint8)
+    return f"{name}_json", json_bytes(texts)
 
 
 def _unpacked(values: np.ndarray) -> np.ndarray:

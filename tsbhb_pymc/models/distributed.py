@@ -10,8 +10,9 @@ import pandas as pd
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.fitted import forecasts
+from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.messages import InputError, announce, require_extra
+from tsbhb_pymc.messages import InputError, announce, require_extra, warn
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import Names, SparsePanel, spread
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -266,12 +267,13 @@ def forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> Any:
             trace={},
         )
 
+    meta = _forecast(some(0, 1), h, columns).iloc[:0]
+    # Workers cannot warn the user, so the next period is judged here.
+    warn(far_too_high(record, forecasts.summary(record, forecasts.future(record, 1, None), [])[0]))
     step = max(ROWS_A_PARTITION // h, 1)
     task = dask.delayed(_forecast)
     parts = [
         task(dask.delayed(some(first, step), traverse=False), h, columns)
         for first in range(0, latest.n_items, step)
     ]
-    return frames.from_delayed(
-        parts, meta=_forecast(some(0, 1), h, columns).iloc[:0], verify_meta=False
-    )
+    return frames.from_delayed(parts, meta=meta, verify_meta=False)

@@ -223,10 +223,7 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
 def restore(model: OwnModel, stored: Stored) -> Posterior:
     """Put a saved posterior together again."""
     return ItemDraws(
-        stats=stored.stats,
-        group=stored.group,
-        draws=stored.draws,
-        whole=stored.whole,
+        **stored.common,
         state=stored.state,
         ids=stored.panel.ids.to_numpy(),
     )

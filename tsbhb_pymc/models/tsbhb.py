@@ -243,10 +243,7 @@ def restore(model: TSBHB, stored: Stored) -> StaticPosterior:
         names, design = sampled_names(stored.draws), Design.restored(model.pooling, stored.state)
         hierarchy = ItemPriors.restored(names, design, stored.panel, stored.state)
     return StaticPosterior(
-        stats=stored.stats,
-        group=stored.group,
-        draws=stored.draws,
-        whole=stored.whole,
+        **stored.common,
         plug_in=stored.plug_in,
         sizes=_sizes(model),
         pool_occurrence=model.pool_occurrence,

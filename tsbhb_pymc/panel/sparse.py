@@ -194,6 +194,10 @@ class SparsePanel:
         """Give the ids in the type of the user's id column."""
         return self.ids.astype(self.id_dtype).rename(self.names.id)
 
+    def marked(self, items: np.ndarray) -> np.ndarray:
+        """Turn places of items, which may repeat, into a mask for `take`."""
+        return np.bincount(items, minlength=self.n_items) > 0
+
     def take(self, keep: np.ndarray) -> Self:
         """Keep the items that a boolean mask marks."""
         if keep.all():

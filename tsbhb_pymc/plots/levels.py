@@ -15,7 +15,6 @@ from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
 _MOST_LEVELS = 30
-_HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval
 
 
 def _by_level(fit: Fit, factor: str) -> pd.DataFrame:
@@ -63,7 +62,7 @@ def group_shrinkage(fit: Fit, factor: str | None = None) -> Figure:
     every = _by_level(fit, factor).sort_values("log_size_prior")
     shown = every.iloc[np.unique([*evenly(len(every), _MOST_LEVELS - 1), len(every) - 1])]
     figure, ((left, right),) = style.grid(1, 2, (9.6, 1.9 + 0.19 * len(shown)))
-    sides = _HALF_WIDTH * np.array([[-1], [1]])
+    sides = style.HALF_WIDTH * np.array([[-1], [1]])
 
     logit = special.logit(shown["p_prior"].to_numpy())
     ends = special.expit(logit + sides * shown["occurrence_sd"].to_numpy())

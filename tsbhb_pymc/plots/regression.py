@@ -4,13 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy import special
 
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
-_HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval
 _MOST_TICKS, _MOST_COVARIATES = 13, 30
 _PARTS = {"occurrence": "log odds of a sale", "size": "log size"}
 
@@ -67,7 +65,7 @@ def effects(fit: Fit) -> Figure:
     axes[0, 0].get_gridspec().set_height_ratios(np.array(heights) - 0.8)
     for (name, own), pair in zip(shown.items(), axes, strict=True):
         for (part, unit), ax in zip(_PARTS.items(), pair, strict=True):
-            mean, half = own[part], _HALF_WIDTH * own[f"{part}_sd"]
+            mean, half = own[part], style.HALF_WIDTH * own[f"{part}_sd"]
             if name == "season":
                 _season(ax, mean, half, unit)
             elif name == "memory":

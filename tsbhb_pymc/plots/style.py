@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy import special
 
 # Okabe and Ito's palette, which stays distinct with every common colour blindness.
 BLUE, ORANGE, GREEN, PINK, SKY, RED = (
@@ -26,6 +27,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED = (
 INK, GREY, PALE = "#222222", "#8A8A8A", "#DADADA"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 MARKERS = "os^DvP"
+HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval, in standard deviations
 _MOST_POINTS = 1500  # in each group
 _detached = ContextVar("detached", default=False)
 

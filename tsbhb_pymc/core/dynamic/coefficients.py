@@ -10,6 +10,7 @@ from scipy import special
 from tsbhb_pymc.core import sinh_arcsinh
 from tsbhb_pymc.core.dynamic.terms import PARTS, Label, Terms
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.statistics import json_bytes
 
 # No mean forecast is more than this many times the item's largest sale.
 _MOST_TIMES_LARGEST = 3
@@ -100,7 +101,7 @@ class Coefficients:
     def state(self) -> dict[str, np.ndarray]:
         """Everything as arrays, for saving."""
         found = {name: getattr(self, name) for name in _ARRAYS}
-        found["labels"] = np.frombuffer(json.dumps(self.labels).encode(), np.uint8)
+        found["labels"] = json_bytes(self.labels)
         found["limits"] = np.array([self.top, self.reach])
         return {f"regression_{name}": x for name, x in found.items()}
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.statistics import json_bytes, ratio
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -122,7 +122,7 @@ class Covariates:
     @property
     def state(self) -> np.ndarray:
         """The bytes of their JSON, for saving."""
-        return np.frombuffer(json.dumps([self.columns, self.known]).encode(), np.uint8)
+        return json_bytes([self.columns, self.known])
 
     @classmethod
     def restored(cls, state: np.ndarray) -> "Covariates":

@@ -89,17 +89,10 @@ class OneStep:
         """The number of draws."""
         return len(self.draw)
 
-    def observed(self, items: np.ndarray) -> tuple[Targets, np.ndarray, np.ndarray]:
-        """List these items' observed periods, with their demand and their place in `items`."""
-        keep = np.bincount(items, minlength=self.history.n_items) > 0
-        item, period, demand = self.history.take(keep).cells()
-        seen, order = ~np.isnan(demand), np.argsort(items)
-        return Targets(items[order][item], period)[seen], demand[seen], order[item[seen]]
-
     def chance_and_size(self, targets: Targets) -> tuple[np.ndarray, SinhArcsinh]:
         """Run the targets' items through their history again."""
         setting, period = self.setting, targets.period
-        keep = np.bincount(targets.item, minlength=self.history.n_items) > 0
+        keep = self.history.marked(targets.item)
         part, item = self.history.take(keep), (np.cumsum(keep) - 1)[targets.item]
         x, position = setting.covariates.by_cell(part), setting.shared.position(period)
         memory = self.memory.take(np.flatnonzero(keep)).forgotten()

@@ -31,6 +31,7 @@ from tsbhb_pymc.core.posterior import (
     by_chance,
     chunks,
     evenly,
+    observed_periods,
 )
 from tsbhb_pymc.core.predictive import Predictive, whole_units
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
@@ -214,7 +215,7 @@ class DynamicPosterior:
         past, n = self.looking_back(history), self.stats.n[items]
         rate, centre, variance = np.zeros((3, past.n_draws, len(items)))
         for some in chunks(len(items), past.n_draws * int(n.mean() + 1)):
-            targets, _, place = past.observed(items[some])
+            targets, _, place = observed_periods(history, items[some])
             p, size = past.chance_and_size(targets)
             ends = [size.at_score(z) for z in (-1, 1)]
             for i, (chance, low, high) in enumerate(zip(p, *ends, strict=True)):
@@ -244,7 +245,7 @@ class DynamicPosterior:
         limits.check_rows(int(n.sum()) * self.n_draws, "The dynamic model's log likelihood")
         total = np.zeros((len(items), self.n_draws))
         for some in chunks(len(items), self.n_draws * int(n.mean() + 1) // 4):
-            targets, y, place = past.observed(items[some])
+            targets, y, place = observed_periods(history, items[some])
             p, size = past.chance_and_size(targets)
             np.add.at(total[some], place, Predictive(p, p, size, self.whole).log_density(y).T)
         return total.T
