@@ -30,13 +30,19 @@ class MissingExtraError(TsbhbError, ImportError):
 
 
 class FitWarning(UserWarning):
-    """A fit finished, but there is a reason to distrust it."""
+    """A table was read or a fit finished, but there is a reason to distrust the result."""
+
+
+class Doubt(str):
+    """A notice of something that may well not be meant, which is therefore a warning."""
 
 
 def announce(notices: Iterable[str]) -> None:
-    """Log what was guessed, dropped or filled."""
-    if not _muted.get():
-        for notice in notices:
+    """Log what was guessed, dropped or filled, and warn of each `Doubt`."""
+    for notice in () if _muted.get() else notices:
+        if isinstance(notice, Doubt):
+            warn([str(notice)])
+        else:
             logger.warning(notice)
 
 

@@ -158,3 +158,12 @@ def test_mistakes(simulation, monkeypatch):
     monkeypatch.setitem(sys.modules, "statsforecast.models", None)
     with pytest.raises(ImportError, match=r'pip install ".\[baselines\]"'):
         tb.backtest("TSB", simulation.panel, 5)
+
+
+@pytest.mark.baselines
+def test_any_statsforecast_model_with_intervals_is_scored_on_them(simulation):
+    from statsforecast.models import CrostonClassic, HistoricAverage, SeasonalNaive
+
+    models = [HistoricAverage(), SeasonalNaive(7), CrostonClassic()]
+    scores = tb.backtest(models, simulation.panel, 5).scores
+    assert scores["pinball"].notna().tolist() == [True, True, False]

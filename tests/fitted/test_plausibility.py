@@ -4,6 +4,8 @@ import pytest
 
 import tsbhb_pymc as tb
 from tests.builders import long
+from tsbhb_pymc.fitted.plausibility import far_too_high
+from tsbhb_pymc.models.fit import record_of
 
 DEMAND = np.random.default_rng(0).poisson(100, (12, 60)) * (np.arange(60) % 2)
 
@@ -46,3 +48,13 @@ def test_a_lazy_forecast_warns_too():
     frame = dd.from_pandas(long(dict(enumerate(np.maximum(DEMAND, 0.001)))), npartitions=2)
     with pytest.warns(tb.FitWarning, match="far above any sale"):
         tb.TSBHB().fit(frame).forecast(1)
+
+
+def test_any_mean_above_the_sales_is_named_where_tiny_numbers_abound():
+    tiny, plain = (
+        record_of(tb.TSBHB().fit(long(dict(enumerate(x)))))
+        for x in (np.maximum(DEMAND, 0.001), DEMAND)
+    )
+    mean = 1.2 * DEMAND.max(axis=1)
+    assert "from 0.001" in far_too_high(tiny, mean)[0]
+    assert far_too_high(plain, mean) == far_too_high(tiny, mean / 2) == []

@@ -114,3 +114,27 @@ def test_nuts_saving_and_what_needs_the_history(client, history, tmp_path):
         loaded.fitted_values()
     with pytest.raises(tb.InputError, match=r"call \.compute\(\)"):
         tb.TSBHB(calibrate=True).fit(frame)
+
+
+def test_attributes_are_typed_by_the_whole_column(history):
+    labels = np.array(["1.50", "2.0", "X"])[history["unique_id"].factorize()[0] // 59]
+    frame = history.assign(bin=labels, rate=np.where(labels == "X", "3", labels))
+    model = tb.TSBHB(tb.Hierarchy("bin", predictors="rate"))
+    assert_same(model.fit(dd.from_pandas(frame, 40)), model.fit(frame))
+
+
+def test_closed_days_and_a_summed_log_are_settled_across_partitions(history, log):
+    open_ = history[(history["ds"].dt.dayofweek < 6) & (history["ds"].dt.day != 10)]
+    for frame, options in [(open_, {}), (open_.drop(open_.index[5]), {}), (log, {"freq": "MS"})]:
+        lazy = dd.from_pandas(frame.iloc[:-9], 5)
+        assert_same(
+            *(tb.TSBHB().fit(tb.Panel.from_frame(f, **options)) for f in (lazy, frame.iloc[:-9]))
+        )
+
+
+def test_a_forecast_of_categorical_ids_can_be_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(distributed, "ROWS_A_PARTITION", 150)
+    frame = tb.datasets.simulate(400, 6, random_seed=0).panel.to_frame()
+    lazy = dd.from_pandas(frame.astype({"unique_id": "category"}), 3)
+    tb.TSBHB().fit(lazy).forecast(1).to_parquet(tmp_path / "out")
+    assert set(pd.read_parquet(tmp_path / "out")["unique_id"]) == set(frame["unique_id"])

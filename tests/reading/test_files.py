@@ -41,3 +41,24 @@ def test_no_file(tmp_path):
 def test_real_files_need_no_options(data_folder, name, n_items, freq):
     panel = tb.read_panel(data_folder / name)
     assert (panel.n_items, panel.freq) == (n_items, freq)
+
+
+def test_a_folder_of_parquet_files(tmp_path):
+    long(SERIES).to_parquet(tmp_path / "sales", partition_cols=["unique_id"], index=False)
+    (tmp_path / "sales" / "_SUCCESS").touch()
+    assert histories(tb.read_panel(tmp_path / "sales")) == SERIES
+    long(SERIES).assign(other=1).to_parquet(tmp_path / "sales" / "other.parquet")
+    with pytest.raises(tb.InputError, match="differ in the columns 'other'"):
+        tb.read_panel(tmp_path / "sales")
+
+
+@pytest.mark.parametrize("n_periods", [3, 60])
+def test_the_decimal_mark_holds_at_any_width(n_periods):
+    text = f"sku,{','.join(f'd_{t}' for t in range(n_periods))}\nA{',1.200' * n_periods}"
+    assert histories(tb.read_panel(io.StringIO(text), decimal=",")) == {"A": [1200] * n_periods}
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_unnamed_column_of_numbers_raises_no_warning_of_pandas(tmp_path):
+    long(SERIES).to_excel(tmp_path / "sales.xlsx", engine="xlsxwriter")
+    assert histories(tb.read_panel(tmp_path / "sales.xlsx")) == SERIES

@@ -252,7 +252,6 @@ MONDAYS = ["01-01", "01-08", "01-16", "01-22", "01-29", "02-05"]  # one moved fo
         ("sku,date,qty|A,2024-01,1|A,2024-02,1|A,Q1 2024,2", "another length"),
         ("sku,date,qty|" + "|".join(f"A,2024-{day},1" for day in MONDAYS), "about 7 days apart"),
         ("sku,date,qty|A,2024-11-01,1|A,2024-12-01,1|A,13/01/2024,1", "swapped"),
-        ("date,P100,P101|2024-01-01,1,2", "Transpose"),
         ('sku,note,date,qty|A,"5 in,2024-01-01,1|B,"6 in,2024-01-01,3', "Check its quotes"),
     ],
 )

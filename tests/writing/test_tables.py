@@ -1,10 +1,11 @@
+import io
 import zipfile
 
 import pandas as pd
 import pytest
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.writing.destination import check_destination
+from tsbhb_pymc.writing.destination import atomic, check_destination
 from tsbhb_pymc.writing.tables import write_table
 
 IDS = ["=1+1", "+x", "@SUM(A1)", "-2", " =2", "{=1}", "<r>a</r>", "http://localhost", "007"]
@@ -46,3 +47,23 @@ def test_an_input_is_known_under_another_name(tmp_path, link):
     getattr(tmp_path / "out.csv", link)(tmp_path / "in.csv")
     with pytest.raises(tb.InputError, match="is an input file"):
         check_destination(tmp_path / "out.csv", tmp_path / "in.csv")
+
+
+def test_standard_output_leaves_line_ends_to_the_stream(monkeypatch):
+    windows = io.TextIOWrapper(io.BytesIO(), newline="\r\n", write_through=True)
+    monkeypatch.setattr("os.linesep", "\r\n")
+    monkeypatch.setattr("sys.stdout", windows)
+    write_table(pd.DataFrame({"a": [1]}), None)
+    assert windows.buffer.getvalue() == b"a\r\n1\r\n"
+
+
+def test_a_gzip_file_records_its_own_name(tmp_path):
+    write_table(pd.DataFrame({"a": [1]}), tmp_path / "out.csv.gz")
+    assert (tmp_path / "out.csv.gz").read_bytes()[10:18] == b"out.csv\0"
+    assert pd.read_csv(tmp_path / "out.csv.gz")["a"].tolist() == [1]
+
+
+def test_the_draft_of_a_private_file_is_private(tmp_path):
+    (tmp_path / "out.csv").touch(0o600)
+    with atomic(tmp_path / "out.csv") as draft:
+        assert draft.stat().st_mode & 0o777 == 0o600

@@ -28,6 +28,7 @@ from tsbhb_pymc.writing.destination import check_destination
 from tsbhb_pymc.writing.tables import table_format, write_table
 
 Arguments = argparse.Namespace
+_INPUTS = ["file", "test", "future", "forecasts", "new_items", "attributes", "in_stock"]
 
 
 def _given(args: Arguments, names: Iterable[str]) -> dict[str, Any]:
@@ -162,7 +163,7 @@ def _check_output(args: Arguments) -> None:
     """Refuse a bad destination before the work, not after it."""
     if getattr(args, "output", None) == "-" and args.writes_table:
         args.output = None
-    taken = list(_given(args, ["file", "test", "future", "forecasts", "new_items"]).values())
+    taken = list(_given(args, _INPUTS).values())
     if "-" in taken:  # standard input may be redirected from the very file
         taken.append("/dev/stdin")
     for path in _given(args, ["output", "save_forecasts"]).values():

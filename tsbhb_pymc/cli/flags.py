@@ -10,7 +10,7 @@ from tsbhb_pymc.evaluation.baselines import NAMES
 from tsbhb_pymc.version import __version__
 
 READING_FLAGS: dict[str, dict[str, Any]] = {
-    "id_col": {"metavar": "NAME", "help": "the item column, if it is not recognised"},
+    "id_col": {"metavar": "NAME", "action": "append", "help": "the item column; repeat for a key"},
     "time_col": {"metavar": "NAME", "help": "the date column"},
     "target_col": {"metavar": "NAME", "help": "the quantity column"},
     "freq": {"help": "sum to this frequency: D, B, W, MS, QS, ... (default: inferred)"},
@@ -21,6 +21,10 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
     "decimal": {"choices": [".", ","], "metavar": "MARK", "help": "the decimal mark, . or ,"},
     "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
     "encoding": {"metavar": "NAME", "help": "the code page, such as cp1251"},
+    "blanks": {"choices": ["unobserved", "zero"], "help": "empty cells (default: unobserved)"},
+    "count_lines": {"action": "store_const", "const": True, "help": "each line is one unit"},
+    "attributes": {"metavar": "FILE", "help": "a table with more columns for each item"},
+    "in_stock": {"metavar": "FILE", "help": "a table of when each item was in stock"},
 }
 MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "model": {"choices": ["static", "dynamic"], "help": "TSBHB (default) or DynamicTSBHB"},

@@ -1,7 +1,9 @@
 """What the command writes to standard error: progress, notices and errors."""
 
+import ast
 import logging
 import re
+import shlex
 import signal
 import sys
 import threading
@@ -18,7 +20,7 @@ _FLAGS = (
     "lead_time "
     "review_period "
     "service_level fill_rate holding_cost shortage_cost covariates season_length "
-    "hierarchy predictors new_items"
+    "hierarchy predictors new_items blanks count_lines attributes in_stock"
 )
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
     name: "--" + name.replace("_", "-") for name in _FLAGS.split()
@@ -26,11 +28,17 @@ _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
 SLOW_SECONDS = 1.0
 
 
+def _each_id_col(found: re.Match[str]) -> str:
+    return " ".join(f"--id-col {shlex.quote(name)}" for name in ast.literal_eval(found[1]))
+
+
 def in_flags(message: str) -> str:
     """Rewrite a message's Python keywords as flags, leaving quoted user text alone."""
     message = message.replace("dayfirst=True", "--dayfirst").replace(
         "dayfirst=False", "--monthfirst"
     )
+    message = message.replace("count_lines=True", "--count-lines")
+    message = re.sub(r"id_col=(\[(?:'[^']*'(?:, )?|\"[^\"]*\"(?:, )?)+\])", _each_id_col, message)
     flags = _RENAMED | {"dayfirst": "--dayfirst or --monthfirst"}
     names = "|".join(flags)
 

@@ -17,9 +17,10 @@ from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel.sparse import Names
 from tsbhb_pymc.paths import existing
 from tsbhb_pymc.reading.formats.files import read_table
-from tsbhb_pymc.reading.layout.columns import find_column
+from tsbhb_pymc.reading.layout.words import find_column
+from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import Panel, public
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.writing.destination import atomic
 
 ONLINE_RETAIL_URL = "https://archive.ics.uci.edu/static/public/352/online+retail.zip"

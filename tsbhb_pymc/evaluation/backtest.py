@@ -263,7 +263,9 @@ def named(
     names = [str(key) for key in models] if isinstance(models, Mapping) else [n for n, _ in entries]
     if not (taken := [*names, *others]):
         raise InputError("models is empty. Give at least one model.")
-    if clashes := {n for n in taken if [*taken, *panel.names, "cutoff"].count(n) > 1}:
+    if clashes := {
+        n for n in taken if [*taken, *{*panel.names, *panel.key}, "cutoff"].count(n) > 1
+    }:
         raise InputError(
             f"The name {listed(clashes)} is used twice. Set alias=, or give a mapping."
         )

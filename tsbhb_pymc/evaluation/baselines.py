@@ -114,13 +114,23 @@ def conformal(
     return Prediction(mean, {q: np.maximum(mean + offset, 0) for q, offset in offsets.items()})
 
 
+def _has_intervals(model: Any) -> bool:
+    """Ask a StatsForecast model for an interval, since nothing else tells whether it has any."""
+    if getattr(model, "prediction_intervals", None):
+        return True
+    length = 30 + 3 * int(np.max(getattr(model, "season_length", 1)))
+    y = np.random.default_rng(0).poisson(20, length).astype(float)
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return "lo-80" in model.new().forecast(y=y, h=1, level=[80])
+        except Exception:  # those that have none say so by a plain Exception
+            return False
+
+
 def resolve(spec: Any, season_length: int) -> tuple[str, Baseline]:
     """Turn a baseline's name, or a StatsForecast model, into a name and a forecaster."""
     if type(spec).__module__.startswith("statsforecast") or hasattr(spec, "predict_in_sample"):
-        has_intervals = type(spec).__name__.startswith("Auto") or getattr(
-            spec, "prediction_intervals", None
-        )
-        return str(spec), FromStatsForecast(spec, bool(has_intervals))
+        return str(spec), FromStatsForecast(spec, _has_intervals(spec))
     known = {name.lower(): name for name in NAMES} | {
         "crostonsba": "SBA",
         "croston": "CrostonClassic",

@@ -20,7 +20,8 @@ from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate, too_short_notice
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.options import Options
+from tsbhb_pymc.reading.rows.timeline import settle
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,8 @@ class Protocol:
         elif train_fraction is not None:
             raise InputError("Give either origin= or train_fraction=, and not both.")
         else:
-            given = pd.Series([origin], name="origin")
-            (last,), _ = Table(given.to_frame(), Options()).periods(Cells.of(given), panel.calendar)
+            given = Cells.of(pd.Series([origin], name="origin"))
+            (last,) = settle(given, Options(), [], panel.calendar).period
             train, test = panel.split_at(np.full(panel.n_items, last + 1), min_length)
             if h is not None:
                 test = test.window(test.start, test.start + arguments.whole_number("h", h))

@@ -113,7 +113,7 @@ def table(
     record: FitRecord, targets: Targets, columns: Columns, source: Forecaster | None = None
 ) -> pd.DataFrame:
     """Label the targets' forecasts with their ids and dates."""
-    if columns.alias in record.latest.names:
+    if columns.alias in (*record.latest.names, *record.latest.key):
         raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
     values = summary(record, targets, columns.quantiles, source)
     return record.latest.table(targets.item, targets.period, columns.label(values))
@@ -133,7 +133,7 @@ def fitted_values(record: FitRecord, columns: Columns) -> Any:
     history = record.history
     item, period, demand = history.cells()
     values = table(record, Targets(item, period), columns, record.posterior.looking_back(history))
-    values.insert(2, history.names.target, demand)
+    values.insert(len(history.id_columns) + 1, history.names.target, demand)
     return history.returned(values)
 
 
@@ -152,9 +152,10 @@ def sample(
     for rows in chunks(n_samples, len(targets)):
         draw = rng.integers(record.posterior.n_draws, size=len(paths[rows]))
         paths[rows] = record.posterior.paths(targets, draw, rng)
+    parts = {name: ("item", latest.attributes[name].to_numpy()) for name in latest.key}
     return xr.DataArray(
         paths.reshape(n_samples, latest.n_items, h),
-        {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},
+        parts | {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},
         ("sample", "item", "lead"),
         name=record.model.alias,
     )

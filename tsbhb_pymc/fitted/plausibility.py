@@ -7,6 +7,7 @@ from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 
 _FAR = 5  # times the largest sale
+_WILD = 2  # a spread of an item's log sizes, beyond which any mean above its sales is suspect
 _WIDE_RANGE = 1000
 _FEW_SALES = 3
 
@@ -27,7 +28,8 @@ def far_too_high(record: FitRecord, mean: np.ndarray) -> list[str]:
     """Name the items whose `mean` lies far above anything that they have sold, and say why."""
     stats = record.posterior.stats
     # An item that never sold is measured against the items that did.
-    items = np.flatnonzero(mean > _FAR * np.where(stats.m > 0, stats.mean, stats.mean.max()))
+    far = np.where(stats.log_ss > _WILD**2 * stats.m, 1, _FAR)
+    items = np.flatnonzero(mean > far * np.where(stats.m > 0, stats.mean, stats.mean.max()))
     if not len(items):
         return []
     sellers = np.flatnonzero(stats.m > 0)
@@ -35,7 +37,8 @@ def far_too_high(record: FitRecord, mean: np.ndarray) -> list[str]:
     low[sellers], high[sellers] = _extremes(record, sellers)
     smallest, largest = np.nanmin(low, initial=np.inf), np.nanmax(high, initial=1e-300)
     times = mean / np.nan_to_num(high, nan=largest)
-    items = items[np.argsort(-times[items])][: (times[items] > _FAR).sum()]
+    items = items[times[items] > far[items]]
+    items = items[np.argsort(-times[items])]
     if not len(items):
         return []
     worst = items[0]

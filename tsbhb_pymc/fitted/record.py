@@ -1,19 +1,18 @@
 """`FitRecord`: what a fit knows, as plain data."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 
 from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.posterior import Posterior
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.labels import ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
 
 
@@ -95,8 +94,7 @@ def find_items(record: FitRecord, items: Any) -> np.ndarray:
     known = record.latest.ids
     if isinstance(items, str) and items == "all" and items not in known:
         return np.arange(len(known))
-    several = isinstance(items, Iterable) and not isinstance(items, str)
-    ids = ids_like(known, pd.Index(list(items) if several else [items]).unique())
+    ids = ids_like(known, listed_ids(record.latest, items).unique())
     places = known.get_indexer(ids)
     if (places < 0).any() or not len(places):
         raise InputError(

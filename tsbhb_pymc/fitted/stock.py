@@ -51,7 +51,7 @@ def lead_times(panel: SparsePanel, given: Any) -> np.ndarray:
     if isinstance(given, str) and panel.calendar.unit != "integer":
         header = str(attribute(panel, given, "lead_time").name)
         unit = re.search("day|week|month|quarter|year", header.lower())
-        if unit and unit[0] != noun.removeprefix("business "):
+        if unit and unit[0] != noun.removeprefix("business ").removeprefix("fiscal "):
             raise InputError(
                 f"{header!r} is in {unit[0]}s, but a period is a {noun}. Convert it, or "
                 f"change freq=."

@@ -19,6 +19,7 @@ from tsbhb_pymc.fitted.migrations import MIGRATIONS
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError, announce
+from tsbhb_pymc.panel import keys
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
 from tsbhb_pymc.paths import existing
@@ -183,13 +184,20 @@ def _own_dimensions(name: str, values: np.ndarray) -> tuple[list[str], np.ndarra
 def _packed(name: str, values: np.ndarray) -> tuple[Any, np.ndarray]:
     """Keep numbers as they are, and text as the bytes of a JSON list, which can hold any."""
     if values.dtype.kind in "iuf":
-        return "item", values
-    texts = [None if pd.isna(value) else value for value in values.tolist()]
+        return "item", values.astype(np.uint16) if values.dtype == np.uint8 else values
+    try:
+        texts = [x if isinstance(x, str) else keys.to_json(x) for x in values.tolist()]
+    except TypeError as error:
+        raise InputError(
+            f"A saved fit cannot hold ids of the type {error}. Turn them into text, and fit again."
+        ) from error
     return f"{name}_json", json_bytes(texts)
 
 
 def _unpacked(values: np.ndarray) -> np.ndarray:
-    return np.array(json.loads(values.tobytes()), object) if values.dtype == np.uint8 else values
+    if values.dtype != np.uint8:
+        return values
+    return np.fromiter(json.loads(values.tobytes(), object_hook=keys.from_json), object)
 
 
 def _panel_groups(panel: SparsePanel) -> dict[str, Variables]:
@@ -197,7 +205,10 @@ def _panel_groups(panel: SparsePanel) -> dict[str, Variables]:
         f"attribute_{i}": column for i, (_, column) in enumerate(panel.attributes.items())
     }
     return {
-        "items": {name: _packed(name, column.to_numpy()) for name, column in labels.items()}
+        "items": {
+            name: _packed(name, column.to_numpy(object if column.dtype.kind == "M" else None))
+            for name, column in labels.items()
+        }
         | {"start": ("item", panel.start), "stop": ("item", panel.stop)},
         "history": {name: ("line", getattr(panel, name)) for name in ("item", "period", "value")}
         | {f"covariate_{i}": ("cell", x) for i, x in enumerate(panel.covariates.values())},
@@ -212,6 +223,8 @@ def _panel_metadata(panel: SparsePanel) -> dict[str, Any]:
         "covariates": list(panel.covariates),
         "categories": panel.categories,
         "id_dtype": panel.id_dtype,
+        "key": panel.key,
+        "id_schema": panel.id_schema,
         "end": panel.end,
         "notices": panel.notices,
         "library": panel.library,
@@ -241,6 +254,8 @@ def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -
         categories={name: tuple(labels) for name, labels in metadata["categories"].items()},
         names=Names(*metadata["names"]),
         id_dtype=metadata["id_dtype"],
+        key=metadata.get("key", {}),
+        id_schema=metadata.get("id_schema", ""),
         end=metadata["end"],
         notices=tuple(metadata["notices"]),
         library=_library(metadata["library"]),

@@ -1,6 +1,6 @@
 """Advancing a fit through later periods and new items."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from typing import Any
@@ -11,7 +11,7 @@ import pandas as pd
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import InputError, announce, counted, listed
-from tsbhb_pymc.panel.labels import as_text, attribute, ids_like
+from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.continuation import continuation, with_new_items
 from tsbhb_pymc.reading.side_tables import item_table
@@ -56,12 +56,11 @@ def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) 
 
 def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict[Any, str]]:
     """Read ids, or a mapping from id to group, as attributes and as the groups that it names."""
-    if isinstance(new_items, str) or not isinstance(new_items, Iterable):
-        new_items = [new_items]
-    given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(new_items)
-    ids = ids_like(record.latest.ids, pd.Index(list(given)))
+    latest, own = record.latest, listed_ids(record.latest, new_items).unique()
+    given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(own)
+    ids = ids_like(latest.ids, own)
     labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
-    attributes = pd.DataFrame(index=ids)
+    attributes = pd.DataFrame({latest.names.id: own} if len(latest.key) == 1 else {}, ids)
     if not (labels and record.posterior.design):
         return attributes, labels
     factors = record.posterior.design.hierarchy.factors

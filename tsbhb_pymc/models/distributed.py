@@ -1,5 +1,6 @@
 """Fitting a Dask DataFrame: workers reduce it to item statistics, and the client fits those."""
 
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,16 +13,25 @@ from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.fitted import forecasts
 from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.messages import InputError, announce, require_extra, warn
-from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import Names, SparsePanel, spread
+from tsbhb_pymc.messages import Doubt, InputError, announce, require_extra, warn
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.layout.columns import Layout, year_column
+from tsbhb_pymc.reading.layout.columns import Layout
+from tsbhb_pymc.reading.layout.filler import keep_actuals
+from tsbhb_pymc.reading.layout.words import unit_column
+from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import DaskPanel
-from tsbhb_pymc.reading.rows.assembly import Lines, log_notice, returns_notice, skip_leading_blanks
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.rows import assembly
+from tsbhb_pymc.reading.rows.entries import spans
+from tsbhb_pymc.reading.rows.side_columns import encoded, side_columns
+from tsbhb_pymc.reading.rows.tables import Table
+from tsbhb_pymc.reading.rows.timeline import Coverage, Timeline, settle
+from tsbhb_pymc.reading.side_tables import with_attributes
 
 ROWS_A_PARTITION = 2_000_000
+_FIRST_ROWS = 20_000
+# An Index builds its hash table on first use, which fails if two threads do so at once.
+_LOOKING_UP = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,12 @@ class _Reduced:
     n_returns: int
     whole: bool
     categories: Mapping[str, tuple[str, ...]]
+    doubts: list[str]
+
+
+def _places(known: pd.Index, values: Any) -> np.ndarray:
+    with _LOOKING_UP:
+        return known.get_indexer(values)
 
 
 def _days(times: pd.Series) -> pd.Series:
@@ -57,53 +73,58 @@ def _without_history(panel: SparsePanel) -> tuple[SparsePanel, ItemStats]:
 
 @dataclass(frozen=True)
 class _Reader:
-    """How a worker reads a partition: its times are already settled, as period numbers."""
+    """How a worker reads a partition. The client has settled the `timeline` of all `times`."""
 
     layout: Layout
     options: Options
-    periods: pd.Series
+    times: pd.Index
+    timeline: Timeline
 
-    def table(self, frame: pd.DataFrame, without_returns: bool = False) -> Table:
-        layout, periods = self.layout, self.periods
-        numbered = frame.copy(deep=False)
-        numbered[layout.time] = periods.to_numpy()[
-            periods.index.get_indexer(_days(frame[layout.time]))
-        ]
-        named: dict[str, Any] = {
-            "id_col": layout.id,
-            "time_col": layout.time,
-            "target_col": layout.target,
-        }
-        table = Table(numbered, replace(self.options, **named, end="item", date_format=None))
-        if without_returns:
-            table.frame = numbered[~self.returned(frame)]
-        return table
+    def read(self, frame: pd.DataFrame) -> tuple[SparsePanel, Table]:
+        table = Table(frame, replace(self.options, end="item"))
+        table.frame = keep_actuals(frame, self.layout, table.notices)
+        entries = table.entries(self.layout, numbered=True)
+        own = self.timeline[_places(self.times, _days(entries.times.distinct.to_series()))]
+        return table.assembled(self.layout, entries, own, continuing=False, typed=False), table
 
     def returned(self, frame: pd.DataFrame) -> np.ndarray:
-        return Table(frame, self.options).numbers(frame[self.layout.target]) < 0
+        return _quantities(frame, self.layout, self.options) < 0
+
+
+def _quantities(frame: pd.DataFrame, layout: Layout, options: Options) -> np.ndarray:
+    if layout.target is None:
+        return np.ones(len(frame))
+    return Table(frame, options).numbers(frame[layout.target])
 
 
 def reduce_partition(frame: pd.DataFrame, reader: _Reader) -> _Reduced | None:
     """Reduce, on a worker, a partition that holds all lines of its items."""
     if frame.empty:
         return None
-    table, returned = reader.table(frame), reader.returned(frame)
-    panel = table.to_panel(Calendar("integer"))
+    (panel, table), returned = reader.read(frame), reader.returned(frame)
     as_history = _without_history(panel)
     as_log: tuple[SparsePanel, ItemStats] | None = as_history
     if returned.all() and reader.options.returns == "drop":
         as_log = None
     elif returned.any() and reader.options.returns == "drop":
-        as_log = _without_history(reader.table(frame, True).to_panel(Calendar("integer")))
-    categories = dict(panel.categories)
+        as_log = _without_history(reader.read(frame[~returned])[0])
     return _Reduced(
-        as_history, as_log, table.is_log, int(returned.sum()), is_whole(panel.value), categories
+        as_history=as_history,
+        as_log=as_log,
+        has_gaps=table.is_log,
+        n_returns=int(returned.sum()),
+        whole=is_whole(panel.value),
+        categories=dict(panel.categories),
+        doubts=[notice for notice in table.notices if isinstance(notice, Doubt)],
     )
 
 
-def _lengthened(panel: SparsePanel, stop: int) -> SparsePanel:
+def _lengthened(panel: SparsePanel, stop: int, closed: np.ndarray) -> SparsePanel:
     """Add zeros to each item up to `stop`. Covariates keep their last values."""
-    longer = replace(panel, stop=np.full(panel.n_items, stop))
+    stops = np.full(panel.n_items, stop)
+    lines = assembly.Lines(panel.item, panel.period, panel.value)
+    lines = lines.with_blanks(*assembly.closed_cells(closed, panel.stop, stops))
+    longer = replace(panel, stop=stops, item=lines.item, period=lines.period, value=lines.value)
     if not panel.covariates:
         return longer
     item, period = spread(longer.start, longer.length)
@@ -116,32 +137,29 @@ class _Histories:
     """How to read a partition's histories, now that the client knows what the table is."""
 
     reader: _Reader
-    calendar: Calendar
     without_returns: bool
     stop: int | None  # of every item, in a log
 
     def panel(self, frame: pd.DataFrame) -> SparsePanel | None:
-        table = self.reader.table(frame, self.without_returns)
-        if table.frame.empty:
+        if self.without_returns and not frame.empty:
+            frame = frame[~self.reader.returned(frame)]
+        if frame.empty:
             return None
-        panel = replace(table.to_panel(Calendar("integer")), calendar=self.calendar)
+        panel = _with_types(self.reader.read(frame)[0], self.reader.options)
         if self.stop is not None:
-            panel = _lengthened(panel, self.stop)
-        blanks = Lines(panel.item, panel.period, panel.value)[np.isnan(panel.value)]
-        if not len(blanks.item):
-            return panel
-        return panel.window(skip_leading_blanks(blanks, panel.start, panel.stop), panel.stop)
+            panel = _lengthened(panel, self.stop, self.reader.timeline.closed)
+        return assembly.without_leading_blanks(panel)
 
     def lines(self, frame: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
         if frame.empty:
             return frame
-        item, own = Table(frame, self.reader.options).items(frame[self.reader.layout.id])
-        return frame[own.isin(ids)[item]]
+        own = Table(frame, self.reader.options).items(list(self.reader.layout.key))
+        return frame[own.ids.isin(ids)[own.item]]
 
     def worked(self, frame: pd.DataFrame, work: Callable, ids: pd.Index, by_item: Mapping) -> Any:
         if (panel := self.panel(frame)) is None:
             return None
-        items = ids.get_indexer(panel.ids)
+        items = _places(ids, panel.ids)
         return items, work(panel, {name: x[items] for name, x in by_item.items()})
 
 
@@ -172,57 +190,91 @@ class Workers:
         return [r for r in dask.compute(*(task(part, *shared) for part in self.partitions)) if r]
 
 
-def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Workers]:
-    """Give a panel without its history, its statistics, whether it is whole, and its workers."""
-    dask = require_extra("dask", "dask")
-    frame, options = source.frame, source.options
-    utils = require_extra("dask.dataframe.utils", "dask")
-    table = Table(utils.meta_nonempty(utils.make_meta(frame)), options)
-    layout = table.layout()
-    if layout.periods or layout.id is None:
+def _with_types(panel: SparsePanel, options: Options) -> SparsePanel:
+    """Turn into numbers the attributes whose text is numbers for every item."""
+    texts = encoded(panel.attributes.drop(columns=list(panel.key)).select_dtypes(exclude="number"))
+    typed = side_columns(panel, texts, np.arange(panel.n_items), None, (options.decimal, "."))
+    return replace(panel, attributes=typed.attributes)
+
+
+def _extent(frame: pd.DataFrame, layout: Layout, options: Options, rank: pd.Series) -> tuple:
+    """Give a partition's rows, its zeros, and the ranks of each item's first and last time."""
+    if frame.empty:
+        return 0, 0, None
+    own = Table(frame, options).items(list(layout.key))
+    ranks = rank.to_numpy()[_places(rank.index, _days(frame[layout.time]))]
+    ends = pd.DataFrame(np.transpose(spans(own.item, ranks, len(own.ids))), own.ids)
+    return len(frame), int((_quantities(frame, layout, options) == 0).sum()), ends
+
+
+def _reader(source: DaskPanel, notices: list[str]) -> _Reader:
+    """Settle the layout from the first rows, and the calendar from all times."""
+    dask, frame, options = require_extra("dask", "dask"), source.frame, source.options
+    first = frame.partitions[0].map_partitions(pd.DataFrame.head, _FIRST_ROWS).compute()
+    if first.empty:
+        first = frame.map_partitions(pd.DataFrame.head, _FIRST_ROWS).compute()
+    layout = Table(first, options, notices=notices).layout()
+    if layout.periods or not layout.key:
         raise InputError("A Dask DataFrame needs item, date and quantity columns. Melt it first.")
     pieces = dask.compute(*map(dask.delayed(_distinct_times), frame[layout.time].to_delayed()))
     times = pd.concat(pieces).drop_duplicates()
-    if times.empty:
-        raise InputError("The table is empty. It needs at least one row of sales.")
-    if times.dtype.kind in "iuf" and times.max() <= 53 and (year := year_column(frame.columns)):
+    year = unit_column(frame.columns, "year")
+    if times.dtype.kind in "iuf" and times.max() <= 53 and year:
         raise InputError(f"Join {year!r} and {layout.time!r} into one column of dates first.")
-    zone = getattr(frame[layout.time].dtype, "tz", None)
-    local = (
-        times.dt.tz_localize(zone, ambiguous=np.ones(len(times), bool), nonexistent="shift_forward")
-        if zone
-        else times
-    )
-    cells = Cells.of(local)
-    period, calendar = table.periods(cells, None)
-    reader = _Reader(layout, options, pd.Series(period[cells.codes], pd.Index(times)))
+    local, earlier = times, np.ones(len(times), bool)
+    if zone := getattr(frame[layout.time].dtype, "tz", None):
+        local = times.dt.tz_localize(zone, ambiguous=earlier, nonexistent="shift_forward")
+    cells, index = Cells.of(local), pd.Index(times)
 
-    by_item = frame.shuffle(on=layout.id).to_delayed()
+    def coverage(rank: np.ndarray) -> Coverage:
+        task, ranks = dask.delayed(_extent), pd.Series(rank[cells.codes], index)
+        shared = [dask.delayed(x, traverse=False) for x in (layout, options, ranks)]
+        found = dask.compute(*(task(part, *shared) for part in frame.to_delayed()))
+        n_rows, n_zeros, ends = zip(*found, strict=True)
+        by_item = pd.concat(ends).groupby(level=0)
+        return Coverage.of(sum(n_rows), sum(n_zeros), by_item[0].min(), by_item[1].max())
+
+    timeline = settle(cells, options, notices, coverage=coverage)
+    return _Reader(layout, options, index, timeline[cells.codes])
+
+
+def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Workers]:
+    """Give a panel without its history, its statistics, whether it is whole, and its workers."""
+    dask, options, notices = require_extra("dask", "dask"), source.options, list[str]()
+    reader = _reader(source, notices)
+    calendar, closed = reader.timeline.calendar, reader.timeline.closed
+    by_item = source.frame.shuffle(on=list(reader.layout.key)).to_delayed()
     task, shared = dask.delayed(reduce_partition), dask.delayed(reader, traverse=False)
     found = [r for r in dask.compute(*(task(part, shared) for part in by_item)) if r]
+
     is_log = any(part.has_gaps for part in found)
     end = options.end or ("panel" if is_log else None)
+    last = int(reader.timeline.period.max()) + 1 if end == "panel" else None
     pairs = [r.as_log for r in found if r.as_log] if is_log else []
     panel, stats = _joined(pairs or [r.as_history for r in found])
-    if end == "panel":
-        stop = np.full(panel.n_items, period.max() + 1)
-        panel, stats = replace(panel, stop=stop), replace(stats, n=stats.n + stop - panel.stop)
+    if last is not None:
+        added = last - panel.stop - len(closed) + np.searchsorted(closed, panel.stop)
+        panel, stats = (
+            replace(panel, stop=np.full(panel.n_items, last)),
+            replace(stats, n=stats.n + added),
+        )
     if (n_returns := sum(part.n_returns for part in found)) and options.returns == "drop":
-        table.notices.append(returns_notice(n_returns))
-    if is_log:
-        table.notices.append(log_notice(options.end))
-    if options.freq is None:
-        table.notices.append(calendar.notice)
-    announce(table.notices)
-    names = Names(str(layout.id), str(layout.time), str(layout.target))
+        notices.append(assembly.returns_notice(n_returns))
+    notices += [assembly.log_notice(options.end)] * is_log + [calendar.notice] * (not options.freq)
+    notices += [assembly.closed_notice(closed, calendar)] if len(closed) else []
+    notices += next((part.doubts for part in found if part.doubts), [])
     panel = replace(
-        panel, calendar=calendar, names=names, end=end, library="dask", notices=tuple(table.notices)
+        _with_types(panel, options),
+        end=end,
+        library="dask",
+        notices=tuple(dict.fromkeys(notices)),
+        categories={name: labels for part in found for name, labels in part.categories.items()},
     )
-    categories = {name: labels for part in found for name, labels in part.categories.items()}
-    last = int(period.max()) + 1 if end == "panel" else None
-    histories = _Histories(reader, calendar, is_log and options.returns == "drop", last)
-    whole = all(part.whole for part in found)
-    return replace(panel, categories=categories), stats, whole, Workers(by_item, histories)
+    if source.attributes is not None:
+        panel = with_attributes(panel, source.attributes)
+    announce(panel.notices)
+    histories = _Histories(reader, is_log and options.returns == "drop", last)
+    return panel, stats, all(part.whole for part in found), Workers(by_item, histories)
 
 
 def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, ItemStats]:
@@ -245,8 +297,8 @@ def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, It
     return panel, ItemStats(**{name: gathered(stats, name) for name in vars(stats[0])})
 
 
-def _forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> pd.DataFrame:
-    return forecasts.table(record, forecasts.future(record, h, None), columns)
+def _forecast(record: FitRecord, h: int, columns: forecasts.Columns, types: dict) -> pd.DataFrame:
+    return forecasts.table(record, forecasts.future(record, h, None), columns).astype(types)
 
 
 def forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> Any:
@@ -267,13 +319,16 @@ def forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> Any:
             trace={},
         )
 
-    meta = _forecast(some(0, 1), h, columns).iloc[:0]
+    # Every partition has all categories, or the metadata would hold for none of them.
+    ids = latest.typed_ids().to_frame(index=False)
+    types = dict(ids.select_dtypes("category").dtypes)
+    meta = _forecast(some(0, 1), h, columns, types).iloc[:0]
     # Workers cannot warn the user, so the next period is judged here.
     warn(far_too_high(record, forecasts.summary(record, forecasts.future(record, 1, None), [])[0]))
     step = max(ROWS_A_PARTITION // h, 1)
-    task = dask.delayed(_forecast)
+    task, shared = dask.delayed(_forecast), dask.delayed(types, traverse=False)
     parts = [
-        task(dask.delayed(some(first, step), traverse=False), h, columns)
+        task(dask.delayed(some(first, step), traverse=False), h, columns, shared)
         for first in range(0, latest.n_items, step)
     ]
     return frames.from_delayed(parts, meta=meta, verify_meta=False)

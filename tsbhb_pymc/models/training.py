@@ -19,8 +19,8 @@ from tsbhb_pymc.messages import InputError, announce, warn
 from tsbhb_pymc.models import distributed
 from tsbhb_pymc.panel.frames import is_dask
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import DaskPanel, as_panel
-from tsbhb_pymc.reading.rows.tables import Options
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """Frames of other libraries, through Narwhals. Inside the package every frame is pandas'."""
 
-from collections.abc import Hashable
+import base64
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +31,7 @@ class Native:
     frame: pd.DataFrame
     library: str = "pandas"
     dates: tuple[Hashable, ...] = ()
+    schema: pa.Schema | None = None
 
     @classmethod
     def of(cls, frame: Any) -> "Native":
@@ -51,20 +53,49 @@ class Native:
                 f"Expected a Panel or a DataFrame, not a {type(frame).__name__}. For a file, "
                 f"use read_panel."
             )
+        for name, dtype in found.schema.items():
+            if dtype == nw.Object:  # which Arrow would turn into memory addresses
+                texts = [None if x is None else str(x) for x in found[name].to_list()]
+                column = nw.new_series(name, texts, nw.String, backend=found.implementation)
+                found = found.with_columns(column)
         table = found.to_arrow()
         dates = tuple(field.name for field in table.schema if pa.types.is_date(field.type))
-        return cls(from_arrow(table), found.implementation.value, dates)
+        return cls(from_arrow(table), found.implementation.value, dates, table.schema)
+
+    def types_of(self, columns: Iterable[Hashable]) -> str:
+        """Write these columns' Arrow types as text, for `in_library`."""
+        if self.schema is None:
+            return ""
+        own = pa.schema([field for field in self.schema if field.name in columns])
+        return base64.b64encode(own.serialize()).decode()
 
 
-def in_library(frame: pd.DataFrame, library: str, date_columns: list[str]) -> Any:
+def _as_typed(table: pa.Table, field: pa.Field) -> pa.Table:
+    """Give an id column the user's own type, unless it has new ids that the type cannot hold."""
+    column = table[field.name]
+    if enum := (field.metadata or {}).get(b"_PL_ENUM_VALUES2"):  # polars' "<length>;<label>..."
+        labels = column.cast(pa.string()).unique().to_pylist()
+        if not all(b"%d;%b" % (len(x.encode()), x.encode()) in enum for x in labels):
+            return table
+    try:
+        column = column.cast(field.type)
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+        return table
+    return table.set_column(table.column_names.index(field.name), field, column)
+
+
+def in_library(frame: pd.DataFrame, library: str, date_columns: list[str], types: str) -> Any:
     """Return a table in the user's library. There, a named index becomes a column."""
     if library not in ("polars", "pyarrow"):
         return frame
     import narwhals as nw
 
     table = pa.Table.from_pandas(
-        frame.reset_index(drop=frame.index.name is None), preserve_index=False
+        frame.reset_index(drop=not any(frame.index.names)), preserve_index=False
     )
+    for field in pa.ipc.read_schema(pa.py_buffer(base64.b64decode(types))) if types else ():
+        if field.name in table.column_names:
+            table = _as_typed(table, field)
     found = nw.from_arrow(
         table.replace_schema_metadata(), backend="polars" if library == "polars" else "pyarrow"
     )

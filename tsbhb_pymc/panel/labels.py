@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
+from typing import Any
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel import keys
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 _PLAIN_LABELS = dict.fromkeys(["", "none", "na", "n/a", "nan", "null", "false", "no", "n"], 0.0)
@@ -16,7 +19,9 @@ _PLAIN_LABELS |= dict.fromkeys(["true", "yes", "y"], 1.0)
 
 
 def as_text(value: object) -> str:
-    """Write a label as text. A spreadsheet's 7.0 was typed as 7."""
+    """Write a label as text. A spreadsheet's 7.0 was typed as 7, and a tuple is a key's parts."""
+    if isinstance(value, tuple):
+        return keys.joined(map(as_text, value))
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
@@ -70,3 +75,12 @@ def ids_like(known: pd.Index, ids: pd.Index) -> pd.Index:
             "Use one type of id throughout."
         )
     return numbers
+
+
+def listed_ids(panel: SparsePanel, items: Any) -> pd.Index:
+    """Read one id or several. Where ids have parts, a tuple may be one."""
+    one = isinstance(items, str | bytes) or not isinstance(items, Iterable)
+    if isinstance(items, tuple) and panel.key:
+        one = len(items) == len(panel.key) > 1 or as_text(items) in panel.ids
+        one = one and not any(isinstance(part, tuple) for part in items)
+    return pd.Index([items] if one else list(items), tupleize_cols=False)

@@ -64,6 +64,9 @@ class SparsePanel:
     categories: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     names: Names = field(default_factory=Names)
     id_dtype: str = "object"
+    # Where `ids` only stand for the user's own: the attributes that hold those, with their types.
+    key: Mapping[str, str] = field(default_factory=dict)
+    id_schema: str = ""  # the id columns' types in a polars or Arrow frame
     # "panel" for a log, "item" for own ends, None while no gap has told which.
     end: str | None = None
     notices: tuple[str, ...] = ()
@@ -93,9 +96,10 @@ class SparsePanel:
         first, last = (self.calendar.describe(t) for t in (self.start.min(), self.stop.max() - 1))
         blank = int(np.isnan(self.value).sum())
         share = (len(self.value) - blank) / max(self.length.sum() - blank, 1)
+        units = f"{np.nansum(self.value):,.3f}".rstrip("0").rstrip(".")
         return (
             f"Panel of {counted(self.n_items, 'item')} by {self.calendar.noun}, {first} to {last}; "
-            f"{share:.1%} of periods have a sale"
+            f"{share:.1%} of periods have a sale, {units} units in all"
         )
 
     def to_frame(self, *, original_names: bool = False) -> Any:
@@ -109,12 +113,14 @@ class SparsePanel:
         Returns
         -------
         DataFrame
-            ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any numeric covariates.
+            ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any numeric covariates. A key
+            of several columns is joined by slashes.
         """
         names = self.names if original_names else Names()
         item, period, value = self.cells()
         numeric = {k: x for k, x in self.covariates.items() if k not in self.categories}
-        return self.returned(self.table(item, period, {names.target: value, **numeric}, names))
+        columns = {names.target: value, **numeric}
+        return self.returned(self.table(item, period, columns, plain=not original_names))
 
     def split(
         self, h: int | None = None, *, train_fraction: float | None = None, min_length: int = 1
@@ -177,22 +183,37 @@ class SparsePanel:
         """Locate (item, period) pairs in the order of `cells`."""
         return (np.cumsum(self.length) - self.stop)[item] + period
 
+    @property
+    def id_columns(self) -> list[str]:
+        """The user's names of the id columns."""
+        return list(self.key) or [self.names.id]
+
     def table(
-        self, item: np.ndarray, period: np.ndarray, columns: Mapping, names: Names | None = None
+        self, item: np.ndarray, period: np.ndarray, columns: Mapping, plain: bool = False
     ) -> pd.DataFrame:
-        """Label columns of values with ids and dates of the user's types."""
-        names = names or self.names
-        keys = {names.id: self.typed_ids().take(item), names.time: self.calendar.labels(period)}
+        """Label values with ids and dates of the user's types, perhaps under the `plain` names."""
+        names = Names() if plain else self.names
+        ids = self.ids if plain and len(self.key) > 1 else self.typed_ids()
+        keys = {
+            name: ids.get_level_values(level).take(item)
+            for level, name in enumerate([names.id] if plain else self.id_columns)
+        }
+        keys[names.time] = self.calendar.labels(period)
         return pd.DataFrame(keys | dict(columns), copy=False)
 
     def returned(self, table: pd.DataFrame) -> Any:
         """Hand a table back in the library of the user's frame."""
         dates = [self.names.time, Names().time, "cutoff"] * (self.calendar.style == "date")
-        return in_library(table, self.library, list(dict.fromkeys(dates)))
+        return in_library(table, self.library, list(dict.fromkeys(dates)), self.id_schema)
 
     def typed_ids(self) -> pd.Index:
-        """Give the ids in the type of the user's id column."""
-        return self.ids.astype(self.id_dtype).rename(self.names.id)
+        """Give the ids as the user has them. Those of several columns are a MultiIndex."""
+        if not self.key:
+            return self.ids.astype(self.id_dtype).rename(self.names.id)
+        parts = [self.attributes[name].astype(dtype) for name, dtype in self.key.items()]
+        if len(parts) > 1:
+            return pd.MultiIndex.from_arrays(parts)
+        return pd.Index(parts[0], tupleize_cols=False)
 
     def marked(self, items: np.ndarray) -> np.ndarray:
         """Turn places of items, which may repeat, into a mask for `take`."""

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.labels import ids_like, simplified
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
-from tsbhb_pymc.reading.panels import frame_table
+from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.panel import keys, limits
+from tsbhb_pymc.panel.labels import as_text, ids_like, simplified
+from tsbhb_pymc.panel.sparse import Names, SparsePanel, spread
+from tsbhb_pymc.reading.formats.frames import frame_table
+from tsbhb_pymc.reading.options import Options
+from tsbhb_pymc.reading.panels import in_memory
 from tsbhb_pymc.reading.rows.assembly import Lines
 from tsbhb_pymc.reading.rows.side_columns import with_constants
-from tsbhb_pymc.reading.rows.tables import Options
 
 
 def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
@@ -30,12 +31,26 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
         frame = replace(rows, library="pandas").to_frame()
         if rows.end == "panel":  # its zeros were filled in on another calendar
             frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
-        return replace(on_calendar(earlier, frame), attributes=rows.attributes)
-    table = frame_table(rows, Options())
-    item, time, target = (name if name in table.frame.columns else None for name in earlier.names)
+        return replace(on_calendar(replace(earlier, reading={}), frame), attributes=rows.attributes)
+    table = frame_table(in_memory(rows), Options())
+    columns, reading = table.frame.columns, dict(earlier.reading)
+    _, time, target = (name if name in columns else None for name in earlier.names)
+    key = earlier.id_columns if set(earlier.id_columns) <= set(columns) else None
+    if key is None and len(earlier.key) > 1 and Names().id not in columns:
+        raise InputError(f"The rows need the id columns {listed(earlier.key)}.")
+    if target is not None:  # as `to_frame` writes what was counted
+        reading["count_lines"] = False
     # Its own ends are right for now: `continuation` extends them if the whole is a log.
-    table.options = Options(item, time, target, end=earlier.end and "item", **earlier.reading)
+    table.options = Options(
+        id_col=key, time_col=time, target_col=target, end=earlier.end and "item", **reading
+    )
     return table.to_panel(earlier.calendar)
+
+
+def _gap(earlier: SparsePanel, later: SparsePanel) -> np.ndarray:
+    """Give the periods that lie after all earlier rows and before all later ones."""
+    starts = later.start[later.length > 0]
+    return np.arange(earlier.stop.max(), starts.min() if len(starts) else earlier.stop.max())
 
 
 def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
@@ -67,16 +82,24 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
         )
     end = earlier.end or later.end
     lines = Lines(new[later.item], later.period, later.value)
-    if skipped.any() and isinstance(rows, SparsePanel) and end != "panel":
-        # A panel has filled its own zeros, so what lies before it was not observed.
+    gap, notices = _gap(earlier, later), list(later.notices if later is not rows else ())
+    # A panel has filled its own zeros, and a table that writes them lacks only what was closed.
+    writes_zeros = later.length.sum() > len(later.value) or earlier.length.sum() > len(
+        earlier.value
+    )
+    closed = writes_zeros and skipped.max() == len(gap) and earlier.reading.get("blanks") != "zero"
+    unobserved = end != "panel" and (isinstance(rows, SparsePanel) or closed)
+    if skipped.any() and unobserved:
         item, period = spread(start[new], skipped)
-        lines = Lines(
-            np.append(lines.item, new[item]),
-            np.append(lines.period, period),
-            np.append(lines.value, np.full(len(item), np.nan)),
-        )
+        lines = lines.with_blanks(new[item], period)
     elif skipped.any():
         end = end or "panel"
+    if len(gap):
+        first, last = (earlier.calendar.describe(period) for period in gap[[0, -1]])
+        notices.append(
+            f"No row has the {counted(len(gap), earlier.calendar.noun)} from {first} to {last}; "
+            f"taken as {'unobserved' if unobserved else 'zeros'}."
+        )
     if end == "panel":
         stop[:] = stop.max()
     lines = lines.totals() if len(lines.item) else lines
@@ -93,7 +116,7 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
         if ids is earlier.ids or _fits(ids, earlier.id_dtype)
         else str(ids.dtype),
         end=end,
-        notices=later.notices if later is not rows else (),
+        notices=tuple(notices),
     )
     return _with_covariates(part, later, new)
 
@@ -154,7 +177,10 @@ def _attributes(
         columns=lambda c: c if c in earlier.attributes else known.get(simplified(c), c)
     )
     given = given.loc[:, ~given.columns.duplicated()]
+    if len(earlier.key) == 1 and earlier.names.id not in given:
+        given[earlier.names.id] = later.typed_ids().to_numpy(object)
     added = given[~later_ids.isin(earlier.ids)]
+    added = added.assign(**_key_parts(earlier, added))
     columns = {
         name: pd.concat([column, added[name].dropna()])
         if added.get(name, column[:0]).notna().any()
@@ -162,6 +188,23 @@ def _attributes(
         for name, column in earlier.attributes.items()
     }
     return pd.DataFrame(columns).reindex(ids)
+
+
+def _key_parts(earlier: SparsePanel, added: pd.DataFrame) -> dict[str, pd.Series]:
+    """Give new items the parts of their key that came only as the text of their id."""
+    if set(earlier.key) <= set(added.columns):
+        return {}
+    parts = [keys.split(as_text(id_)) for id_ in added.index]
+    for id_, own in zip(added.index, parts, strict=True):
+        if len(own) != len(earlier.key):
+            raise InputError(
+                f"The new item {id_!r} needs a value for each of {listed(earlier.key)}."
+            )
+    found = pd.DataFrame(parts, added.index, list(earlier.key), object)
+    numeric = [name for name in found if earlier.attributes[name].dtype.kind in "iuf"]
+    for name in numeric:
+        found[name] = ids_like(pd.Index(earlier.attributes[name]), pd.Index(found[name])).to_numpy()
+    return dict(found.items())
 
 
 def _with_covariates(part: SparsePanel, later: SparsePanel, new: np.ndarray) -> SparsePanel:

@@ -7,10 +7,13 @@ from typing import Any
 import pyarrow as pa
 
 from tsbhb_pymc.messages import InputError, announce, listed
-from tsbhb_pymc.panel.frames import Native, is_dask
+from tsbhb_pymc.panel.frames import is_dask
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.formats.files import Source, read_table
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.formats.frames import frame_table
+from tsbhb_pymc.reading.options import Options
+from tsbhb_pymc.reading.side_tables import with_attributes
+from tsbhb_pymc.reading.stock_outs import with_stock_outs
 
 
 class Panel(SparsePanel):
@@ -31,11 +34,11 @@ class Panel(SparsePanel):
 
     @classmethod
     def from_frame(cls, frame: Any, **options: Any) -> Any:
-        """Make a panel from a sales log, a long table or a table with one row an item.
+        """Make a panel from a frame of any layout that `read_panel` knows.
 
         Parameters
         ----------
-        frame : DataFrame
+        frame : DataFrame or pandas.Series
             From pandas, polars, Arrow or Dask.
         **options
             The keywords of `read_panel`, other than those about files.
@@ -45,12 +48,16 @@ class Panel(SparsePanel):
         Panel
             For a Dask frame, a lazy stand-in that only a model's `fit` takes.
         """
-        known = [option.name for option in fields(Options)]
+        known = [*(option.name for option in fields(Options)), "attributes", "in_stock"]
         if unknown := options.keys() - known:
             raise InputError(f"Unknown option {listed(unknown)}. The options are {listed(known)}.")
-        if is_dask(frame):
-            return DaskPanel(frame, Options(**options))
-        return _announced(frame_table(frame, Options(**options)).to_panel())
+        attributes, in_stock = options.pop("attributes", None), options.pop("in_stock", None)
+        reading = Options(**options)
+        if not is_dask(frame):
+            return _finished(frame_table(frame, reading).to_panel(), reading, attributes, in_stock)
+        if in_stock is not None:
+            raise InputError("With Dask, leave out in_stock=, and make those quantities blank.")
+        return DaskPanel(frame, reading, attributes)
 
 
 def public(panel: SparsePanel) -> Panel:
@@ -63,7 +70,7 @@ def public(panel: SparsePanel) -> Panel:
 def read_panel(
     source: Source,
     *,
-    id_col: Hashable | None = None,
+    id_col: Hashable | list[Hashable] | None = None,
     time_col: Hashable | None = None,
     target_col: Hashable | None = None,
     freq: str | int | None = None,
@@ -74,15 +81,20 @@ def read_panel(
     decimal: str | None = None,
     sheet: str | int | None = None,
     encoding: str | None = None,
+    blanks: str = "unobserved",
+    count_lines: bool = False,
+    attributes: Any = None,
+    in_stock: Any = None,
 ) -> Panel:
-    """Read a sales log, a long table or a table with one row an item.
+    """Read a sales log, a long table, or a table with a row or a column an item.
 
     Parameters
     ----------
     source : path or open file
-        CSV (plain or compressed), Parquet or a workbook.
+        CSV (plain or compressed), Parquet, a folder of Parquet files, or a workbook.
     id_col, time_col, target_col : str, optional
-        The item, date and quantity columns. Usual names are recognised.
+        The item, date and quantity columns, where the cells and headers do not settle them.
+        `id_col` may be a list of columns that together name an item.
     freq : str or int, optional
         Sum to this frequency: a pandas alias such as ``"D"``, ``"B"``, ``"W"``, ``"MS"`` or
         ``"QS"``, or a whole number for numbered periods. Inferred by default.
@@ -101,6 +113,15 @@ def read_panel(
         A workbook's sheet, by name or by position from 0.
     encoding : str, optional
         The code page of a text file that is neither Unicode nor Windows-1252.
+    blanks : {"unobserved", "zero"}
+        What an empty cell means. In a pivot table it is usually a zero.
+    count_lines : bool
+        Take each line as one unit, in a log that has no quantity.
+    attributes : path or DataFrame, optional
+        A table with a row an item, whose columns are added to the panel's attributes.
+    in_stock : path or DataFrame, optional
+        A table of yes and no, or of stock counts, by item and period. A period out of stock is
+        then unobserved.
 
     Returns
     -------
@@ -111,13 +132,28 @@ def read_panel(
     ------
     InputError
         If the file is damaged or ambiguous, or a cell cannot be read.
+
+    Warns
+    -----
+    FitWarning
+        If rows were summed or skipped, or blanks read, in a way that may not be meant.
     """
     options = Options(
-        id_col, time_col, target_col, freq, end, returns, dayfirst, date_format, decimal
+        id_col=id_col,
+        time_col=time_col,
+        target_col=target_col,
+        freq=freq,
+        end=end,
+        returns=returns,
+        dayfirst=dayfirst,
+        date_format=date_format,
+        decimal=decimal,
+        blanks=blanks,
+        count_lines=count_lines,
     )
     panel = read_table(source, options, sheet, encoding).to_panel()
     pa.default_memory_pool().release_unused()  # or Arrow would sit on the whole file's worth
-    return _announced(panel)
+    return _finished(panel, options, attributes, in_stock)
 
 
 @dataclass(frozen=True)
@@ -126,21 +162,25 @@ class DaskPanel:
 
     frame: Any
     options: Options
+    attributes: Any = None
 
 
-def frame_table(frame: Any, options: Options) -> Table:
-    """Wrap a user's frame for reading."""
-    native = Native.of(frame.frame if isinstance(frame, DaskPanel) else frame)
-    return Table(native.frame, options, library=native.library, date_columns=native.dates)
+def in_memory(data: Any) -> Any:
+    """Give the frame behind a `DaskPanel`, so that what cannot take it says why."""
+    return data.frame if isinstance(data, DaskPanel) else data
 
 
 def as_panel(data: Any) -> SparsePanel:
     """Accept a panel, or a frame that is in memory."""
     if isinstance(data, SparsePanel):
         return data
-    return _announced(frame_table(data, Options()).to_panel())
+    return _finished(frame_table(in_memory(data), Options()).to_panel(), Options(), None, None)
 
 
-def _announced(panel: SparsePanel) -> Panel:
+def _finished(panel: SparsePanel, options: Options, attributes: Any, in_stock: Any) -> Panel:
+    if attributes is not None:
+        panel = with_attributes(panel, attributes)
+    if in_stock is not None:
+        panel = with_stock_outs(panel, in_stock, options)
     announce(panel.notices)
     return public(panel)

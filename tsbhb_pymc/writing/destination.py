@@ -35,6 +35,8 @@ def atomic(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise InputError(f"{str(path)!r} is not a regular file. Choose another name.")
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
     try:
+        # The draft of a private file is private from its first byte.
+        draft.touch(target.stat().st_mode & 0o777 | 0o600 if target.exists() else 0o666, False)
         yield draft
         with draft.open("rb+") as written:
             os.fsync(written.fileno())

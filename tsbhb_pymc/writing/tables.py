@@ -1,9 +1,11 @@
 """Tables as CSV, Parquet or a workbook, in which users' text stays text."""
 
+import gzip
 import io
 import os
 import sys
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -84,7 +86,9 @@ def write_table(table: Any, path: str | os.PathLike[str] | None) -> None:
     """Write a table in the format of its extension, or as CSV to standard output."""
     table = Native.of(table).frame
     if path is None:
-        _for_csv(table).to_csv(sys.stdout, index=False)
+        _for_csv(table).to_csv(
+            sys.stdout, index=False, lineterminator="\n"
+        )  # the stream adds any \r
         return
     suffix = table_format(path)
     with atomic(path) as draft:
@@ -92,6 +96,8 @@ def write_table(table: Any, path: str | os.PathLike[str] | None) -> None:
             table.to_parquet(draft, index=False)
         elif suffix == ".xlsx":
             draft.write_bytes(_workbook(table))
+        elif suffix == ".csv.gz":
+            with draft.open("wb") as file, gzip.GzipFile(Path(path).name, "wb", 6, file) as packed:
+                _for_csv(table).to_csv(packed, index=False)
         else:
-            compression = "gzip" if suffix == ".csv.gz" else None
-            _for_csv(table).to_csv(draft, index=False, compression=compression)
+            _for_csv(table).to_csv(draft, index=False)

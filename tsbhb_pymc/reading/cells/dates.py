@@ -1,5 +1,6 @@
 """Reading a whole column of dates or period numbers."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from datetime import date
@@ -10,7 +11,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsbhb_pymc.panel.calendar import Calendar, infer_calendar
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.frequency import infer_calendar
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.spellings import (
     TIME_OF_DAY,
@@ -25,7 +27,13 @@ _EPOCH = date(1970, 1, 1).toordinal()
 _SERIAL_EPOCH = 25569  # a spreadsheet's number for 1970-01-01
 _SERIAL_END = 73051  # and for 2100-01-01
 _DEFAULT_RESOLUTION = pd.to_datetime(["2000-01-01"]).unit
+_MONTHS_IN = {"m": 1, "q": 3, "h": 6}
+_FREQS = {"my": "MS", "qy": "QS", "hy": "6MS", "wy": "7D"}
 _NOT_A_DATE = "is not a date or a period number. Correct it, or set date_format=."
+_NOT_ISO = (
+    "is not an ISO week, so the weeks are numbered another way, and the numbers alone do not "
+    "tell their dates. Give the date of each week's first day in their place."
+)
 
 
 @dataclass(frozen=True)
@@ -66,7 +74,8 @@ def parse_times(
             notices.append("Ignored times of day.")
         return Times(_days(local), style=distinct.unit, zone=_zone_name(distinct))
     if date_format:
-        return Times(_by_format(cells, date_format))
+        weekly = re.search("%[WUV]", date_format) and not re.search("%[wuaAd]", date_format)
+        return Times(_by_format(cells, date_format), freq="7D" if weekly else None)
     texts = pa.array([written(value) for value in distinct], pa.string())
     if pc.any(pc.match_substring_regex(texts, r"^\d{4}\.0\d$")).as_py():
         texts = pc.replace_substring_regex(texts, r"^(\d{4}\.\d)$", r"\10")
@@ -113,7 +122,8 @@ def _day(spelling: Spelling, meaning: dict[str, str]) -> float:
     try:
         if "w" in field:
             return date.fromisocalendar(year, field["w"], field.get("d", 1)).toordinal() - _EPOCH
-        month = 3 * field["q"] - 2 if "q" in field else field["m"]
+        letter = next(letter for letter in "mqh" if letter in field)
+        month = _MONTHS_IN[letter] * (field[letter] - 1) + 1
         return date(year, month, field.get("d", 1)).toordinal() - _EPOCH
     except ValueError:
         return np.nan
@@ -189,19 +199,21 @@ class _Column:
             meaning["aby"] = self.field_order(spellings, meaning, dayfirst)
         days = np.array([_day(spelling, meaning) for spelling in spellings])
         for index in np.flatnonzero(np.isnan(days)):
+            if spellings[index].shape.replace("x", meaning["x"]) in ("yw", "wy"):
+                self.refuse(index, _NOT_ISO)
             order = {"dmy": " with the day first", "mdy": " with the month first"}
             hint = order[meaning["aby"]] if spellings[index].shape == "aby" else ""
             self.refuse(index, f"is not a real date{hint}. Correct it, or set date_format=.")
         shapes = {"".join(sorted(s.shape.replace("x", meaning["x"]))) for s in spellings}
         self.check_consistent(spellings, shapes, days)
-        freq = {"my": "MS", "qy": "QS", "wy": "7D"}.get(shapes.pop()) if len(shapes) == 1 else None
+        freq = _FREQS.get(shapes.pop()) if len(shapes) == 1 else None
         return Times(days.astype(np.int64), freq=freq)
 
     def check_consistent(
         self, spellings: list[Spelling], shapes: set[str], days: np.ndarray
     ) -> None:
         """Refuse columns whose every cell is a date, but which cannot mean what they seem to."""
-        if len(shapes) > 1 and ("qy" in shapes or {"wy", "my"} <= shapes):
+        if len(shapes) > 1 and ({"qy", "hy"} & shapes or {"wy", "my"} <= shapes):
             rarest = Counter(s.shape for s in spellings).most_common()[-1][0]
             at = [s.shape for s in spellings].index(rarest)
             self.refuse(at, "is a period of another length than the rest. Remove any subtotals.")

@@ -42,6 +42,13 @@ class Cells:
         """Give each cell the entry of `values` that belongs to its distinct value."""
         return np.append(values, np.array(null, dtype=values.dtype))[self.codes]
 
+    def blank(self) -> np.ndarray:
+        """Mark the cells that are null or hold only spaces."""
+        if self.distinct.dtype.kind not in "OU":
+            return self.codes < 0
+        spaces = [isinstance(value, str) and not value.strip() for value in self.distinct.tolist()]
+        return self.expand(np.array(spaces, bool), True)
+
     def refuse(self, code: int | np.integer, problem: str) -> NoReturn:
         """Raise an error that points at the first cell with this code."""
         column, row = divmod(int(np.argmax(self.codes == code)), len(self.rows))

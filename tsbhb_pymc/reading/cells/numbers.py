@@ -1,5 +1,6 @@
 """Quantities as people write them."""
 
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 
@@ -13,6 +14,7 @@ from tsbhb_pymc.reading.cells.distinct import Cells
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
+_DASHES = ("-", "--", "–", "—")
 _OTHER = {".": ",", ",": "."}
 
 
@@ -49,6 +51,28 @@ def evident_mark(texts: pd.Index) -> str | None:
     return None if needs_point == needs_comma else "." if needs_point else ","
 
 
+def likely_numbers(distinct: pd.Index, decimal: str | None) -> np.ndarray:
+    """Read what can be read as a number, to judge what a column holds. The rest is NaN."""
+    if pd.api.types.is_numeric_dtype(distinct.dtype):
+        return distinct.to_numpy(float)
+    if distinct.dtype.kind not in "OU" or distinct.empty:
+        return np.full(len(distinct), np.nan)
+    text = _tidy(pd.Index([str(x).encode(errors="replace").decode() for x in distinct]))
+    marks = [decimal or ".", _OTHER[decimal or "."]]
+    numbers = max((_read(text, mark) for mark in marks), key=lambda x: np.isfinite(x).sum())
+    return np.where(pc.is_in(text, pa.array(_DASHES)).to_numpy(False), 0, numbers)
+
+
+def zero_dashes(cells: Cells) -> tuple[Cells, np.ndarray]:
+    """Read an accountant's dash as 0, and mark the distinct values that were one."""
+    values = cells.distinct.tolist()
+    dashes = np.array([isinstance(x, str) and x.strip() in _DASHES for x in values], bool)
+    if not dashes.any():
+        return cells, dashes
+    zeroed = [0 if is_dash else x for x, is_dash in zip(values, dashes, strict=True)]
+    return replace(cells, distinct=pd.Index(zeroed, dtype=object, tupleize_cols=False)), dashes
+
+
 def parse_numbers(
     cells: Cells, decimal: str | None, usual: str | None, notices: list[str]
 ) -> np.ndarray:
@@ -80,6 +104,12 @@ def _parse_texts(
     misfits = {mark: np.isnan(numbers) & ~blank for mark, numbers in readings.items()}
     mark = min(readings, key=lambda mark: misfits[mark].sum())
     for code in codes[misfits[mark]]:
+        if str(cells.distinct[code]).startswith(("#", "=")):
+            cells.refuse(
+                code,
+                "is a spreadsheet's error, or a formula that was never worked out. Open the file "
+                "in a spreadsheet, mend the cell if need be, and save it.",
+            )
         cells.refuse(
             code,
             f"is not a finite number with {mark!r} as its decimal mark. "

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Hashable
 from datetime import date, datetime
 from functools import lru_cache
 from typing import NamedTuple
@@ -26,8 +27,9 @@ _MONTH_NAMES = [  # English, German, French, Spanish, Italian, Dutch and Portugu
 _FILLER = re.compile(
     r"^(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th)\b|\b(of|de)\b"
 )
-_WEEK_WORDS = {"w", "wk", "week", "kw", "cw"}
+_WEEK_WORDS = {"w", "wk", "week", "kw", "cw", "woche", "semaine", "semana"}
 _QUARTER_WORDS = {"q", "qtr", "quarter"}
+_HIGHEST = {"m": 12, "q": 4, "h": 2, "w": 54, "x": 54}
 TIME_OF_DAY = (
     r"(?i)(?:[\sT,]+|\s+at\s+)\d{1,2}:\d{2}(?::\d{2}(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
     r"\s*(?:[a-z]{1,5})?\s*(?:[+-]\d{1,2}(?::?\d{2})?)?\s*(?:\[?[a-z]+/[a-z_/]+\]?)?$"
@@ -37,8 +39,8 @@ TIME_OF_DAY = (
 class Spelling(NamedTuple):
     """A period's fields, before the rest of its column has settled what they mean.
 
-    The shape has a letter for each field: y(ear), m(onth), d(ay), w(eek), q(uarter), x for a
-    month or a week, a and b for a day and a month in either order, and n for a bare number.
+    The shape has a letter for each field: y(ear), m(onth), d(ay), w(eek), q(uarter), h(alf), x
+    for a month or a week, a and b for a day and a month in either order, and n for a bare number.
     """
 
     shape: str
@@ -46,7 +48,8 @@ class Spelling(NamedTuple):
     prefix: str = ""
 
 
-def _month(word: str) -> int | None:
+def month_number(word: str) -> int | None:
+    """Read a month's name or its first letters, in lower case and without accents."""
     found = [
         number
         for number, names in enumerate(_MONTH_NAMES, start=1)
@@ -95,7 +98,8 @@ def spell(value: object) -> Spelling | None:
         return Spelling("n", (int(text.partition(".")[0]),))
     if re.fullmatch(r"\d{5}[.,]\d+", text):  # a spreadsheet's day with its time
         return Spelling("n", (int(text[:5]),))
-    if ago := re.fullmatch(r"([mwqt]) ?([+-]) ?(\d{1,4})", text):  # M-3 is three months ago
+    ago = re.fullmatch(r"([mwqt]) ?([+-]) ?(\d{1,4})", text)  # M-3 is three months ago
+    if ago := ago or re.fullmatch(r"([^\W\d]+) ([+-])(\d{1,3})", text):
         return Spelling("n", (int(ago[2] + ago[3]),), ago[1])
     text = re.sub(r"^(qty|quantity|units|sales|demand)\W+(?=.*\d{2})", "", text)
     text = unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text))
@@ -109,10 +113,26 @@ def spell(value: object) -> Spelling | None:
     shape = _shape(words[0] if words else "", digits, text.strip())
     if shape == "n":
         return Spelling("n", numbers, words[0])
-    month = _month(words[0]) if words else None
+    month = month_number(words[0]) if words else None
     if shape and month:
         return Spelling(shape + "m", (*numbers, month))
     return Spelling(shape, numbers, "." * (text.count(".") >= 2)) if shape else None
+
+
+def is_date(value: object) -> bool:
+    """Whether a cell is likely a date or a period with its year, and not a code or a price."""
+    if isinstance(value, float) and not value.is_integer():
+        return False
+    spelled = spell(value) if isinstance(value, Hashable) else None
+    if spelled is None:
+        return False
+    if spelled.shape == "n":
+        compact = r"(19[7-9]|20[0-6])\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?"
+        return not spelled.prefix and bool(re.fullmatch(compact, str(spelled.fields[0])))
+    return all(
+        (n < 100 or 1900 < n < 2100) if letter == "y" else n <= _HIGHEST.get(letter, 31)
+        for letter, n in zip(spelled.shape, spelled.fields, strict=True)
+    )
 
 
 def _shape(word: str, digits: list[str], text: str) -> str | None:
@@ -122,14 +142,14 @@ def _shape(word: str, digits: list[str], text: str) -> str | None:
         if count == 3:
             return "ymd" if year_first else "aby" if len(digits[2]) in (2, 4) else None
         return None if count == 1 else "yx" if year_first else "xy" if year_last else None
-    if _month(word):
+    if month_number(word):
         if count == 1:
             return "y" if len(digits[0]) in (2, 4) else None
         return None if count == 3 else "yd" if year_first else "dy"
     if count == 1:
         return "n" if text.startswith(word) else None
     letter = "w" if word in _WEEK_WORDS else "q" if word in _QUARTER_WORDS else None
-    letter = "m" if word == "m" else letter
+    letter = word if word in ("m", "h") else letter
     if letter is None:
         return None
     if count == 3:

@@ -4,7 +4,6 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Sequence
 from itertools import islice
 from typing import Any
 
@@ -15,8 +14,9 @@ import pyarrow.csv
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.frames import from_arrow
 from tsbhb_pymc.reading.cells.numbers import evident_mark
-from tsbhb_pymc.reading.cells.spellings import spell
-from tsbhb_pymc.reading.layout.columns import is_known, period_columns
+from tsbhb_pymc.reading.layout.header import HEAD_ROWS, find_header, header_row, named
+from tsbhb_pymc.reading.layout.periods import period_columns
+from tsbhb_pymc.reading.layout.words import is_known
 
 _MARKS = [  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -24,7 +24,6 @@ _MARKS = [  # UTF-32's marks begin like UTF-16's, so they come first
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-HEAD_ROWS = 50
 _HEAD_BYTES = 1 << 22
 
 
@@ -73,49 +72,6 @@ def _from_code_page(data: bytes, notices: list[str]) -> bytes:
     return data.decode("cp1252").encode()
 
 
-def find_header(rows: Sequence[Sequence[object]]) -> int:
-    """Find the header among a file's first rows, below any title."""
-    filled = [[cell for cell in row if cell is not None and str(cell).strip()] for row in rows]
-    widest = max(map(len, filled), default=0)
-    wide_enough = [i for i, row in enumerate(filled) if len(row) >= max(widest / 2, min(widest, 2))]
-    marks = [_header_marks(filled[i]) for i in wide_enough]
-    if max(marks, default=0) >= 3:
-        return wide_enough[marks.index(max(marks))]
-    for i in wide_enough:
-        known = sum(map(is_known, filled[i]))
-        periods = len(period_columns(list(dict.fromkeys(filled[i]))))
-        if known >= 2 or (known and periods and len(filled[i]) >= widest - 1):
-            return i
-        if len(filled[i]) == widest or periods >= max(widest - 1, 2):
-            return i
-    return 0
-
-
-def _header_marks(row: list[object]) -> int:
-    """Count the signs that a row is a header: usual names, and a run of dates."""
-    dated = sum(bool((s := spell(cell)) and s.shape != "n") for cell in row[:40])
-    return sum(map(is_known, row[:40])) + 2 * (dated >= 3)
-
-
-def named(frame: pd.DataFrame, header: Sequence[object], first_row: int) -> pd.DataFrame:
-    """Put the header on the cells, and number the rows as a spreadsheet shows them."""
-    names = [cell.strip() if isinstance(cell, str) else cell for cell in header]
-    unnamed = [i for i, name in enumerate(names) if name is None or name == ""]
-    empty = [
-        i for i in unnamed if (frame.iloc[:, i].fillna("").astype(str).str.strip() == "").all()
-    ]
-    frame.columns = pd.Index(
-        [f"unnamed {_letters(i)}" if i in unnamed else name for i, name in enumerate(names)],
-        dtype=object,
-    )
-    frame.index = pd.RangeIndex(first_row, first_row + len(frame))
-    return frame.drop(columns=frame.columns[empty]) if empty else frame
-
-
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
-
-
 def _rows(text: str, separator: str, strict: bool = False) -> Any:
     stream = io.StringIO(text, newline="")
     return csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=strict)
@@ -128,14 +84,14 @@ def _separator(head: str) -> str:
 
     def merit(separator: str) -> tuple[bool, int]:
         rows = list(islice(_rows(head, separator), HEAD_ROWS))
-        header = rows[find_header(rows)]
+        header = rows[header_row(rows)]
         plausible = any(map(is_known, header)) and len(header) > 1
         return plausible, sum(len(row) == len(header) > 1 for row in rows)
 
     return max("\t;|,", key=merit)
 
 
-def read_delimited(data: bytes) -> tuple[pd.DataFrame, str | None]:
+def read_delimited(data: bytes, decimal: str | None) -> tuple[pd.DataFrame, str | None]:
     """Read UTF-8 as a frame of text, and tell the decimal mark that the file points to."""
     data = data.rstrip(b"\x1a") if data.endswith(b"\x1a") else data
     head = data[:_HEAD_BYTES].decode(errors="ignore")
@@ -148,29 +104,35 @@ def read_delimited(data: bytes) -> tuple[pd.DataFrame, str | None]:
         for row in islice(reader, HEAD_ROWS):
             rows.append(row)
             lines.append(reader.line_num)
-        at = find_header(rows)
-        skipped = "".join(islice(io.StringIO(head, newline=""), lines[at]))
+        header = find_header(rows)
+        n_lines = [0, *lines][header.n_rows]
+        skipped = "".join(islice(io.StringIO(head, newline=""), n_lines))
         body = memoryview(data)[len(skipped.encode()) :]
+        mark = _evident_mark(header.names, rows[header.n_rows :]) or (
+            "." if separator == "," else None
+        )
         # Arrow reads an unclosed or padded quote in silence; Python's reader is strict.
         odd = b'"' in data and (data.count(b'"') % 2 or f'{separator} "' in head[:20_000])
-        attempts = () if odd else _column_types(rows[at], separator)
+        attempts = () if odd else _column_types(header.names, decimal or mark)
         table = next(
             filter(None, (_read_regular(body, separator, types) for types in attempts)), None
         )
-        if table is None or _joins_lines(data, lines[at] + table.num_rows):
-            table = _read_ragged(bytes(body).decode(), separator, len(rows[at]), at + 2)
+        if table is None or _joins_lines(data, n_lines + table.num_rows):
+            text = bytes(body).decode()
+            table = _read_ragged(text, separator, len(header.names), header.n_rows + 1)
     except csv.Error as error:
         raise InputError(f"The file is not a readable CSV ({error}). Check its quotes.") from error
-    frame = named(from_arrow(table), rows[at], at + 2)
+    return named(from_arrow(table), header), mark
+
+
+def _evident_mark(header: list[str], rows: list[list[str]]) -> str | None:
     # Ids and dates such as 10.20 and 01.2024 say nothing of the decimal mark.
     telling = [
-        i for i, name in enumerate(rows[at]) if i and not is_known(name, ["id_col", "time_col"])
+        i for i, name in enumerate(header) if i and not is_known(name, ["id_col", "time_col"])
     ]
-    sample = {row[i] for row in rows[at + 1 :] for i in telling if i < len(row)}
+    sample = {row[i] for row in rows for i in telling if i < len(row)}
     numbers = [cell for cell in sample if not re.fullmatch(r"\d\d?\.\d{4}|\d{4}\.\d\d", cell)]
-    return frame, evident_mark(pd.Index(numbers, dtype=object)) or (
-        "." if separator == "," else None
-    )
+    return evident_mark(pd.Index(numbers, dtype=object))
 
 
 def _joins_lines(data: bytes, rows: int) -> bool:
@@ -178,11 +140,11 @@ def _joins_lines(data: bytes, rows: int) -> bool:
     return b'"' in data and rows < data.count(b"\n") + (not data.endswith(b"\n"))
 
 
-def _column_types(header: list[str], separator: str) -> list[list[pa.DataType]]:
+def _column_types(header: list[str], decimal: str | None) -> list[list[pa.DataType]]:
     """List the ways to read the columns, quickest first. The last takes everything as text."""
     periods = set(period_columns(header))
     # Text costs several times as much, which tells only in a table with a column a period.
-    numeric = [pa.int32(), *[pa.float64()] * (separator == ",")] if len(periods) >= 50 else []
+    numeric = [pa.int32(), *[pa.float64()] * (decimal == ".")] if len(periods) >= 50 else []
     return [
         [kind if name in periods else pa.string() for name in header]
         for kind in [*numeric, pa.string()]

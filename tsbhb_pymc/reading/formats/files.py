@@ -8,7 +8,9 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from os import PathLike
+from pathlib import Path
 from typing import IO, Any
+from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
@@ -21,9 +23,11 @@ from tsbhb_pymc.paths import existing
 from tsbhb_pymc.reading.formats import limits
 from tsbhb_pymc.reading.formats.delimited import read_delimited, to_utf8
 from tsbhb_pymc.reading.formats.workbooks import is_workbook, read_workbook
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.options import Options
+from tsbhb_pymc.reading.rows.tables import Table
 
 Source = str | PathLike[str] | IO[bytes] | IO[str]
+_NO_KEY = "__HIVE_DEFAULT_PARTITION__"
 _DAMAGE = (
     OSError,
     EOFError,
@@ -39,6 +43,8 @@ def read_table(
     source: Source, options: Options, sheet: str | int | None = None, encoding: str | None = None
 ) -> Table:
     """Read a file's cells, without yet deciding what they mean."""
+    if isinstance(source, str | PathLike) and existing(source).is_dir():
+        return Table(_read_folder(existing(source)), options)
     data = _unpack(_bytes(source))
     notices: list[str] = []
     if is_workbook(data):
@@ -49,7 +55,7 @@ def read_table(
         return Table(_read_parquet(data), options)
     if data.startswith(b"\x89HDF"):
         raise InputError("This is a netCDF file, not a sales table. Open a saved fit with load().")
-    frame, usual_decimal = read_delimited(to_utf8(data, encoding, notices))
+    frame, usual_decimal = read_delimited(to_utf8(data, encoding, notices), options.decimal)
     return Table(frame, options, usual_decimal, True, notices)
 
 
@@ -124,3 +130,31 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
         frame = Native.of(frame).frame
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     return frame
+
+
+def _read_folder(folder: Path) -> pd.DataFrame:
+    """Join a folder's Parquet files. A subfolder called ``store=007`` gives a column of text."""
+    frames = {}
+    for path in sorted(folder.rglob("*")):
+        parts = path.relative_to(folder).parts
+        if path.is_dir() or any(part.startswith((".", "_")) for part in parts):
+            continue
+        if not (data := _bytes(path)).startswith(b"PAR1"):
+            raise InputError(
+                f"Cannot read the folder {str(folder)!r}: {'/'.join(parts)!r} is not Parquet. Give "
+                "one file, or a folder of Parquet files only."
+            )
+        pairs = (part.split("=", 1) for part in parts[:-1] if "=" in part)
+        keys = {unquote(name): None if x == _NO_KEY else unquote(x) for name, x in pairs}
+        frames["/".join(parts)] = _read_parquet(data).assign(**keys)
+    if not frames:
+        raise InputError(f"Cannot read the folder {str(folder)!r}: it has no Parquet file.")
+    (first_name, first), *others = frames.items()
+    for name, frame in others:
+        if differing := set(frame.columns) ^ set(first.columns):
+            raise InputError(
+                f"{name!r} and {first_name!r} differ in the columns {listed(sorted(differing))}. "
+                "Keep only one table's files in the folder."
+            )
+    joined = pd.concat([frame for frame in frames.values() if len(frame)] or [first])
+    return joined.set_axis(pd.RangeIndex(1, len(joined) + 1))

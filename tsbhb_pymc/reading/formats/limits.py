@@ -3,7 +3,9 @@
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.limits import physical_memory
 
-MAX_SHEET_CELLS = 100_000_000
+# A sheet is laid out to its furthest cell, at some 40 bytes each.
+ALWAYS_LAID_OUT = 5_000_000
+MAX_SPARSENESS = 50  # places for each cell that holds something
 # Sales files pack to between a fifth and a hundredth of their size.
 MAX_UNPACKING = 200
 ALWAYS_UNPACKED = 256 * 2**20

@@ -1,7 +1,6 @@
 """Spreadsheets: .xlsx, .xls and .ods."""
 
 import io
-import re
 import zipfile
 
 import pandas as pd
@@ -9,9 +8,10 @@ from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import simplified
-from tsbhb_pymc.reading.formats import limits
-from tsbhb_pymc.reading.formats.delimited import HEAD_ROWS, find_header, named
-from tsbhb_pymc.reading.layout.columns import is_known, period_columns
+from tsbhb_pymc.reading.formats import as_shown
+from tsbhb_pymc.reading.layout.header import HEAD_ROWS, find_header, header_row, named
+from tsbhb_pymc.reading.layout.periods import parts_of_year, period_columns
+from tsbhb_pymc.reading.layout.words import is_known
 
 Rows = list[list]
 
@@ -29,7 +29,7 @@ def is_workbook(data: bytes) -> bool:
 
 def read_workbook(data: bytes, sheet: str | int | None, notices: list[str]) -> pd.DataFrame:
     """Read the named sheet, or the only one that looks like a sales table."""
-    sheets = _sheets(data, sheet)
+    sheets = _sheets(data, sheet, notices)
     filled = {name: rows for name, rows in sheets.items() if rows}
     tables = [name for name, rows in filled.items() if _looks_like_sales(rows)] or list(filled)
     if not tables:
@@ -39,45 +39,29 @@ def read_workbook(data: bytes, sheet: str | int | None, notices: list[str]) -> p
     if len(filled) > 1:
         notices.append(f"Read the sheet {tables[0]!r}; sheet= overrides that.")
     rows = filled[tables[0]]
-    at = find_header(rows[:HEAD_ROWS])
-    frame = pd.DataFrame(rows[at + 1 :], columns=range(len(rows[at])), dtype=object)
-    return named(frame, rows[at], at + 2)
+    header = find_header(rows[:HEAD_ROWS])
+    frame = pd.DataFrame(rows[header.n_rows :], columns=range(len(header.names)), dtype=object)
+    return named(frame, header)
 
 
-def _sheets(data: bytes, sheet: str | int | None) -> dict[str, Rows]:
+def _sheets(data: bytes, sheet: str | int | None, notices: list[str]) -> dict[str, Rows]:
     try:
-        if data.startswith(b"PK"):
-            _check_size(data)
+        data = as_shown.whole_book(data)
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         if sheet is None:
             names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
         else:
             names = [_sheet_name(book.sheet_names, sheet)]
-        return {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        shown, names = as_shown.sheets(data, names, notices)
+        book = book if shown is data else CalamineWorkbook.from_filelike(io.BytesIO(shown))
+        found = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
+        return as_shown.old_format(data, found)
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception
         raise InputError(
             f"The workbook is damaged or locked ({error}). Save it again without a password."
         ) from error
-
-
-def _check_size(data: bytes) -> None:
-    """Refuse what the reader would abort on: it lays out every cell up to the furthest one."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
-    for name in archive.namelist():
-        xml = archive.read(name)  # which also holds each part to its declared size
-        rows = max(map(int, re.findall(rb'<(?:\w+:)?row r="(\d+)', xml)), default=0)
-        far = set(re.findall(rb' r="([A-Z]{2,3})\d+"[^>]*(?<!/)>', xml))
-        columns = max(
-            (sum((c - 64) * 26**i for i, c in enumerate(x[::-1])) for x in far), default=26
-        )
-        if rows * columns > limits.MAX_SHEET_CELLS:
-            raise InputError(
-                f"A sheet reaches to row {rows:,} and column {columns:,}, over the limit of "
-                f"{limits.MAX_SHEET_CELLS:,} cells. Delete any stray cell far from the table."
-            )
 
 
 def _sheet_name(names: list[str], sheet: str | int) -> str:
@@ -90,5 +74,6 @@ def _sheet_name(names: list[str], sheet: str | int) -> str:
 
 
 def _looks_like_sales(rows: Rows) -> bool:
-    header = rows[find_header(rows[:HEAD_ROWS])]
-    return sum(map(is_known, header)) >= 3 or len(period_columns(header)) >= 2
+    header = rows[header_row(rows[:HEAD_ROWS])]
+    periods = period_columns(header) or parts_of_year(header)
+    return sum(map(is_known, header)) >= 3 or len(periods) >= 2

@@ -1,193 +1,183 @@
-"""Recognising a table's layout and which column is which."""
+"""Recognising a table's layout."""
 
-import re
-from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
-
-import pandas as pd
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.panel.labels import simplified
-from tsbhb_pymc.reading.cells.spellings import by_format, spell
-
-# Patterns for each role's usual names, the surest first. Two columns of one rank are ambiguous.
-_USUAL = {
-    "id_col": [
-        "uniqueid",
-        "id|stockcode|rowlabels|artikel(nummer)?|"
-        "(sku|item|part|product|article|material|series)(id|code|no|number|ref|refno)?",
-        "code|(item|product|part)?name",
-    ],
-    "time_col": [
-        "ds",
-        "(invoice|order|sales?|ship|transaction|posting|delivery)?date|datetime|timestamp|datum|"
-        "year(month|week)|week(ending|start)",
-        ".+date|dateof.+",
-        "period|day|week|month|quarter|time|t",
-        "year",
-    ],
-    "target_col": [
-        "y",
-        "(sales|order)?(quantity|qty|units)(sold)?|demand|usage|consumption|menge",
-        ".*(quantity|qty|units).*",
-        "sales|sold|volume|target|value|count",
-    ],
-}
-_MEANING = {"id_col": "item", "time_col": "date", "target_col": "quantity"}
-TOTAL = re.compile(
-    r"(?i)\b(sub)?(totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|totaal|totale)\b"
+from tsbhb_pymc.panel.sparse import Names
+from tsbhb_pymc.reading.cells.spellings import is_date
+from tsbhb_pymc.reading.layout import roles
+from tsbhb_pymc.reading.layout.contents import Contents
+from tsbhb_pymc.reading.layout.periods import (
+    check_unbroken,
+    dated,
+    letter_of,
+    parts_of_year,
+    period_columns,
 )
-_SUBTOTAL = re.compile(r"[qh]\d|(fy|ytd)\d*|(19|20)\d\d")
+from tsbhb_pymc.reading.layout.roles import Columns
+from tsbhb_pymc.reading.layout.words import (
+    claim,
+    find_column,
+    is_known,
+    is_other_number,
+    says,
+    unit_column,
+)
+from tsbhb_pymc.reading.options import Options
+
+# With so many columns of numbers beside a date, they are items and not one item's price and stock.
+_SURELY_ITEMS = 8
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Layout:
-    """Where a table keeps what. A table with one row an item has `periods` and no `time`."""
+    """Where a table keeps what.
 
-    id: Hashable | None
+    Attributes
+    ----------
+    key : tuple
+        The id columns. There is none with a column an item, or for a single series.
+    time, target
+        The columns of dates and of quantities, if there are such.
+    periods : mapping
+        With a column a period, each one's header and the time that it names.
+    year
+        The column of years, if those headers name only parts of a year.
+    items : tuple
+        With a column an item, those columns.
+    """
+
+    key: tuple[Hashable, ...] = ()
     time: Hashable | None = None
     target: Hashable | None = None
-    periods: tuple[Hashable, ...] = ()
+    periods: Mapping[Hashable, Any] = field(default_factory=dict)
+    year: Hashable | None = None
+    items: tuple[Hashable, ...] = ()
+
+    @property
+    def measured(self) -> list[Hashable]:
+        """The columns of quantities. A log whose lines are counted has none."""
+        return [*self.periods, *self.items, *[self.target] * (self.target is not None)]
 
 
-def is_known(name: object, roles: Iterable[str] = _USUAL) -> bool:
-    """Whether a header cell is a usual name for one of the three columns."""
-    return any(re.fullmatch(rank, simplified(name)) for role in roles for rank in _USUAL[role])
-
-
-def year_column(columns: Iterable[Hashable]) -> Hashable | None:
-    """Find a column of years."""
-    return next(
-        (c for c in columns if re.fullmatch("(fiscal|calendar)?year|yr|fy|jahr", simplified(c))),
-        None,
+def _named(columns: Columns, options: Options) -> tuple[Columns, Hashable | None, Hashable | None]:
+    key = [find_column(columns, name, "id_col") for name in options.id_columns]
+    time, target = (
+        None if name is None else find_column(columns, name, role)
+        for role, name in [("time_col", options.time_col), ("target_col", options.target_col)]
     )
-
-
-def find_column(columns: Sequence[Hashable], name: Hashable, option: str) -> Hashable:
-    """Find the column that the user named, in any letter case and spacing."""
-    if name in columns:
-        return name
-    alike = [column for column in columns if simplified(column) == simplified(name)]
-    if len(alike) != 1:
-        raise InputError(f"{option}={name!r} is not a column. The columns are {listed(columns)}.")
-    return alike[0]
-
-
-def _usual(columns: Sequence[Hashable], option: str) -> list[Hashable]:
-    for rank in _USUAL[option]:
-        if found := [column for column in columns if re.fullmatch(rank, simplified(column))]:
-            return found
-    return []
-
-
-def _only(found: Sequence[Hashable], columns: Sequence[Hashable], option: str) -> Hashable:
-    if len(found) == 1:
-        return found[0]
-    problem = f"it could be any of {listed(found)}" if found else "none has a usual name"
-    raise InputError(
-        f"Cannot tell which column holds the {_MEANING[option]}: {problem}. "
-        f"Set {option}= to one of {listed(columns)}."
-    )
-
-
-def key_column(columns: Sequence[Hashable], name: str, option: str, table: str) -> Hashable:
-    """Find a side table's item or date column: by the panel's name for it, or by a usual one."""
-    found = [column for column in columns if simplified(column) == simplified(name)]
-    if len(found := found or _usual(columns, option)) != 1:
-        others = f" It is none of {listed(columns)}." if columns else ""
-        raise InputError(f"{table} needs a column {name!r}.{others}")
-    return found[0]
-
-
-def _is_money(column: Hashable) -> bool:
-    return bool(re.search("price|cost|revenue|amount|preis", simplified(column)))
-
-
-def _matches(column: Hashable, date_format: str) -> bool:
-    try:
-        by_format(column, date_format)
-    except ValueError:
-        return False
-    return True
-
-
-def period_columns(columns: Sequence[Hashable], date_format: str | None = None) -> list[Hashable]:
-    """Find the headers that name periods: dates, or else the commonest way of numbering."""
-    if date_format:
-        return [column for column in columns if _matches(column, date_format)]
-    spelled = {column: s for column in columns if (s := spell(column))}
-    kinds = {column: s.prefix if s.shape == "n" else None for column, s in spelled.items()}
-    if not kinds:
-        return []
-    kind = None if None in kinds.values() else Counter(kinds.values()).most_common(1)[0][0]
-    found = [column for column in kinds if kinds[column] == kind]
-    # Quarters beside shorter periods are their subtotals.
-    return [column for column in found if "q" not in spelled[column].shape] or found
-
-
-def recognise(
-    frame: pd.DataFrame, given: dict[str, Hashable | None], date_format: str | None
-) -> Layout:
-    """Settle the layout from the headers and from the `given` id_col, time_col and target_col."""
-    columns = list(frame.columns)
-    named = {k: find_column(columns, v, k) for k, v in given.items() if v is not None}
-    if len(set(named.values())) < len(named):
+    given = [name for name in (*key, time, target) if name is not None]
+    if len(set(given)) < len(given):
         raise InputError("id_col=, time_col= and target_col= must name different columns.")
-    free = [column for column in columns if column not in named.values()]
-    found = {k: [named[k]] if k in named else _usual(free, k) for k in _USUAL}
-    long = (found["time_col"] and found["target_col"]) or named.keys() - {"id_col"}
-    periods = [] if long else period_columns(free, date_format)
-    if len(periods) > bool(found["time_col"]):
-        _check_unbroken(free, periods)
-        others = [column for column in columns if column not in periods]
-        if others == found["time_col"]:
-            raise InputError(
-                f"This looks like a column an item, beside the dates in {str(others[0])!r}. "
-                f"Transpose "
-                "it, or set id_col= if that column holds the items."
-            )
-        candidates = found["id_col"] or (others if len(others) == 1 else [])
-        if len(candidates) > 1:  # with one row an item, the id does not repeat
-            candidates = [column for column in candidates if frame[column].is_unique] or candidates
-        return Layout(_only(candidates, others or columns, "id_col"), periods=tuple(periods))
-    if "id_col" not in named and list(map(simplified, found["id_col"])) == ["id"]:
-        # Beside a name for the item, a plain id may be the line's.
-        found["id_col"] += [
-            c
-            for c in free
-            if re.fullmatch("(sku|item|product|part)name|description", simplified(c))
-        ] * frame[found["id_col"][0]].is_unique
-    unclaimed = [c for c in free if not any(c in claimed for claimed in found.values())]
-    missing = [option for option in found if not found[option]]
-    if len(missing) == len(unclaimed) == 1 and len(columns) == 3 and not _is_money(unclaimed[0]):
-        found[missing[0]] = unclaimed
-    one_series = missing == ["id_col"] and len(columns) == 2
-    return Layout(
-        None if one_series else _only(found["id_col"], columns, "id_col"),
-        _only(found["time_col"], columns, "time_col"),
-        _only(found["target_col"], columns, "target_col"),
-    )
+    return key, time, target
 
 
-def _outline(column: Hashable) -> str:
-    return re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", str(column)))
-
-
-def _check_unbroken(columns: list[Hashable], periods: list[Hashable]) -> None:
-    """Refuse a mistyped period header, whose sales would otherwise be lost."""
-    known, first, last = set(periods), columns.index(periods[0]), columns.index(periods[-1])
-    for place in range(max(first - 1, 0), min(last + 2, len(columns))):
-        column, nearest = columns[place], periods[0 if place < first else -1]
-        resembles = len(str(nearest)) > 3 and _outline(column).startswith(_outline(nearest))
-        spelled = spell(column)
-        subtotal = (
-            TOTAL.search(str(column))
-            or _SUBTOTAL.fullmatch(simplified(column))
-            or (spelled and "q" in spelled.shape)
+def _by_year(table: Contents, free: Columns, key: Columns) -> Layout | None:
+    """Recognise a row for each item and year, with a column for each month, quarter or week."""
+    year, parts = unit_column(free, "year"), parts_of_year(free)
+    if len(parts) < 3:
+        return None
+    headers = [free[i] for i in parts]
+    is_numbered = bool(period_columns(headers))
+    if year is None:
+        years = [c for c in free if c not in headers and table[c].is_years]
+        year = years[0] if len(years) == 1 else None
+    if year is None and not is_numbered:
+        raise InputError(
+            f"The columns {listed(headers, 3)} have no year. Add a column 'Year', or write the "
+            "year in each header."
         )
-        if column not in known and not subtotal and (first < place < last or resembles):
+    if year is None:
+        return None
+    key = key or [roles.row_items(table, [c for c in free if c not in (year, *headers)], [year])]
+    if is_numbered and table.is_key(key):  # then the year is something that an item has
+        return None
+    check_unbroken(free, headers)
+    letter = letter_of(list(parts.values()))
+    periods = {free[i]: (letter, number) for i, (_, number) in parts.items()}
+    return Layout(key=tuple(key), periods=periods, year=year)
+
+
+def _by_period(table: Contents, free: Columns, key: Columns, options: Options) -> Layout | None:
+    """Recognise a column a period."""
+    periods = period_columns(free, options.date_format)
+    others = [column for column in free if column not in periods]
+    if not periods or (len(periods) == 1 and table[next(iter(periods))].is_dated):
+        return None
+    times = [column for column in others if roles.could_be_time(table, column)]
+    if times and not (len(periods) > 2 and (options.date_format or dated(list(periods)))):
+        labels = key or roles.labels_among(table, [c for c in others if c not in times])
+        counted = any(claim(column, "target_col") > 1 for column in others)
+        # A launch date beside numbered periods has one row an item; lines of sales have more.
+        if counted or len(periods) < 2 or not labels or not table.is_key(labels):
+            return None
+    check_unbroken(free, list(periods))
+    if not (key or others):
+        raise InputError(
+            "Every header is a period, so no column names the items. If the table has no header, "
+            "add one. Otherwise add a column of items, or of dates if each column is an item."
+        )
+    return Layout(key=tuple(key or [roles.row_items(table, others, [])]), periods=periods)
+
+
+def _by_item(table: Contents, free: Columns, time: Hashable) -> Layout | None:
+    """Recognise a column an item, beside one column of times."""
+    items = [c for c in free if not (says(c, "total") or is_known(c, ["time_col"]) or c == "All")]
+    items = [c for c in items if not says(c, "calendar") or table[c].is_like_demand]
+    year = unit_column([column for column in free if column not in items], "year")
+    if len(items) < 2 or any(is_known(column, ["id_col", "target_col"]) for column in items):
+        return None
+    some = [table[column] for column in items[:: max(len(items) // 20, 1)]]
+    if any(own.n_distinct and not own.is_numeric for own in some):
+        return None
+    if not table.is_key([time] if year is None else [year, time]):
+        return None
+    if len(items) < _SURELY_ITEMS:
+        constant = [own.n_distinct == 1 and own.values[0] != 0 and len(table) > 2 for own in some]
+        coded = [
+            own.is_running or (own.is_code and own.n_distinct < len(table) / 2) for own in some
+        ]
+        mixed = len({own.is_fractional for own in some}) > 1
+        headed = any(is_other_number(c) or claim(c, "target_col") for c in items)
+        if mixed or headed or any(constant) or any(coded):
             raise InputError(
-                f"Column {str(column)!r} stands among the periods but is not one. "
-                "Correct its header, or move it before the item column."
+                f"Cannot tell whether {listed(items)} are items, or numbers of one. If one is the "
+                "quantity, set target_col=, and id_col= if one holds the items. If each is an "
+                "item, transpose the table."
             )
+    return Layout(time=time, items=tuple(items))
+
+
+def recognise(table: Contents, options: Options) -> Layout:
+    """Settle the layout, from what the cells hold and from the columns that the user named."""
+    columns = list(table.frame.columns)
+    key, time, target = _named(columns, options)
+    free = [column for column in columns if column not in (*key, time, target)]
+    if time is None and target is None and not options.count_lines:
+        if not key and set(Names()) <= set(free):
+            return Layout(key=(Names().id,), time=Names().time, target=Names().target)
+        if found := _by_year(table, free, key) or _by_period(table, free, key, options):
+            return found
+    if time is None and (time := roles.choose_time(table, free, key)) is None:
+        unclaimed = [column for column in free if not is_known(column)]
+        if len(columns) != 3 or len(unclaimed) != 1:
+            roles.undecided("time_col", [c for c in unclaimed if not is_other_number(c)])
+        time = unclaimed[0]
+    if is_date(time):
+        raise InputError(f"The first row has the date {str(time)!r}, and is no header. Add one.")
+    free = [column for column in free if column != time]
+    counted = target is not None or options.count_lines
+    if not (key or counted) and (found := _by_item(table, free, time)):
+        return found
+    if not key:
+        any_number = counted or any(claim(column, "target_col") for column in free)
+        rivals = roles.line_items(table, free, time, any_number)
+        one_series = len(columns) == 2 and not options.count_lines and not rivals
+        if not (one_series or (target is not None and not rivals and table.is_key([time]))):
+            rivals = rivals or roles.labels_among(table, free) * (len(columns) == 3 and any_number)
+            key = [roles.choose_items(table, rivals, time)]
+    if not counted:
+        target = roles.choose_quantity(table, [c for c in free if c not in key], key)
+    return Layout(key=tuple(key), time=time, target=target)

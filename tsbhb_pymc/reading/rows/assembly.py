@@ -1,10 +1,13 @@
 """From lines of (item, period, quantity) to spans, sales and unobserved periods."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,13 @@ class Lines:
         key += first
         return Lines(item, key.astype(self.period.dtype), value)
 
+    def with_blanks(self, item: np.ndarray, period: np.ndarray) -> "Lines":
+        """Add unobserved periods, which must have no line yet."""
+        if not len(item):
+            return self
+        value = np.append(self.value, np.full(len(item), np.nan))
+        return Lines(np.append(self.item, item), np.append(self.period, period), value).totals()
+
     def spans(self, n_items: int) -> tuple[np.ndarray, np.ndarray]:
         """Give each item's first period and the one after its last, for sorted lines."""
         edges = np.searchsorted(self.item, np.arange(n_items + 1, dtype=self.item.dtype))
@@ -78,6 +88,24 @@ class Assembled:
     stop: np.ndarray
     lines: Lines
     is_log: bool
+    summed: bool  # whether any lines shared an item and a period
+
+
+def closed_cells(
+    closed: np.ndarray, start: np.ndarray, stop: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """List the item and period of each sorted, `closed` period within each span."""
+    first = np.searchsorted(closed, start)
+    item, place = spread(first, np.searchsorted(closed, stop) - first)
+    return item, closed[place]
+
+
+def closed_notice(closed: np.ndarray, calendar: Calendar) -> str:
+    """Say that periods were taken as closed."""
+    return (
+        f"No item has {counted(len(closed), calendar.noun)} such as "
+        f'{calendar.describe(closed[0])}; taken as closed, not zero. blanks="zero" overrides that.'
+    )
 
 
 def returns_notice(n_lines: int) -> str:
@@ -98,7 +126,8 @@ def assemble(
     lines: Lines,
     n_items: int,
     *,
-    gaps: bool | None,
+    gaps: Callable[[bool], bool],
+    closed: np.ndarray,
     net: bool,
     end: str | None,
     trim: bool,
@@ -106,7 +135,7 @@ def assemble(
 ) -> Assembled:
     """Apply the rules of what a table means.
 
-    `gaps` says whether the table skips periods, where the lines themselves cannot show it.
+    `gaps` says whether the table is a log, given whether these lines skip an open period.
     `trim` starts items after their leading blanks, which is wrong where they continue a history.
     """
     returned = lines.value < 0
@@ -115,9 +144,9 @@ def assemble(
     value = np.where(returned, 0, lines.value) if dropping else lines.value
     totals = Lines(lines.item, lines.period, value).totals()
     start, stop = totals.spans(n_items)
-    table_stop = stop.max()
-    absent = int((stop - start).sum()) > len(totals.value)
-    is_log = absent if gaps is None else gaps
+    table_stop, summed = stop.max(), len(totals.item) < len(lines.item)
+    n_open = stop - start - np.searchsorted(closed, stop) + np.searchsorted(closed, start)
+    is_log = gaps(int(n_open.sum()) > len(totals.value))
 
     if dropping:
         notices.append(returns_notice(n_returns))
@@ -145,10 +174,13 @@ def assemble(
     blank = np.isnan(totals.value)
     if blank.any():
         notices.append(f"Took {counted(int(blank.sum()), 'blank period')} as unobserved, not zero.")
+    if len(closed):
+        totals = totals.with_blanks(*closed_cells(closed, start, stop))
+        blank = np.isnan(totals.value)
     if blank.any() and trim:
         start = skip_leading_blanks(totals[blank], start, stop)
         totals = totals[totals.period >= start[totals.item]]
-    return Assembled(start, stop, totals, is_log)
+    return Assembled(start, stop, totals, is_log, summed)
 
 
 def skip_leading_blanks(blanks: Lines, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
@@ -158,3 +190,12 @@ def skip_leading_blanks(blanks: Lines, start: np.ndarray, stop: np.ndarray) -> n
     return np.minimum(
         start + np.bincount(leading, minlength=len(start)), np.maximum(stop - 1, start)
     )
+
+
+def without_leading_blanks[P: SparsePanel](panel: P) -> P:
+    """Start each of a panel's items where it was first observed."""
+    blanks = Lines(panel.item, panel.period, panel.value)[np.isnan(panel.value)]
+    if not len(blanks.item):
+        return panel
+    trimmed = panel.window(skip_leading_blanks(blanks, panel.start, panel.stop), panel.stop)
+    return replace(trimmed, end=panel.end)

@@ -1,6 +1,7 @@
 """The columns beside id, date and quantity: item attributes and covariates."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -46,23 +47,31 @@ def _by_cell(
     return by_period(cell, x[rows], size, is_text)[np.maximum.accumulate(source)]
 
 
+def encoded(side: pd.DataFrame) -> dict[str, Cells]:
+    """Encode the columns that can be attributes or covariates."""
+    found = {}
+    for header, column in side.items():
+        # Nested values can be neither, and asking for such a column will say so.
+        with suppress(InputError):
+            found[str(header).strip()] = Cells.of(column)
+    return found
+
+
 def side_columns(
     panel: SparsePanel,
-    side: pd.DataFrame,
+    side: Mapping[str, Cells],
     item: np.ndarray,
     period: np.ndarray | None,
     marks: tuple[str | None, str | None],
+    typed: bool = True,
 ) -> SparsePanel:
     """Keep columns that are constant within items as attributes.
 
-    Given each row's `period`, columns that vary are kept as covariates.
+    Given each row's `period`, columns that vary are kept as covariates. Attributes that are not
+    `typed` stay text, for a part of a table that cannot tell what the whole column holds.
     """
-    attributes, covariates, categories = {}, {}, {}
-    for header, column in side.items():
-        try:
-            name, cells = str(header).strip(), Cells.of(column)
-        except InputError:
-            continue  # nested values can be neither, and asking for the column will say so
+    attributes, covariates, categories = dict(panel.attributes.items()), {}, {}
+    for name, cells in side.items():
         texts = np.array([as_text(value).strip() for value in cells.distinct.tolist()], object)
         codes = cells.expand(np.where(texts == "", -1, np.arange(len(texts))), -1)
         own = np.full(panel.n_items, -1)
@@ -75,9 +84,9 @@ def side_columns(
         # A constant flag stays text, as it may name groups.
         numbers = numbers_if_all(cells, *marks) if flags is None else None if constant else flags
         if constant:
-            values = (
-                np.array([*texts, None], object) if numbers is None else np.append(numbers, np.nan)
-            )
+            values = np.array([*texts, None], object)
+            if numbers is not None and (typed or cells.distinct.dtype.kind in "iuf"):
+                values = np.append(numbers, np.nan)
             attributes[name] = pd.Series(values[own], panel.ids, values.dtype)
         numbers = numbers if flags is None else flags
         # A column with blanks only looks constant; as a covariate it keeps them.

@@ -1,58 +1,29 @@
 """From a table of cells to a `Panel`."""
 
-import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from tsbhb_pymc import arguments
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.messages import Doubt, InputError, counted, listed
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.labels import as_text
+from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
-from tsbhb_pymc.reading.cells.dates import parse_times
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers
+from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers, zero_dashes
 from tsbhb_pymc.reading.cells.spellings import spell
-from tsbhb_pymc.reading.layout.columns import Layout, is_known, recognise
-from tsbhb_pymc.reading.layout.totals import drop_filler
-from tsbhb_pymc.reading.rows import timeline
-from tsbhb_pymc.reading.rows.assembly import Lines, assemble
-from tsbhb_pymc.reading.rows.side_columns import side_columns
-
-
-@dataclass(frozen=True)
-class Options:
-    """How to read a table; `read_panel` describes each."""
-
-    id_col: Hashable | None = None
-    time_col: Hashable | None = None
-    target_col: Hashable | None = None
-    freq: str | int | None = None
-    end: str | None = None
-    returns: str = "drop"
-    dayfirst: bool | None = None
-    date_format: str | None = None
-    decimal: str | None = None
-
-    def __post_init__(self) -> None:
-        try:
-            datetime.strptime("", self.date_format or "")
-        except (TypeError, re.error) as error:
-            raise InputError(
-                f"date_format={self.date_format!r} is not a strptime format, such as %d/%m/%Y."
-            ) from error
-        except ValueError:
-            pass  # the format is sound, and only the empty text does not match it
-        arguments.one_of("end", self.end, [None, "item", "panel"])
-        arguments.one_of("returns", self.returns, ["drop", "net", "error"])
-        arguments.one_of("dayfirst", self.dayfirst, [None, True, False])
-        arguments.one_of("decimal", self.decimal, [None, ".", ","])
+from tsbhb_pymc.reading.layout import filler
+from tsbhb_pymc.reading.layout.columns import Layout, recognise
+from tsbhb_pymc.reading.layout.contents import Contents
+from tsbhb_pymc.reading.layout.words import is_known
+from tsbhb_pymc.reading.options import Options
+from tsbhb_pymc.reading.rows import sums, years
+from tsbhb_pymc.reading.rows.assembly import Assembled, assemble, closed_notice
+from tsbhb_pymc.reading.rows.entries import Entries
+from tsbhb_pymc.reading.rows.ids import Ids, read_ids
+from tsbhb_pymc.reading.rows.side_columns import encoded, side_columns
+from tsbhb_pymc.reading.rows.timeline import Timeline, check_headers, settle
 
 
 @dataclass
@@ -64,42 +35,39 @@ class Table:
     usual_decimal: str | None = "."
     typed_by_hand: bool = False
     notices: list[str] = field(default_factory=list)
-    library: str = "pandas"
-    date_columns: tuple[Hashable, ...] = ()
+    native: Native | None = None  # the user's frame, if it was one
     is_log: bool = False  # known once it has been read
 
+    @property
+    def _decimal(self) -> str | None:
+        return self.options.decimal or self.usual_decimal
+
     def layout(self) -> Layout:
-        """Settle which column is which, and drop the rows that hold no data."""
-        frame, options = self.frame, self.options
-        if frame.columns.has_duplicates:
-            twice = frame.columns[frame.columns.duplicated()].unique()
-            if used := [c for c in twice if is_known(c) or spell(c) or c in vars(options).values()]:
-                raise InputError(
-                    f"More than one column is named {listed(used)}. Rename or remove the extra."
-                )
-            self.notices.append(f"Passed over columns that share a name: {listed(twice)}.")
-            frame = self.frame = frame.drop(columns=twice)
-        if not frame.empty:
-            given = {k: getattr(options, k) for k in ("id_col", "time_col", "target_col")}
-            layout = recognise(frame, given, options.date_format)
-            guessed = [
-                f"{str(column)!r} as the {role}"
-                for role, column, named, default in zip(
-                    ("item", "date", "quantity"),
-                    (layout.id, layout.time, layout.target),
-                    given.values(),
-                    Names(),
-                    strict=True,
-                )
-                if named is None and column not in (None, default)
-            ]
-            if guessed:
-                self.notices.append(f"Took {', '.join(guessed)}.")
+        """Settle which column is which, and drop the rows that hold no sales."""
+        self._drop_twins()
+        if not self.frame.empty:
+            contents = Contents(self.frame, self._decimal, self.typed_by_hand)
+            layout = recognise(contents, self.options)
+            self.notices.extend(_guessed(layout, self.options))
             if self.typed_by_hand or layout.periods:
-                self.frame = drop_filler(frame, layout, self.numbers, self.notices)
+                self.frame = filler.drop_filler(self.frame, layout, self._decimal, self.notices)
         if self.frame.empty:
             raise InputError("The table is empty. It needs a header and at least one row of sales.")
+        self.frame = filler.keep_actuals(self.frame, layout, self.notices)
         return layout
+
+    def _drop_twins(self) -> None:
+        columns, options = self.frame.columns, self.options
+        if columns.has_duplicates:
+            twice = columns[columns.duplicated()].unique()
+            given = [*options.id_columns, options.time_col, options.target_col]
+            if used := [c for c in twice if is_known(c) or spell(c) or c in given]:
+                raise InputError(
+                    f"More than one column is named {listed(used)}. Keep the columns of sales, "
+                    "under one row of headers that differ."
+                )
+            self.notices.append(f"Passed over columns that share a name: {listed(twice)}.")
+            self.frame = self.frame.drop(columns=twice)
 
     def numbers(self, columns: pd.DataFrame | pd.Series) -> np.ndarray:
         """Read quantities, column after column."""
@@ -109,73 +77,38 @@ class Table:
             values = columns.to_numpy(float, na_value=np.nan).ravel("F")
             if not ((values > 1e100).any() or (values < -1e100).any()):
                 return values
-        cells = Cells.of(columns)
+        cells, dashes = zero_dashes(Cells.of(columns))
         numbers = parse_numbers(cells, self.options.decimal, self.usual_decimal, self.notices)
+        if dashes.any() and (numbers[~dashes] == 0).any():
+            doubt = (
+                "Read '-' as 0, though the table also writes 0. If it means unobserved, clear it."
+            )
+            self.notices.append(Doubt(doubt))
+        elif dashes.any():
+            self.notices.append("Read '-' as 0.")
         return cells.expand(numbers, np.nan)
 
     def covariate(self, column: pd.Series) -> np.ndarray:
         """Read a column of numbers, or of yes and no."""
-        if (
-            column.dtype.kind not in "iuf"
-            and (flags := flags_if_all(cells := Cells.of(column))) is not None
-        ):
-            return cells.expand(flags, np.nan)
+        if column.dtype.kind not in "iuf":
+            cells = Cells.of(column)
+            if (flags := flags_if_all(cells)) is not None:
+                return cells.expand(flags, np.nan)
         return self.numbers(column)
 
-    def items(self, column: pd.Series) -> tuple[np.ndarray, pd.Index]:
-        """Give each row's place among the sorted ids, and those ids."""
-        cells = Cells.of(column)
-        ids, blank = cells.distinct, "stands where an id should. Fill it in or remove the row."
-        if (cells.codes < 0).any():
-            cells.refuse(-1, blank)
-        if (ids.dtype.kind in "iuf" or ids.inferred_type == "integer") and not self.typed_by_hand:
-            place, ids = pd.factorize(pd.Index(np.array(ids.tolist())), sort=True)
-            return place.astype(np.int32)[cells.codes], ids
-        texts = (
-            ids.to_numpy(object)
-            if ids.inferred_type == "string"
-            else np.array([as_text(v) for v in ids.tolist()], object)
-        )
-        try:
-            typed = pa.array(texts, pa.large_string())
-        except UnicodeError as error:
-            raise InputError(
-                f"Column {str(column.name)!r} has an id that is not valid text. Check its encoding."
-            ) from error
-        trimmed = pc.utf8_trim_whitespace(typed)
-        for code in np.flatnonzero(pc.equal(trimmed, "")):
-            cells.refuse(code, blank)
-        if self.typed_by_hand and not trimmed.equals(typed):
-            self.notices.append(
-                f"Trimmed spaces around ids: "
-                f"{listed(typed.filter(pc.not_equal(trimmed, typed)), 3)}."
-            )
-            typed, texts = trimmed, trimmed.to_numpy(zero_copy_only=False)
-        place = pc.rank(typed, tiebreaker="dense").to_numpy().astype(np.int32) - 1
-        ordered = np.empty(place.max() + 1, object)
-        ordered[place] = texts
-        return place[cells.codes], pd.Index(ordered, dtype=object)
+    def items(self, key: list[Hashable]) -> Ids:
+        """Read the id columns."""
+        return read_ids(self.frame[key], self.typed_by_hand, self.notices)
 
-    def periods(self, cells: Cells, calendar: Calendar | None) -> tuple[np.ndarray, Calendar]:
-        """Give the period of each distinct time, on a given or an inferred calendar."""
-        options = self.options
-        numbered = Calendar("integer") if str(options.freq).isdecimal() else None
-        times = parse_times(
-            cells, options.dayfirst, options.date_format, calendar or numbered, self.notices
-        )
-        timeline.check_gaps(cells, times, self.notices)
-        calendar = calendar or timeline.choose_calendar(times, options.freq, self.notices)
-        return timeline.place(cells, times, calendar), calendar
+    def periods(self, column: Hashable, calendar: Calendar) -> np.ndarray:
+        """Give the period that each row's time lies in."""
+        cells, within = Cells.of(self.frame[column]), replace(calendar, aggregates=True)
+        return settle(cells, self.options, self.notices, within).period[cells.codes]
 
-    def to_panel(self, calendar: Calendar | None = None) -> SparsePanel:
-        """Read the whole table, on the `calendar` of earlier data if there is one."""
-        layout, continuing = self.layout(), calendar is not None
-        frame = self.frame
-        id_column = frame[layout.id] if layout.id is not None else None
-        if id_column is None:
-            id_column = pd.Series(str(layout.target), frame.index, name=Names().id)
-        item, ids = self.items(id_column)
-        measured = list(layout.periods) or [layout.target]
+    def _quantities(self, layout: Layout) -> np.ndarray:
+        frame, measured = self.frame, layout.measured
+        if not measured:
+            return np.ones(len(frame))
         types = frame.dtypes[frame.columns.isin(measured)]
         if layout.periods and all(isinstance(t, np.dtype) and t.kind == "i" for t in types):
             value = np.concatenate([frame[c].to_numpy() for c in measured])  # no copy as floats
@@ -187,96 +120,186 @@ class Table:
                 cells.codes[np.argmax(value < 0)],
                 'is negative. Correct it, or set returns="drop" or returns="net".',
             )
-        if layout.periods:
-            headers = pd.Series(list(layout.periods), ["1"] * len(measured), name="header")
-            cells = Cells.of(headers)
-            periods, calendar = self.periods(cells, calendar)
-            timeline.check_headers(cells, periods, calendar)
-            lines = _wide_lines(item, periods[cells.codes], value, len(ids))
-            gaps = bool((np.diff(np.unique(periods)) > 1).any())
-            if len(ids) < len(item):
-                twice = listed(ids[np.bincount(item) > 1], 3)
-                self.notices.append(f"Summed the rows that share an id: {twice}.")
+        grid = value.reshape(len(measured), -1).T
+        if layout.periods and len(heads := filler.subtotal_rows(grid)):
+            names, n = listed(frame[layout.key[-1]].iloc[heads], 3), counted(len(heads), "row")
+            self.notices.append(Doubt(f"Skipped {n} as subtotals of the rows beside: {names}."))
+            self.frame = frame.iloc[np.delete(np.arange(len(frame)), heads)]
+            value = np.delete(grid, heads, axis=0).ravel("F")
+        return value
+
+    def entries(self, layout: Layout, numbered: bool = False) -> Entries:
+        """Give each quantity its item and time. `numbered` times are not joined to a year."""
+        value, frame = self._quantities(layout), self.frame
+        if layout.key:
+            ids = self.items(list(layout.key))
         else:
-            numbered = calendar is not None and calendar.unit == "integer"
-            cells = (
-                Cells.of(frame[layout.time])
-                if numbered
-                else timeline.with_year(frame, layout.time, self.notices)
-            )
-            periods, calendar = self.periods(cells, calendar)
-            lines, gaps = Lines(item, periods[cells.codes], value), None
-        net, end = self.options.returns == "net", self.options.end
+            names = pd.Series(list(layout.items or [str(layout.target)]), name=Names().id)
+            ids = read_ids(names.to_frame(), self.typed_by_hand, self.notices)
+        if layout.year is not None:
+            times = years.year_grid(frame[layout.year], list(layout.periods.values()), self.notices)
+            item = np.tile(ids.item, len(layout.periods))
+            return Entries(ids=ids, item=item, times=times, value=value.astype(float)).so_far()
+        if layout.periods:
+            headers = pd.Series(list(layout.periods.values()), ["1"] * len(layout.periods))
+            times = Cells.of(headers.rename("header"))
+            return Entries(ids=ids, item=ids.item, times=times, value=value, is_grid=True)
+        by_row = ids.item if layout.key else np.zeros(len(frame), np.int32)
+        times = Cells.of(frame[layout.time])
+        if not numbered:
+            times = years.joined_to_year(times, frame, by_row, self.notices)
+        if layout.key:
+            return Entries(ids=ids, item=by_row, times=times, value=value)
+        times = replace(times, codes=np.tile(times.codes, len(ids.item)))
+        return Entries(ids=ids, item=ids.item.repeat(len(frame)), times=times, value=value)
+
+    def to_panel(self, calendar: Calendar | None = None) -> SparsePanel:
+        """Read the whole table, on the `calendar` of earlier data if there is one."""
+        layout, options = self.layout(), self.options
+        entries = self.entries(layout, calendar is not None and calendar.unit == "integer")
+        timeline = settle(entries.times, options, self.notices, calendar, entries.coverage)
+        if entries.is_grid:
+            check_headers(entries.times, timeline.period, timeline.calendar)
+        if len(timeline.closed):
+            self.notices.append(closed_notice(timeline.closed, timeline.calendar))
+        if options.blanks != "zero" and (layout.periods or layout.items):
+            self.notices.extend(_blanks_for_zeros(entries.value))
+        panel = self.assembled(layout, entries, timeline, continuing=calendar is not None)
+        own = timeline.calendar
+        evident = not self.is_log and np.ptp(timeline.period) > 0 and own.unit != "business day"
+        if not (calendar or options.freq or evident or own.unit == "integer"):
+            self.notices.append(own.notice)
+        return replace(panel, notices=tuple(dict.fromkeys(self.notices)))
+
+    def assembled(
+        self,
+        layout: Layout,
+        entries: Entries,
+        timeline: Timeline,
+        *,
+        continuing: bool,
+        typed: bool = True,
+    ) -> SparsePanel:
+        """Make the panel of entries whose times are settled."""
+        options, ids, calendar = self.options, entries.ids, timeline.calendar
+        if options.blanks == "zero":
+            entries = replace(entries, value=np.nan_to_num(entries.value))
+        lines = entries.lines(timeline.period)
         built = assemble(
-            lines, len(ids), gaps=gaps, net=net, end=end, trim=not continuing, notices=self.notices
+            lines,
+            len(ids.ids),
+            gaps=_gaps(entries, timeline),
+            closed=timeline.closed,
+            net=options.returns == "net",
+            end=options.end,
+            trim=not continuing,
+            notices=self.notices,
         )
-        evident = not built.is_log and np.ptp(periods) > 0 and calendar.unit != "business day"
-        if not (continuing or self.options.freq or evident or calendar.unit == "integer"):
-            self.notices.append(calendar.notice)
-        if layout.time in self.date_columns:
-            calendar = replace(calendar, style="date")
-        self.is_log = built.is_log
-        keys = (id_column.name, layout.time, layout.target)
+        self.is_log, native = built.is_log, self.native or Native(self.frame)
+        own = (layout.key[0] if len(layout.key) == 1 else None, layout.time, layout.target)
         panel = SparsePanel(
-            ids=ids,
-            calendar=calendar,
+            ids=ids.ids,
+            calendar=replace(calendar, style="date") if layout.time in native.dates else calendar,
             start=built.start,
             stop=built.stop,
             item=built.lines.item,
             period=built.lines.period,
             value=built.lines.value,
-            attributes=pd.DataFrame(index=ids),
-            names=Names(*(d if k is None else str(k) for k, d in zip(keys, Names(), strict=True))),
-            id_dtype=_id_dtype(id_column, ids, self.typed_by_hand),
-            end=end or ("panel" if built.is_log else None),
-            notices=tuple(dict.fromkeys(self.notices)),
-            library=self.library,
-            reading={
-                k: getattr(self.options, k)
-                for k in ("returns", "dayfirst", "date_format", "decimal")
-            },
+            attributes=ids.attributes,
+            names=Names(*(d if k is None else str(k) for k, d in zip(own, Names(), strict=True))),
+            id_dtype=ids.dtype,
+            key=ids.key,
+            id_schema=native.types_of(layout.key),
+            end=options.end or ("panel" if built.is_log else None),
+            library=native.library,
+            reading=options.shared,
         )
-        unseen = np.bincount(panel.item[np.isnan(panel.value)], minlength=len(ids)) == panel.length
-        if (unseen := unseen & (panel.length > 0)).any():
-            notice = f"Kept items that have only blanks: {listed(ids[unseen], 3)}."
-            panel = replace(panel, notices=(*panel.notices, notice))
-        side = frame.loc[:, ~frame.columns.isin([*keys[:2], *measured])]
-        # A table that has its zeros lacks only the odd period, such as a holiday. A log lacks most.
-        nearly_whole = built.is_log and 2 * len(item) > panel.length.sum() and (value == 0).any()
-        period = None if layout.periods or (built.is_log and not nearly_whole) else lines.period
-        panel = side_columns(panel, side, item, period, (self.options.decimal, self.usual_decimal))
-        if built.is_log and panel.covariates:
-            notice = f"Absent periods repeat the values before them of {listed(panel.covariates)}."
-            panel = replace(panel, notices=(*panel.notices, notice))
+        self.notices.extend(_only_blanks(panel))
+        if layout.key:
+            panel = self._with_side(panel, layout, entries, lines.period, built, typed)
+        elif not layout.items:
+            one = replace(entries, ids=ids._replace(item=entries.item))
+            panel = self._with_side(panel, layout, one, lines.period, built, typed)
         return panel.take(built.stop > built.start)
 
+    def _with_side(
+        self,
+        panel: SparsePanel,
+        layout: Layout,
+        entries: Entries,
+        period: np.ndarray,
+        built: Assembled,
+        typed: bool,
+    ) -> SparsePanel:
+        """Take in the other columns, and warn of a sum over one of them."""
+        frame, item, value = self.frame, entries.ids.item, entries.value
+        used = [*layout.key, layout.time, layout.year, *layout.measured]
+        side, key = encoded(frame.loc[:, ~frame.columns.isin(used)]), list(map(str, layout.key))
+        doubts = sums.over_sites(side, key, item)
+        if layout.periods:
+            year = 0 if layout.year is None else Cells.of(frame[layout.year]).codes
+            doubts = doubts or sums.over_repeats(side, key, item * np.int64(4096) + year, None)
+        elif built.summed and not doubts:
+            cell = item * np.int64(len(entries.times.distinct)) + entries.times.codes
+            doubts = sums.over_repeats(side, key, cell, value)
+        self.notices.extend(doubts)
+        # A table that has its zeros lacks only the odd period, such as a holiday. A log lacks most.
+        nearly_whole = built.is_log and 2 * len(item) > panel.length.sum() and (value == 0).any()
+        by_period = not layout.periods and (nearly_whole or not built.is_log)
+        marks = self.options.decimal, self.usual_decimal
+        panel = side_columns(panel, side, item, period if by_period else None, marks, typed)
+        if built.is_log and panel.covariates:
+            repeated = listed(panel.covariates)
+            self.notices.append(f"Absent periods repeat the values before them of {repeated}.")
+        return panel
 
-def _id_dtype(column: pd.Series, ids: pd.Index, typed_by_hand: bool) -> str:
-    """Name the type in which ids are returned: the user's own, where it can hold them."""
-    dtype = column.dtype
-    if typed_by_hand:
-        return str(pd.Index(["text"]).dtype)
-    if isinstance(dtype, pd.StringDtype) and str(dtype) == "string":
-        return f"string[{dtype.storage}]"
-    fits = dtype.kind in "iuf" or (dtype.kind in "OU" and not isinstance(dtype, pd.ArrowDtype))
-    return str(dtype if fits else ids.dtype)
+
+def _gaps(entries: Entries, timeline: Timeline) -> Callable[[bool], bool]:
+    """Make the test of whether a table is a log, which is settled before it is summed."""
+
+    def is_log(lines_skip: bool) -> bool:
+        if entries.is_grid:  # whose lines leave the zeros out
+            lines_skip = not len(timeline.closed) and entries.has_gaps(timeline.period)
+        return lines_skip or (timeline.position is not None and entries.has_gaps(timeline.position))
+
+    return is_log
 
 
-def _wide_lines(item: np.ndarray, period: np.ndarray, value: np.ndarray, n_items: int) -> Lines:
-    """List a grid's cells, leaving out the zeros that tell nothing."""
-    grid = value.reshape(len(period), len(item))
-    summed = n_items < len(item) or len(np.unique(period)) < len(period)
-    # A zero summed with a blank makes the period observed, so then every cell counts.
-    everything, pieces = summed and bool(np.isnan(grid).any()), []
-    for first in range(0, len(item), 256):  # few enough items for their cells to stay in the cache
-        block = grid[:, first : first + 256].T.copy()
-        keep = (block != 0) | everything
-        keep[:, [period.argmin(), period.argmax()]] = True
-        cell = np.flatnonzero(keep)
-        pieces.append((keep.sum(axis=1), np.tile(period, len(block))[cell], block.ravel()[cell]))
-    counts, periods, values = zip(*pieces, strict=True)
-    return Lines(
-        item.repeat(np.concatenate(counts)),
-        np.concatenate(periods),
-        np.concatenate(values, dtype=float),
+def _guessed(layout: Layout, options: Options) -> list[str]:
+    """Say which columns were taken for what, unless they were named or have the plain names."""
+    found = zip(
+        ("item", "date", "quantity"),
+        (next(iter(layout.key), None), layout.time, layout.target),
+        (options.id_col, options.time_col, options.target_col),
+        Names(),
+        strict=True,
+    )
+    guessed = [
+        f"{str(column)!r} as the {role}"
+        for role, column, given, plain in found
+        if given is None and column not in (None, plain)
+    ]
+    guessed += [f"each of {listed(layout.items, 3)} as an item"] * bool(layout.items)
+    guessed += [f"{str(layout.year)!r} as the year"] * (layout.year is not None)
+    return [f"Took {', '.join(guessed)}."] if guessed else []
+
+
+def _blanks_for_zeros(value: np.ndarray) -> list[str]:
+    """Warn of a grid that has many blanks and no zero, as a pivot does."""
+    share = np.isnan(value).mean() if value.dtype.kind == "f" else 0
+    if share < 0.02 or (value == 0).any():
+        return []
+    return [
+        Doubt(
+            f"{share:.0%} of the cells are blank and none is 0. Blanks count as unobserved, so if "
+            'they mean no sales, forecasts will be far too high. Then set blanks="zero".'
+        )
+    ]
+
+
+def _only_blanks(panel: SparsePanel) -> list[str]:
+    blanks = np.bincount(panel.item[np.isnan(panel.value)], minlength=panel.n_items)
+    unseen = (blanks == panel.length) & (blanks > 0)
+    return [f"Kept items that have only blanks: {listed(panel.ids[unseen], 3)}."] * int(
+        unseen.any()
     )

@@ -1,45 +1,63 @@
 """Putting a table's times on a calendar, and catching those that do not belong there."""
 
-import re
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.calendar import Calendar, calendar_for, infer_calendar
-from tsbhb_pymc.panel.labels import simplified
-from tsbhb_pymc.reading.cells.dates import Times
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.frequency import calendar_for, infer_calendar, snapped, widened
+from tsbhb_pymc.reading.cells.dates import Times, parse_times
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.cells.spellings import spell, written
-from tsbhb_pymc.reading.layout.columns import year_column
+from tsbhb_pymc.reading.options import Options
 
-_WITHIN_YEAR = {"month": "M", "week": "W", "quarter": "Q"}
+_LENGTHS = {"W": 7, "MS": 30.4, "QS": 91, "YS": 365}
 
 
-def with_year(frame: pd.DataFrame, time: object, notices: list[str]) -> Cells:
-    """Encode the time column, joined to a column of years if it only counts within a year."""
-    cells, year = Cells.of(frame[time]), year_column(c for c in frame.columns if c != time)
-    if year is None or len(cells.distinct) > 54:
-        return cells
-    parts = [written(value) for value in cells.distinct]
-    spelled = [spell(part) for part in parts if part]
-    if not all(s is None or (s.shape == "n" and s.fields[0] <= 53) for s in spelled):
-        return cells
-    years = Cells.of(frame[year])
-    unit = re.search("|".join(_WITHIN_YEAR), simplified(time))
-    if unit is None:
-        if len(frame[[year, time]].drop_duplicates()) == len(parts):  # no number comes again
-            return cells
-        raise InputError(
-            f"{str(time)!r} seems to count within each {str(year)!r}. Rename it to month, week or "
-            "quarter, or remove the column of years if it does not."
+class Coverage(NamedTuple):
+    """Whether a table writes its zeros, and whether each item has a row at each of its dates."""
+
+    writes_zeros: bool = False
+    is_full: bool = False
+    is_grid: bool = False
+
+    @classmethod
+    def of(cls, n_rows: int, n_zeros: int, first: np.ndarray, last: np.ndarray) -> "Coverage":
+        """Judge by the ranks of each item's first and last date among all dates."""
+        absent, long_enough = int((last - first + 1).sum()) - n_rows, n_rows >= 3 * len(first)
+        return cls(
+            writes_zeros=long_enough and n_zeros > max(absent, 0),
+            is_full=long_enough and absent <= 0 and len(first) > 1,
         )
-    labels = np.array([_WITHIN_YEAR[unit[0]] * part.isdecimal() + part for part in parts], object)
-    first = years.expand(np.array([written(value) + " " for value in years.distinct], object), "? ")
-    notices.append(f"Took {str(year)!r} and {str(time)!r} together as the date.")
-    return Cells.of(pd.Series(first + cells.expand(labels, "?"), frame.index, object, name=time))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timeline:
+    """A table's times on a calendar.
+
+    Attributes
+    ----------
+    period : ndarray
+        Of each distinct time.
+    closed : ndarray
+        The periods that a complete table has for no item.
+    position : ndarray or None
+        Where times are summed to periods, each one's place on the table's own calendar.
+    """
+
+    calendar: Calendar
+    period: np.ndarray
+    closed: np.ndarray
+    position: np.ndarray | None
+
+    def __getitem__(self, times: np.ndarray) -> "Timeline":
+        position = None if self.position is None else self.position[times]
+        return replace(self, period=self.period[times], position=position)
 
 
 def check_headers(cells: Cells, times: np.ndarray, calendar: Calendar) -> None:
@@ -74,26 +92,91 @@ def check_gaps(cells: Cells, times: Times, notices: list[str]) -> None:
         )
 
 
-def choose_calendar(times: Times, freq: str | int | None, notices: list[str]) -> Calendar:
-    """Make the calendar that `freq` asks for, or else the one that the times lie on."""
-    distinct, style = np.unique(times.values), times.style
-    if freq is not None:
-        calendar = calendar_for(freq, distinct, times.dated)
-        notices.extend(_partial_periods(calendar, distinct, times.dated))
-        style = "us" if style.startswith("period") else style
-    elif not times.dated:
+def _skipped(calendar: Calendar, distinct: np.ndarray) -> np.ndarray:
+    return np.diff(calendar.periods(distinct)) - 1
+
+
+def _own_calendar(
+    times: Times, distinct: np.ndarray, coverage: Callable[[], Coverage]
+) -> tuple[Calendar, np.ndarray]:
+    """Find the calendar that the times lie on, and the times with any odd one moved onto it."""
+    if not times.dated:
         calendar = Calendar("integer")
-    elif times.freq:
-        calendar = calendar_for(times.freq, distinct, True)
     else:
-        calendar = infer_calendar(distinct)
-        gaps = np.diff(calendar.periods(distinct))
-        if len(gaps) >= 5 and gaps.min() >= 4 and gaps.max() <= 1.5 * gaps.min():
-            raise InputError(
-                f"The dates are about {np.diff(distinct).mean():.0f} days apart, but on no exact "
-                'calendar. Set freq= to the length of a period, such as "W" or "MS".'
+        calendar = (
+            calendar_for(times.freq, distinct, True) if times.freq else infer_calendar(distinct)
+        )
+    skipped = _skipped(calendar, distinct)
+    if not (skipped > 0).any():
+        return calendar, distinct
+    # Without zeros to show it, only a long and even step is surely the table's own.
+    even = len(skipped) >= 3 and np.ptp(skipped) == 0 and coverage().is_full
+    if not (coverage().writes_zeros or (even and (coverage().is_grid or calendar.days > 1))):
+        return calendar, distinct
+    calendar = widened(calendar, distinct)
+    if calendar.unit != "integer" and calendar.days == 1 and not times.freq:
+        return snapped(distinct) or (calendar, distinct)
+    return calendar, distinct
+
+
+def _check_regular(calendar: Calendar, distinct: np.ndarray) -> None:
+    steps, apart = _skipped(calendar, distinct) + 1, np.ptp(distinct) / max(len(distinct) - 1, 1)
+    if len(steps) >= 5 and steps.min() >= 4 and steps.max() <= 1.5 * steps.min():
+        # The shortest periods that leave none empty.
+        for freq in _LENGTHS:
+            if _skipped(calendar_for(freq, distinct, True), distinct).max() <= 0:
+                break
+        raise InputError(
+            f"The dates are about {apart:.0f} days apart, but on no exact calendar. Put them on "
+            f'one, or set freq="{freq}" to sum them.'
+        )
+
+
+def settle(
+    cells: Cells,
+    options: Options,
+    notices: list[str],
+    calendar: Calendar | None = None,
+    coverage: Callable[[np.ndarray], Coverage] = lambda rank: Coverage(),
+) -> Timeline:
+    """Read a column of times, on the `calendar` of earlier data, that of `freq`, or their own."""
+    numbered = Calendar("integer") if str(options.freq).isdecimal() else None
+    times = parse_times(cells, options.dayfirst, options.date_format, calendar or numbered, notices)
+    check_gaps(cells, times, notices)
+    distinct, rank = np.unique(times.values, return_inverse=True)
+    covered = cache(partial(coverage, rank))
+    own, moved = _own_calendar(times, distinct, covered)
+    is_log = calendar is not None and options.end is not None
+    if calendar is None and options.freq is None:
+        if times.dated and not times.freq:
+            _check_regular(own, moved)
+        if (odd := moved != distinct).any():
+            first = Calendar("day").describe(distinct[odd][0])
+            notices.append(
+                f"Moved {counted(int(odd.sum()), 'odd date')} such as {first} to its {own.noun}."
             )
-    return replace(calendar, style=style, zone=times.zone)
+        times = replace(times, values=moved[rank])
+        calendar = replace(own, style=times.style, zone=times.zone)
+    elif calendar is None:
+        calendar = calendar_for(options.freq or "", distinct, times.dated)
+        if own.days > 1.5 * calendar.days and len(distinct) > 3 and covered().writes_zeros:
+            cells.refuse(
+                0, f"is a {own.noun}, which cannot be split into periods of a {calendar.noun}."
+            )
+        notices.extend(_partial_periods(calendar, own, distinct))
+        style = "us" if times.style.startswith("period") else times.style
+        calendar = replace(calendar, style=style, zone=times.zone)
+    period = place(cells, times, calendar)
+    open_, position = np.unique(period), None
+    closed = np.setdiff1d(np.arange(open_[0], open_[-1]), open_, assume_unique=True)
+    closes = not is_log and options.blanks != "zero"
+    if not (0 < len(closed) <= len(open_) and closes and covered().writes_zeros):
+        closed = closed[:0]
+    if len(open_) < len(distinct):
+        position = own.periods(moved)[rank]
+        if np.ptp(position) >= len(distinct) and covered().writes_zeros:
+            position = rank
+    return Timeline(calendar=calendar, period=period, closed=closed, position=position)
 
 
 def place(cells: Cells, times: Times, calendar: Calendar) -> np.ndarray:
@@ -109,7 +192,10 @@ def place(cells: Cells, times: Times, calendar: Calendar) -> np.ndarray:
             0, f"is a {own.noun}, which cannot be split into periods of a {calendar.noun}."
         )
     periods = calendar.periods(times.values)
-    if not calendar.aggregates and not (times.freq and own.noun == calendar.noun):
+    if calendar.unit == "fiscal month":
+        for code in np.flatnonzero(np.abs(calendar.times(periods) - times.values) > 7):
+            cells.refuse(code, "does not name a fiscal month. Give one row for each, by its date.")
+    elif not calendar.aggregates and not (times.freq and own.noun == calendar.noun):
         for code in np.flatnonzero(calendar.times(periods) != times.values):
             cells.refuse(
                 code,
@@ -126,12 +212,16 @@ def place(cells: Cells, times: Times, calendar: Calendar) -> np.ndarray:
     return periods.astype(np.int32 if small else np.int64)
 
 
-def _partial_periods(calendar: Calendar, times: np.ndarray, dated: bool) -> list[str]:
-    """Say when aggregation leaves the last period short of data."""
-    own = infer_calendar(times) if dated else Calendar("integer")
-    following = own.times(own.periods(times[-1:]) + 1)
-    summed = len(np.unique(calendar.periods(times))) < len(times)
-    if not summed or calendar.periods(following) > calendar.periods(times[-1:]):
+def _partial_periods(calendar: Calendar, own: Calendar, times: np.ndarray) -> list[str]:
+    """Say when summing leaves the first or the last period short of data."""
+    if len(np.unique(calendar.periods(times))) == len(times):
         return []
-    last = own.describe(own.periods(times[-1:])[0])
-    return [f"The last {calendar.noun} has data only through {last}, so its total may be low."]
+    found = []
+    for which, word, edge, step in [("first", "from", 0, -1), ("last", "through", -1, 1)]:
+        period = own.periods(times[[edge]])
+        if calendar.periods(own.times(period + step)) == calendar.periods(times[[edge]]):
+            found.append(
+                f"The {which} {calendar.noun} has data only {word} {own.describe(period[0])}, so "
+                "its total may be low."
+            )
+    return found

@@ -1,0 +1,151 @@
+"""What headers and labels say, by whole words, in English and the larger European languages."""
+
+import re
+import unicodedata
+from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
+
+from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel.labels import simplified
+
+ROLES = {"id_col": "item", "time_col": "date", "target_col": "quantity"}
+_ITEM = (
+    "sku|item|part|product|article|material|series|artikel|produkt|produit|producto|produto|"
+    "prodotto|articulo|articolo|artigo|artikl|towar|upc|ean|gtin|barcode|asin|plu|matnr|"
+    "товар|артикул|商品|品番"
+)
+_DATE = "date|datum|fecha|data|dato|datetime|timestamp|дата|日期|日付"
+_QUANTITY = (
+    "quantity|qty|units|menge|anzahl|stuck|stueck|stuckzahl|quantite|qte|cantidad|cant|unidades|"
+    "quantidade|qtd|qtde|quantita|qta|aantal|antal|ilosc|количество|数量"
+)
+_SALES = "sales|sold|demand|usage|consumption|absatz|verbrauch|bedarf|ventes|ventas|vendas|vendite"
+UNITS = {
+    "day": "day|tag|jour|dia|giorno|dag",
+    "week": "week|wk|kw|cw|woche|semaine|semana|settimana",
+    "month": "month|mon|mth|monat|mois|mes|mese|maand",
+    "quarter": "quarter|qtr|quartal|trimestre|kwartaal",
+    "year": "year|yr|fy|jahr|annee|ano|anno|jaar",
+}
+_KINDS = UNITS | {
+    "item": f"{_ITEM}|description|bezeichnung|descripcion",
+    "site": "stores?|site|shop|branch|warehouse|whse?|location|loc|plant|depot|outlet|dc|filiale|"
+    "standort|werk|magasin|entrepot|tienda|almacen|sucursal|loja|negozio|winkel|filiaal",
+    "money": "prices?|costs?|revenue|turnover|margin|profit|discount|tax|vat|usd|eur|gbp|dollars?|"
+    r"[$€£]|preis|umsatz|betrag|wert|kosten|prix|montant|precio|importe|preco|valor|prezzo|prijs",
+    "stock": "stock|hand|onhand|soh|inventory|balance|available|avail|transit|safety|reorder|"
+    "remaining|backorders?|bestand|lagerbestand|existencias?|inventario|estoque|giacenza|voorraad",
+    "out": "out|oos|stockouts?",
+    "plan": "forecasts?|fcst|plan|planned|budget|predicted|prognose|prevision|previsao|pronostico",
+    "actual": "actuals?|act|history|historical|ist|real|reel|realise|sales|sold|demand",
+    "setting": "min|max|minimum|maximum|moq|pack|returned|returns|cancelled|lead|weight|rate",
+    "document": "receipt|invoice|order|transaction|ticket|document|line|row|index|customer|client|"
+    "supplier|vendor|user|bon|beleg|rechnung|kunde|facture|factura|recibo|cliente|pedido|scontrino",
+    "number": "id|no|nr|nbr|num|number|code|key|ref|nummer|numero|codigo|codice",
+    "trait": "category|group|type|class|family|line|brand|status|size|colou?r|count|unit|uom",
+    "other date": "launch|launched|intro|introduction|release|created|creation|first|last|birth|"
+    "expiry|expiration|due|discontinued|updated|modified|printed|export|extract|run|load",
+    "calendar": "|".join([*UNITS.values(), "weekday|dow|period|hour|time"]),
+    "total": "(sub)?totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|totaal|totale",
+}
+# For each role, the names that claim it, the surest first: whole names, and then single words.
+_NAMES = {
+    "id_col": [
+        "uniqueid",
+        "id|stockcode|rowlabels|artikel(nummer)?|"
+        "(sku|item|part|product|article|material|series)(id|code|no|number|ref|refno)?",
+        "code|(item|product|part)?name",
+        f"(cod(e|igo|ice)?|id|ref|num(ero)?)?(de|do)?({_ITEM})({_KINDS['number']})?|referenc(e|ia)",
+    ],
+    "time_col": [
+        "ds",
+        "(invoice|order|sales?|ship|transaction|posting|delivery)?date|datetime|timestamp|datum|"
+        "year(month|week)|week(ending|start)",
+        f".{{3,}}(date|datum)|dateof.+|{_DATE}",
+        "period[eo]?|time|t|" + "|".join(x for unit, x in UNITS.items() if unit != "year"),
+        UNITS["year"],
+    ],
+    "target_col": [
+        "y",
+        "(sales|order)?(quantity|qty|units)(sold)?|demand|usage|consumption|menge",
+        f".*(quantity|qty|menge).*|unitsales|{_QUANTITY}",
+        "sales|sold|volume|target|value|count",
+    ],
+}
+_WORDS = {"id_col": _KINDS["item"], "time_col": _DATE, "target_col": _SALES}
+TOTAL = re.compile(rf"(?i)\b({_KINDS['total']})\b")
+
+
+@lru_cache(maxsize=8192, typed=True)
+def words(name: object) -> tuple[str, ...]:
+    """Cut a header into lower-case words without accents: ``QtyOnHand2`` has four."""
+    text = unicodedata.normalize("NFKD", str(name))
+    text = "".join(c for c in text if not unicodedata.combining(c))
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", text)
+    return tuple(re.findall(r"[^\W\d_]+|\d+|[$€£]", text.casefold()))
+
+
+def says(name: object, *kinds: str) -> bool:
+    """Whether a header or label has a word of one of these kinds."""
+    return any(re.fullmatch(_KINDS[kind], word) for kind in kinds for word in words(name))
+
+
+def is_other_number(name: object) -> bool:
+    """Whether a header names a number that is not demand: a price, a stock, a plan."""
+    glued = re.search("price|preis|revenue|onhand|forecast", simplified(name))
+    return bool(glued) or says(name, "money", "stock", "plan", "setting")
+
+
+@lru_cache(maxsize=8192, typed=True)
+def claim(name: object, role: str) -> int:
+    """Rank a header's claim to a role. The higher the surer, and 0 is none."""
+    ranks, own = _NAMES[role], words(name)
+    if role == "target_col" and is_other_number(name):
+        return 0
+    if role == "time_col" and says(name, "other date"):
+        return int(any(re.fullmatch(_DATE, word) for word in own))
+    for rank, pattern in enumerate(ranks):
+        if re.fullmatch(pattern, "".join(word for word in own if word.isalnum())):
+            return len(ranks) + 1 - rank
+    if role == "target_col" and any(re.fullmatch(_QUANTITY, word) for word in own):
+        return 3
+    if role == "id_col" and (says(name, "trait", "document") or is_other_number(name)):
+        return 0
+    return int(any(re.fullmatch(_WORDS[role], word) for word in own))
+
+
+def is_known(name: object, roles: Iterable[str] = ROLES) -> bool:
+    """Whether a header cell is a usual name for one of the three columns."""
+    return any(claim(name, role) > 1 for role in roles)
+
+
+def surest(columns: Iterable[Hashable], role: str) -> list[Hashable]:
+    """Give the columns whose headers have the best claim to a role, if any has one."""
+    claims = {column: claim(column, role) for column in columns}
+    best = max(claims.values(), default=0)
+    return [column for column, own in claims.items() if own == best > 0]
+
+
+def unit_column(columns: Iterable[Hashable], unit: str) -> Hashable | None:
+    """Find a column of years, months or days."""
+    pattern = rf"(fiscal|calendar|iso)?({UNITS[unit]})({_KINDS['number']})?"
+    return next((c for c in columns if re.fullmatch(pattern, "".join(words(c)))), None)
+
+
+def find_column(columns: Sequence[Hashable], name: Hashable, option: str) -> Hashable:
+    """Find the column that the user named, in any letter case and spacing."""
+    if name in columns:
+        return name
+    alike = [column for column in columns if simplified(column) == simplified(name)]
+    if len(alike) != 1:
+        raise InputError(f"{option}={name!r} is not a column. The columns are {listed(columns)}.")
+    return alike[0]
+
+
+def key_column(columns: Sequence[Hashable], name: str, role: str, table: str) -> Hashable:
+    """Find a side table's item or date column: by the panel's name for it, or by a usual one."""
+    found = [column for column in columns if simplified(column) == simplified(name)]
+    if len(found := found or [c for c in surest(columns, role) if is_known(c, [role])]) != 1:
+        others = f" It is none of {listed(columns)}." if columns else ""
+        raise InputError(f"{table} needs a column {name!r}.{others}")
+    return found[0]
