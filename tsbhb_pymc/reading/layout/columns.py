@@ -29,6 +29,7 @@ from tsbhb_pymc.reading.options import Options
 
 # With so many columns of numbers beside a date, they are items and not one item's price and stock.
 _SURELY_ITEMS = 8
+_MOST_BY_YEAR = 150  # columns: a year's weeks, and what is known of an item
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,9 +77,9 @@ def _named(columns: Columns, options: Options) -> tuple[Columns, Hashable | None
 
 def _by_year(table: Contents, free: Columns, key: Columns) -> Layout | None:
     """Recognise a row for each item and year, with a column for each month, quarter or week."""
-    year, parts = unit_column(free, "year"), parts_of_year(free)
-    if len(parts) < 3:
+    if len(free) > _MOST_BY_YEAR or len(parts := parts_of_year(free)) < 3:
         return None
+    year = unit_column(free, "year")
     headers = [free[i] for i in parts]
     is_numbered = bool(period_columns(headers))
     if year is None:

@@ -22,8 +22,23 @@ def _blank(column: pd.Series) -> np.ndarray:
 
 
 def _marked(cells: Cells, test: Callable[[str], object]) -> np.ndarray:
-    found = [isinstance(value, str) and bool(test(value.strip())) for value in cells.distinct]
-    return cells.expand(np.array(found, bool), False)
+    """Mark the cells that have a letter, and pass the test."""
+    found = np.zeros(len(cells.distinct), bool)
+    if cells.distinct.dtype.kind in "OU":
+        values = cells.distinct.tolist()
+        found[
+            [i for i, x in enumerate(values) if isinstance(x, str) and x.upper() != x.lower()]
+        ] = True
+        found[found] = [bool(test(values[i].strip())) for i in np.flatnonzero(found)]
+    return cells.expand(found, False) if found.any() else np.zeros(len(cells.codes), bool)
+
+
+def _is_sentence(text: str) -> bool:
+    return text.count(" ") > 1 and ":" in text
+
+
+def _is_no_time(text: str) -> bool:
+    return " " in text and ":" not in text[-9:] and not spell(text)
 
 
 def _is_total(text: str) -> bool:
@@ -58,12 +73,9 @@ def _drop_structure(
     name = layout.key[-1] if layout.periods else layout.time
     key = Cells.of(frame[name])
     again, suspect = _marked(key, as_text(name).__eq__), key.blank()
-    if layout.periods:
-        suspect[-10:] = True
-    else:
-        suspect |= _marked(
-            key, lambda text: " " in text and ":" not in text[-9:] and not spell(text)
-        )
+    sentence = _marked(key, _is_sentence if layout.periods else _is_no_time)
+    suspect |= sentence
+    suspect[-10:] |= bool(layout.periods) and suspect[-10:].any()
     rows = np.flatnonzero(suspect | again)
     if not len(rows):
         return frame
@@ -83,8 +95,7 @@ def _drop_structure(
     closing &= ~np.maximum.accumulate((~wordy & ~empty)[::-1])[::-1]
     apart = closing & np.maximum.accumulate(closing & empty)
     if layout.periods:  # where a row without numbers may also be an item with only blanks
-        sentence = _marked(key, lambda text: text.count(" ") > 1 and ":" in text)[rows]
-        wordy &= apart | (closing & (sentence | key.blank()[rows]))
+        wordy &= apart | (closing & (sentence | key.blank())[rows])
     else:
         wordy &= apart | (filled.sum(axis=1) == 1) & ~_heads_a_block(frame, layout, rows)
     for marked, kind in [(again, "repeated header"), (wordy, "line of text")]:
@@ -163,7 +174,7 @@ def _fill_labels(frame: pd.DataFrame, layout: Layout, notices: list[str]) -> pd.
     keys = [name for name in (*layout.key, layout.time, layout.year) if name is not None]
     last = max(map(frame.columns.get_loc, keys))
     labels = [name for name in frame.columns[: last + 1] if name not in layout.measured]
-    if not any(_blank(frame[name].iloc[:1000]).any() for name in labels[:-1]):
+    if not any(_blank(frame[name].iloc[:1000]).any() for name in (labels[0], *keys)):
         return frame
     outer, filled = np.zeros(len(frame), np.int64), []
     for name in labels[:-1]:
@@ -196,6 +207,10 @@ def drop_filler(
     frame: pd.DataFrame, layout: Layout, decimal: str | None, notices: list[str]
 ) -> pd.DataFrame:
     """Keep the rows that hold sales, each with its labels."""
+    if not layout.periods:  # most such tables have a plain time in every row, which is quickly seen
+        times = Cells.of(frame[layout.time].drop_duplicates())
+        if not (times.blank().any() or _marked(times, bool).any()):
+            return _fill_labels(frame, layout, notices)
     frame = _drop_structure(frame, layout, decimal, notices)
     if frame.empty:
         return frame

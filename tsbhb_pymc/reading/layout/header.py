@@ -29,7 +29,7 @@ def _is_blank(cell: object) -> bool:
 
 
 def _filled(row: Row) -> list[Any]:
-    return [cell for cell in row if not _is_blank(cell)]
+    return [cell for cell in row if cell is not None and str(cell).strip()]
 
 
 def _marks(row: list[object]) -> int:
@@ -79,7 +79,7 @@ def _year(cell: object) -> int | None:
 def under_years(top: Row, bottom: Row) -> list[Any] | None:
     """Join a row of years, each written once or over every column, to the parts below them."""
     years = {i: year for i, cell in enumerate(top) if (year := _year(cell))}
-    parts = parts_of_year(bottom[: 1 + len(bottom) * bool(years)])
+    parts = parts_of_year(bottom) if years else {}
     if len(parts) < 2 or min(years, default=-1) != min(parts):
         return None
     year_of, year = {}, 0

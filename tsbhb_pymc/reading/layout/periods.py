@@ -33,7 +33,7 @@ def _ago(columns: Sequence[Hashable]) -> dict[Hashable, int]:
     hyphened: dict[Hashable, int] = {}
     for column in columns:
         spelled = spell(column)
-        if spelled and spelled.shape == "n" and spelled.fields[0] < 0:
+        if spelled and spelled.fields[0] < 0:
             found[column] = spelled.fields[0]
         elif back := _AGO.fullmatch(simplified(column)):
             found[column] = -int(back["n"] or back["m"] or 1)
@@ -66,12 +66,13 @@ def period_columns(
     if not found:
         if ago := _ago(columns):
             return dict(ago)
-        prefixes = Counter(
-            s.prefix
-            for s in spelled.values()
-            if not is_other_number(s.prefix) and not says(s.prefix, "item", "site", "trait")
+        prefixes = (
+            prefix for prefix, _ in Counter(s.prefix for s in spelled.values()).most_common()
         )
-        commonest = max(prefixes, key=prefixes.__getitem__, default=None)
+        fitting = (
+            x for x in prefixes if not (is_other_number(x) or says(x, "item", "site", "trait"))
+        )
+        commonest = next(fitting, None)
         found = [column for column, s in spelled.items() if s.prefix == commonest]
     # Quarters and halves beside shorter periods are their subtotals.
     for longer in "hq":

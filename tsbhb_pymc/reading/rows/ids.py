@@ -1,6 +1,7 @@
 """Reading the id columns."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -81,12 +82,12 @@ def _of_column(column: pd.Series, typed_by_hand: bool, notices: list[str]) -> Id
     return Ids(place[cells.codes], ids, "object", {name: originals}, {name: dtype})
 
 
-def read_ids(columns: pd.DataFrame, typed_by_hand: bool, notices: list[str]) -> Ids:
+def read_ids(columns: Mapping[Any, pd.Series], typed_by_hand: bool, notices: list[str]) -> Ids:
     """Read one id column, or several that together name an item."""
     found = {str(name): _of_column(x, typed_by_hand, notices) for name, x in columns.items()}
     if len(found) == 1:
         return next(iter(found.values()))
-    item = np.zeros(len(columns), np.int64)
+    item = np.zeros(1, np.int64)
     for own in found.values():
         item = pd.factorize(item * len(own.ids) + own.item)[0]
     row = np.empty(item.max() + 1, np.int64)

@@ -98,7 +98,7 @@ class Table:
 
     def items(self, key: list[Hashable]) -> Ids:
         """Read the id columns."""
-        return read_ids(self.frame[key], self.typed_by_hand, self.notices)
+        return read_ids({name: self.frame[name] for name in key}, self.typed_by_hand, self.notices)
 
     def periods(self, column: Hashable, calendar: Calendar) -> np.ndarray:
         """Give the period that each row's time lies in."""
@@ -215,11 +215,8 @@ class Table:
             reading=options.shared,
         )
         self.notices.extend(_only_blanks(panel))
-        if layout.key:
+        if not layout.items:
             panel = self._with_side(panel, layout, entries, lines.period, built, typed)
-        elif not layout.items:
-            one = replace(entries, ids=ids._replace(item=entries.item))
-            panel = self._with_side(panel, layout, one, lines.period, built, typed)
         return panel.take(built.stop > built.start)
 
     def _with_side(
@@ -232,7 +229,8 @@ class Table:
         typed: bool,
     ) -> SparsePanel:
         """Take in the other columns, and warn of a sum over one of them."""
-        frame, item, value = self.frame, entries.ids.item, entries.value
+        frame, value = self.frame, entries.value
+        item = entries.item[: len(frame)]
         used = [*layout.key, layout.time, layout.year, *layout.measured]
         side, key = encoded(frame.loc[:, ~frame.columns.isin(used)]), list(map(str, layout.key))
         doubts = sums.over_sites(side, key, item)
