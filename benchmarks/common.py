@@ -45,13 +45,8 @@ def small_groups(first=0):
 
 def vn2():
     """VN2's sales with master.csv's columns as attributes. A week out of stock is unobserved."""
-    sales, stocked, master = (
-        pd.read_csv(DATA / "vn2" / f"{name}.csv", index_col=["Store", "Product"])
-        for name in ("sales", "in_stock", "master")
-    )
-    table = master.join(sales.where(stocked[sales.columns])).reset_index()
-    ids = table["Store"].astype(str) + "-" + table["Product"].astype(str)
-    return tb.Panel.from_frame(table.assign(unique_id=ids), id_col="unique_id")
+    sales, master, stocked = (DATA / "vn2" / f"{x}.csv" for x in ("sales", "master", "in_stock"))
+    return tb.read_panel(sales, id_col=["Store", "Product"], attributes=master, in_stock=stocked)
 
 
 def timed(work):

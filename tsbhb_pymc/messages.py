@@ -1,6 +1,8 @@
 """How the package speaks: errors, warnings and notices."""
 
 import logging
+import sys
+import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -9,6 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+PATIENCE = 1.0  # seconds
 logger = logging.getLogger("tsbhb_pymc")
 _muted = ContextVar("muted", default=False)
 
@@ -60,6 +63,23 @@ def muted() -> Iterator[None]:
         yield
     finally:
         _muted.reset(token)
+
+
+def progress[T](steps: Iterable[T], total: int, what: str) -> Iterator[T]:
+    """Go through steps. If they take long, show on standard error how far `what` has come."""
+    spoke, redraws = time.monotonic(), sys.stderr.isatty() or "ipykernel" in sys.modules
+    shown = False
+    for done, step in enumerate(steps):
+        if (
+            what
+            and not _muted.get()
+            and time.monotonic() - spoke > PATIENCE * (1 if redraws else 10)
+        ):
+            line, spoke, shown = f"{what}: {done / total:.0%}", time.monotonic(), True
+            print(line, end="\r" if redraws else "\n", file=sys.stderr, flush=True)
+        yield step
+    if shown and redraws:
+        print(" " * (len(what) + 6), end="\r", file=sys.stderr, flush=True)
 
 
 def require_extra(module: str, extra: str) -> Any:

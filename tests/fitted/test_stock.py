@@ -7,7 +7,8 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.core.stock import CycleDemand, critical_ratio
+from tsbhb_pymc.core.stock.policy import critical_ratio
+from tsbhb_pymc.core.stock.simulated import CycleDemand
 
 
 @pytest.fixture(scope="module")

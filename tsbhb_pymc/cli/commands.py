@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
+from tsbhb_pymc.cli.ordering import order_list
 from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
 from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.display import MAIN_SCORES, text_table
@@ -28,7 +29,7 @@ from tsbhb_pymc.writing.destination import check_destination
 from tsbhb_pymc.writing.tables import table_format, write_table
 
 Arguments = argparse.Namespace
-_INPUTS = ["file", "test", "future", "forecasts", "new_items", "attributes", "in_stock"]
+_INPUTS = ["file", "test", "future", "forecasts", "new_items", "attributes", "in_stock", "stock"]
 
 
 def _given(args: Arguments, names: Iterable[str]) -> dict[str, Any]:
@@ -106,8 +107,17 @@ def _stock_command(args: Arguments) -> None:
     targets = ["service_level", "fill_rate", "holding_cost", "shortage_cost"]
     options = _given(args, [*targets, "review_period", "quantiles", "n_samples", "random_seed"])
     fit = _fit(args)
-    with working("Simulating demand"):
-        table = fit.stock_levels(args.lead_time, X_df=args.future, **options)
+    table = fit.stock_levels(
+        args.lead_time, X_df=args.future, progressbar=not args.quiet, **options
+    )
+    _write(table, args.output)
+
+
+def _order_command(args: Arguments) -> None:
+    options = _given(args, ["review_period", "lost_sales", "n_samples", "random_seed"])
+    table = order_list(_fit(args), args, X_df=args.future, progressbar=not args.quiet, **options)
+    units = f"{table['order'].sum():,.10g} units"
+    logger.info(f"Order {units} of {counted(int((table['order'] > 0).sum()), 'item')}.")
     _write(table, args.output)
 
 
@@ -155,6 +165,7 @@ _COMMANDS = {
     "forecast": _forecast_command,
     "fit": _fit_command,
     "stock": _stock_command,
+    "order": _order_command,
     "report": _report_command,
 }
 

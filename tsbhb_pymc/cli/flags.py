@@ -2,6 +2,7 @@
 
 import argparse
 import re
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -83,6 +84,22 @@ def _command(commands: Any, name: str, purpose: str, writes: str = "") -> argpar
 _TABLE = "a .csv, .csv.gz, .parquet or .xlsx file (default: standard output)"
 
 
+_BY_ITEM: dict[str, Any] = {"type": _number_or_column, "metavar": "X"}
+
+
+def _add_targets(add: Callable[..., Any]) -> None:
+    """Add the flags that stock levels and orders share."""
+    lead_time = "periods, or a column (default: the lead time column)"
+    add("--lead-time", **_BY_ITEM, default="lead time", help=lead_time)
+    add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
+    add("--service-level", **_BY_ITEM, help="the chance of no shortage in a cycle (default: 0.95)")
+    add("--fill-rate", **_BY_ITEM, help="or the share of units to meet from stock")
+    add("--holding-cost", **_BY_ITEM, help="or the cost of a unit left over, with")
+    add("--shortage-cost", **_BY_ITEM, help="the cost of a unit short")
+    add("--n-samples", type=int, metavar="N", help="paths, where simulated (default: 4000)")
+    add("--future", metavar="FILE", help="the covariates' future values")
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Describe every command."""
     parser = argparse.ArgumentParser(
@@ -107,21 +124,19 @@ def build_parser() -> argparse.ArgumentParser:
     add("--new-items", type=Path, metavar="FILE", help="the ids and attributes of unseen items")
 
     add = command("stock", "give each item's order-up-to level", _TABLE).add_argument
-    each: dict[str, Any] = {"type": _number_or_column, "metavar": "X"}
-    add(
-        "--lead-time",
-        **each,
-        default="lead time",
-        help="periods, or a column (default: the lead time column)",
-    )
-    add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
-    add("--service-level", **each, help="the chance of no shortage in a cycle (default: 0.95)")
-    add("--fill-rate", **each, help="or the share of units to meet from stock")
-    add("--holding-cost", **each, help="or the cost of a unit left over, with")
-    add("--shortage-cost", **each, help="the cost of a unit short")
+    _add_targets(add)
     add("--quantiles", **several, metavar="Q", help="add these quantiles of total demand")
-    add("--n-samples", type=int, metavar="N", help="paths for each item (default: 4000)")
-    add("--future", metavar="FILE", help="the covariates' future values")
+
+    add = command("order", "say what to order now, the most urgent first", _TABLE).add_argument
+    add("--stock", metavar="FILE", help="a row an item; each X may name one of its columns")
+    add("--on-hand", **_BY_ITEM, help="the stock now (default: the stock column)")
+    add("--on-order", **_BY_ITEM, nargs="+", help="what arrives before each coming period, in turn")
+    _add_targets(add)
+    unmet: dict[str, Any] = {"dest": "lost_sales", "default": True}
+    add("--lost-sales", action="store_true", **unmet, help="unmet demand is lost (default)")
+    add("--backorders", action="store_false", **unmet, help="or it waits")
+    add("--pack-size", **_BY_ITEM, help="order whole packs of this size")
+    add("--minimum", **_BY_ITEM, help="order nothing, or at least this")
 
     command("fit", "fit a model, show it and save it", "save the fit to this netCDF file")
 

@@ -114,6 +114,9 @@ class ItemDraws:
         demand[sold] = rng.lognormal(own["mu"][sold], own["item_sigma"][sold])
         return demand
 
+    def scenarios(self, targets: Targets, periods: int) -> None:
+        """Give none, so that totals are simulated."""
+
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:

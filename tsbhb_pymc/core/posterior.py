@@ -8,6 +8,7 @@ import numpy as np
 
 from tsbhb_pymc.core.hierarchy import Design
 from tsbhb_pymc.core.predictive import Predictive
+from tsbhb_pymc.core.scenarios import Scenarios
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.panel.sparse import SparsePanel
 
@@ -188,6 +189,9 @@ class Posterior(Forecaster, Protocol):
         self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
     ) -> np.ndarray:
         """Simulate a path for each given draw. An item's targets share its uncertain parameters."""
+
+    def scenarios(self, targets: Targets, periods: int) -> Scenarios | None:
+        """Describe runs of so many `periods` without simulation, if the model allows it."""
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

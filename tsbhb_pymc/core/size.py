@@ -94,7 +94,8 @@ class LogNormalSizes:
     process_variance: bool = True
 
     @cached_property
-    def _posterior(self) -> SizePosterior:
+    def posterior(self) -> SizePosterior:
+        """By draw and item."""
         stats, hyper = self.stats, self.hyper
         variance = item_variance(stats.m, stats.log_ss, hyper["sigma"], self.prior_df)
         shrunk = size_posterior(stats.m, stats.log_mean, variance, hyper["mu0"], hyper["tau"])
@@ -108,11 +109,11 @@ class LogNormalSizes:
 
     def mean(self) -> np.ndarray:
         """Give the size in the point forecast."""
-        return plug_in_size(self._posterior)
+        return plug_in_size(self.posterior)
 
     def law(self) -> LogNormal:
         """Give the law of the next size."""
-        own = self._posterior
+        own = self.posterior
         variance = predictive_log_variance(own) if self.process_variance else own.uncertainty
         return LogNormal(own.mean, np.sqrt(np.maximum(variance, 1e-24)))
 
@@ -120,14 +121,14 @@ class LogNormalSizes:
         """Give the size columns of `Fit.items`."""
         return {
             "log_size_prior": self.hyper["mu0"],
-            "log_size": self._posterior.mean,
-            "size_weight": self._posterior.weight,
-            "sigma": np.sqrt(self._posterior.variance),
+            "log_size": self.posterior.mean,
+            "size_weight": self.posterior.weight,
+            "sigma": np.sqrt(self.posterior.variance),
         }
 
     def latents(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Draw each item's mean log size, and give the spread of its sales."""
-        own = self._posterior
+        own = self.posterior
         return draw_level(own._replace(variance=own.variance * self.process_variance), rng)
 
     def noise(

@@ -25,6 +25,8 @@ from tsbhb_pymc.core.posterior import (
     thinned,
 )
 from tsbhb_pymc.core.predictive import Predictive, is_whole
+from tsbhb_pymc.core.scenarios import BetaRates, Scenarios
+from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -164,6 +166,32 @@ class StaticPosterior:
         sale = path, place[target]
         demand[path, target] = np.exp(latents["mu"][sale] + own.noise(latents, sale, rng))
         return demand
+
+    def scenarios(self, targets: Targets, periods: int) -> Scenarios | None:
+        """Describe runs of periods by one Beta and one Normal an item, matched over the draws."""
+        own = self._of(targets.item[::periods], evenly(self.n_draws, 200))
+        if not isinstance(own, LogNormalSizes) or not own.process_variance:
+            return None
+        a, b = occurrence.occurrence_posterior(own.stats.n, own.stats.m, *self._prior(own))
+        p, level = a / (a + b), own.posterior
+        of_p, of_level = (p * (1 - p) / (a + b + 1)).mean(axis=0), level.uncertainty.mean(axis=0)
+        # A mixture of unlike parts has longer tails than any one law with its moments.
+        faithful = (p.var(axis=0) <= 0.3 * of_p) & (level.mean.var(axis=0) <= 0.3 * of_level)
+        spreads = level.variance + level.uncertainty
+        faithful &= spreads.std(axis=0) <= 0.12 * spreads.mean(axis=0)
+        mean, of_level = p.mean(axis=0), of_level + level.mean.var(axis=0)
+        strength = ratio(mean * (1 - mean), of_p + p.var(axis=0), 2) - 1
+        variance = np.maximum(level.variance.mean(axis=0) + of_level, 1e-24)[None]
+        zero = np.zeros_like(variance)
+        return Scenarios(
+            rates=BetaRates(mean * strength, (1 - mean) * strength),
+            size=SinhArcsinh(
+                level.mean.mean(axis=0)[None], np.sqrt(variance), zero, zero + 1, zero + np.inf
+            ),
+            shared=np.minimum(of_level / variance, 1 - 1e-9),
+            whole=self.whole,
+            faithful=faithful,
+        )
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

@@ -1,25 +1,32 @@
-"""A backtest of stock levels: service achieved against stock held."""
+"""A backtest of stock levels and orders: service achieved against stock held."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.core.stock import CycleDemand
+from tsbhb_pymc.core.stock.cycle import Cycle
+from tsbhb_pymc.core.stock.simulated import CycleDemand
+from tsbhb_pymc.evaluation import rules
 from tsbhb_pymc.evaluation.backtest import named
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.fitted import stock
-from tsbhb_pymc.messages import InputError, announce, counted
+from tsbhb_pymc.evaluation.replay import Store, Terms, of_fit, up_to
+from tsbhb_pymc.fitted import by_item, orders
+from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.messages import InputError, announce, counted, listed, progress
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.panel.sparse import SparsePanel, spread
 from tsbhb_pymc.reading.panels import as_panel
+
+LEAST_COST, COVER = "least cost", "cover"
+_COVERS = (0, 1 / 3, 2 / 3, 4 / 3, 2.5)  # beyond the lead time and review period, as shares of them
+Rows = dict[tuple[str, Any], dict[str, float]]
 
 
 class _Cycles:
@@ -43,16 +50,142 @@ class _Cycles:
         )
 
 
-def _normal_levels(
-    baseline: Baseline, history: SparsePanel, cycles: _Cycles, targets: list[float]
+def _model_levels(
+    record: FitRecord, cycles: _Cycles, targets: list[float], n_samples: int, seed: int | None
 ) -> np.ndarray:
-    """Follow the usual practice: the forecast's total, plus z times its error's spread."""
-    forecast = baseline(history, cycles.items, np.ones_like(cycles.items), ()).mean
-    stats = ItemStats.of(history)[cycles.items]
-    squares = stats.ss + stats.m * (stats.mean - forecast) ** 2 + (stats.n - stats.m) * forecast**2
-    spread = np.sqrt(ratio(squares, stats.n) * cycles.periods)
-    levels = np.maximum(forecast * cycles.periods + special.ndtri(targets)[:, None] * spread, 0)
-    return np.ceil(levels - 1e-9) if is_whole(history.value) else levels
+    def decide(cycle: Cycle, given: object) -> Columns:
+        levels = np.column_stack([cycle.level_for_service(q) for q in targets])
+        return {"levels": levels, "highest": levels[:, -1]}
+
+    aim = np.full(len(cycles.items), targets[-1])
+    own = Cycles(
+        targets=cycles.targets, lead=cycles.lead, periods=cycles.periods, aim=aim, given={}
+    )
+    return decided(record.posterior, own, decide, n_samples, seed)["levels"].T
+
+
+def _cycle_by_cycle(
+    entries: Mapping[str, Model | Baseline],
+    protocol: Protocol,
+    cycles: Mapping[int, _Cycles],
+    targets: list[float],
+    n_samples: int,
+    seed: int | None,
+) -> Rows:
+    """Score each cycle as if it began at its level."""
+    levels, column = {}, np.array(targets)[:, None]
+    for name, entry in entries.items():
+        if isinstance(entry, Model):
+            fits = progress(protocol.fits(entry, cycles, False, {}), len(cycles), name)
+            by_review = [_model_levels(x, cycles[b], targets, n_samples, seed) for b, x in fits]
+        else:
+            by_review = [
+                rules.normal_levels(entry, protocol.history(b), own.items, own.periods, column)
+                for b, own in cycles.items()
+            ]
+        levels[name] = np.hstack(by_review)
+    scored = np.all([np.isfinite(x).all(axis=0) for x in levels.values()], axis=0)
+    items = np.concatenate([found.items for found in cycles.values()])[scored]
+    if unscored := protocol.train.n_items - len(np.unique(items)):
+        some = counted(unscored, "item")
+        announce([f"Left out {some} with no whole cycle, or for which a baseline failed."])
+    early, total = np.hstack([found.demand for found in cycles.values()])[:, scored, None]
+    actual = CycleDemand(early, total, total - early)
+    return {
+        (name, target): {
+            "service_level": actual.service_level(level).item(),
+            "fill_rate": actual.fill_rate(level).item(),
+            "order_up_to": level.mean(),
+            "on_hand": actual.on_hand(level).item(),
+            "n_cycles": len(level),
+        }
+        for name, found in levels.items()
+        for target, level in zip(targets, found[:, scored, None], strict=True)
+    }
+
+
+def _replayed(
+    name: str,
+    entry: Model | Baseline,
+    terms: Terms,
+    targets: list[float],
+    n_samples: int,
+    seed: int | None,
+) -> Rows:
+    """Replay one model at each service level, and at the least cost if costs are given."""
+    goals: dict[Any, np.ndarray] = {q: np.full(len(terms.lead), q) for q in targets}
+    goals |= {LEAST_COST: terms.costs["target"]} if terms.costs else {}
+    stores, reviews = {label: Store(terms) for label in goals}, dict(terms.reviews())
+    if isinstance(entry, Model):
+        for block, record in progress(
+            terms.protocol.fits(entry, reviews, False, {}), len(reviews), name
+        ):
+            for label, target in goals.items():
+                aim = "cost" if label == LEAST_COST else "service_level"
+                policy = of_fit(terms, record, block, target, aim, n_samples, seed)
+                stores[label].review(block, reviews[block], policy)
+    else:
+        everyone, failed = np.arange(len(terms.lead)), False
+        for block, items in reviews.items():
+            history, aims = terms.protocol.history(block), np.array(list(goals.values()))
+            levels = rules.normal_levels(entry, history, everyone, terms.lead + terms.review, aims)
+            failed |= bool(np.isnan(levels[:, items]).any())
+            for store, level in zip(stores.values(), levels, strict=True):
+                store.review(block, items, up_to(terms, level))
+        announce([f"{name} failed on some items, and ordered none of those."] * failed)
+    return {(name, label): store.scores() for label, store in stores.items()}
+
+
+def _by_cover(terms: Terms) -> Rows:
+    """Replay ordering up to so many periods of recent demand."""
+    extra = (
+        np.unique(np.round((terms.lead.mean() + terms.review) * np.array(_COVERS))) + terms.review
+    )
+    stores = {periods: Store(terms) for periods in extra}
+    for block, items in terms.reviews():
+        rate = rules.recent_rate(terms.protocol.history(block))
+        for periods, store in stores.items():
+            store.review(block, items, up_to(terms, rate * (terms.lead + periods)))
+    lead = terms.lead[0] if np.ptp(terms.lead) == 0 else None
+    noun = terms.protocol.train.calendar.noun
+    return {
+        (
+            COVER,
+            f"lead time + {n:g}" if lead is None else counted(int(lead + n), noun),
+        ): store.scores()
+        for n, store in stores.items()
+    }
+
+
+def replay_terms(
+    protocol: Protocol,
+    lead: np.ndarray,
+    *,
+    lost_sales: bool = True,
+    holding_cost: Any = None,
+    shortage_cost: Any = None,
+    on_hand: Any = None,
+    on_order: Any = (),
+    pack_size: Any = None,
+    minimum: Any = None,
+) -> Terms:
+    """Read the arguments of a replay."""
+    train, costs = protocol.train, {"holding_cost": holding_cost, "shortage_cost": shortage_cost}
+    arguments.one_of("lost_sales", lost_sales, [True, False])
+    whole = is_whole(train.value)
+    if on_hand is None:
+        stock = rules.recent_rate(train) * (lead + protocol.step)
+        on_hand = pd.Series(stock.round() if whole else stock, train.ids)
+    has_costs = holding_cost is not None or shortage_cost is not None
+    return Terms(
+        protocol=protocol,
+        lead=lead,
+        due=orders.arrivals(train, on_hand, on_order, lead, lost_sales),
+        lost_sales=lost_sales,
+        whole=whole,
+        sizes=orders.order_sizes(train, pack_size, minimum),
+        costs=by_item.goal(train, costs)[1] if has_costs else {},
+    )
 
 
 def backtest_stock(
@@ -65,8 +198,16 @@ def backtest_stock(
     service_levels: Iterable[float] = (0.8, 0.9, 0.95, 0.99),
     n_samples: int = 2000,
     random_seed: int | None = 0,
+    replay: bool = False,
+    lost_sales: bool | None = None,
+    holding_cost: Any = None,
+    shortage_cost: Any = None,
+    on_hand: Any = None,
+    on_order: Any = None,
+    pack_size: Any = None,
+    minimum: Any = None,
 ) -> pd.DataFrame:
-    """Set order-up-to levels at each review of the last `h` periods, and see what they achieved.
+    """Set stock at each review of the last `h` periods, and see what it achieved.
 
     Parameters
     ----------
@@ -80,60 +221,54 @@ def backtest_stock(
         As for `Fit.stock_levels`.
     service_levels : list of float
         The cycle service levels to aim at.
+    replay : bool
+        Place orders as `Fit.orders` does, and carry the stock over, beside the rules ``"cover"``
+        and ``"SBA"``. Otherwise each cycle starts at its order-up-to level.
+    lost_sales, holding_cost, shortage_cost, on_hand, on_order, pack_size, minimum : optional
+        For a replay, as in `Fit.orders`. By default sales are lost, and the opening stock is one
+        cycle of recent demand. Costs add the target ``"least cost"``.
 
     Returns
     -------
     pandas.DataFrame
         By model and target: the ``service_level`` and ``fill_rate`` achieved, the mean
         ``order_up_to`` level, the mean stock ``on_hand`` before a delivery, and ``n_cycles``.
+        A replay adds the totals ``units_short`` and ``cost``.
     """
+    given = {
+        "lost_sales": lost_sales,
+        "holding_cost": holding_cost,
+        "shortage_cost": shortage_cost,
+        "on_hand": on_hand,
+        "on_order": on_order,
+        "pack_size": pack_size,
+        "minimum": minimum,
+    }
+    given = {name: x for name, x in given.items() if x is not None}
+    if given and not replay:
+        raise InputError(f"Only a replay takes {listed(given)}. Set replay=True.")
     targets = arguments.all_between("service_levels", service_levels, 0, 1)
-    review = arguments.whole_number("review_period", review_period)
-    n_samples = stock.enough_samples(n_samples, max(targets, default=0))
+    review, seed = (
+        arguments.whole_number("review_period", review_period),
+        arguments.seed(random_seed),
+    )
+    n_samples = by_item.enough_samples(n_samples, max(targets, default=0))
     protocol = Protocol.of(as_panel(data), h, None, None, review, 1)
-    lead = stock.lead_times(protocol.train, lead_time)
-    every = {
-        block: _Cycles(protocol.test, block * review, lead, review) for block in protocol.blocks
-    }
+    lead = by_item.lead_times(protocol.train, lead_time)
+    every = {b: _Cycles(protocol.test, b * review, lead, review) for b in protocol.blocks}
     cycles = {block: found for block, found in every.items() if len(found.items)}
-    if not cycles or not targets:
+    if not cycles:
         raise InputError(f"No cycle fits in h={h} observed periods. Raise it above the lead time.")
-    rng, levels = np.random.default_rng(arguments.seed(random_seed)), {}
-    for name, entry in named(models, protocol.train).items():
-        by_review = []
-        if isinstance(entry, Model):
-            for block, record in protocol.fits(entry, cycles, False, {}):
-                for demand in stock.simulate(
-                    record, cycles[block].targets, cycles[block].lead, n_samples, rng
-                ):
-                    by_review.append(np.array([demand.level_for_service(q) for q in targets]))
-        else:
-            by_review = [
-                _normal_levels(entry, protocol.history(b), c, targets) for b, c in cycles.items()
-            ]
-        levels[name] = np.hstack(by_review)
-    scored = np.all([np.isfinite(x).all(axis=0) for x in levels.values()], axis=0)
-    items = np.concatenate([found.items for found in cycles.values()])[scored]
-    if unscored := protocol.train.n_items - len(np.unique(items)):
-        announce(
-            [
-                (
-                    f"Left out {counted(unscored, 'item')} with no whole cycle, or for which a "
-                    f"baseline failed."
-                )
-            ]
-        )
-    early, total = np.hstack([found.demand for found in cycles.values()])[:, scored, None]
-    actual = CycleDemand(early, total, total - early)
-    rows = {
-        (name, target): {
-            "service_level": actual.service_level(level).item(),
-            "fill_rate": actual.fill_rate(level).item(),
-            "order_up_to": level.mean(),
-            "on_hand": actual.on_hand(level).item(),
-            "n_cycles": len(level),
-        }
-        for name, found in levels.items()
-        for target, level in zip(targets, found[:, scored, None], strict=True)
-    }
-    return pd.DataFrame.from_dict(rows, orient="index").rename_axis(["model", "target"])
+    if not targets and holding_cost is None:
+        raise InputError("service_levels is empty. Give at least one, such as 0.95.")
+    entries = named(models, protocol.train, [COVER] * replay)
+    if replay:
+        terms, rows = replay_terms(protocol, lead, **given), Rows()
+        for name, entry in (entries | {"SBA": entries.get("SBA", rules.sba)}).items():
+            rows |= _replayed(name, entry, terms, targets, n_samples, seed)
+        rows |= _by_cover(terms)
+    else:
+        rows = _cycle_by_cycle(entries, protocol, cycles, targets, n_samples, seed)
+    return pd.DataFrame(
+        list(rows.values()), pd.MultiIndex.from_tuples(list(rows), names=["model", "target"])
+    )

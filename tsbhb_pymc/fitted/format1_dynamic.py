@@ -461,6 +461,9 @@ class Format1Posterior:
         demand[sale] = whole_units(sizes) if self.whole else sizes
         return demand
 
+    def scenarios(self, targets: Targets, periods: int) -> None:
+        """Give none, so that totals are simulated."""
+
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:

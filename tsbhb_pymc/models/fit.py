@@ -11,7 +11,7 @@ import pandas as pd
 
 from tsbhb_pymc import arguments, display
 from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.fitted import forecasts, stock, storage, tables, updates
+from tsbhb_pymc.fitted import forecasts, orders, stock, storage, tables, updates
 from tsbhb_pymc.fitted.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models import distributed
@@ -176,8 +176,9 @@ class Fit:
         X_df: Any = None,
         n_samples: int = 4000,
         random_seed: int | None = 0,
+        progressbar: bool = True,
     ) -> Any:
-        """Give each item's order-up-to level, from paths over its lead time and review period.
+        """Give each item's order-up-to level, for its lead time and review period.
 
         The lead time, the targets and the costs may each be one number, the name of an item
         attribute, or a mapping by item.
@@ -199,14 +200,21 @@ class Fit:
         X_df : DataFrame or path, optional
             As in `forecast`.
         n_samples : int
-            Paths for each item.
+            Paths for each item whose total cannot be computed directly.
         random_seed : int, optional
+        progressbar : bool
+            Show the progress of long work.
 
         Returns
         -------
         DataFrame
             By item: ``order_up_to``, the smallest level that reaches the target; the safety stock,
             service, fill rate and stock on hand to expect of it; and the total demand.
+
+        Warns
+        -----
+        FitWarning
+            If `TSBHB`'s levels would have missed the target in the recent past.
         """
         goals = {
             "service_level": service_level,
@@ -215,7 +223,92 @@ class Fit:
             "shortage_cost": shortage_cost,
         }
         return stock.stock_levels(
-            self._record, lead_time, review_period, goals, quantiles, X_df, n_samples, random_seed
+            self._record,
+            lead_time=lead_time,
+            review_period=review_period,
+            goals=goals,
+            quantiles=quantiles,
+            X_df=X_df,
+            n_samples=n_samples,
+            random_seed=random_seed,
+            progressbar=progressbar,
+        )
+
+    def orders(
+        self,
+        on_hand: Any,
+        on_order: Any = (),
+        lead_time: Any = None,
+        *,
+        review_period: int = 1,
+        lost_sales: bool = True,
+        service_level: Any = None,
+        fill_rate: Any = None,
+        holding_cost: Any = None,
+        shortage_cost: Any = None,
+        pack_size: Any = None,
+        minimum: Any = None,
+        X_df: Any = None,
+        n_samples: int = 4000,
+        random_seed: int | None = 0,
+        progressbar: bool = True,
+    ) -> Any:
+        """Say how many of each item to order now.
+
+        Whatever is by item may be one number, the name of an item attribute, a mapping or a Series.
+
+        Parameters
+        ----------
+        on_hand : by item
+            The stock now. If it is negative, it is backorders, or with lost sales 0.
+        on_order : list, each entry by item
+            Orders in transit. Entry k arrives just before lead k + 1.
+        lead_time : by item
+            The new order arrives after this many periods.
+        review_period : int
+            Periods between orders.
+        lost_sales : bool
+            Whether unmet demand is lost, or waits as a backorder.
+        service_level, fill_rate, holding_cost, shortage_cost : by item, optional
+            The target, as in `stock_levels`.
+        pack_size, minimum : by item, optional
+            An order is a whole number of packs, and either 0 or at least the minimum.
+        X_df, n_samples, random_seed, progressbar
+            As in `stock_levels`.
+
+        Returns
+        -------
+        DataFrame
+            By item: the ``order``; the stock ``position`` before it; the chance of running out
+            before it arrives (``stockout_before``), and in the review period after that
+            (``stockout_after``); and that period's ``fill_rate``, units ``left_over`` and
+            ``short``, and ``cost``.
+
+        Warns
+        -----
+        FitWarning
+            As `stock_levels` does, and if an order in transit is due after the new one.
+        """
+        goals = {
+            "service_level": service_level,
+            "fill_rate": fill_rate,
+            "holding_cost": holding_cost,
+            "shortage_cost": shortage_cost,
+        }
+        return orders.orders(
+            self._record,
+            on_hand=on_hand,
+            on_order=on_order,
+            lead_time=lead_time,
+            review_period=review_period,
+            lost_sales=lost_sales,
+            goals=goals,
+            pack_size=pack_size,
+            minimum=minimum,
+            X_df=X_df,
+            n_samples=n_samples,
+            random_seed=random_seed,
+            progressbar=progressbar,
         )
 
     def update(self, new_rows: Any) -> "Fit":

@@ -31,12 +31,19 @@ def simplified(name: object) -> str:
     return re.sub(r"[\W_]+", "", str(name).casefold())
 
 
-def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
-    """Find an item attribute, however it is cased, spaced or given a (unit)."""
-    columns = list(panel.attributes.columns)
-    for column in sorted(columns, key=lambda column: column != name):
+def named_column(table: pd.DataFrame, name: str) -> pd.Series | None:
+    """Find a column, however it is cased, spaced or given a (unit)."""
+    for column in sorted(table.columns, key=lambda column: column != name):
         if simplified(name) in (simplified(column), simplified(column.partition("(")[0])):
-            return panel.attributes[column]
+            return table[column]
+    return None
+
+
+def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
+    """Find an item attribute, or say which there are."""
+    if (found := named_column(panel.attributes, name)) is not None:
+        return found
+    columns = list(panel.attributes.columns)
     raise InputError(
         f"{option}={name!r} is not a column with one value for each item. "
         + (f"Such columns are {listed(columns)}." if columns else "The table has no such column.")

@@ -5,6 +5,7 @@ from tsbhb_pymc.plots.catalogue import comparison, demand_map, priors, shrinkage
 from tsbhb_pymc.plots.items import forest, history
 from tsbhb_pymc.plots.levels import group_shrinkage
 from tsbhb_pymc.plots.regression import effects
+from tsbhb_pymc.plots.stock import service
 
 __all__ = [
     "comparison",
@@ -16,5 +17,6 @@ __all__ = [
     "pit",
     "priors",
     "reliability",
+    "service",
     "shrinkage",
 ]

@@ -103,7 +103,7 @@ def demand_map(fit: Fit, *, ax: Axes | None = None) -> Axes:
             size=8.5,
         )
     labels = "Demand patterns", "periods per sale (ADI)", "variability of sizes (CV²)"
-    return style.finish(ax, *labels, keys, loc="upper left", bbox_to_anchor=(1, 1))
+    return style.finish(ax, *labels, keys, **style.BESIDE)
 
 
 def priors(fit: Fit, groups: list[str] | None = None) -> Figure:

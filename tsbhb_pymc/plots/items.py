@@ -94,7 +94,7 @@ def history(
         later = _times(panel, held.targets.period[sold])
         ax.plot(later, held.y[sold], "x", color=style.RED, markersize=4, label="later sales")
     labels = style.label(item, 60), panel.calendar.noun, f"demand a {panel.calendar.noun}"
-    return style.finish(ax, *labels, loc="upper left", bbox_to_anchor=(1, 1))
+    return style.finish(ax, *labels, **style.BESIDE)
 
 
 def forest(

@@ -28,6 +28,7 @@ INK, GREY, PALE = "#222222", "#8A8A8A", "#DADADA"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 MARKERS = "os^DvP"
 HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval, in standard deviations
+BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # a legend's place
 _MOST_POINTS = 1500  # in each group
 _detached = ContextVar("detached", default=False)
 

@@ -34,6 +34,7 @@ from tsbhb_pymc.core.posterior import (
     observed_periods,
 )
 from tsbhb_pymc.core.predictive import Predictive, whole_units
+from tsbhb_pymc.core.scenarios import ProbitRates, Scenarios
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
@@ -173,12 +174,14 @@ class DynamicPosterior:
             self.static.estimates(items) | own | {"size": law.mean_size, "mean": p * law.mean_size}
         )
 
-    def _factors(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> list[Factor]:
+    def _shares(self, targets: Targets) -> np.ndarray:
         lead = np.clip(targets.period - self.stop[targets.item] + 1, 1, self.setting.longest_lead)
         filters = self.memory.filters.at(targets.item, np.zeros_like(targets.item))
-        shares = dependence.shared_part(self.copula, dependence.traits(filters, lead))
+        return dependence.shared_part(self.copula, dependence.traits(filters, lead))
+
+    def _factors(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> list[Factor]:
         place = np.unique(targets.item, return_inverse=True)[1]
-        return [Factor.draw(share, place, n_paths, rng) for share in shares]
+        return [Factor.draw(share, place, n_paths, rng) for share in self._shares(targets)]
 
     def _mixed(self, draw: np.ndarray) -> np.ndarray:
         """Give, for any draws, the nearest among those that laws are mixed over."""
@@ -207,6 +210,24 @@ class DynamicPosterior:
         demand, units = np.zeros((len(draw), len(targets))), np.exp(size.at_score(score))
         demand[sale] = whole_units(units) if self.whole else units
         return demand
+
+    def scenarios(self, targets: Targets, periods: int) -> Scenarios | None:
+        """Describe runs of periods by their laws and their copula, unless there are many draws."""
+        if self.n_draws > 1:
+            return None
+
+        def by_period(x: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(x.reshape(-1, periods).T)
+
+        p, size = chance_and_size(self.coefficients, self._situations(targets), np.zeros(1, int))
+        of_rate, of_size = map(by_period, self._shares(targets))
+        return Scenarios(
+            rates=ProbitRates(by_period(p), of_rate),
+            size=SinhArcsinh(**{name: by_period(x) for name, x in vars(size).items()}),
+            shared=of_size,
+            whole=self.whole,
+            faithful=np.ones(len(targets) // periods, bool),
+        )
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

@@ -1,0 +1,1 @@
+"""Demand over an order cycle, and the levels and orders that follow from it."""

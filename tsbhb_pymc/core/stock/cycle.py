@@ -1,0 +1,101 @@
+"""What is asked of the demand over an order cycle, however its law was found.
+
+Under periodic review, an order must cover the demand until the next one arrives: over the lead
+time, and then over one review period. Where sales are lost, the lead time counts only its sales.
+"""
+
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Supply:
+    """By item and period of the lead time, the stock on hand plus all that has arrived by then."""
+
+    through: np.ndarray
+    lost_sales: bool
+
+    def __getitem__(self, items: np.ndarray | slice) -> "Supply":
+        return Supply(self.through[items], self.lost_sales)
+
+    def stretches(self, lead: int) -> list[tuple[int, int, np.ndarray]]:
+        """Cut the lead time at each arrival, and give each stretch's periods and its supply."""
+        arrivals = np.flatnonzero(np.diff(self.through[:, :lead]).any(axis=0)) + 1
+        edges = [0, *arrivals.tolist(), lead] if lead else []
+        return [(a, b, self.through[:, a]) for a, b in itertools.pairwise(edges)]
+
+
+def smallest(
+    enough: Callable[[np.ndarray], np.ndarray], high: np.ndarray, whole: bool
+) -> np.ndarray:
+    """Find by bisection the least level that is `enough`, or else give `high`."""
+    high = (np.ceil(high) if whole else high) * ~enough(np.zeros(len(high)))
+    low = np.zeros_like(high)
+    for _ in range(int(np.log2(high.max() + 1)) + 2 if whole else 30):
+        middle = (low + high) // 2 if whole else (low + high) / 2
+        reached = enough(middle)
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return high
+
+
+class Cycle(ABC):
+    """The law of each item's demand over one cycle. A level is stock on hand plus on order."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> np.ndarray:
+        """The mean of the total."""
+
+    @property
+    @abstractmethod
+    def sd(self) -> np.ndarray:
+        """Its standard deviation, with no sale lost."""
+
+    @property
+    @abstractmethod
+    def sale_chance(self) -> np.ndarray:
+        """The chance of any demand in the review period."""
+
+    @property
+    @abstractmethod
+    def highest(self) -> np.ndarray:
+        """A level beyond which none is sought."""
+
+    # The chance of a shortage within the lead time, if the supply is known.
+    shortage_before: np.ndarray | float
+
+    @abstractmethod
+    def service_level(self, level: np.ndarray) -> np.ndarray:
+        """Give the chance that a cycle ends without a shortage."""
+
+    @abstractmethod
+    def fill_rate(self, level: np.ndarray) -> np.ndarray:
+        """Give the share of the review period's units that are met from stock."""
+
+    @abstractmethod
+    def on_hand(self, level: np.ndarray) -> np.ndarray:
+        """Give the mean stock just before a delivery."""
+
+    @abstractmethod
+    def level_for_service(self, target: np.ndarray | float) -> np.ndarray:
+        """Give the smallest level that reaches each item's cycle service level."""
+
+    def short(self, level: np.ndarray) -> np.ndarray:
+        """Give the mean number of units short just before a delivery."""
+        return np.maximum(self.mean - level + self.on_hand(level), 0)
+
+    def level_for_fill_rate(self, target: np.ndarray | float, whole: bool) -> np.ndarray:
+        """Give the smallest level that reaches each item's fill rate."""
+        return smallest(lambda level: self.fill_rate(level) >= target, self.highest, whole)
+
+    def level_for(self, target: np.ndarray, by_fill_rate: bool, whole: bool) -> np.ndarray:
+        """Give the smallest level that reaches a fill rate, or else a service level."""
+        return (
+            self.level_for_fill_rate(target, whole)
+            if by_fill_rate
+            else self.level_for_service(target)
+        )

@@ -1,0 +1,165 @@
+"""Deciding something for each item from the law of its next order cycle."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.core.posterior import Posterior, Targets, chunks
+from tsbhb_pymc.core.predictive import whole_units
+from tsbhb_pymc.core.stock.cycle import Cycle, Supply
+from tsbhb_pymc.core.stock.simulated import ForcedSale
+from tsbhb_pymc.core.stock.transform import Transform
+from tsbhb_pymc.messages import progress, require_extra
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import spread
+
+Columns = dict[str, np.ndarray]
+# Takes some items' law and their share of what is given. Its column "highest" is the largest
+# level that it looked at, which the law must resolve.
+Decide = Callable[[Cycle, Mapping[str, np.ndarray]], Columns]
+BLOCK_CELLS = 100_000
+_MOST_PASSES = 8
+_FEWEST_STEPS = 12  # under a level
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cycles:
+    """One cycle of each of some items.
+
+    Attributes
+    ----------
+    targets : Targets
+        Their periods, item after item.
+    aim : ndarray
+        About the highest quantile level that matters.
+    given : mapping
+        By item, whatever else a decision needs.
+    """
+
+    targets: Targets
+    lead: np.ndarray
+    periods: np.ndarray
+    aim: np.ndarray
+    given: Mapping[str, np.ndarray]
+    supply: Supply | None = None
+
+    @functools.cached_property
+    def _first(self) -> np.ndarray:
+        return np.cumsum(self.periods) - self.periods
+
+    def __getitem__(self, items: np.ndarray) -> "Cycles":
+        return Cycles(
+            targets=self.targets[spread(self._first[items], self.periods[items])[1]],
+            lead=self.lead[items],
+            periods=self.periods[items],
+            aim=self.aim[items],
+            given={name: x[items] for name, x in self.given.items()},
+            supply=self.supply and self.supply[items],
+        )
+
+
+def _by_transform(
+    posterior: Posterior, own: Cycles, decide: Decide
+) -> Iterator[tuple[np.ndarray, Columns]]:
+    """Decide for the items that a grid can hold, with a new grid where the first did not suit."""
+    lead, periods = int(own.lead[0]), int(own.periods[0])
+    if (scenarios := posterior.scenarios(own.targets, periods)) is None:
+        return
+    transform = Transform.of(scenarios, lead, periods, own.supply)
+    items, reach = np.arange(len(own.lead)), transform.reach(own.aim)
+    for _ in range(_MOST_PASSES):
+        again = []
+        for some, cycle in transform.cycles(items, reach.copy(), own.aim):
+            found = decide(cycle, {name: x[some] for name, x in own.given.items()})
+            level, grid = found["highest"], cycle.total
+            exact = grid.whole & (grid.step == 1)
+            coarse = ~exact & (level > 0) & (level < _FEWEST_STEPS * grid.step)
+            unfit = coarse | (level > 0.98 * grid.end)
+            reach[some] = np.where(coarse, 2 * level + grid.step, 1.5 * level)
+            again.append(some[unfit])
+            yield some[~unfit], {name: x[~unfit] for name, x in found.items()}
+        if not (again and len(items := np.concatenate(again))):
+            return
+
+
+def _by_simulation(
+    posterior: Posterior, own: Cycles, decide: Decide, n_samples: int, rng: np.random.Generator
+) -> Columns:
+    sales = ForcedSale(int(own.lead[0]), int(own.periods[0]))
+    limits.check_rows(n_samples * sales.periods, "One item's paths")
+    paths = posterior.paths(
+        own.targets, rng.integers(posterior.n_draws, size=n_samples), rng, sales
+    )
+    if posterior.whole:
+        paths[paths > 0] = whole_units(paths[paths > 0])
+    return decide(sales.cycle_demand(paths, own.supply), own.given)
+
+
+def _joined(pieces: list[tuple[np.ndarray, Columns]]) -> Columns:
+    order = np.argsort(np.concatenate([items for items, _ in pieces]))
+    return {k: np.concatenate([found[k] for _, found in pieces])[order] for k in pieces[0][1]}
+
+
+def _block(
+    posterior: Posterior,
+    cycles: Cycles,
+    decide: Decide,
+    n_samples: int,
+    seed: np.random.SeedSequence,
+) -> Columns:
+    rng, pieces = np.random.default_rng(seed), []
+    lengths = pd.DataFrame({"lead": cycles.lead, "periods": cycles.periods})
+    for (_, periods), items in lengths.groupby(["lead", "periods"]).indices.items():
+        left = np.ones(len(items), bool)
+        for some, found in _by_transform(posterior, cycles[items], decide):
+            pieces.append((items[some], found))
+            left[some] = False
+        for rows in chunks(int(left.sum()), n_samples * periods) if left.any() else ():
+            some = items[left][rows]
+            pieces.append((some, _by_simulation(posterior, cycles[some], decide, n_samples, rng)))
+    return _joined(pieces)
+
+
+def _for_a_worker(posterior: Any, cycles: Cycles) -> tuple[Posterior, Cycles]:
+    """Keep just these items of the posterior."""
+    keep = np.bincount(cycles.targets.item, minlength=len(posterior.group)) > 0
+    targets = replace(cycles.targets, item=(np.cumsum(keep) - 1)[cycles.targets.item])
+    return posterior.take(keep), replace(cycles, targets=targets)
+
+
+def decided(
+    posterior: Posterior,
+    cycles: Cycles,
+    decide: Decide,
+    n_samples: int,
+    random_seed: int | None,
+    *,
+    on_dask: bool = False,
+    shown: str = "",
+) -> Columns:
+    """Give `decide`'s columns for all items, a block at a time. `shown` names any progress."""
+    ends = np.cumsum(cycles.periods)
+    # Simulation is slow, so its blocks are small enough to show progress.
+    cells = BLOCK_CELLS // (1 if posterior.n_draws == 1 else 10)
+    edges = np.unique([0, *np.searchsorted(ends, np.arange(cells, ends[-1], cells)), len(ends)])
+    blocks = (cycles[np.arange(a, b)] for a, b in itertools.pairwise(edges))
+    seeded = zip(blocks, np.random.SeedSequence(random_seed).spawn(len(edges) - 1), strict=True)
+    if on_dask:
+        dask = require_extra("dask", "dask")
+        task, hold = dask.delayed(_block), functools.partial(dask.delayed, traverse=False)
+        tasks = [
+            task(*map(hold, (*_for_a_worker(posterior, block), decide)), n_samples, seed)
+            for block, seed in seeded
+        ]
+        found = dask.compute(*tasks)
+    else:
+        counted = progress(seeded, len(edges) - 1, shown)
+        found = [_block(posterior, block, decide, n_samples, seed) for block, seed in counted]
+    return {
+        name: np.concatenate([x[name] for x in found]) for name in found[0] if name != "highest"
+    }

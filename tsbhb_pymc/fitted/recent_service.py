@@ -1,0 +1,69 @@
+"""Whether `TSBHB`'s stock levels would have reached their target in the recent past.
+
+That model takes demand as steady. Where it drifts, totals over a lead time spread far more.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from tsbhb_pymc.core.posterior import Targets, evenly
+from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.stock.cycle import Cycle
+from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.panel.sparse import spread
+
+_MOST_CYCLES, _MOST_ORIGINS = 800, 4
+# Shortages must be this many times as common as allowed, and this many standard errors more.
+_MATTERS, _BEYOND_CHANCE = 1.5, 3
+
+
+def _level(
+    cycle: Cycle, given: Mapping[str, np.ndarray], by_fill_rate: bool, whole: bool
+) -> Columns:
+    level = cycle.level_for(given["target"], by_fill_rate, whole)
+    allowed = 1 - (cycle.service_level(level) if by_fill_rate else given["target"])
+    return {"level": level, "allowed": allowed, "highest": level}
+
+
+def missed_target(record: FitRecord, cycles: Cycles, by_fill_rate: bool) -> list[str]:
+    """Set levels for a sample's last few cycles, each from the sales before it, and score them."""
+    posterior = record.posterior
+    if not (isinstance(posterior, StaticPosterior) and record.latest.has_history):
+        return []
+    history = record.history
+    usable = np.flatnonzero(history.length >= 2 * cycles.periods)
+    usable = usable[evenly(len(usable), _MOST_CYCLES // 2)]
+    if not len(usable):
+        return []
+    keep = history.marked(usable)
+    history, posterior, cycles = history.take(keep), posterior.take(keep), cycles[usable]
+    decide, found = partial(_level, by_fill_rate=by_fill_rate, whole=posterior.whole), []
+    for back in range(1, min(_MOST_CYCLES // len(usable), _MOST_ORIGINS) + 1):
+        origin = history.stop - back * cycles.periods
+        later = ItemStats.of(history.window(origin, origin + cycles.periods))
+        items = np.flatnonzero(
+            (origin - history.start >= cycles.periods) & (later.n == cycles.periods)
+        )
+        if len(items):
+            run, period = spread(origin[items], cycles.periods[items])
+            own = replace(cycles[items], targets=Targets(items[run], period), supply=None)
+            earlier = replace(posterior, stats=ItemStats.of(history.window(history.start, origin)))
+            levels = decided(earlier, own, decide, 1000, 0)
+            found.append(
+                [(later.m * later.mean)[items] > levels["level"] + 1e-9, levels["allowed"]]
+            )
+    short, allowed = np.hstack(found) if found else np.zeros((2, 0))
+    error = np.sqrt((allowed * (1 - allowed)).sum())
+    if short.sum() <= max(_MATTERS * allowed.sum(), allowed.sum() + _BEYOND_CHANCE * error + 1):
+        return []
+    return [
+        f"In the recent past, {short.mean():.0%} of cycles would have run short at these levels, "
+        f"where the target allows {allowed.mean():.0%}. TSBHB takes demand as steady, and this "
+        "demand is not. DynamicTSBHB (--model dynamic) allows for that; backtest_stock "
+        "compares them."
+    ]
