@@ -42,6 +42,10 @@ def lines(header, pattern):
         ("ItemKey,ClientKey,ShipDate,ShipQuantity", "{item},{k},{date},{n}"),
         ("Item,Date,Units,Quantity", "{item},{date},kg,{n}"),
         ("Codice Articolo,Data,Quantità,Prezzo", "{item},{date},{n},{money}"),
+        ("Part,Date,Sold,Qty Received", "{item},{date},{n},{k}"),
+        ("Date,Sold-to Party,Material,Qty Billed", "{date},{k},{item},{n}"),
+        ("Stock No,Description,Date,Qty", "{item},same,{date},{n}"),
+        ("Part,Date,Stock Used", "{item},{date},{n}"),
         ("Vara,Tidpunkt,Mängd", "{item},{date},{n}"),
     ],
 )
@@ -76,6 +80,13 @@ def test_a_log_without_a_header_keeps_its_first_line():
         "Part,2024-01,2024-02,2024-03|A,1,–,3|Part,2024-01,2024-02,2024-03|B,-,2,5||Page 1 of 1",
         "Part,2024-01,2024-02,2024-03|A,1,0,3|B,0,2,5|Run by: Sam at noon",
         "Kind,Part,2024-01,2024-02,2024-03|x,A,1,0,3|,B,0,2,5|x Total,,1,2,8",
+        "Part,sales_2024_01,sales_2024_02,sales_2024_03|A,1,0,3|B,0,2,5",
+        "Part,Jan-24 Qty,Jan-24 Value,Feb-24 Qty,Mar-24 Qty|A,1,9,0,3|B,0,0,2,5",
+        "Part,Months Ago,Qty|A,3,1|A,2,0|A,1,3|B,3,0|B,2,2|B,1,5",
+        "Part,Yr,Mo,Qty|A,2023,12,1|A,2024,1,0|A,2024,2,3|B,2023,12,0|B,2024,1,2|B,2024,2,5",
+        "Date,A,B,Promo,Note|2024-01-01,1,0,1,|2024-01-02,0,2,0,late|2024-01-03,3,5,0,",
+        ",qty,|sku,A,B|date,,|2024-01-01,1,0|2024-01-02,0,2|2024-01-03,3,5",
+        "Part,1,2,3|A,1,0,3|B,0,2,5|Total,1,2,8|Average,0.5,1,4",
         "Part,2023-H1,2023-H2,2024-H1|A,1,0,3|B,0,2,5",
     ],
 )
@@ -91,6 +102,7 @@ def test_grids(text):
         "Part,Date,Qty|A,,|,2024-05-01,1|,2024-05-03,3|B,,|,2024-05-02,2|,2024-05-03,5",
         "Part,Date,Qty|A,2024-05-01,1|A,2024-05-03,3|A,,4|B,2024-05-02,2|B,2024-05-03,5|B,,7|,,11",
         "Date,Part,Qty|2024-05-01,A,1|2024-05-02,B,2|2024-05-03,A,3|,B,5|(4 rows affected)",
+        "Day,Part,Qty|1,A,1|1,Total,1|2,B,2|2,Total,2|3,A,3|3,B,5|3,Total,8",
         "Year,Month,Day,Part,Qty|2024,5,1,A,1|2024,5,2,B,2|2024,5,3,A,3|2024,5,3,B,5",
     ],
 )
@@ -107,6 +119,13 @@ def test_lines_among_subtotals_and_unrepeated_labels(text):
         (lines("Part,Date,Stock Qty", "{item},{date},{n}"), "target_col="),
         ("Part,Date,Qty|A,2024-05-01,1|,2024-05-02,2|B,2024-05-02,1|A,2024-05-03,1", "an empty"),
         ("Part,Date,Qty|A,2024-05-01,1|A,,7|A,2024-05-03,1", "where a date|not a date"),
+        (lines("Part,Date,Sold,Odd Qty", "{item},{date},{n},{k}"), "'Odd Qty', 'Sold'"),
+        (lines("Part,Given,Expiry Date,Qty", "{item},{date},2030-01-0{n},{n}"), "time_col="),
+        (lines("Date,Sales Order,Part", "{date},{k},{item}"), "count_lines=True"),
+        ("Part,Fiscal Year,Month,Qty|A,2023,Nov,1|A,2023,Dec,1|A,2023,Jan,1", "New Year falls"),
+        ("Part,Week,Qty|A,51,1|A,52,1|A,1,1", "in a later year"),
+        ("Part,Week,Day,Qty|A,1,1,1|A,1,2,2|A,2,1,3|A,2,2,4", "each hold a part of the date"),
+        (",Actual,Actual,Forecast|Part,Jan-24,Feb-24,Mar-24|A,1,0,9", "from 'Mar-24' stand under"),
         ("Part,Jan,Feb,Mar|A,1,2,3", "have no year"),
         ("Part,M-2,M-1,M+1|A,1,2,3", "lies in the future"),
         ("Part,1,2,3|A,1,2,3|Part,4,5,6|A,1,2,3", "second table"),
@@ -144,6 +163,9 @@ def test_a_pivots_blanks():
         ("Part,Zone,1,2,3|A,N,1,0,0|A,S,0,0,3|B,N,0,2,5", r"id_col=\['Zone', 'Part'\]", AB),
         ("Part,1,2,3|A,1,0,0|A,0,0,3|B,0,2,5", "1 row repeating an item", AB),
         (lines("Part,Date,Qty,Depot", "{item},{date},{n},{k}"), "over 'Depot'", LOG),
+        ("Part,t,Qty|A,1,9|A,2,-1|A,3,-2", "stock ledger", {"A": [9, 0, 0]}),
+        ("Part,t,Type,Qty|A,1,Sale,1|A,2,Purchase,50|A,2,Sale,2", "not 'Purchase'", {"A": [1, 2]}),
+        ("Part,FY,Month,Qty|A,2023,1,1|A,2023,2,2", "for the calendar year", {"A": [1, 2]}),
         ("Part,Year,Nov,Dec,Jan|A,2023,1,0,3|B,2023,0,2,5", "in which its row begins", AB),
     ],
 )
@@ -187,3 +209,19 @@ def test_pandas_shapes():
     for shape in shapes:
         assert histories(tb.Panel.from_frame(shape)) == AB
     assert histories(tb.Panel.from_frame(series["A"].rename_axis(None))) == {"y": AB["A"]}
+
+
+def test_a_products_name_may_hold_any_word():
+    panel = read("Date,Day Cream,Total Care,Soap|2024-01-01,1,0,2|2024-01-02,3,1,0")
+    assert list(panel.ids) == ["Day Cream", "Soap", "Total Care"]
+
+
+def test_a_flag_does_not_split_one_series():
+    frame = pd.DataFrame({"ds": range(5), "y": [1, 5, 0, 6, 2], "x": [0, 1, 0, 1, 0]})
+    assert histories(tb.Panel.from_frame(frame)) == {"y": [1, 5, 0, 6, 2]}
+
+
+def test_index_levels_of_one_name():
+    series = long(AB).set_index(["unique_id", "ds"])["y"].rename_axis(["x", "x"])
+    with pytest.raises(tb.InputError, match="share a name"):
+        tb.Panel.from_frame(series)

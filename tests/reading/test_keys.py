@@ -123,9 +123,9 @@ def test_polars_ids_join_back(dtype):
 
 def test_attributes_join_on_the_key_or_a_part_of_it(frame):
     parts = pd.DataFrame({"Part": ["d", "c", "other"], "price": [1.5, 2, 3]})
-    panel = tb.Panel.from_frame(frame, id_col=KEY, attributes=parts)
+    with pytest.warns(tb.FitWarning, match="no row for 2 items"):
+        panel = tb.Panel.from_frame(frame, id_col=KEY, attributes=parts)
     assert panel.attributes["price"].fillna(0).tolist() == [0, 2, 1.5] * 2
-    assert "no row for 2 items" in panel.notices[-1]
     with pytest.raises(tb.InputError, match="several rows for 'c', which differ in 'price'"):
         tb.Panel.from_frame(frame, id_col=KEY, attributes=parts.assign(Part="c"))
     with pytest.raises(tb.InputError, match="none of the items"):
@@ -158,6 +158,12 @@ def test_a_stock_table_that_cannot_be_meant(columns, message):
     sales = long({"A": [1, 2]})
     with pytest.raises(tb.InputError, match=message):
         tb.Panel.from_frame(sales, in_stock=sales.drop(columns="y").assign(**columns))
+
+
+def test_stock_flags_that_seem_reversed():
+    sales = long({"A": [0, 4, 0, 5]})
+    with pytest.warns(tb.FitWarning, match="sold more in the periods"):
+        tb.Panel.from_frame(sales, in_stock=sales.assign(flag=sales["y"] == 0).drop(columns="y"))
 
 
 def test_vn2_goes_from_its_three_files_to_a_forecast(data_folder, tmp_path):

@@ -18,7 +18,8 @@ from tsbhb_pymc.core.posterior import (
     thinned,
 )
 from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.size import LogNormal
+from tsbhb_pymc.core.scenarios import Scenarios, matched
+from tsbhb_pymc.core.size import LogNormal, SizePosterior
 from tsbhb_pymc.core.static import replicated
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.messages import InputError
@@ -114,8 +115,15 @@ class ItemDraws:
         demand[sold] = rng.lognormal(own["mu"][sold], own["item_sigma"][sold])
         return demand
 
-    def scenarios(self, targets: Targets, periods: int) -> None:
-        """Give none, so that totals are simulated."""
+    def scenarios(self, targets: Targets, periods: int) -> Scenarios:
+        """Describe the items whose draws are so close together that their shape cannot matter."""
+        own = self._of(targets.item[::periods], evenly(self.n_draws, 1000))
+        p, mu, variance = own["p"], own["mu"], own["item_sigma"] ** 2
+        found = matched(p, 0 * p, SizePosterior(mu, 0 * mu, variance, 0 * mu), self.whole)
+        sales = periods * p.mean(axis=0)
+        close = periods**2 * p.var(axis=0) <= 0.1 * sales * (1 - p.mean(axis=0)) + 1e-12
+        close &= np.maximum(sales, 1) * mu.var(axis=0) <= 0.1 * variance.mean(axis=0)
+        return replace(found, faithful=found.faithful & close)
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.size import SizePosterior
+from tsbhb_pymc.core.statistics import ratio
 
 _SCORES = np.arange(-4, 6.01, 0.5)
 _EXACT_UNITS = 4
@@ -157,3 +159,25 @@ class Scenarios:
                 )
             )
         return found
+
+
+def matched(p: np.ndarray, of_p: np.ndarray, level: SizePosterior, whole: bool) -> Scenarios:
+    """Give each item the Beta and the Normal that have its moments over all draws.
+
+    Arrays are by draw and item, and `of_p` is the variance of the rate given the draw.
+    """
+    mean, spreads = p.mean(axis=0), level.variance + level.uncertainty
+    doubt = np.maximum(of_p.mean(axis=0) + p.var(axis=0), 1e-9 * mean * (1 - mean))
+    strength = np.maximum(ratio(mean * (1 - mean), doubt, 2) - 1, 1e-6)
+    of_level = level.uncertainty.mean(axis=0) + level.mean.var(axis=0)
+    variance = np.maximum(level.variance.mean(axis=0) + of_level, 1e-24)[None]
+    zero = np.zeros_like(variance)
+    return Scenarios(
+        rates=BetaRates(mean * strength, (1 - mean) * strength),
+        size=SinhArcsinh(
+            level.mean.mean(axis=0) + zero, np.sqrt(variance), zero, zero + 1, zero + np.inf
+        ),
+        shared=np.minimum(of_level / variance, 1 - 1e-9),
+        whole=whole,
+        faithful=spreads.std(axis=0) <= 0.12 * spreads.mean(axis=0),
+    )

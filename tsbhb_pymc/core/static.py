@@ -25,8 +25,7 @@ from tsbhb_pymc.core.posterior import (
     thinned,
 )
 from tsbhb_pymc.core.predictive import Predictive, is_whole
-from tsbhb_pymc.core.scenarios import BetaRates, Scenarios
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.scenarios import Scenarios, matched
 from tsbhb_pymc.core.size import LogNormalSizes
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -174,24 +173,12 @@ class StaticPosterior:
             return None
         a, b = occurrence.occurrence_posterior(own.stats.n, own.stats.m, *self._prior(own))
         p, level = a / (a + b), own.posterior
-        of_p, of_level = (p * (1 - p) / (a + b + 1)).mean(axis=0), level.uncertainty.mean(axis=0)
+        of_p = p * (1 - p) / (a + b + 1)
+        found = matched(p, of_p, level, self.whole)
         # A mixture of unlike parts has longer tails than any one law with its moments.
-        faithful = (p.var(axis=0) <= 0.3 * of_p) & (level.mean.var(axis=0) <= 0.3 * of_level)
-        spreads = level.variance + level.uncertainty
-        faithful &= spreads.std(axis=0) <= 0.12 * spreads.mean(axis=0)
-        mean, of_level = p.mean(axis=0), of_level + level.mean.var(axis=0)
-        strength = ratio(mean * (1 - mean), of_p + p.var(axis=0), 2) - 1
-        variance = np.maximum(level.variance.mean(axis=0) + of_level, 1e-24)[None]
-        zero = np.zeros_like(variance)
-        return Scenarios(
-            rates=BetaRates(mean * strength, (1 - mean) * strength),
-            size=SinhArcsinh(
-                level.mean.mean(axis=0)[None], np.sqrt(variance), zero, zero + 1, zero + np.inf
-            ),
-            shared=np.minimum(of_level / variance, 1 - 1e-9),
-            whole=self.whole,
-            faithful=faithful,
-        )
+        alike = p.var(axis=0) <= 0.3 * of_p.mean(axis=0)
+        alike &= level.mean.var(axis=0) <= 0.3 * level.uncertainty.mean(axis=0)
+        return replace(found, faithful=found.faithful & alike)
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

@@ -8,8 +8,9 @@ import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import Panel, public
-from tsbhb_pymc.reading.rows.tables import Options, Table
+from tsbhb_pymc.reading.rows.tables import Table
 
 _PARAMETERS = ["alpha", "beta", "mu0", "tau", "sigma"]
 _GROUPS = {

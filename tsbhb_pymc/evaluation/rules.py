@@ -17,7 +17,7 @@ _SMOOTHING = 0.1
 def sba(
     history: SparsePanel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
 ) -> Prediction:
-    """Forecast by Syntetos and Boylan's approximation, as StatsForecast does, without needing it."""
+    """Forecast by Syntetos and Boylan's approximation as StatsForecast does, but without it."""
     blank = np.isnan(history.value)
     blanks = (
         np.cumsum(blank)

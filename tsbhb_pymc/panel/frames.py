@@ -38,6 +38,10 @@ class Native:
         """Convert a pandas, polars or Arrow frame."""
         if isinstance(frame, pd.DataFrame):
             keys = [n for n in frame.index.names if n is not None and n not in frame.columns]
+            if len(set(keys)) < len(keys):
+                raise InputError(
+                    "Two levels of the index share a name. Use rename_axis to part them."
+                )
             return cls(frame.reset_index(keys) if keys else frame)
         import narwhals as nw
 

@@ -1,6 +1,7 @@
 """Service achieved against stock held."""
 
 import itertools
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -43,7 +44,7 @@ def service(table: pd.DataFrame, kind: str = "fill_rate", *, ax: Axes | None = N
         keys.append(style.key(style.label(name), colour, marker))
     cheapest = table[table.index.get_level_values("target") == LEAST_COST]
     if len(cheapest):
-        ring = {"color": style.INK, "markerfacecolor": "none", "markersize": 11}
+        ring: dict[str, Any] = {"color": style.INK, "markerfacecolor": "none", "markersize": 11}
         keys += ax.plot(
             cheapest["on_hand"], cheapest[kind], "o", label="aimed at least cost", **ring
         )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.labels import ids_like, simplified
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -121,7 +121,9 @@ def with_attributes[P: SparsePanel](panel: P, source: Any) -> P:
     notices = []
     if lacking.any():
         some = f"{counted(int(lacking.sum()), 'item')}: {listed(panel.ids[lacking], 3)}"
-        notices.append(f"attributes= has no row for {some}.")
+        # Rows left over on both sides are likely the same items, spelled differently.
+        spare = len(match.rows.ids) > len(np.unique(match.of_item[~lacking]))
+        notices.append((Doubt if spare else str)(f"attributes= has no row for {some}."))
     if both := list(found.columns.intersection(panel.attributes.columns)):
         notices.append(f"Took {listed(both)} from attributes=, and not from the sales.")
     attributes = panel.attributes.drop(columns=both).join(found)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.messages import Doubt, InputError, counted, listed
 from tsbhb_pymc.panel.labels import ids_like
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -18,6 +18,11 @@ from tsbhb_pymc.reading.rows.assembly import Lines, without_leading_blanks
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.rows.timeline import settle
 from tsbhb_pymc.reading.side_tables import id_columns, read_side
+
+_REVERSED = (
+    "Items sold more in the periods that in_stock= has as out of stock than in the others. It must "
+    "say yes, or 1, where there was stock."
+)
 
 
 def _as_numbers(column: pd.Series) -> pd.Series:
@@ -74,6 +79,8 @@ def with_stock_outs[P: SparsePanel](panel: P, source: Any, options: Options) -> 
     if units := np.nansum(panel.value[hidden]):
         notice += f", and with them {units:,.10g} units that were sold then"
     notices = [*panel.notices, f"{notice}."]
+    if units / max(np.nansum(panel.value), 1e-9) > len(out.item) / panel.length.sum():
+        notices.append(Doubt(_REVERSED))
     if lacking := panel.n_items - int((place >= 0).sum()):
         notices.append(f"in_stock= has no row for {counted(lacking, 'item')}; taken as in stock.")
     lines = lines[~hidden].with_blanks(out.item, out.period)

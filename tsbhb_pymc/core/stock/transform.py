@@ -180,7 +180,7 @@ class Transform:
         own, total = self.scenarios, self.total
         sd = np.sqrt(total.variance)
         # Moving sizes onto the grid adds a sixth of a squared step to the variance of each sale.
-        step = np.minimum(sd / np.sqrt(17 * np.maximum(total.sales, 1)), reach / 64)
+        step = np.minimum(sd / np.sqrt(40 * np.maximum(total.sales, 1)), reach / 64)
         if np.isfinite(self._cap).any():
             step = np.minimum(step, np.sqrt(self.review.variance) / 6)
         ends = (np.exp(own.size.at_score(z * np.sqrt(1 - own.shared))) for z in (1.0, -1.0))

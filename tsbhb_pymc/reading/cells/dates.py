@@ -236,7 +236,9 @@ class _Column:
 
     def month_or_week(self, spellings: list[Spelling]) -> str:
         values = {s.fields[s.shape.index("x")] for s in spellings if "x" in s.shape}
-        named = any(word in str(self.cells.columns[0]).lower() for word in ("week", "wk", "kw"))
+        named = bool(
+            re.search("week|wk|kw|woche|sema[in]|settim", str(self.cells.columns[0]).lower())
+        )
         named |= self.expected is not None and self.expected.noun == "week"
         # A lone 13 among months is a typing error, not a week.
         if values and (named or sum(value > 12 for value in values) > 1):

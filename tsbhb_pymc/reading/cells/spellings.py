@@ -101,7 +101,8 @@ def spell(value: object) -> Spelling | None:
     ago = re.fullmatch(r"([mwqt]) ?([+-]) ?(\d{1,4})", text)  # M-3 is three months ago
     if ago := ago or re.fullmatch(r"([^\W\d]+) ([+-])(\d{1,3})", text):
         return Spelling("n", (int(ago[2] + ago[3]),), ago[1])
-    text = re.sub(r"^(qty|quantity|units|sales|demand)\W+(?=.*\d{2})", "", text)
+    text = re.sub(r"^(qty|quantity|units|sales|demand)[\W_]+(?=.*\d{2})|^x(?=\d{4}\.)", "", text)
+    text = re.sub(r"(?<=\d\d)[\W_]+(qty|quantity|units)$", "", text)
     text = unicodedata.normalize("NFKD", re.sub("[年月日]", " ", text))
     text = _FILLER.sub(" ", "".join(c for c in text if not unicodedata.combining(c)))
     words, digits = re.findall(r"[^\W\d_]+", text), re.findall(r"[0-9]+", text)

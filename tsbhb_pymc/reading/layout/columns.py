@@ -18,9 +18,11 @@ from tsbhb_pymc.reading.layout.periods import (
 )
 from tsbhb_pymc.reading.layout.roles import Columns
 from tsbhb_pymc.reading.layout.words import (
+    TOTAL,
     claim,
     find_column,
     is_known,
+    is_only,
     is_other_number,
     says,
     unit_column,
@@ -105,7 +107,7 @@ def _by_period(table: Contents, free: Columns, key: Columns, options: Options) -
     """Recognise a column a period."""
     periods = period_columns(free, options.date_format)
     others = [column for column in free if column not in periods]
-    if not periods or (len(periods) == 1 and table[next(iter(periods))].is_dated):
+    if not periods or (len(periods) < 3 and not table[next(iter(periods))].holds_numbers):
         return None
     times = [column for column in others if roles.could_be_time(table, column)]
     if times and not (len(periods) > 2 and (options.date_format or dated(list(periods)))):
@@ -114,6 +116,8 @@ def _by_period(table: Contents, free: Columns, key: Columns, options: Options) -
         # A launch date beside numbered periods has one row an item; lines of sales have more.
         if counted or len(periods) < 2 or not labels or not table.is_key(labels):
             return None
+    if not dated(list(periods)) and len(others) == 1 and table[others[0]].is_dated:
+        return None
     check_unbroken(free, list(periods))
     if not (key or others):
         raise InputError(
@@ -123,12 +127,24 @@ def _by_period(table: Contents, free: Columns, key: Columns, options: Options) -
     return Layout(key=tuple(key or [roles.row_items(table, others, [])]), periods=periods)
 
 
+def _is_beside_items(table: Contents, name: Hashable, n_columns: int) -> bool:
+    """Whether a column is a total, a part of the date, a note or a row number, and so no item."""
+    if is_known(name, ["time_col"]) or is_only(name, "calendar", "condition"):
+        return True
+    if TOTAL.fullmatch(str(name).lower().removeprefix("grand ")) or name == "All":
+        return True
+    if n_columns > _MOST_BY_YEAR:
+        return False
+    own = table[name]
+    is_note = own.n_distinct == 1 or 0 < len(own.filled) < len(table) / 2
+    return (is_note and not own.is_numeric) or (says(name, "unnamed") and own.is_running)
+
+
 def _by_item(table: Contents, free: Columns, time: Hashable) -> Layout | None:
     """Recognise a column an item, beside one column of times."""
-    items = [c for c in free if not (says(c, "total") or is_known(c, ["time_col"]) or c == "All")]
-    items = [c for c in items if not says(c, "calendar") or table[c].is_like_demand]
+    items = [column for column in free if not _is_beside_items(table, column, len(free))]
     year = unit_column([column for column in free if column not in items], "year")
-    if len(items) < 2 or any(is_known(column, ["id_col", "target_col"]) for column in items):
+    if len(items) < 2 or any(is_known(column, ["id_col", "target_col"]) for column in free):
         return None
     some = [table[column] for column in items[:: max(len(items) // 20, 1)]]
     if any(own.n_distinct and not own.is_numeric for own in some):
@@ -142,6 +158,7 @@ def _by_item(table: Contents, free: Columns, time: Hashable) -> Layout | None:
         ]
         mixed = len({own.is_fractional for own in some}) > 1
         headed = any(is_other_number(c) or claim(c, "target_col") for c in items)
+        headed |= any(says(c, "document", "number", "party", "condition") for c in items)
         if mixed or headed or any(constant) or any(coded):
             raise InputError(
                 f"Cannot tell whether {listed(items)} are items, or numbers of one. If one is the "
@@ -161,6 +178,9 @@ def recognise(table: Contents, options: Options) -> Layout:
             return Layout(key=(Names().id,), time=Names().time, target=Names().target)
         if found := _by_year(table, free, key) or _by_period(table, free, key, options):
             return found
+    # Above a column of dates, a saved pivot has the name of its other axis.
+    if time is None and not key and len(free) > 2 and is_known(free[0], ["id_col"]):
+        time = free[0] if table[free[0]].is_dated and table.is_key(free[:1]) else None
     if time is None and (time := roles.choose_time(table, free, key)) is None:
         unclaimed = [column for column in free if not is_known(column)]
         if len(columns) != 3 or len(unclaimed) != 1:
@@ -175,9 +195,12 @@ def recognise(table: Contents, options: Options) -> Layout:
     if not key:
         any_number = counted or any(claim(column, "target_col") for column in free)
         rivals = roles.line_items(table, free, time, any_number)
-        one_series = len(columns) == 2 and not options.count_lines and not rivals
+        plain = (time, target or Names().target) == Names()[1:] and Names().target in columns
+        one_series = (len(columns) == 2 or (plain and table.is_key([time]))) and not rivals
+        one_series = one_series and not options.count_lines
         if not (one_series or (target is not None and not rivals and table.is_key([time]))):
-            rivals = rivals or roles.labels_among(table, free) * (len(columns) == 3 and any_number)
+            if not rivals and len(columns) == 3 and any_number:
+                rivals = [c for c in roles.labels_among(table, free) if not table[c].is_flag]
             key = [roles.choose_items(table, rivals, time)]
     if not counted:
         target = roles.choose_quantity(table, [c for c in free if c not in key], key)

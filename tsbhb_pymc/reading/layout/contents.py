@@ -53,6 +53,16 @@ class Column:
         return sum(map(is_date, self.distinct[some])) > len(some) / 2
 
     @property
+    def holds_numbers(self) -> bool:
+        """Whether it is empty, or has a number that is no date."""
+        return not self.n_distinct or (len(self._numbers) > 0 and not self.is_dated)
+
+    @property
+    def is_flag(self) -> bool:
+        """Whether it holds only 0 and 1."""
+        return self.is_numeric and self.n_distinct == 2 and set(self._numbers) == {0, 1}
+
+    @property
     def is_fractional(self) -> bool:
         """Whether it holds numbers that are not all whole."""
         return self.is_numeric and bool((self._numbers % 1).any())

@@ -11,8 +11,9 @@ from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import likely_numbers
 from tsbhb_pymc.reading.cells.spellings import spell
 from tsbhb_pymc.reading.layout.columns import Layout
-from tsbhb_pymc.reading.layout.words import TOTAL, is_other_number, says, words
+from tsbhb_pymc.reading.layout.words import TOTAL, is_only, is_other_number, says, words
 
+_CASES = (str.lower, str.upper, str.title, str.capitalize)
 _MOST_MEASURES = 12
 _FEWEST_ADDENDS = 5  # sales, with fewer of which a row may equal a sum by chance
 
@@ -42,7 +43,7 @@ def _is_no_time(text: str) -> bool:
 
 
 def _is_total(text: str) -> bool:
-    return bool(TOTAL.search(text)) or text.lower() == "all"
+    return bool(TOTAL.search(text)) or text.lower() == "all" or is_only(text, "average")
 
 
 def _grid(frame: pd.DataFrame, decimal: str | None) -> np.ndarray:
@@ -140,6 +141,7 @@ def _total_rows(frame: pd.DataFrame, layout: Layout, decimal: str | None) -> np.
     grid = _grid(frame[layout.measured], decimal)
     # A total may be all formulas that were never worked out.
     total = _adds_up(np.nan_to_num(grid), rows) | (labelled & np.isnan(grid[rows]).all(axis=1))
+    total |= _marked(key, lambda text: is_only(text, "average"))[rows]
     for row in rows[~total]:
         for name in layout.key:
             label = str(frame[name].iloc[row]).strip()
@@ -269,7 +271,7 @@ def keep_actuals(frame: pd.DataFrame, layout: Layout, notices: list[str]) -> pd.
             continue
         some = pd.concat([column[:200], column[:: len(column) // 200 + 1], column[-200:]])
         labels = {x for x in some.tolist() if isinstance(x, str) and len(words(x)) <= 3}
-        others = sorted(x for x in labels if is_other_number(x))
+        others = sorted(x for x in labels if is_other_number(x) or says(x, "movement"))
         actual = sorted(x for x in labels if says(x, "actual") and x not in others)
         if not others or len(labels) > _MOST_MEASURES or not layout.key:
             continue
@@ -287,6 +289,15 @@ def keep_actuals(frame: pd.DataFrame, layout: Layout, notices: list[str]) -> pd.
         notices.append(Doubt(f"Kept the rows whose {str(name)!r} is {actual[0]!r}, not {left}."))
         frame = frame[kept]
     return frame
+
+
+def total_item(ids: pd.Index, item: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """Mark the lines of an item that is called a total, and is the sum of all others."""
+    names = [write(x) for x in ("total", "grand total", "all", "sum") for write in _CASES]
+    own = ids.isin(names)[item] if ids.dtype == object else np.zeros(len(item), bool)
+    if own.any() and np.isclose(2 * np.nansum(value[own]), np.nansum(value)):
+        return own
+    return np.zeros(len(item), bool)
 
 
 def drop_side_filler(frame: pd.DataFrame, notices: list[str]) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.spellings import is_date, spell, written
 from tsbhb_pymc.reading.layout.periods import letter_of, parts_of_year, period_columns
-from tsbhb_pymc.reading.layout.words import is_known, says
+from tsbhb_pymc.reading.layout.words import is_known, is_only, says
 
 HEAD_ROWS = 50
 Row = Sequence[Any]
@@ -110,15 +110,29 @@ def under_years(top: Row, bottom: Row) -> list[Any] | None:
 def _names_the_labels(header: Row, row: Row) -> bool:
     """Whether a row only names the label columns, as under the periods of pandas' pivots."""
     labels = _filled(row)
+    if not labels or list(row[: len(labels)]) != labels or len(header) < len(labels) + 2:
+        return False
+    if len(labels) == 1 and is_known(labels[0], ["time_col"]):
+        return is_known(header[0], ["id_col"])
     known = all(is_known(cell, ["id_col"]) or says(cell, "site") for cell in labels)
-    beside = list(row[: len(labels)]) == labels and _n_periods(_filled(header[len(labels) :])) > 1
-    return bool(labels) and known and beside
+    return known and _n_periods(_filled(header[len(labels) :])) > 1
+
+
+def _check_actual(above: Row, header: Row) -> None:
+    """Refuse periods that stand under the word for a forecast, beside others under "actual"."""
+    planned = [b for a, b in zip(above, header, strict=False) if is_only(a, "plan") and spell(b)]
+    if planned:
+        raise InputError(
+            f"The periods from {written(planned[0])!r} stand under a word for a forecast. "
+            "Keep only the columns of sales."
+        )
 
 
 def find_header(rows: Sequence[Row]) -> Header:
     """Find the header among a file's first rows."""
     at = header_row(rows)
     names = list(rows[at])
+    _check_actual(rows[at - 1] if at else [], names)
     pairs = [(top, top + gap) for top in range(at + 1) for gap in (2, 1) if top + gap < len(rows)]
     for top, bottom in pairs:
         if joined := under_years(rows[top], rows[bottom]):

@@ -135,7 +135,8 @@ def check_unbroken(columns: list[Hashable], periods: Sequence[Hashable]) -> None
         resembles = resembles and _outline(column).startswith(_outline(nearest))
         spelled = spell(column)
         subtotal = (
-            says(column, "total")
+            says(column, "total", "money", "average")
+            or "value" in words(column)
             or _SUBTOTAL.fullmatch(simplified(column))
             or (spelled and {"q", "h"} & set(spelled.shape))
         )

@@ -13,10 +13,22 @@ import numpy as np
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.reading.layout.contents import Contents
-from tsbhb_pymc.reading.layout.words import ROLES, claim, is_other_number, says, surest, unit_column
+from tsbhb_pymc.reading.layout.words import (
+    ROLES,
+    claim,
+    is_only,
+    is_other_number,
+    says,
+    surest,
+    unit_column,
+    words,
+)
 
 Columns = list[Hashable]
 _WEAK_QUANTITY = 2  # the claim of "sales" and "value", which may be money
+_YEAR = 2  # the claim of a column of years
+_QUALIFIED = 3  # that of "qty" among other words, which may make it something else
+_ALONE = [("weight",), ("lines",), ("used",)]
 _MOST_PAIRED = 8
 
 
@@ -35,9 +47,13 @@ def labels_among(table: Contents, columns: Columns) -> Columns:
     """Keep the columns that could name items."""
 
     def could(name: Hashable) -> bool:
-        if claim(name, "id_col") or says(name, "site"):
-            return True
-        if says(name, "document", "calendar", "total") or is_other_number(name):
+        if claim(name, "id_col") or says(name, "site", "item"):
+            return not (is_other_number(name) or table[name].is_fractional)
+        if (
+            says(name, "document", "condition", "party")
+            or is_only(name, "calendar", "total")
+            or is_other_number(name)
+        ):
             return False
         own = table[name]
         if claim(name, "target_col") or claim(name, "time_col"):
@@ -58,7 +74,10 @@ def _joint_key(table: Contents, rivals: Columns, beside: Columns) -> NoReturn:
                 f"No one column holds the item, but {listed(keys[0])} together tell the rows "
                 f"apart. Set id_col={[str(name) for name in keys[0]]}."
             )
-    undecided("id_col", rivals, ", or to several that together name an item" * (len(rivals) > 1))
+    advice = ", or to several that together name an item" * (len(rivals) > 1)
+    if beside and table.is_key(beside):
+        advice += ", or for a single series target_col="
+    undecided("id_col", rivals, advice)
 
 
 def row_items(table: Contents, columns: Columns, beside: Columns) -> Hashable:
@@ -103,6 +122,8 @@ def _unnamed_items(table: Contents, columns: Columns, time: Hashable, any_number
         if table[name].n_distinct < len(table) or len(table) <= 4 or table[time].n_distinct == 1
     ]
     dates = table[time].n_distinct
+    if dates == len(table):  # then a column of 0 and 1 is a flag of one series
+        labels = [c for c in labels if not table[c].is_flag]
     complete = [
         name
         for name in labels
@@ -150,16 +171,21 @@ def choose_time(table: Contents, columns: Columns, key: Columns) -> Hashable | N
     varying = [time for time in rivals if not any(table.is_trait(time, ids) for ids in keys)]
     if not varying and table[rivals[0]].n_distinct > 1 and not claim(rivals[0], "time_col") > 1:
         undecided("time_col", [], f". {listed(rivals)} does not change within an item")
-    rivals = varying or rivals
+    if any(claim(time, "time_col") != _YEAR for time in varying):  # a year needs its parts
+        rivals = varying
     parts = [unit_column(rivals, unit) for unit in ("year", "month", "day")]
     best = surest(rivals, "time_col") or rivals
     if parts[2] in best and None not in parts:
         return parts[2]
+    if says(best[0], "other date"):  # which ranks no higher than a date of no known name
+        best += [name for name in rivals if not claim(name, "time_col")]
     if not any(table[name].is_dated for name in best):
         # A month's number says less than the date that it was worked out from.
         finer = [c for c in rivals if table[c].is_dated and table.settles([c], best[0])]
         best = finer if finer and claim(best[0], "time_col") <= 3 else best
     finest = [a for a in best if all(table.settles([a], b) for b in best)]
+    if not finest and not any(table[name].is_dated for name in best):
+        raise InputError(f"{listed(best)} each hold a part of the date. Join them into one column.")
     if len(finest) != 1:
         undecided("time_col", best)
     return finest[0]
@@ -180,35 +206,51 @@ def _is_revenue(table: Contents, name: Hashable, count: Hashable, key: Columns) 
 
 
 def _numbers(table: Contents, columns: Columns) -> Columns:
-    """Keep the columns that could be a quantity, though no header says so."""
-    others = ("document", "number", "site", "calendar", "item", "trait")
+    """Keep the columns whose cells could be a quantity."""
     return [
-        name
-        for name in columns
-        if not (is_other_number(name) or says(name, *others) or simplified(name) == "amount")
-        and table[name].is_numeric
-        and not (table[name].is_running or table[name].is_dated)
+        c for c in columns if table[c].is_numeric and not (table[c].is_running or table[c].is_dated)
     ]
+
+
+def _named_quantity(table: Contents, columns: Columns, key: Columns) -> Columns:
+    """Give the rivals among the columns whose headers claim to be the quantity."""
+    named = [column for column in columns if claim(column, "target_col")]
+    # "Units" may hold kg and pieces, and one word of a header proves little.
+    numeric = [name for name in named if table[name].is_numeric]
+    named = numeric or [name for name in named if claim(name, "target_col") > 1]
+    if not (best := surest(named, "target_col")):
+        return []
+    first, rivals = best[0], [c for c in named if c not in best and not table[c].is_fractional]
+    if rivals and table.is_trait(first, key) and table[first].values.max(initial=0) > 1:
+        best += [name for name in rivals if not table.is_trait(name, key)]
+    elif (
+        claim(first, "target_col") == _QUALIFIED
+        and len(words(first)) > 1
+        and not says(first, "used")
+    ):
+        best += [name for name in rivals if not _is_revenue(table, name, first, key)]
+    if claim(first, "target_col") <= _WEAK_QUANTITY:
+        unnamed = _numbers(table, [c for c in columns if c not in named and not is_other_number(c)])
+        best += [name for name in unnamed if _is_revenue(table, first, name, key)]
+    return best
 
 
 def choose_quantity(table: Contents, columns: Columns, key: Columns) -> Hashable:
     """Choose the column of quantities from those that have no other role."""
-    named = [column for column in columns if claim(column, "target_col")]
-    if len(named) > 1:  # "Units" may hold kg and pieces
-        named = [name for name in named if table[name].is_numeric] or named
-    if best := surest(named, "target_col"):
-        rivals = [name for name in named if name not in best and not table[name].is_fractional]
-        if rivals and table.is_trait(best[0], key) and table[best[0]].values.max(initial=0) > 1:
-            best += [name for name in rivals if not table.is_trait(name, key)]
-        if claim(best[0], "target_col") <= _WEAK_QUANTITY:
-            unnamed = _numbers(table, [column for column in columns if column not in named])
-            best += [name for name in unnamed if _is_revenue(table, best[0], name, key)]
-        if len(best) > 1:
-            undecided("target_col", best)
-        return best[0]
-    numbers = _numbers(table, columns)
+    if best := _named_quantity(table, columns, key):
+        return best[0] if len(best) == 1 else undecided("target_col", best)
+    numbers = [c for c in _numbers(table, columns) if not says(c, "money", "site", "party")]
+    others = ("calendar", "item", "trait", "condition", "movement", "document", "number")
+    rivals = [c for c in numbers if not (is_other_number(c) or says(c, *others))]
+    if len(columns) == 1:  # the only column may be named in any way, but not as something else
+        rivals = [
+            c
+            for c in numbers
+            if c in rivals or words(c)[-1:] in _ALONE or simplified(c) == "number"
+        ]
     # A price or a stock may be constant within an item, but so may a quantity that is always 1.
-    rivals = [c for c in numbers if not table.is_trait(c, key) or (table[c].values == 1).all()]
+    rivals = [c for c in rivals if not table.is_trait(c, key) or (table[c].values == 1).all()]
+    rivals = [name for name in rivals if simplified(name) != "amount"]
     if len(rivals) == 1 and (len(columns) == 1 or table[rivals[0]].is_like_demand):
         return rivals[0]
     undecided("target_col", numbers, ", or count_lines=True if each line is one unit")

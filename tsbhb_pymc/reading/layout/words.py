@@ -23,21 +23,30 @@ _SALES = "sales|sold|demand|usage|consumption|absatz|verbrauch|bedarf|ventes|ven
 UNITS = {
     "day": "day|tag|jour|dia|giorno|dag",
     "week": "week|wk|kw|cw|woche|semaine|semana|settimana",
-    "month": "month|mon|mth|monat|mois|mes|mese|maand",
+    "month": "month|mon|mo|mth|monat|mois|mes|mese|maand",
     "quarter": "quarter|qtr|quartal|trimestre|kwartaal",
     "year": "year|yr|fy|jahr|annee|ano|anno|jaar",
 }
+_WITHIN_YEAR = "|".join(names for unit, names in UNITS.items() if unit != "year")
 _KINDS = UNITS | {
-    "item": f"{_ITEM}|description|bezeichnung|descripcion",
+    "item": f"{_ITEM}|description|referenc(e|ia)|bezeichnung|descripcion",
     "site": "stores?|site|shop|branch|warehouse|whse?|location|loc|plant|depot|outlet|dc|filiale|"
     "standort|werk|magasin|entrepot|tienda|almacen|sucursal|loja|negozio|winkel|filiaal",
     "money": "prices?|costs?|revenue|turnover|margin|profit|discount|tax|vat|usd|eur|gbp|dollars?|"
     r"[$€£]|preis|umsatz|betrag|wert|kosten|prix|montant|precio|importe|preco|valor|prezzo|prijs",
     "stock": "stock|hand|onhand|soh|inventory|balance|available|avail|transit|safety|reorder|"
-    "remaining|backorders?|bestand|lagerbestand|existencias?|inventario|estoque|giacenza|voorraad",
-    "out": "out|oos|stockouts?",
+    "remaining|left|opening|closing|"
+    "backorders?|bestand|lagerbestand|existencias?|inventario|estoque|giacenza|voorraad",
+    "out": "out|oos|stockouts?|not|un.*|short.*|backorder.*|missing|empty|rupture",
+    "used": f"{_SALES}|used|issued?|shipped|ordered|invoiced|billed|delivered|dispensed|consumed",
+    "movement": "purchases?|purchased|received|receipts?|transfers?|adjustments?|waste|scrap",
+    "condition": "promo|promotion|holiday|temperature|temp|weather|rain|open|snap|event",
+    "party": "party|rep|person|channel|org|office|region|district|by",
+    "unnamed": "unnamed|index",
+    "ago": "ago|lag|back",
+    "average": "average|avg|mean|mittelwert|durchschnitt|moyenne|promedio",
     "plan": "forecasts?|fcst|plan|planned|budget|predicted|prognose|prevision|previsao|pronostico",
-    "actual": "actuals?|act|history|historical|ist|real|reel|realise|sales|sold|demand",
+    "actual": "actuals?|act|history|historical|ist|real|reel|realise|sales?|sold|demand",
     "setting": "min|max|minimum|maximum|moq|pack|returned|returns|cancelled|lead|weight|rate",
     "document": "receipt|invoice|order|transaction|ticket|document|line|row|index|customer|client|"
     "supplier|vendor|user|bon|beleg|rechnung|kunde|facture|factura|recibo|cliente|pedido|scontrino",
@@ -45,8 +54,8 @@ _KINDS = UNITS | {
     "trait": "category|group|type|class|family|line|brand|status|size|colou?r|count|unit|uom",
     "other date": "launch|launched|intro|introduction|release|created|creation|first|last|birth|"
     "expiry|expiration|due|discontinued|updated|modified|printed|export|extract|run|load",
-    "calendar": "|".join([*UNITS.values(), "weekday|dow|period|hour|time"]),
-    "total": "(sub)?totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|totaal|totale",
+    "calendar": "|".join([*UNITS.values(), "weekday|dow|of|period|hour|time"]),
+    "total": "(sub)?totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|result|totaal|totale",
 }
 # For each role, the names that claim it, the surest first: whole names, and then single words.
 _NAMES = {
@@ -55,15 +64,16 @@ _NAMES = {
         "id|stockcode|rowlabels|artikel(nummer)?|"
         "(sku|item|part|product|article|material|series)(id|code|no|number|ref|refno)?",
         "code|(item|product|part)?name",
-        f"(cod(e|igo|ice)?|id|ref|num(ero)?)?(de|do)?({_ITEM})({_KINDS['number']})?|referenc(e|ia)",
+        f"(cod(e|igo|ice)?|id|ref|num(ero)?)?(de|do)?({_ITEM})({_KINDS['number']})?|"
+        f"(stock|inventory)({_KINDS['number']})",
     ],
     "time_col": [
         "ds",
         "(invoice|order|sales?|ship|transaction|posting|delivery)?date|datetime|timestamp|datum|"
         "year(month|week)|week(ending|start)",
         f".{{3,}}(date|datum)|dateof.+|{_DATE}",
-        "period[eo]?|time|t|" + "|".join(x for unit, x in UNITS.items() if unit != "year"),
-        UNITS["year"],
+        f"time|t|(fiscal|calendar|iso)?(period[eo]?|{_WITHIN_YEAR})(no|nr|num|number|s(ago|back))?",
+        f"(fiscal|calendar|iso)?({UNITS['year']})",
     ],
     "target_col": [
         "y",
@@ -93,14 +103,20 @@ def says(name: object, *kinds: str) -> bool:
 def is_other_number(name: object) -> bool:
     """Whether a header names a number that is not demand: a price, a stock, a plan."""
     glued = re.search("price|preis|revenue|onhand|forecast", simplified(name))
-    return bool(glued) or says(name, "money", "stock", "plan", "setting")
+    held = says(name, "stock") and not says(name, "used", "number")
+    return bool(glued) or held or says(name, "money", "plan", "setting")
+
+
+def is_only(name: object, *kinds: str) -> bool:
+    """Whether a header has no word but of these kinds: ``Day``, and not ``Day Cream``."""
+    return bool(words(name)) and all(says(word, *kinds) for word in words(name))
 
 
 @lru_cache(maxsize=8192, typed=True)
 def claim(name: object, role: str) -> int:
     """Rank a header's claim to a role. The higher the surer, and 0 is none."""
     ranks, own = _NAMES[role], words(name)
-    if role == "target_col" and is_other_number(name):
+    if role == "target_col" and (is_other_number(name) or says(name, "movement", "party")):
         return 0
     if role == "time_col" and says(name, "other date"):
         return int(any(re.fullmatch(_DATE, word) for word in own))
@@ -109,6 +125,8 @@ def claim(name: object, role: str) -> int:
             return len(ranks) + 1 - rank
     if role == "target_col" and any(re.fullmatch(_QUANTITY, word) for word in own):
         return 3
+    if role == "target_col" and says(name, "document", "number"):
+        return 0
     if role == "id_col" and (says(name, "trait", "document") or is_other_number(name)):
         return 0
     return int(any(re.fullmatch(_WORDS[role], word) for word in own))

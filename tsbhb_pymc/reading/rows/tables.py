@@ -25,6 +25,11 @@ from tsbhb_pymc.reading.rows.ids import Ids, read_ids
 from tsbhb_pymc.reading.rows.side_columns import encoded, side_columns
 from tsbhb_pymc.reading.rows.timeline import Timeline, check_headers, settle
 
+_LEDGER = (
+    "Most quantities are negative, and count as returns. If this is a stock ledger, in which sales "
+    "are negative, change the signs."
+)
+
 
 @dataclass
 class Table:
@@ -49,7 +54,10 @@ class Table:
             contents = Contents(self.frame, self._decimal, self.typed_by_hand)
             layout = recognise(contents, self.options)
             self.notices.extend(_guessed(layout, self.options))
-            if self.typed_by_hand or layout.periods:
+            used = {layout.time, *layout.items}
+            if layout.items and (rest := [c for c in self.frame.columns if c not in used]):
+                self.notices.append(f"Passed over the columns {listed(rest)}.")
+            if self.typed_by_hand or layout.periods or layout.items:
                 self.frame = filler.drop_filler(self.frame, layout, self._decimal, self.notices)
         if self.frame.empty:
             raise InputError("The table is empty. It needs a header and at least one row of sales.")
@@ -120,6 +128,8 @@ class Table:
                 cells.codes[np.argmax(value < 0)],
                 'is negative. Correct it, or set returns="drop" or returns="net".',
             )
+        if (negative := np.count_nonzero(value < 0)) and negative > np.count_nonzero(value > 0):
+            self.notices.append(Doubt(_LEDGER))
         grid = value.reshape(len(measured), -1).T
         if layout.periods and len(heads := filler.subtotal_rows(grid)):
             names, n = listed(frame[layout.key[-1]].iloc[heads], 3), counted(len(heads), "row")
@@ -144,8 +154,12 @@ class Table:
             headers = pd.Series(list(layout.periods.values()), ["1"] * len(layout.periods))
             times = Cells.of(headers.rename("header"))
             return Entries(ids=ids, item=ids.item, times=times, value=value, is_grid=True)
+        if layout.key and (totals := filler.total_item(ids.ids, ids.item, value)).any():
+            self.notices.append(f"Skipped {counted(int(totals.sum()), 'total row')}.")
+            self.frame = frame[~totals]
+            return self.entries(layout, numbered)
         by_row = ids.item if layout.key else np.zeros(len(frame), np.int32)
-        times = Cells.of(frame[layout.time])
+        times = years.counted_forward(Cells.of(frame[layout.time]), self.notices)
         if not numbered:
             times = years.joined_to_year(times, frame, by_row, self.notices)
         if layout.key:
@@ -230,7 +244,7 @@ class Table:
     ) -> SparsePanel:
         """Take in the other columns, and warn of a sum over one of them."""
         frame, value = self.frame, entries.value
-        item = entries.item[: len(frame)]
+        item = entries.ids.item if layout.key else entries.item
         used = [*layout.key, layout.time, layout.year, *layout.measured]
         side, key = encoded(frame.loc[:, ~frame.columns.isin(used)]), list(map(str, layout.key))
         doubts = sums.over_sites(side, key, item)

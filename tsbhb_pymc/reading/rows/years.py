@@ -1,6 +1,7 @@
 """Dates that stand in several columns: a year, and a month, week, quarter or day within it."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,7 +11,7 @@ from tsbhb_pymc.messages import Doubt, InputError, counted
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.spellings import full_year, spell, written
 from tsbhb_pymc.reading.layout.periods import part_of_year, unit_letter
-from tsbhb_pymc.reading.layout.words import unit_column
+from tsbhb_pymc.reading.layout.words import says, unit_column, words
 
 
 def _years(column: pd.Series) -> np.ndarray:
@@ -62,6 +63,44 @@ def _iso_years(year: np.ndarray, week: np.ndarray, item: np.ndarray) -> np.ndarr
     return moved
 
 
+def _check_one_year(cells: Cells, numbers: list[int], letter: str) -> None:
+    """Refuse weeks or months that run over New Year without their year."""
+    last = {"W": 52, "M": 12}.get(letter)
+    used = np.unique(numbers)
+    if (
+        last
+        and used[0] <= 2
+        and last - 1 <= used[-1] <= last + 1
+        and np.diff(used).max() > last / 3
+    ):
+        cells.refuse(int(np.argmin(numbers)), "seems to lie in a later year. Add a column 'Year'.")
+
+
+def _check_fiscal(
+    name: str, year: np.ndarray, part: np.ndarray, item: np.ndarray, notices: list[str]
+) -> None:
+    """Refuse calendar months under a fiscal year, whose order would be scrambled."""
+    order = np.argsort(item, kind="stable")
+    same = (np.diff(item[order]) == 0) & (np.diff(year[order]) == 0)
+    step = np.diff(part[order])[same]
+    if (step <= -part.max() + 2).any() and (step > 0).sum() >= (step < 0).sum():
+        raise InputError(
+            f"New Year falls within a {name!r}. Give each period's calendar year, or its date."
+        )
+    notices.append(Doubt(f"Took {name!r} for the calendar year. If it is not, give dates instead."))
+
+
+def counted_forward(cells: Cells, notices: list[str]) -> Cells:
+    """Turn a column such as ``Months Ago`` into numbers that rise with time."""
+    if not says(cells.columns[0], "ago"):
+        return cells
+    numbers = pd.to_numeric(cells.distinct.astype(object), errors="coerce")
+    if not (numbers >= 0).all():
+        return cells
+    notices.append(f"Took {str(cells.columns[0])!r} as counting back from now.")
+    return replace(cells, distinct=-numbers)
+
+
 def joined_to_year(
     cells: Cells, frame: pd.DataFrame, item: np.ndarray, notices: list[str]
 ) -> Cells:
@@ -69,10 +108,13 @@ def joined_to_year(
     time = cells.columns[0]
     others = [column for column in frame.columns if column != time]
     year = unit_column(others, "year")
-    if year is None or len(cells.distinct) > 60 or cells.blank().any():
+    if len(cells.distinct) > 60 or cells.blank().any():
         return cells
     parts = [part for value in cells.distinct if (part := part_of_year(value))]
     if len(parts) < len(cells.distinct):
+        return cells
+    if year is None:
+        _check_one_year(cells, [number for _, number in parts], parts[0][0] or unit_letter(time))
         return cells
     month = unit_column(others, "month")
     if month is not None and unit_column([time], "day") is not None:
@@ -91,6 +133,8 @@ def joined_to_year(
         )
     notices.append(f"Took {str(year)!r} and {str(time)!r} together as the date.")
     years, numbers = _years(frame[year]), np.array([number for _, number in parts])
+    if {"fiscal", "fy"} & set(words(year)):
+        _check_fiscal(str(year), years, numbers[cells.codes], item, notices)
     if letter == "W":
         given, years = years, _iso_years(years, numbers[cells.codes], item)
         if moved := int((years != given).sum()):
