@@ -70,7 +70,8 @@ def simulate(n_stores, n_products, n_periods, seed, n_items=None):
 def scores(fit, test, **options):
     """The forecast total, RMSE and pinball loss of a static fit over the test periods."""
     forecast = fit.forecast(1, quantiles=QUANTILES, **options)
-    forecast = forecast.set_index(forecast.columns[0]).loc[test.ids].iloc[:, 1:]
+    forecast = forecast.set_index(test.id_columns).loc[test.typed_ids()].set_axis(test.ids)
+    forecast = forecast.filter(like="TSBHB")
     rows = test.to_frame().dropna().join(forecast, on="unique_id")
     error = rows[["y"]].to_numpy() - rows.filter(like="-q-").to_numpy()
     return {
@@ -119,7 +120,7 @@ def with_new_items(panel, seed, weeks=26):
     """Take a quarter of the items as new: the others' history, and the new ones' last weeks."""
     new = np.random.default_rng(seed).permutation(panel.n_items) < panel.n_items // 4
     train, test = panel.take(~new).split(weeks)[0], panel.take(new).split(weeks)[1]
-    return train, test, test.attributes.rename_axis("unique_id").reset_index()
+    return train, test, test.attributes.reset_index(drop=True)
 
 
 def on_new_items():

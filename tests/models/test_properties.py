@@ -70,7 +70,8 @@ def test_update_equals_a_batch_under_the_same_hyperparameters(series, cut, as_lo
     frame = long(series)
     if as_log:
         frame = frame[(frame["y"] > 0) | (frame["ds"] == "2024-01-01")]
-    options = {"freq": "D", "end": "panel" if as_log else None}
+    # The zeros that start its items could make a short log pass for a table with closed days.
+    options = {"freq": "D"} | ({"end": "panel", "blanks": "zero"} if as_log else {})
     day = (frame["ds"] - pd.Timestamp("2024-01-01")).dt.days
     first = fit = tb.TSBHB().fit(tb.Panel.from_frame(frame[day < cut], **options))
     for _, rows in frame[day >= cut].groupby(day // 5):

@@ -9,6 +9,7 @@ import tsbhb_pymc as tb
 from tests.builders import long
 
 ODD = "$a_{$"
+TESTED_APART = {"group_shrinkage", "effects", "service"}
 PLOTS = {
     "shrinkage": lambda fit, test: tb.plots.shrinkage(fit),
     "demand_map": lambda fit, test: tb.plots.demand_map(fit),
@@ -33,7 +34,7 @@ def drawn(result):
     return figure
 
 
-@pytest.mark.parametrize("name", sorted({*tb.plots.__all__} - {"group_shrinkage", "effects"}))
+@pytest.mark.parametrize("name", sorted({*tb.plots.__all__} - TESTED_APART))
 def test_every_plot_draws_for_every_method_and_keeps_global_settings(any_fit, name):
     before = dict(mpl.rcParams) | {"backend": None}
     fit = any_fit.update(long({ODD: [1, 0, 3]}))

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
@@ -93,7 +92,11 @@ def history(
         sold = (held.targets.item == place) & (held.y > 0)
         later = _times(panel, held.targets.period[sold])
         ax.plot(later, held.y[sold], "x", color=style.RED, markersize=4, label="later sales")
-    labels = style.label(item, 60), panel.calendar.noun, f"demand a {panel.calendar.noun}"
+    labels = (
+        style.label(panel.ids[place], 60),
+        panel.calendar.noun,
+        f"demand a {panel.calendar.noun}",
+    )
     return style.finish(ax, *labels, **style.BESIDE)
 
 
@@ -121,7 +124,8 @@ def forest(
     if items is None:
         ranks = np.linspace(0, len(table) - 1, min(len(table), _FOREST_ITEMS)).astype(int)
         items = table.index[np.argsort(table[column].to_numpy())[ranks]]
-    table = table.iloc[find_items(record_of(fit), items)]
+    places = find_items(record_of(fit), items)
+    table, ids = table.iloc[places], record_of(fit).latest.ids[places]
     posterior = fit.to_datatree(table.index, random_seed=0).posterior
     draws, raw = posterior["p" if kind == "occurrence" else "mu"], table[f"{column}_raw"]
     if kind == "size":
@@ -132,7 +136,7 @@ def forest(
         low, high = eti(draws, prob=prob).transpose("ci_bound", "item").to_numpy()
         ax.hlines(y, low, high, color=style.BLUE, linewidth=width, label=f"{prob:.0%} interval")
     ax.plot(raw, y, "x", color=style.RED, markersize=5, label="raw estimate")
-    names = [f"{style.label(i)} ({m:,})" for i, m in pd.Series(table["n_sales"]).items()]
+    names = [f"{style.label(i)} ({m:,})" for i, m in zip(ids, table["n_sales"], strict=True)]
     ax.set_yticks(y, names)
     if kind == "size":
         style.log_scale(ax, "x")

@@ -159,9 +159,12 @@ def settle(
         calendar = replace(own, style=times.style, zone=times.zone)
     elif calendar is None:
         calendar = calendar_for(options.freq or "", distinct, times.dated)
-        if own.days > 1.5 * calendar.days and len(distinct) > 3 and covered().writes_zeros:
+        is_finer = own.days > 1.5 * calendar.days and len(distinct) > 3
+        if is_finer and options.blanks != "zero" and covered().writes_zeros:
             cells.refuse(
-                0, f"is a {own.noun}, which cannot be split into periods of a {calendar.noun}."
+                0,
+                f"is a {own.noun}, which cannot be split into periods of a {calendar.noun}. Leave "
+                'out freq=; or, if nothing sold between these dates, set blanks="zero".',
             )
         notices.extend(_partial_periods(calendar, own, distinct))
         style = "us" if times.style.startswith("period") else times.style
