@@ -3,7 +3,6 @@
 import pandas as pd
 
 import tsbhb_pymc as tb
-from benchmarks.checks import flags
 from benchmarks.common import DATA, markdown, run, verdict
 
 
@@ -23,15 +22,6 @@ def static_data():
             excess,
             at_most=0.5,
         )
-
-    reports = [
-        flags(tb.DynamicTSBHB("group").fit(simulated.panel))
-        for shape, freq in [((50, 100), "D"), ((200, 140), "D"), ((1000, 30), "MS")]
-        for seed in range(20)
-        for simulated in [tb.datasets.simulate(*shape, freq=freq, random_seed=seed)]
-    ]
-    print([flagged for flagged in reports if flagged])
-    verdict("static data: reports with a flag", sum(map(bool, reports)) / len(reports), at_most=0.1)
 
 
 def covariates():

@@ -3,15 +3,16 @@
 import argparse
 import io
 import os
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, build_parser
+from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, as_flags, build_parser
 from tsbhb_pymc.cli.ordering import order_list
 from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
 from tsbhb_pymc.core.hierarchy import Hierarchy
@@ -141,7 +142,12 @@ def _report_command(args: Arguments) -> None:
         train, test = _panel(args, args.file).split(args.horizon)
         fit = _fitted(args, train)
     with working("Checking"):
-        criticism = criticize(fit, test)
+        criticism = criticize(fit, test, refit=args.refit)
+        if args.file != "-" and not _is_saved_fit(args.file):
+            words = [args.file, *as_flags(_given(args, READING_FLAGS))]
+            horizon = args.horizon or max(fit.panel.calendar.season_length, 4)
+            command = f"tsbhb forecast {shlex.join(words)} --horizon {horizon}"
+            criticism = replace(criticism, command=command)
         criticism.to_html(args.output)
     print(criticism)
     logger.info(f"Wrote {args.output}.")

@@ -2,10 +2,12 @@
 
 import argparse
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from tsbhb_pymc.evaluation.baselines import NAMES
 from tsbhb_pymc.version import __version__
@@ -100,6 +102,18 @@ def _add_targets(add: Callable[..., Any]) -> None:
     add("--future", metavar="FILE", help="the covariates' future values")
 
 
+def as_flags(reading: Mapping[str, Any]) -> list[str]:
+    """Write reading options as the flags that set them."""
+    words = []
+    for name, value in reading.items():
+        flag = "--" + name.replace("_", "-")
+        if isinstance(value, bool):
+            words.append(flag if value else "--monthfirst")
+        else:
+            words += [word for one in np.atleast_1d(value) for word in (flag, str(one))]
+    return words
+
+
 def build_parser() -> argparse.ArgumentParser:
     """Describe every command."""
     parser = argparse.ArgumentParser(
@@ -142,6 +156,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     report = command("report", "check a model against the data", "the page (default: report.html)")
     report.set_defaults(output="report.html")
+    report.add_argument(
+        "--no-refit", dest="refit", action="store_false", help="do not try the flags' remedies"
+    )
     add = report.add_mutually_exclusive_group().add_argument
     add("--horizon", type=int, metavar="H", help="hold out the last H periods and score them")
     add("--test", metavar="FILE", help="or score the later periods in this file")

@@ -3,19 +3,24 @@
 A history is reduced to the cells that have a sale and a normal score for each size. Under a right
 model, sales are independent with the fitted chances and the scores are standard Normal, so
 replicates are cheap and the same for every model and method.
+
+A static model's chances have seen the whole history, so each item's own level is taken out of the
+data and of the replicates alike. A dynamic model's are one-step forecasts, which answer to the past
+while the replicates do not. Its statistics may therefore weigh an error only by what was known
+before it: anything that looks ahead, such as an item's total or its last sale, finds faults in a
+right model.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
 from tsbhb_pymc.core.posterior import Targets, laws, summarise
-from tsbhb_pymc.core.predictive import is_whole
+from tsbhb_pymc.core.predictive import is_whole, whole_units
 from tsbhb_pymc.core.statistics import moments, ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted import tables
@@ -23,8 +28,9 @@ from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.panel.sparse import sample_of_items
 
 N_REPLICATES = 100
-MOST_CELLS = 1_500_000
+MOST_CELLS, _MOST_TEST_CELLS = 1_500_000, 150_000
 _DRAWS = 20
+_LEAST_RECENT = 24  # periods
 
 
 @dataclass(frozen=True)
@@ -34,11 +40,12 @@ class History:
     Attributes
     ----------
     cell, item, score : ndarray
-        For each sale, its cell, its item, and its size's score less the item's mean score.
+        For each sale, its cell, its item, and its size's score. Under a static model that is less
+        the item's mean score.
     repeated : ndarray
-        For each sale, whether its item has another; otherwise its score says nothing.
+        For each sale, whether its score says anything, which a static item's only one does not.
     level : ndarray
-        For each item, its sales over those expected. Scaling chances by it leaves only timing.
+        For each item, the factor on its chances that leaves only their timing to be checked.
     """
 
     cell: np.ndarray
@@ -51,17 +58,22 @@ class History:
 class Evidence:
     """Everything that checks share. Large panels are represented by a sample of items."""
 
-    def __init__(self, record: FitRecord, test: Any, rng: np.random.Generator) -> None:
-        self.record, self.rng = record, rng
-        self.held = None if test is None else Holdout.of(record, test)
+    def __init__(self, record: FitRecord, held: Holdout | None, rng: np.random.Generator) -> None:
+        self.record, self.held, self.rng = record, held, rng
+        self.one_step = record.posterior.varies_in_time
         keep = sample_of_items(record.history.length, MOST_CELLS, rng)
         self.places, self.panel = np.flatnonzero(keep), record.history.take(keep)
         self.n_items = self.panel.n_items
         item, period, demand = self.panel.cells()
         seen = ~np.isnan(demand)
-        if record.posterior.varies_in_time:  # which has no past to predict a first period from
+        season = max(record.posterior.season_length, self.panel.calendar.season_length)
+        if self.one_step:  # which has no past to predict a first period from
             seen &= period > self.panel.start[item]
-        self.item, self.period, demand = item[seen], period[seen], demand[seen]
+            # Its fit gives the earlier half a ninth of the weight, and its forecasts even less.
+            recent = max(self.panel.length.max() // 2, _LEAST_RECENT, 2 * season)
+            seen &= period >= self.panel.stop[item] - recent
+        demand = demand[seen]
+        self.item, self.period, self.demand = item[seen], period[seen], demand
         self.n = np.bincount(self.item, minlength=self.n_items)
         self.stop = np.cumsum(self.n)
         # Each cell's place in its item's own history, between 0 and 1.
@@ -73,7 +85,7 @@ class Evidence:
 
         past = record.posterior.looking_back(record.history, _DRAWS)
         targets = Targets(self.places[self.item], self.period)
-        self.chance = summarise(past, targets, [])[1]
+        self.mean, self.chance = summarise(past, targets, [])
         self.expected_sales = np.bincount(self.item, self.chance, self.n_items)
         place = np.empty(len(sales))
         for rows, law in laws(past, targets[sales]):
@@ -81,34 +93,27 @@ class Evidence:
             place[rows] = below + rng.random(len(below)) * (through - below)
         score = special.ndtri(np.clip(place, 1e-12, 1 - 1e-12))
         self.observed = self._history(sales, score)
-        self._score = score
 
     def _history(self, cell: np.ndarray, score: np.ndarray) -> History:
-        item = self.item[cell].astype(np.int32)
+        cell, item = cell.astype(np.int32), self.item[cell].astype(np.int32)
+        if self.one_step:
+            every = np.ones(len(cell), bool)
+            return History(cell, item, score.astype(np.float32), every, np.ones(self.n_items))
         m, mean, _ = moments(item, score, self.n_items)
         centred = (score - mean[item]) * np.sqrt(ratio(m, m - 1))[item]
         repeated = m[item] > 1
         spread = np.sqrt(ratio((centred**2).sum(), repeated.sum()))
         standard = ratio(centred, spread).astype(np.float32)
-        return History(
-            cell.astype(np.int32), item, standard, repeated, ratio(m, self.expected_sales)
-        )
+        return History(cell, item, standard, repeated, ratio(m, self.expected_sales))
 
     @cached_property
     def items(self) -> pd.DataFrame:
         """The rows of `Fit.items` for the items that the checks use."""
         return tables.items(self.record).iloc[self.places]
 
-    def halves(self) -> dict[str, np.ndarray]:
-        """Give each item's early rate, and its later sizes' surplus in standard errors.
-
-        A right one-step forecast's errors cannot be told from the past, though they can from the
-        future.
-        """
-        item, late = self.observed.item, self.age[self.observed.cell] >= 0.5
-        count, mean, _ = moments(item[late], self._score[late], self.n_items)
-        early = ratio(np.bincount(item, ~late, self.n_items), self.n / 2)
-        return {"p_raw": early, "excess": mean * np.sqrt(count)}
+    def by_item(self, values: np.ndarray) -> np.ndarray:
+        """Add up values of the cells."""
+        return np.bincount(self.item, values, self.n_items)
 
     @cached_property
     def replicates(self) -> list[History]:
@@ -118,6 +123,18 @@ class Evidence:
             for _ in range(N_REPLICATES)
         )
         return [self._history(cell, self.rng.standard_normal(len(cell))) for cell in sales]
+
+    @cached_property
+    def futures(self) -> tuple[Holdout, list[np.ndarray]]:
+        """The test periods of a sample of items, and demand simulated for them."""
+        assert self.held is not None
+        item, posterior, futures = self.held.targets.item, self.record.posterior, list[np.ndarray]()
+        held = self.held[sample_of_items(np.bincount(item), _MOST_TEST_CELLS, self.rng)[item]]
+        for _ in range(N_REPLICATES // 25):
+            draw = self.rng.integers(posterior.n_draws, size=25)
+            paths = posterior.paths(held.targets, draw, self.rng)
+            futures.extend(np.where(paths > 0, whole_units(paths), 0) if self.whole else paths)
+        return held, futures
 
     @property
     def n_sales(self) -> int:
@@ -138,13 +155,19 @@ class Evidence:
 
     @cached_property
     def _early(self) -> np.ndarray:
-        early = np.bincount(self.item, self.chance * (self.age < 0.5), self.n_items)
-        return ratio(early, self.expected_sales)
+        return ratio(self.by_item(self.chance * (self.age < 0.5)), self.expected_sales)
+
+    @cached_property
+    def _variance(self) -> np.ndarray:
+        return self.by_item(self.chance * (1 - self.chance))
 
     def trend(self, history: History) -> np.ndarray:
         """Give each item's surplus of sales in its first half, in standard deviations."""
         m = np.bincount(history.item, minlength=self.n_items)
         early = np.bincount(history.item, self.age[history.cell] < 0.5, self.n_items)
+        if self.one_step:  # the 1 keeps a single surprise from counting as a trend
+            surplus = 2 * early - m - (2 * self._early - 1) * self.expected_sales
+            return surplus / np.sqrt(self._variance + 1)
         variance = m * self._early * (1 - self._early) * ratio(self.n - m, self.n - 1)
         return ratio(early - m * self._early, np.sqrt(variance))
 
@@ -158,3 +181,10 @@ class Evidence:
         after_last_sale[history.item] = history.cell + 1  # sales are in order, so the last stays
         log_chance = self._log_silence[self.stop] - self._log_silence[after_last_sale]
         return self.stop - after_last_sale, log_chance
+
+    def silence_so_far(self) -> np.ndarray:
+        """Give, for each cell, the log chance of the real run of zeros that leads up to it."""
+        began = (self.stop - self.n)[self.item]
+        after = self.observed.cell[self.observed.cell + 1 < len(began)] + 1
+        began[after] = after
+        return self._log_silence[:-1] - self._log_silence[np.maximum.accumulate(began)]

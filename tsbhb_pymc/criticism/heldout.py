@@ -1,22 +1,31 @@
 """Checks on later periods, which the fit has not seen."""
 
-from collections.abc import Iterator
-
 import numpy as np
+from matplotlib.figure import Figure
+from scipy import special
 
 from tsbhb_pymc import display
-from tsbhb_pymc.core.predictive import pinball, whole_units
+from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.criticism import figures
-from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence
-from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, measured, require, worst
+from tsbhb_pymc.criticism import costs, figures
+from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.verdicts import (
+    CannotRunError,
+    Cost,
+    Finding,
+    apart,
+    measured,
+    require,
+    worst,
+)
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fitted.forecasts import summary
-from tsbhb_pymc.panel.sparse import sample_of_items
+from tsbhb_pymc.messages import counted
 from tsbhb_pymc.plots import calibration, style
 
-_MOST_CELLS = 150_000
+_FEWEST_DATES = 4
+_LEVELS = [0.9, 0.99]
 
 
 def _held(evidence: Evidence) -> Holdout:
@@ -26,53 +35,99 @@ def _held(evidence: Evidence) -> Holdout:
 
 
 def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
-    """Give the test periods of a sample of items, and futures simulated for them."""
-    held, record = _held(evidence), evidence.record
-    require(len(held.y) >= 100, "It needs at least 100 test periods over all items.")
+    require(len(_held(evidence).y) >= 100, "It needs at least 100 test periods over all items.")
     require(evidence.n_sales > 0, "It needs a sale in the fitted history.")
-    keep = sample_of_items(np.bincount(held.targets.item), _MOST_CELLS, evidence.rng)[
-        held.targets.item
-    ]
-    held = held[keep]
+    return evidence.futures
 
-    def futures() -> Iterator[np.ndarray]:
-        for _ in range(N_REPLICATES // 10):
-            draw = evidence.rng.integers(record.posterior.n_draws, size=10)
-            paths = record.posterior.paths(held.targets, draw, evidence.rng)
-            yield from np.where(paths > 0, whole_units(paths), 0) if evidence.whole else paths
 
-    return held, list(futures())
+def _with_shared_shocks(
+    observed: np.ndarray, simulated: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Sum statistics over dates, by replicate, and add the noise of shocks to all items at once.
+
+    Each item's forecast allows for a good or a bad date, but simulated items never share one. The
+    real dates show how much that adds. An error that persists through them adds nothing.
+    """
+    totals, expected, n_dates = simulated.sum(axis=2), simulated.mean(axis=0), observed.shape[1]
+    if n_dates < _FEWEST_DATES:
+        return totals
+    level = ratio(observed.sum(axis=1), expected.sum(axis=1))
+    # A median, or one date on which everything failed would excuse itself.
+    typical = np.median(np.abs(observed - level[:, None] * expected), axis=1) / special.ndtri(0.75)
+    own = simulated.var(axis=0).sum(axis=1) * np.maximum(level, 1)
+    noise = rng.normal(size=(len(totals), len(level)))
+    return totals + np.sqrt(np.maximum(n_dates * typical**2 - own, 0)) * (
+        noise - noise.mean(axis=0)
+    )
 
 
 def held_out_calibration(evidence: Evidence) -> Finding:
     """Check that later sales and large demands came as often as forecast."""
     held, futures = _simulated(evidence)
     record = evidence.record
-    _, chance, high, highest = summary(record, held.targets, [0.9, 0.99])
+    mean, chance, *quantiles = summary(record, held.targets, _LEVELS)
 
-    def statistics(y: np.ndarray) -> list[float]:
-        return [(y > 0).sum() / chance.sum(), (y > high).mean(), (y > highest).mean()]
+    date = np.unique(held.targets.period, return_inverse=True)[1]
+
+    def by_date(y: np.ndarray) -> np.ndarray:
+        above = [(y > quantile) / len(y) for quantile in quantiles]
+        parts = [(y > 0) / chance.sum(), *above, y / mean.sum()]
+        return np.array([np.bincount(date, part) for part in parts])
 
     tolerances = {
-        "sales / forecast sales": 0.15,
-        "share of demand above the 90% quantile": 0.025,
-        "share of demand above the 99% quantile": 0.008,
+        "periods with a sale / those forecast": 0.15,
+        "share of periods above the 90% quantile": 0.025,
+        "share of periods above the 99% quantile": 0.008,
+        "units sold / units forecast": 0.15,
     }
-    sales, *_ = measures = measured(statistics, held.y, futures, tolerances)
-    found = worst(measures)
-    fault = f"Later periods had {sales.value:.2f} times the sales that were forecast"
-    if found is not sales:
-        fault = f"The {found.name} is {found.value:.1%}, where it should be {found.expected:.1%}"
-    figure, (left, right) = figures.blank(2)
-    calibration.draw_reliability(left, record, _held(evidence), "occurrence")
-    calibration.draw_pit(right, record, _held(evidence))
-    advice = "mend the other flags first, and update the fit more often"
+    observed = by_date(held.y)
+    replicates = _with_shared_shocks(observed, np.array(list(map(by_date, futures))), evidence.rng)
+    measures = measured(list, observed.sum(axis=1), list(replicates), tolerances)
+    sales, high, highest, units = measures
+    found, exceeded = (
+        worst(measures),
+        "Later demand passed its {:.0%} quantile in {{}} of periods, not {{}}",
+    )
+    fault = {
+        sales: f"Items later sold {apart(sales.value, 1)[0]} times as often as was forecast",
+        high: high.against(exceeded.format(0.9), ".1%"),
+        highest: highest.against(exceeded.format(0.99), ".1%"),
+        units: f"Items later sold {apart(units.value, 1)[0]} times the units that were forecast",
+    }[found]
+
+    def cost() -> Cost:
+        places, item = np.unique(held.targets.item, return_inverse=True)
+        forecast, sold = np.bincount(item, mean), np.bincount(item, held.y)
+        error = costs.too_high_or_low(mean.sum(), held.y.sum())
+        sentence, harm = f"Mean forecasts were {error} in all", sold - forecast
+        if found in (high, highest):
+            q, stock = _LEVELS[found is highest], quantiles[found is highest]
+            short = np.maximum(held.y - stock, 0)
+            usual = np.mean([np.maximum(y - stock, 0) for y in futures], axis=0)
+            lacked = apart(float(ratio(short.sum(), held.y.sum())), 0, ".0%")[0]
+            harm = np.bincount(item, short - usual)
+            sentence = (
+                f"Stock meant to cover {q:.0%} of periods covered "
+                f"{apart(1 - found.value, q, '.1%')[0]}, and lacked {lacked} of the units"
+            )
+        harm = harm * np.sign(found.value - found.expected)
+        return costs.hitting(
+            record, sentence, places, harm, units_forecast=forecast, units_sold=sold
+        )
+
+    def draw() -> Figure:
+        figure, (left, right) = figures.blank(2)
+        calibration.draw_reliability(left, record, _held(evidence), "occurrence")
+        calibration.draw_pit(right, record, _held(evidence))
+        return figure
+
     return Finding(
-        measures,
-        "Later demand fell within its forecasts as often as it should",
-        fault,
-        advice,
-        figure,
+        measures=measures,
+        fine="Later demand was as close to its forecasts as chance allows",
+        fault=fault,
+        precaution="fit again on the latest periods, and backtest the service that you rely on",
+        cost=cost,
+        draw=draw,
     )
 
 
@@ -109,18 +164,34 @@ def held_out_scores(evidence: Evidence) -> Finding:
     table = table[["n_items", *display.MAIN_SCORES, "skill"]].sort_values(
         "n_items", ascending=False
     )
-    figure, (ax,) = figures.blank()
-    shown = table["skill"].head(10)[::-1].fillna(0)
-    ax.barh(
-        range(len(shown)),
-        100 * shown,
-        color=style.BLUE,
-        tick_label=list(map(style.label, shown.index)),
-    )
-    ax.axvline(0, color=style.INK, linewidth=0.8)
-    style.finish(ax, "Skill against forecasting zero", "pinball loss saved (%)", "group")
-    fault = f"Later losses are {found.value - 1:.0%} above what the model expects of itself"
-    advice = "see which groups lose most, and backtest other models on them"
+
+    def cost() -> Cost:
+        harm = (observed - expected) * weight
+        ordered = np.cumsum(np.sort(harm)[::-1])
+        n = int(np.argmax(ordered >= ordered[-1] / 2)) + 1
+        sentence = (
+            f"Forecasts are less sure than they claim; half of the excess loss is in "
+            f"{n:,} of {counted(len(np.unique(sample.targets.item)), 'item')}"
+        )
+        places = np.arange(len(harm))
+        return costs.hitting(record, sentence, places, harm, loss=observed, expected=expected)
+
+    def draw() -> Figure:
+        figure, (ax,) = figures.blank()
+        shown = table["skill"].head(10)[::-1].fillna(0)
+        names = list(map(style.label, shown.index))
+        ax.barh(range(len(shown)), 100 * shown, color=style.BLUE, tick_label=names)
+        ax.axvline(0, color=style.INK, linewidth=0.8)
+        style.finish(ax, "Skill against forecasting zero", "pinball loss saved (%)", "group")
+        return figure
+
+    excess = apart(found.value - 1, 0, ".0%")[0]
     return Finding(
-        measures, "Later losses are no larger than the model expects", fault, advice, figure, table
+        measures=measures,
+        fine="Later losses are no larger than the model expects",
+        fault=f"Later losses are {excess} above what the model expects of itself",
+        precaution="fit again often, and trust long leads less",
+        cost=cost,
+        draw=draw,
+        table=table,
     )

@@ -5,39 +5,27 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy import special
 
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Posterior, Targets, evenly
-from tsbhb_pymc.criticism import figures
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import Evidence
-from tsbhb_pymc.criticism.verdicts import Finding, Measure, require
+from tsbhb_pymc.criticism.verdicts import Cost, Finding, Measure, apart, require
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.datatree import to_datatree
+from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.result import n_chains
 from tsbhb_pymc.plots import style
 
 _FLOORS = ("ess_bulk", "ess_tail", "bfmi")
 _PRIOR_MATTERS = 0.05
-_ITEMS_A_GROUP = 100
+_ITEMS_A_GROUP, _MOST_ITEMS = 100, 1000
 
 
-def sampler(evidence: Evidence) -> Finding:
-    """Check the diagnostics of NUTS or ADVI."""
-    record, table = evidence.record, tables.diagnostics(evidence.record)
-    require(record.method != "eb" or not table["ok"].all(), "Empirical Bayes uses no sampler.")
-    # These limits already say what matters, so any breach is a flag.
-    measures = [
-        Measure(
-            name,
-            value,
-            limit if name in _FLOORS else -np.inf,
-            np.inf if name in _FLOORS else limit,
-            limit,
-            1e-12,
-        )
-        for name, value, limit in table[["value", "limit"]].itertuples()
-    ]
+def _draw_trace(record: FitRecord) -> Figure:
     figure, (ax,) = figures.blank()
     if "energy" in record.trace:
         chains = record.trace["energy"]
@@ -61,17 +49,54 @@ def sampler(evidence: Evidence) -> Finding:
     else:
         ax.bar(
             ["converged", "did not"],
-            [record.trace["converged"].sum(), table["value"].iloc[0]],
+            [record.trace["converged"].sum(), tables.diagnostics(record)["value"].iloc[0]],
             color=style.BLUE,
         )
         style.finish(ax, "The optimiser", "outcome", "estimates")
+    return figure
+
+
+def _between_runs(evidence: Evidence) -> Cost:
+    """Compare the forecasts of the first half of the draws with those of the second."""
+    record = evidence.record
+    items = evidence.places[evenly(evidence.n_items, _MOST_ITEMS)]
+    law = record.posterior.law(Targets(items, record.history.stop[items]))
+    if len(law.p) == 1:
+        return Cost("Forecasts may be off by an unknown amount, for any item.")
+    first = 1.0 * (np.arange(len(law.p)) < len(law.p) / 2)
+    one, other = law.mean(first), law.mean(1 - first)
+    gap = np.abs(ratio(one, other, 1) - 1)
+    sentence = (
+        f"Two halves of the draws give forecasts {apart(gap.mean(), 0, '.0%')[0]} apart on "
+        "average, and a fault that they share would not show"
+    )
+    return costs.hitting(record, sentence, items, gap, first_half=one, second_half=other)
+
+
+def sampler(evidence: Evidence) -> Finding:
+    """Check the diagnostics of NUTS or ADVI."""
+    record, table = evidence.record, tables.diagnostics(evidence.record)
+    require(record.method != "eb" or not table["ok"].all(), "Empirical Bayes uses no sampler.")
+    # These limits already say what matters, so any breach is a flag.
+    measures = [
+        Measure(
+            name,
+            value,
+            limit if name in _FLOORS else -np.inf,
+            np.inf if name in _FLOORS else limit,
+            limit,
+            1e-12,
+        )
+        for name, value, limit in table[["value", "limit"]].itertuples()
+    ]
     fault, _, advice = next(iter(table.query("not ok")["advice"]), "").rstrip(".").rpartition(". ")
     return Finding(
-        measures,
-        "The sampler's diagnostics are healthy",
-        fault,
-        advice[:1].lower() + advice[1:],
-        figure,
+        measures=measures,
+        fine="The sampler's diagnostics are healthy",
+        fault=fault,
+        precaution=advice[:1].lower() + advice[1:],
+        cost=lambda: _between_runs(evidence),
+        draw=lambda: _draw_trace(record),
     )
 
 
@@ -92,29 +117,39 @@ def prior_sensitivity(evidence: Evidence) -> Finding:
     require(record.method != "eb", 'Empirical Bayes has no priors; fit with method="nuts".')
     require(bool(record.priors), "The priors are in your own model; try az.psense_summary on it.")
     log_prior = to_datatree(record, None, {"log_prior"}, evidence.rng).log_prior.dataset
-    posterior, changes = record.posterior, {}
+    posterior, changes, by_item = record.posterior, {}, np.zeros(record.latest.n_items)
     for place, name in enumerate(tables.hyperparameters(record).index):
         items = evidence.rng.permutation(np.flatnonzero(posterior.group == place))[:_ITEMS_A_GROUP]
         # Independent groups each have priors of their own. A hierarchy's are shared.
         own = log_prior.isel(group=place, missing_dims="ignore")
         plain, *scaled = _under_priors(posterior, Targets(items, record.history.stop[items]), own)
-        changes[name] = max(np.abs(mean / plain - 1).mean() for mean in scaled)
+        by_item[items] = max((np.abs(mean / plain - 1) for mean in scaled), key=np.mean)
+        changes[name] = by_item[items].mean()
     change = pd.Series(changes).sort_values()
     name = "mean change of a group's forecasts, at its largest"
     measures = [Measure(name, change.iloc[-1], 0, _PRIOR_MATTERS, 0, _PRIOR_MATTERS)]
-    figure, (ax,) = figures.blank()
-    shown = change.tail(10)
-    ax.barh(
-        range(len(shown)),
-        100 * shown,
-        color=style.BLUE,
-        tick_label=list(map(style.label, shown.index)),
+
+    def cost() -> Cost:
+        sentence = f"A single item's forecast moves by up to {by_item.max():.0%}"
+        return costs.hitting(record, sentence, np.arange(len(by_item)), by_item, change=by_item)
+
+    def draw() -> Figure:
+        figure, (ax,) = figures.blank()
+        shown = change.tail(10)
+        names = list(map(style.label, shown.index))
+        ax.barh(range(len(shown)), 100 * shown, color=style.BLUE, tick_label=names)
+        ax.axvline(100 * _PRIOR_MATTERS, color=style.RED, linestyle="--", label="begins to matter")
+        style.finish(ax, "If the priors counted half or double", "change in forecasts (%)", "group")
+        return figure
+
+    return Finding(
+        measures=measures,
+        fine="The forecasts hardly depend on the priors",
+        fault=(
+            f"Forecasts in {change.index[-1]!r} move by {change.iloc[-1]:.0%} with the weight of "
+            f"the priors"
+        ),
+        precaution="set priors that you can defend",
+        cost=cost,
+        draw=draw,
     )
-    ax.axvline(100 * _PRIOR_MATTERS, color=style.RED, linestyle="--", label="begins to matter")
-    style.finish(ax, "If the priors counted half or double", "change in forecasts (%)", "group")
-    fault = (
-        f"Forecasts in {change.index[-1]!r} move by {change.iloc[-1]:.0%} with the weight of "
-        f"the priors"
-    )
-    advice = "merge that group with another, or set priors that you can defend"
-    return Finding(measures, "The forecasts hardly depend on the priors", fault, advice, figure)

@@ -3,7 +3,7 @@
 import base64
 import io
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -15,17 +15,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from tsbhb_pymc import arguments, display
-from tsbhb_pymc.criticism import heldout, inference, shapes, timing
+from tsbhb_pymc.criticism.advice import Advice, advise
+from tsbhb_pymc.criticism.checks import findings, flags
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import (
     FLAGGED,
     NOT_RUN,
     VERDICTS,
-    CannotRunError,
     Check,
-    Finding,
     worst,
 )
+from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted.tables import headline
 from tsbhb_pymc.messages import muted
 from tsbhb_pymc.models.fit import Fit, record_of
@@ -35,20 +35,6 @@ from tsbhb_pymc.plots.regression import effects
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 
-CHECKS: dict[str, Callable[[Evidence], Finding]] = {
-    "sampler": inference.sampler,
-    "zeros": shapes.zeros,
-    "sizes": shapes.sizes,
-    "clustering": timing.clustering,
-    "obsolescence": timing.obsolescence,
-    "drift": timing.drift,
-    "season": timing.season,
-    "dependence": shapes.dependence,
-    "prior sensitivity": inference.prior_sensitivity,
-    "held-out calibration": heldout.held_out_calibration,
-    "held-out scores": heldout.held_out_scores,
-    "worst items": shapes.worst_items,
-}
 _MOST_FACTORS = 3
 
 
@@ -60,6 +46,13 @@ class Criticism:
     ----------
     checks : mapping of str to Check
         By name, the most important first.
+    verdict : str
+        Which model to use and why, with the call and the command to paste.
+    recommended : model
+        That model, which is the fit's own unless another helped.
+    remedies : pandas.DataFrame
+        For each remedy that was tried: its call, the share of pinball loss and of SPL that it
+        saved with their 95% intervals, and the outcome.
     fit : Fit
     notices : tuple of str
     """
@@ -67,6 +60,30 @@ class Criticism:
     checks: Mapping[str, Check]
     fit: Fit
     notices: tuple[str, ...]
+    advice: Advice
+    command: str = "tsbhb forecast FILE --horizon H"  # to which the model's flags are added
+
+    @property
+    def verdict(self) -> str:
+        """Which model to use and why, with the call and the command to paste."""
+        return "\n    ".join([self.advice.sentence, *self._to_paste()])
+
+    @property
+    def recommended(self) -> Any:
+        """The model to use."""
+        return self.advice.choice.model if self.advice.choice else self.fit.model
+
+    @property
+    def remedies(self) -> pd.DataFrame:
+        """What was tried, and how it did."""
+        return self.advice.trials.copy()
+
+    def _to_paste(self) -> list[str]:
+        choice = self.advice.choice
+        if choice is None:
+            return []
+        future = " --future FILE" * bool(choice.covariates)
+        return [choice.call, *[f"{self.command} {choice.flags}{future}"] * bool(choice.flags)]
 
     def to_frame(self) -> pd.DataFrame:
         """Tabulate the checks.
@@ -74,16 +91,15 @@ class Criticism:
         Returns
         -------
         pandas.DataFrame
-            By check: the verdict, its deciding statistic with the range under the model, and
-            the finding.
+            By check: the verdict, its deciding statistic with the range under the model, the
+            finding, and what a flag costs.
         """
         rows = []
         for check in self.checks.values():
             deciding = vars(worst(check.measures)) if check.measures else {}
-            rows.append(
-                [check.verdict, *map(deciding.get, ("name", "value", "low", "high")), check.finding]
-            )
-        columns = ["verdict", "statistic", "value", "low", "high", "finding"]
+            statistic = map(deciding.get, ("name", "value", "low", "high"))
+            rows.append([check.verdict, *statistic, check.finding, check.cost])
+        columns = ["verdict", "statistic", "value", "low", "high", "finding", "cost"]
         return pd.DataFrame(rows, pd.Index(list(self.checks), name="check"), columns)
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str | None:
@@ -105,7 +121,9 @@ class Criticism:
                 "Demand patterns": catalogue.demand_map(self.fit).figure,
             }
             if self.fit.method != "external":
-                overview["Fitted priors over raw estimates"] = catalogue.priors(self.fit)
+                overview["Raw estimates, and what the priors predict for them"] = catalogue.priors(
+                    self.fit
+                )
             posterior = record_of(self.fit).posterior
             if posterior.varies_in_time:
                 overview["Season, memory and covariates"] = effects(self.fit)
@@ -120,8 +138,11 @@ class Criticism:
         return None
 
     def __repr__(self) -> str:
-        lines = [f"{c.verdict:>8}  {c.name}: {c.finding}" for c in self.checks.values()]
-        return "\n".join([headline(record_of(self.fit)), self._tally(), *lines])
+        lines = [headline(record_of(self.fit)), self.verdict, self._tally()]
+        for check in self.checks.values():
+            lines.append(f"{check.verdict:>8}  {check.name}: {check.finding}")
+            lines += [f"{'':10}{check.cost}"] * bool(check.cost)
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
         return self._render("findings.html", inline=True)
@@ -139,11 +160,14 @@ class Criticism:
             trim_blocks=True,
             lstrip_blocks=True,
         )
-        templates.filters.update(cell=_cell, image=_image)
+        templates.filters.update(cell=_cell, image=_image, saved=_saved)
         return templates.get_template(template).render(
             checks=list(self.checks.values()),
             headline=headline(record_of(self.fit)),
             tally=self._tally(),
+            verdict=self.advice.sentence,
+            to_paste=self._to_paste(),
+            trials=self.advice.trials,
             notices=self.notices,
             hyperparameters=self.fit.hyperparameters,
             effects=_flat(self.fit.effects),
@@ -161,7 +185,14 @@ def _flat(effects: pd.DataFrame) -> pd.DataFrame:
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return display.number(value) if np.isfinite(value) else "–"
+    if isinstance(value, tuple):  # an item with a key of several columns
+        return "/".join(map(str, value))
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _saved(trial: pd.Series, score: str) -> str:
+    gain, low, high = (trial[f"{score}_{end}"] for end in ("gain", "low", "high"))
+    return "–" if pd.isna(gain) else f"{gain:z.1%} ({low:z.1%} to {high:z.1%})"
 
 
 def _image(figure: Figure) -> str:
@@ -182,8 +213,10 @@ def _importance(check: Check) -> tuple[int, bool, float]:
     return VERDICTS.index(check.verdict), check.name == "worst items", -effect
 
 
-def criticize(fit: Fit, test: Any = None, *, random_seed: int | None = 0) -> Criticism:
-    """Check a fit against its own history, and against later periods if given.
+def criticize(
+    fit: Fit, test: Any = None, *, refit: bool = True, random_seed: int | None = 0
+) -> Criticism:
+    """Check a fit against its history and any later periods, and try the remedies for its flags.
 
     Each statistic is compared with its range over data simulated from the fit. It is flagged only
     if it is also far enough out to matter.
@@ -193,23 +226,34 @@ def criticize(fit: Fit, test: Any = None, *, random_seed: int | None = 0) -> Cri
     fit : Fit
     test : Panel or DataFrame, optional
         Periods after the fit's.
+    refit : bool
+        Fit the models that the flags suggest by empirical Bayes, and score them on `test`, or
+        else on the end of the history.
     random_seed : int, optional
         Seeds the simulations.
 
     Returns
     -------
     Criticism
-        Shows itself in Jupyter; has `to_frame`, `to_html` and `checks`.
+        Shows itself in Jupyter; has `verdict`, `recommended`, `remedies`, `checks`, `to_frame`
+        and `to_html`.
     """
-    evidence = Evidence(record_of(fit), test, np.random.default_rng(arguments.seed(random_seed)))
-    checks = []
+    arguments.one_of("refit", refit, [True, False])
+    record, seed = record_of(fit), arguments.seed(random_seed)
+    held = None if test is None else Holdout.of(record, test)
+    evidence, checks = Evidence(record, held, np.random.default_rng(seed)), []
     with style.detached(), muted():
-        for name, run in CHECKS.items():
-            try:
-                checks.append(Check.of(name, run(evidence)))
-            except CannotRunError as reason:
-                checks.append(Check(name, NOT_RUN, str(reason)))
+        found = findings(evidence)
+        advice = advise(record, held, flags(found), refit, seed)
+        for name, finding in found.items():
+            if isinstance(finding, str):
+                checks.append(Check(name, NOT_RUN, finding))
+            else:
+                checks.append(Check.of(name, finding, advice.outcome(name)))
+    if all(check.verdict == NOT_RUN for check in checks):
+        advice = Advice("No verdict: there is too little data for any check.")
     notices = [*fit.panel.notices, *fit.notices]
     if evidence.n_items < fit.panel.n_items:
         notices.append(f"The checks use a random sample of {evidence.n_items:,} items.")
-    return Criticism({c.name: c for c in sorted(checks, key=_importance)}, fit, tuple(notices))
+    ordered = {check.name: check for check in sorted(checks, key=_importance)}
+    return Criticism(ordered, fit, tuple(notices), advice)

@@ -1,13 +1,14 @@
-"""Checks on distributions: of zeros, of sizes, of the two together, and of single items."""
+"""Checks on distributions: of zeros, of sizes, of total units, and of single items."""
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 from scipy import special
 
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.criticism import figures
+from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, History
-from tsbhb_pymc.criticism.verdicts import Finding, measured, require, worst
+from tsbhb_pymc.criticism.verdicts import Finding, apart, measured, require, worst
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.plots import style
 from tsbhb_pymc.plots.items import draw_sales
@@ -22,17 +23,17 @@ def zeros(evidence: Evidence) -> Finding:
     require((evidence.n > 0).sum() >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
     require(evidence.n_sales > 0, "It needs a sale.")
     posterior, items = evidence.record.posterior, evidence.places[evidence.n > 0]
-    draw = evidence.rng.integers(posterior.n_draws, size=N_REPLICATES)
+    drawn = evidence.rng.integers(posterior.n_draws, size=N_REPLICATES)
     n = posterior.stats.n[items]
     observed = 1 - posterior.stats.m[items] / n
     replicates = (
-        1 - posterior.replicate(evidence.record.history, items, draw, evidence.rng)["n_sales"] / n
+        1 - posterior.replicate(evidence.record.history, items, drawn, evidence.rng)["n_sales"] / n
     )
     tolerances = {"share of zeros": 0.02, "its standard deviation across items": 0.025}
     share, spread = measures = measured(
         lambda x: [x @ n / n.sum(), x.std()], observed, replicates, tolerances
     )
-    if posterior.varies_in_time:
+    if evidence.one_step:
         # One-step chances trail an item's history, so their totals spread less than it does even
         # under a right model. Each item is measured against its own total instead.
         usual, tolerances = (
@@ -43,23 +44,31 @@ def zeros(evidence: Evidence) -> Finding:
             lambda x: [(x - usual).std()], observed, replicates, tolerances, only_high=True
         )
     fault = {
-        share: (
-            f"{share.value:.1%} of periods are zeros, where the model gives {share.expected:.1%}"
-        ),
-        spread: (
-            f"The items' shares of zeros spread by {spread.value:.2f}, where the model gives "
-            f"{spread.expected:.2f}"
-        ),
+        share: share.against("{} of periods are zeros, where the model gives {}", ".1%"),
+        spread: spread.against("The items' shares of zeros spread by {}, where the model gives {}"),
     }[worst(measures)]
-    figure, (ax,) = figures.blank()
-    grid = np.linspace(0, 1, 21)
-    labels = "Zeros across items", "an item's share of zeros, at most", "share of items"
-    figures.against_model(
-        ax, grid, lambda x: (x <= grid[:, None] + 1e-9).mean(axis=1), observed, replicates, labels
-    )
-    fine = "The share of zeros, and its spread across items, are reproduced"
+
+    def draw() -> Figure:
+        figure, (ax,) = figures.blank()
+        grid = np.linspace(0, 1, 21)
+        labels = "Zeros across items", "an item's share of zeros, at most", "share of items"
+        figures.against_model(
+            ax,
+            grid,
+            lambda x: (x <= grid[:, None] + 1e-9).mean(axis=1),
+            observed,
+            replicates,
+            labels,
+        )
+        return figure
+
     return Finding(
-        measures, fine, fault, "pool by a column that sets fast items apart from slow ones", figure
+        measures=measures,
+        fine="The share of zeros, and its spread across items, are reproduced",
+        fault=fault,
+        precaution="check that the zeros are real, and not periods out of stock or not yet listed",
+        cost=lambda: costs.of_zeros(evidence),
+        draw=draw,
     )
 
 
@@ -84,96 +93,75 @@ def sizes(evidence: Evidence) -> Finding:
         "share of sales below the median": 0.04,
     }
     tail, centre, skew = measures = measured(statistics, *data, tolerances)
-    heavy = tail.value > tail.expected
+    too = "heavy" if tail.value > tail.expected else "light"
     fault = {
-        tail: (
-            f"The upper tail is too {'heavy' if heavy else 'light'}: {tail.value:.2%} of sales "
-            f"pass a size that {tail.expected:.2%} should"
+        tail: tail.against(
+            f"The upper tail is too {too}: {{}} of sales pass a size that {{}} should", ".2%"
         ),
-        centre: (
-            f"Sizes have another shape: {centre.value:.0%} lie where the model puts "
-            f"{centre.expected:.0%}, in the middle"
+        centre: centre.against(
+            "Sizes have another shape: {} lie where the model puts {}, in the middle", ".0%"
         ),
-        skew: f"Sizes are skewed: {skew.value:.0%} lie below the model's median",
+        skew: skew.against("Sizes are skewed: {} lie below the model's median, not {}", ".0%"),
     }[worst(measures)]
-    x = np.linspace(-1, 1, 19) * min(3.5, special.ndtri(1 - 2 / evidence.n_sales))
-    figure, (ax,) = figures.blank()
-    labels = (
-        "Sizes against the model's shape",
-        "quantile under the model (standard deviations)",
-        "quantile of sales",
-    )
-    figures.against_model(
-        ax,
-        x,
-        lambda h: np.quantile(np.append(h.score[h.repeated], 0), special.ndtr(x)),
-        *data,
-        labels,
-    )
-    fine = (
-        "Sizes have the model's shape and upper tail"
-        + ", allowing for whole numbers" * evidence.whole
-    )
-    advice = "look for bulk orders and pack sizes, and backtest any high quantile that you rely on"
-    return Finding(measures, fine, fault, advice, figure)
 
+    def draw() -> Figure:
+        x = np.linspace(-1, 1, 19) * min(3.5, special.ndtri(1 - 2 / evidence.n_sales))
 
-def _correlation(a: np.ndarray, b: np.ndarray) -> float:
-    return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
+        def quantiles(history: History) -> np.ndarray:
+            return np.quantile(np.append(history.score[history.repeated], 0), special.ndtr(x))
 
+        figure, (ax,) = figures.blank()
+        across = "quantile under the model (standard deviations)"
+        labels = "Sizes against the model's shape", across, "quantile of sales"
+        figures.against_model(ax, x, quantiles, *data, labels)
+        return figure
 
-def dependence(evidence: Evidence) -> Finding:
-    """Check that how often an item sells says nothing more about how much."""
-    items = evidence.items.assign(excess=lambda x: x["log_size_raw"] - x["log_size_prior"])
-    labels = "share of periods with a sale", "mean log size, less its prior's"
-    if evidence.record.posterior.varies_in_time:  # whose forecasts already tie the two together
-        items = items.assign(**evidence.halves())
-        labels = "early share of periods with a sale", "later sizes above forecast (std. errors)"
-    items = items.query("n_sales > 0")
-    require(len(items) >= 2 * _FEWEST_ITEMS, f"It needs {2 * _FEWEST_ITEMS} items with a sale.")
-    require(
-        evidence.record.method != "external",
-        "It needs the items' priors, which stay in your own model.",
-    )
-    paired, among = items[["p_raw", "excess"]], items["group"]
-    if evidence.record.posterior.design:  # where priors differ by item, and groups may be tiny
-        paired, among = paired.assign(p_raw=items["p_raw"] - items["p_prior"]), 0 * items["n_sales"]
-    ranks = paired.groupby(among).rank(pct=True)
-    rate, size = (ranks - ranks.groupby(among).transform("mean")).to_numpy().T
-
-    def after_a_wait(history: History) -> float:
-        follows = history.item[1:] == history.item[:-1]
-        wait = np.log(np.diff(history.cell)[follows])
-        item = history.item[1:][follows]
-        usual = ratio(np.bincount(item, wait), np.bincount(item))
-        return _correlation(wait - usual[item], history.score[1:][follows])
-
-    shuffled = [evidence.rng.permutation(size) for _ in range(N_REPLICATES)]
-    tolerances = {"rank correlation of rate and size, across a group's items": 0.2}
-    (across,) = measured(lambda x: [_correlation(rate, x)], size, shuffled, tolerances)
-    tolerances = {"correlation of a size with the wait before it": 0.15}
-    (within,) = measured(
-        lambda h: [after_a_wait(h)], evidence.observed, evidence.replicates, tolerances
-    )
-    advice = "sum to a coarser freq"
-    fault = (
-        f"A longer wait brings a {'larger' if within.value > 0 else 'smaller'} sale (correlation "
-        f"{within.value:+.2f})"
-    )
-    if worst([across, within]) is across:
-        fault = (
-            f"Items that sell more often sell {'more' if across.value > 0 else 'less'} at a time "
-            f"(rank correlation {across.value:+.2f})"
-        )
-        advice = "pool by a column that separates them"
-        if not evidence.record.posterior.varies_in_time:
-            advice = "try DynamicTSBHB (--model dynamic), which ties size to occurrence"
-    figure, (ax,) = figures.blank()
-    keys = style.scatter(ax, items, "p_raw", "excess")
-    ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="--")
-    style.finish(ax, "Size against occurrence", labels[0], labels[1], keys)
+    rounded = ", allowing for whole numbers" * evidence.whole
     return Finding(
-        [across, within], "Occurrence tells nothing more about size", fault, advice, figure
+        measures=measures,
+        fine=f"Sizes have the model's shape and upper tail{rounded}",
+        fault=fault,
+        precaution="look for bulk orders and pack sizes, and backtest the high quantiles you use",
+        cost=lambda: costs.of_sizes(evidence),
+        draw=draw,
+    )
+
+
+def total_units(evidence: Evidence) -> Finding:
+    """Check that the fitted values add up to what was sold."""
+    require(evidence.n_items >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
+    require(evidence.n_sales >= 50, "It needs at least 50 sales.")
+    fitted, sold = evidence.by_item(evidence.mean), evidence.by_item(evidence.demand)
+    # Sizes simulated from a law with the wrong tail would say little about how far totals stray.
+    # So each replicate has the items' real errors, with signs drawn at random.
+    signs = evidence.rng.choice([-1, 1], (N_REPLICATES, evidence.n_items))
+    (found,) = measures = measured(
+        lambda total: [total / sold.sum()],
+        fitted.sum(),
+        sold.sum() + signs @ (fitted - sold),
+        {"fitted units / units sold": 0.1},
+    )
+
+    def draw() -> Figure:
+        fifth = pd.Series(fitted / np.maximum(evidence.n, 1)).rank(method="first", pct=True)
+        part = np.ceil(5 * fifth).astype(int) - 1
+        by_part = ratio(np.bincount(part, fitted), np.bincount(part, sold), np.nan)
+        figure, (ax,) = figures.blank()
+        names = ["slowest", "slow", "middle", "fast", "fastest"]
+        ax.bar(names, by_part - 1, bottom=1, color=style.BLUE, width=0.6)
+        ax.axhline(1, color=style.INK, linewidth=0.8)
+        ax.axhline(found.value, color=style.RED, linestyle="--", label="all items")
+        ax.use_sticky_edges = False
+        style.finish(ax, "Total units", "fifths of the items, by fitted mean", "fitted / sold")
+        return figure
+
+    return Finding(
+        measures=measures,
+        fine="The fitted values add up to the units that were sold",
+        fault=f"The fitted values add up to {apart(found.value, 1)[0]} of the units that were sold",
+        precaution="correct for that before adding mean forecasts into a budget",
+        cost=lambda: costs.of_total(evidence),
+        draw=draw,
     )
 
 
@@ -187,9 +175,9 @@ def worst_items(evidence: Evidence) -> Finding:
         np.maximum.at(largest, history.item, history.score)
         sales = np.maximum(np.bincount(history.item, minlength=evidence.n_items), 1)
         trend = np.log(2) + special.log_ndtr(-np.abs(evidence.trend(history)))
-        return np.array(
-            [evidence.silence(history)[1], trend, np.log(sales) + special.log_ndtr(-largest)]
-        )
+        # Under one-step forecasts, the longest of an item's many runs tends to be its last.
+        silence = evidence.silence(history)[1] + np.log(sales) * evidence.one_step
+        return np.array([silence, trend, np.log(sales) + special.log_ndtr(-largest)])
 
     tolerances = {"share of items with a feature that has under a 0.1% chance": 0.03}
     (found,) = measures = measured(
@@ -211,22 +199,22 @@ def worst_items(evidence: Evidence) -> Finding:
     ]
     table: pd.DataFrame = evidence.items.iloc[order][["group", "n_periods", "n_sales"]]
     table = table.assign(reason=reasons, log10_chance=chances.min(axis=0)[order] / np.log(10))
-    figure, axes = style.grid(2, 2, (7.6, 4.6))
-    for ax, place in zip(axes.flat, order, strict=False):
-        draw_sales(ax, evidence.panel, place)
-        style.finish(
-            ax, style.label(evidence.panel.ids[place]), evidence.panel.calendar.noun, "demand", []
-        )
-    fault = (
-        f"{found.value:.1%} of items have histories that the model finds very unlikely, against "
-        f"{found.expected:.1%} by chance"
-    )
-    fine = "Even the worst-fitted items are no odder than chance allows"
+
+    def draw() -> Figure:
+        figure, axes = style.grid(2, 2, (7.6, 4.6))
+        for ax, place in zip(axes.flat, order, strict=False):
+            draw_sales(ax, evidence.panel, place)
+            name = style.label(evidence.panel.ids[place])
+            style.finish(ax, name, evidence.panel.calendar.noun, "demand", [])
+        return figure
+
+    words = "{} of items have histories that the model finds very unlikely, against {} by chance"
     return Finding(
-        measures,
-        fine,
-        fault,
-        "review the worst by hand before ordering on their forecasts",
-        figure,
-        table,
+        measures=measures,
+        fine="Even the worst-fitted items are no odder than chance allows",
+        fault=found.against(words, ".1%"),
+        precaution="review the worst by hand before ordering on their forecasts",
+        cost=lambda: costs.of_items(evidence, chances.min(axis=0) < _MISFIT, "unlikely item"),
+        draw=draw,
+        table=table,
     )

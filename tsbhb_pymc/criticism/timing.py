@@ -1,12 +1,13 @@
 """Checks on when items sell: season, drift, clustering and obsolescence."""
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.criticism import figures
-from tsbhb_pymc.criticism.evidence import Evidence, History
-from tsbhb_pymc.criticism.verdicts import Finding, measured, require, worst
+from tsbhb_pymc.criticism import costs, figures
+from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, History
+from tsbhb_pymc.criticism.verdicts import Finding, Measure, apart, measured, require, worst
 
 _FEWEST_SALES = 50
 _UNLIKELY = np.log(0.01)
@@ -17,74 +18,104 @@ def _require_history(evidence: Evidence, periods: int) -> None:
     require(evidence.n.max() >= periods, f"It needs an item with at least {periods} periods.")
 
 
-def _advice(evidence: Evidence, dynamic_model: str, otherwise: str) -> str:
-    if evidence.record.posterior.varies_in_time:
-        return otherwise
-    return f"try DynamicTSBHB (--model dynamic), which {dynamic_model}"
+def _turned_cycles(evidence: Evidence, position: np.ndarray, length: int) -> list[np.ndarray]:
+    """Tally the real errors by position again, with each cycle of the season turned at random.
+
+    A date's shock to all items stays a shock, and only what repeats between cycles is lost.
+    """
+    counted = position >= 0
+    dates, first, date = np.unique(evidence.period, return_index=True, return_inverse=True)
+    by_date = evidence.tally(np.where(counted, date, len(dates)), len(dates) + 1)
+    sales, expected, score = by_date(evidence.observed)[:, :-1]
+    own = position[first].clip(0)
+    cycle, usual, tallies = (
+        np.cumsum(np.diff(own, prepend=0) < 0),
+        np.bincount(own, expected, length),
+        [],
+    )
+    for _ in range(N_REPLICATES):
+        turned = (own + evidence.rng.integers(length, size=cycle[-1] + 1)[cycle]) % length
+        surplus, n, scores = (
+            np.bincount(turned, x, length) for x in (sales - expected, sales, sales * score)
+        )
+        tallies.append(np.array([np.maximum(usual + surplus, 0), usual, ratio(scores, n)]))
+    return tallies
 
 
 def season(evidence: Evidence) -> Finding:
     """Check that no position in the season sells more or less than the model says."""
-    calendar = evidence.panel.calendar
-    length = max(evidence.record.posterior.season_length, 1)
-    length = length if length > 1 else calendar.season_length
+    calendar, posterior = evidence.panel.calendar, evidence.record.posterior
+    has_season = posterior.season_length > 1
+    length = posterior.season_length if has_season else calendar.season_length
     require(length > 1, f"A {calendar.noun} has no usual season.")
     _require_history(evidence, 2 * length)
-    position = calendar.season(evidence.period, length)
-    counted, posterior = np.ones(len(position), bool), evidence.record.posterior
-    if isinstance(posterior, DynamicPosterior):  # which cannot know a season before it has seen one
-        counted = evidence.period >= posterior.setting.shared.season_found
-    parts = evidence.tally(np.where(counted, position, length), length + 1)
-    names = calendar.season_names(length)
-
-    def tally(history: History) -> np.ndarray:
-        sales, expected, score = parts(history)[:, :length]
-        return np.array([sales, expected * ratio(sales.sum(), expected.sum()), score])
-
+    position, names = calendar.season(evidence.period, length), calendar.season_names(length)
+    if has_season and isinstance(posterior, DynamicPosterior):  # which must first have seen one
+        position = np.where(evidence.period >= posterior.setting.shared.season_found, position, -1)
+    parts = evidence.tally(position % (length + 1), length + 1)
+    observed = parts(evidence.observed)[:, :length]
+    if has_season:
+        replicates = _turned_cycles(evidence, position, length)
+    else:
+        replicates = [parts(history)[:, :length] for history in evidence.replicates]
     # Departures count against an average position, so a closed day cannot dominate by noise.
-    usual = np.bincount(position, counted, length) * evidence.n_sales / len(position)
+    usual = np.bincount(position + 1, minlength=length + 1)[1:] * evidence.n_sales / len(position)
 
-    def departures(history: History) -> tuple[np.ndarray, np.ndarray]:
-        sales, expected, score = tally(history)
-        return ratio(sales - expected, usual), score * np.sqrt(np.minimum(ratio(sales, usual), 1))
+    def expectation(tally: np.ndarray) -> np.ndarray:
+        return tally[1] * ratio(tally[0].sum(), tally[1].sum())
 
-    data = evidence.observed, evidence.replicates
+    def departures(tally: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        sales, _, score = tally
+        weight = np.sqrt(np.minimum(ratio(sales, usual), 1))
+        return np.abs(ratio(sales - expectation(tally), usual)), np.abs(score * weight)
+
+    tolerances = {
+        "largest departure of periods with a sale, as a share of the usual": 0.1,
+        "largest departure of sizes, in standard deviations": 0.15,
+    }
     measures = measured(
-        lambda history: [np.abs(x).max() for x in departures(history)],
-        *data,
-        {
-            "largest departure of sales, as a share of the usual": 0.1,
-            "largest departure of sizes, in standard deviations": 0.15,
-        },
+        lambda tally: [x.max() for x in departures(tally)],
+        observed,
+        replicates,
+        tolerances,
         only_high=True,
     )
-    sales, expected, score = tally(evidence.observed)
+    (sales, _, score), expected = observed, expectation(observed)
     if worst(measures) is measures[0]:
-        at = np.abs(departures(evidence.observed)[0]).argmax()
+        at = departures(observed)[0].argmax()
         change = ratio(sales, expected, 1)[at] - 1
         fault = (
-            f"Sales {names[at][1]} are {abs(change):.0%} {'above' if change > 0 else 'below'} "
-            f"what the model expects"
+            f"Items sell {apart(abs(change), 0, '.0%')[0]} {'more' if change > 0 else 'less'} "
+            f"often {names[at][1]} than the model expects"
         )
         if sales[at] == 0:
             closed = " or ".join(names[i][1] for i in np.flatnonzero((sales == 0) & (expected > 3)))
             fault = (
                 f"Nothing sells {closed or names[at][1]}, where the model expects "
-                f"{expected[sales == 0].sum():,.0f} sales"
+                f"{expected[sales == 0].sum():,.0f} periods with a sale"
             )
     else:
-        at = np.abs(departures(evidence.observed)[1]).argmax()
-        fault = f"Sizes {names[at][1]} are {score[at]:+.2f} standard deviations from the model's"
-    figure, (left, right) = figures.blank(2)
-    ticks = [short for short, _ in names]
-    labels = "Sales through the season", calendar.noun, "against an average one"
-    figures.against_model(left, ticks, lambda h: ratio(tally(h)[0], usual), *data, labels)
-    labels = "Sizes through the season", calendar.noun, "departure (standard deviations)"
-    figures.against_model(right, ticks, lambda h: tally(h)[2], *data, labels)
-    advice = _advice(
-        evidence, "learns a season", "check season_length, or fit seasonal items apart"
+        at = departures(observed)[1].argmax()
+        shift = apart(score[at], 0, "+.2f")[0]
+        fault = f"Sizes {names[at][1]} are {shift} standard deviations from the model's"
+
+    def draw() -> Figure:
+        figure, (left, right) = figures.blank(2)
+        ticks, data = [short for short, _ in names], (observed, replicates)
+        labels = "Periods with a sale", calendar.noun, "against an average one"
+        figures.against_model(left, ticks, lambda tally: ratio(tally[0], usual), *data, labels)
+        labels = "Sizes through the season", calendar.noun, "departure (standard deviations)"
+        figures.against_model(right, ticks, lambda tally: tally[2], *data, labels)
+        return figure
+
+    return Finding(
+        measures=measures,
+        fine="No error repeats with the season beyond chance",
+        fault=fault,
+        precaution="allow for it where a lead time covers only part of the season",
+        cost=lambda: costs.of_season(evidence, position, int(at), names[at][1]),
+        draw=draw,
     )
-    return Finding(measures, "No seasonal pattern is left unexplained", fault, advice, figure)
 
 
 def drift(evidence: Evidence) -> Finding:
@@ -92,91 +123,121 @@ def drift(evidence: Evidence) -> Finding:
     _require_history(evidence, 6)
     thirds = evidence.tally((3 * evidence.age).astype(int), 3)
 
-    def statistics(history: History) -> list[float]:
+    def changes(history: History) -> list[float]:
         sales, expected, score = thirds(history)
-        level, trend = ratio(sales, expected, 1), evidence.trend(history)
-        return [level[2] - level[0], score[2] - score[0], np.sqrt((trend**2).mean())]
+        level = ratio(sales, expected, 1)
+        return [level[2] - level[0], score[2] - score[0]]
 
     data = evidence.observed, evidence.replicates
     tolerances = {
-        "change in sales from first to last third": 0.15,
+        "change in periods with a sale from first to last third": 0.15,
         "change in sizes, in standard deviations": 0.2,
-        "spread of the items' own trends": 0.25,
     }
-    rate, size, own = measures = measured(statistics, *data, tolerances)
-    too = "more" if own.value > own.expected else "less"
+    rate, size = measured(changes, *data, tolerances)
+    # One-step errors add up to little if the forecasts keep returning to the item's own average.
+    (own,) = measured(
+        lambda history: [np.sqrt((evidence.trend(history) ** 2).mean())],
+        *data,
+        {"spread of the items' own trends": 0.25},
+        only_high=evidence.one_step,
+    )
+    too, when = (
+        "more" if own.value > own.expected else "less",
+        "From a history's first third to its last",
+    )
     fault = {
-        rate: (
-            f"From the first third of a history to the last, sales change by {rate.value:+.0%} "
-            f"beyond the model"
-        ),
-        size: (
-            f"From the first third of a history to the last, sizes change by {size.value:+.2f} "
-            f"standard deviations"
-        ),
-        own: (
-            f"Items rise and fall {too} than the model allows ({own.value:.2f} against "
-            f"{own.expected:.2f})"
-        ),
-    }[worst(measures)]
-    steps = min(10, int(evidence.n.max()))
-    tally, x = (
-        evidence.tally((steps * evidence.age).astype(int), steps),
-        (np.arange(steps) + 0.5) / steps,
+        rate: rate.against(when + ", periods with a sale change by {} beyond the model", "+.0%"),
+        size: size.against(when + ", sizes change by {} standard deviations", "+.2f"),
+        own: own.against(f"Items rise and fall {too} than the model allows ({{}} against {{}})"),
+    }[worst([rate, size, own])]
+
+    def draw() -> Figure:
+        steps = min(10, int(evidence.n.max()))
+        tally = evidence.tally((steps * evidence.age).astype(int), steps)
+        x, across = (np.arange(steps) + 0.5) / steps, "share of the item's history"
+        tallies = tally(evidence.observed), list(map(tally, evidence.replicates))
+        figure, (left, right) = figures.blank(2)
+        labels = "Periods with a sale", across, "against those expected"
+        figures.against_model(left, x, lambda own: ratio(own[0], own[1], 1), *tallies, labels)
+        labels = "Sizes over time", across, "departure (standard deviations)"
+        figures.against_model(right, x, lambda own: own[2], *tallies, labels)
+        return figure
+
+    return Finding(
+        measures=[rate, size, own],
+        fine="Errors in rates and sizes hold steady over time",
+        fault=fault,
+        precaution="fit again often, and trust long leads less",
+        cost=lambda: costs.of_drift(evidence),
+        draw=draw,
     )
-    figure, (left, right) = figures.blank(2)
-    across = "share of the item's history"
-    figures.against_model(
-        left,
-        x,
-        lambda h: ratio(tally(h)[0], tally(h)[1], 1),
-        *data,
-        ("Sales over time", across, "sales / expected"),
-    )
-    figures.against_model(
-        right,
-        x,
-        lambda h: tally(h)[2],
-        *data,
-        ("Sizes over time", across, "departure (standard deviations)"),
-    )
-    advice = _advice(evidence, "lets old periods fade", "update often, and trust long leads less")
-    return Finding(measures, "Rates and sizes hold steady over time", fault, advice, figure)
 
 
 def clustering(evidence: Evidence) -> Finding:
     """Check that a sale says nothing more about the next periods than the model knows."""
     _require_history(evidence, 6)
-    item, chance = evidence.item, evidence.chance
-
-    def correlation(history: History, lags: range) -> np.ndarray:
-        residual = -chance * history.level[item]
-        residual[history.cell] += 1
-        # A pair that straddles two items is independent, and only dilutes the sum a little.
-        return ratio(
-            np.array([residual[lag:] @ residual[:-lag] for lag in lags]), residual @ residual
-        )
-
     lags = range(1, min(10, int(evidence.n.max()) // 2) + 1)
-    observed, *replicates = (
-        correlation(h, lags) for h in (evidence.observed, *evidence.replicates)
-    )
+
+    def residuals(history: History) -> np.ndarray:
+        residual = -evidence.chance * history.level[evidence.item]
+        residual[history.cell] += 1
+        return residual
+
+    def correlation(history: History) -> np.ndarray:
+        x = residuals(history)
+        # A pair that straddles two items is independent, and only dilutes the sum a little.
+        return ratio(np.array([x[lag:] @ x[:-lag] for lag in lags]), x @ x)
+
+    observed, *replicates = map(correlation, (evidence.observed, *evidence.replicates))
     tolerances = {"correlation of a sale with one in the next period": 0.05}
     (found,) = measures = measured(lambda curve: curve[:1], observed, replicates, tolerances)
-    excess = found.value - found.expected
-    pattern = (
-        "come in bursts, with long runs of zeros between"
-        if excess > 0
-        else "avoid following one another"
+    excess = observed - np.mean(replicates, axis=0)
+    pattern, precaution = (
+        "avoid following one another",
+        "expect stock levels to be on the safe side",
     )
-    figure, (ax,) = figures.blank()
-    labels = "Correlation between sales", "periods apart", "correlation"
-    figures.against_model(ax, lags, lambda curve: curve, observed, replicates, labels)
-    coarser = "sum to a coarser freq, and allow for more spread in totals over a lead time"
-    advice = _advice(evidence, "follows recent sales", coarser) if excess > 0 else coarser
-    fault = f"Sales {pattern} (excess correlation {excess:+.2f})"
+    if found.value > found.expected:
+        pattern = "come in bursts, with long runs of zeros between"
+        precaution = "allow for more spread in totals over a lead time"
+
+    def draw() -> Figure:
+        figure, (ax,) = figures.blank()
+        labels = "Correlation between sales", "periods apart", "correlation"
+        figures.against_model(ax, lags, lambda curve: curve, observed, replicates, labels)
+        return figure
+
     return Finding(
-        measures, "Runs of zeros are as long as chance makes them", fault, advice, figure
+        measures=measures,
+        fine="Runs of zeros are as long as chance makes them",
+        fault=f"Sales {pattern} (excess correlation {apart(excess[0], 0, '+.2f')[0]})",
+        precaution=precaution,
+        cost=lambda: costs.of_clustering(evidence, excess, residuals(evidence.observed)),
+        draw=draw,
+    )
+
+
+def _silent_in_vain(evidence: Evidence, share: float, tolerance: float) -> tuple[Measure, str]:
+    """Measure the `share` of silent items, as far as such items have failed to sell as forecast.
+
+    A model that lowers its forecast in a silence expects long ones, so many items are in one at any
+    time. What would be wrong is forecasting more for them than they go on to sell.
+    """
+    silent = evidence.silence_so_far() < _UNLIKELY
+    expected = evidence.chance @ silent
+
+    def came(history: History) -> float:
+        return float(ratio(silent[history.cell].sum(), expected, 1))
+
+    (found,) = measured(
+        lambda history: [share * max(1 - came(history), 0)],
+        evidence.observed,
+        evidence.replicates,
+        {"share of items in an unlikely run of zeros, less their comebacks": tolerance},
+        only_high=True,
+    )
+    return found, (
+        f"{share:.1%} of items seem to have stopped selling, and such items have come back only "
+        f"{apart(came(evidence.observed), 1)[0]} times as often as forecast"
     )
 
 
@@ -184,31 +245,54 @@ def obsolescence(evidence: Evidence) -> Finding:
     """Check that no more items have fallen silent than chance allows."""
     _require_history(evidence, 6)
     require(evidence.n_items >= 10, "It needs at least 10 items.")
-    data = evidence.observed, evidence.replicates
-    tolerances = {"share of items whose closing run of zeros has under a 1% chance": 0.02}
-    (found,) = measures = measured(
-        lambda history: [(evidence.silence(history)[1] < _UNLIKELY).mean()],
-        *data,
-        tolerances,
-        only_high=True,
-    )
-    runs = np.unique(np.linspace(1, 0.8 * np.quantile(evidence.n, 0.9) + 2, 20).astype(int))
+    data, tolerance = (evidence.observed, evidence.replicates), 0.02
+    stopped = evidence.silence(evidence.observed)[1] < _UNLIKELY
+    if evidence.one_step:
+        found, fault = _silent_in_vain(evidence, stopped.mean(), tolerance)
+    else:
+        (found,) = measured(
+            lambda history: [(evidence.silence(history)[1] < _UNLIKELY).mean()],
+            *data,
+            {"share of items whose closing run of zeros has under a 1% chance": tolerance},
+            only_high=True,
+        )
+        fault = found.against(
+            "{} of items seem to have stopped selling, against {} by chance", ".1%"
+        )
 
-    def silent(history: History) -> np.ndarray:
-        return ((evidence.silence(history)[0] >= runs[:, None]) & (history.level > 0)).mean(axis=1)
+    def draw_silent() -> Figure:
+        runs = np.unique(np.linspace(1, 0.8 * np.quantile(evidence.n, 0.9) + 2, 20).astype(int))
 
-    figure, (ax,) = figures.blank()
-    labels = (
-        "Items that have fallen silent",
-        "periods since the last sale, at least",
-        "share of items",
-    )
-    figures.against_model(ax, runs, silent, *data, labels)
-    fault = (
-        f"{found.value:.1%} of items seem to have stopped selling, against {found.expected:.1%} "
-        f"by chance"
-    )
-    advice = _advice(evidence, "lowers their forecasts", "remove items known to be discontinued")
+        def silent(history: History) -> np.ndarray:
+            has_sold = history.level > 0
+            return ((evidence.silence(history)[0] >= runs[:, None]) & has_sold).mean(axis=1)
+
+        figure, (ax,) = figures.blank()
+        across = "periods since the last sale, at least"
+        labels = "Items that have fallen silent", across, "share of items"
+        figures.against_model(ax, runs, silent, *data, labels)
+        return figure
+
+    def draw_comebacks() -> Figure:
+        odds = np.array([1, 2, 5, 10, 100, 1000])
+        part = np.digitize(-evidence.silence_so_far(), np.log(odds[1:]))
+        tally = evidence.tally(part, len(odds))
+        figure, (ax,) = figures.blank()
+        ticks, across = (
+            [f"{1 / x:.1%}".replace(".0", "") for x in odds],
+            "chance of the run, at most",
+        )
+        labels = "Sales after a run of zeros", across, "against those expected"
+        figures.against_model(
+            ax, ticks, lambda h: ratio(tally(h)[0], tally(h)[1], 1), *data, labels
+        )
+        return figure
+
     return Finding(
-        measures, "No more items have fallen silent than by chance", fault, advice, figure
+        measures=[found],
+        fine="No more items have stopped selling than the model allows for",
+        fault=fault,
+        precaution="remove items known to be discontinued",
+        cost=lambda: costs.of_items(evidence, stopped, "silent item"),
+        draw=draw_comebacks if evidence.one_step else draw_silent,
     )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,15 @@ def reference(replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
+def apart(value: float, other: float, form: str = ".2f") -> tuple[str, str]:
+    """Write two numbers in a format, with more decimals where they would look the same."""
+    sign, _, rest = form.partition(".")
+    for digits in range(int(rest[:-1]), 9):
+        if round(value, digits + 2 * ("%" in form)) != round(other, digits + 2 * ("%" in form)):
+            break
+    return f"{value:{sign}.{digits}{rest[-1]}}", f"{other:{sign}.{digits}{rest[-1]}}"
+
+
 @dataclass(frozen=True)
 class Measure:
     """A statistic, its range under the model, and how far from `expected` begins to matter."""
@@ -52,6 +61,10 @@ class Measure:
     def verdict(self) -> str:
         """Flagged only if the departure is beyond chance and large enough to matter."""
         return PASSED if self.effect == 0 else FLAGGED if self.effect > 1 else MINOR
+
+    def against(self, words: str, form: str = ".2f") -> str:
+        """Put the value and what was expected into the two gaps of `words`."""
+        return words.format(*apart(self.value, self.expected, form))
 
 
 def measured(
@@ -85,16 +98,33 @@ def worst(measures: Sequence[Measure]) -> Measure:
     return max(measures, key=lambda measure: measure.effect)
 
 
-@dataclass(frozen=True)
+class Cost(NamedTuple):
+    """What a fault does to forecasts or service, and the items that it hits hardest."""
+
+    sentence: str
+    items: pd.DataFrame | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class Finding:
-    """What a check measured, with a sentence for each outcome."""
+    """What a check measured, with a sentence for each outcome.
+
+    The `precaution` is what to do if the fault stays. It never changes the model or the data's
+    frequency, since such advice must be tried first. `cost` and `draw` are called only if needed.
+    """
 
     measures: Sequence[Measure]
     fine: str
     fault: str
-    advice: str
-    figure: Figure
+    precaution: str
+    cost: Callable[[], Cost]
+    draw: Callable[[], Figure]
     table: pd.DataFrame | None = None
+
+    @property
+    def verdict(self) -> str:
+        """That of the measure that departs most."""
+        return worst(self.measures).verdict
 
 
 @dataclass(frozen=True)
@@ -107,12 +137,16 @@ class Check:
     verdict : {"flagged", "minor", "passed", "not run"}
         A minor departure is beyond chance, but too small to matter.
     finding : str
-        What it means and what to try, or why the check did not run.
+        What it means and what to do, or why the check did not run.
     statistics : pandas.DataFrame
         Each statistic, its range under the model, its tolerance and its verdict.
     figure : matplotlib.figure.Figure or None
     table : pandas.DataFrame or None
         Details, such as the worst-fitted items.
+    cost : str
+        For a flag, how far off forecasts or service are because of it.
+    items : pandas.DataFrame or None
+        For a flag, the ten items that it costs most.
     """
 
     name: str
@@ -121,17 +155,28 @@ class Check:
     measures: Sequence[Measure] = field(default=(), repr=False)
     figure: Figure | None = field(default=None, repr=False)
     table: pd.DataFrame | None = field(default=None, repr=False)
+    cost: str = ""
+    items: pd.DataFrame | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, name: str, found: Finding) -> "Check":
-        """Reach the verdict."""
-        verdict = worst(found.measures).verdict
+    def of(cls, name: str, found: Finding, outcome: str = "") -> "Check":
+        """Reach the verdict. `outcome` says what the recommended model makes of a flag."""
         sentence = {
-            FLAGGED: f"{found.fault}; {found.advice}.",
+            FLAGGED: f"{found.fault}; {found.precaution}. {outcome}".rstrip(),
             MINOR: f"{found.fault}, which is beyond chance but too little to act on.",
             PASSED: f"{found.fine}.",
-        }[verdict]
-        return cls(name, verdict, sentence, found.measures, found.figure, found.table)
+        }[found.verdict]
+        cost = found.cost() if found.verdict == FLAGGED else Cost("")
+        return cls(
+            name=name,
+            verdict=found.verdict,
+            finding=sentence,
+            measures=found.measures,
+            figure=found.draw(),
+            table=found.table,
+            cost=cost.sentence,
+            items=cost.items,
+        )
 
     @property
     def statistics(self) -> pd.DataFrame:

@@ -40,7 +40,11 @@ def _read(text: pa.Array, mark: str) -> np.ndarray:
     """Read with this decimal mark; NaN where the text does not fit it."""
     fitting = pc.if_else(pc.match_substring_regex(text, _grammar(mark)), text, None)
     bare = pc.replace_substring_regex(fitting, f"[{_OTHER[mark]} ']", "")
-    return pc.cast(pc.replace_substring(bare, ",", "."), pa.float64()).to_numpy(False)
+    plain = pc.replace_substring(bare, ",", ".")
+    try:
+        return pc.cast(plain, pa.float64()).to_numpy(False)
+    except pa.ArrowInvalid:  # Arrow 23 refuses a number beyond a float's range, such as 1e999
+        return np.array(plain.to_pylist(), float)
 
 
 def evident_mark(texts: pd.Index) -> str | None:

@@ -107,6 +107,12 @@ def is_other_number(name: object) -> bool:
     return bool(glued) or held or says(name, "money", "plan", "setting")
 
 
+def is_takings(name: object) -> bool:
+    """Whether a header names money that sales bring, and not a price or a discount."""
+    of_a_unit = re.search("pri[cxj]|prei|pre[cz]|discount", simplified(name))
+    return (says(name, "money") or simplified(name) in ("amount", "value")) and not of_a_unit
+
+
 def is_only(name: object, *kinds: str) -> bool:
     """Whether a header has no word but of these kinds: ``Day``, and not ``Day Cream``."""
     return bool(words(name)) and all(says(word, *kinds) for word in words(name))

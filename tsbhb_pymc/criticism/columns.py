@@ -1,0 +1,101 @@
+"""Which of a table's other columns are worth a trial, and which would give the answer away."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from tsbhb_pymc.core.statistics import ItemStats, ratio
+from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.layout.words import is_takings, says
+
+_MOST_ATTRIBUTES, _MOST_COVARIATES = 3, 5
+_MOST_CROSSED_LEVELS = 300  # outside the largest factor, since a fit's time grows with their cube
+_BY_CHANCE = 0.001
+_TOO_GOOD = 0.9  # a correlation with demand that only demand itself has
+
+
+def _is_outcome(name: str) -> bool:
+    """Whether a header names something that demand causes, such as revenue or closing stock."""
+    return is_takings(name) or says(name, "stock", "used", "total", "average", "out", "movement")
+
+
+def _follows_demand(x: np.ndarray, item: np.ndarray, demand: np.ndarray) -> bool:
+    """Whether a column is filled just where there is a sale, or moves with demand within items."""
+    filled, sold = np.nan_to_num(x) != 0, demand > 0
+    if sold.any() and not sold.all() and filled[~sold].mean() < 0.02 < 0.9 < filled[sold].mean():
+        return True
+    both = pd.DataFrame({"x": np.nan_to_num(x), "y": demand})
+    centred = (both - both.groupby(item).transform("mean")).to_numpy()
+    xy, xx, yy = (
+        np.bincount(item, centred[:, a] * centred[:, b]) for a, b in [(0, 1), (0, 0), (1, 1)]
+    )
+    varies = (xx > 0) & (yy > 0)
+    return bool(
+        varies.any() and np.median(np.abs(xy[varies]) / np.sqrt(xx * yy)[varies]) > _TOO_GOOD
+    )
+
+
+def usable_covariates(panel: SparsePanel, held: Holdout | None) -> list[str]:
+    """Name the covariates that may be known in advance, and that the `held` periods have too."""
+    if not panel.covariates:
+        return []
+    item, _, demand = panel.cells()
+    seen, later = ~np.isnan(demand), (held.targets.covariates or {}) if held else None
+    return [
+        name
+        for name, x in panel.covariates.items()
+        if not _is_outcome(name)
+        and (later is None or np.isfinite(later.get(name, np.nan)).all())
+        and not _follows_demand(x[seen], item[seen], demand[seen])
+    ][:_MOST_COVARIATES]
+
+
+def _is_factor(column: pd.Series) -> bool:
+    is_measure = pd.api.types.is_float_dtype(column) and bool((column.dropna() % 1).any())
+    return not is_measure and 2 * column.nunique() <= len(column)
+
+
+def _fitted_by(column: pd.Series, y: np.ndarray) -> tuple[np.ndarray, int]:
+    """Fit centred values by a factor's means, or by a line in a number's ranks. Count the terms."""
+    if _is_factor(column):
+        code = pd.factorize(column, use_na_sentinel=False)[0]
+        return (np.bincount(code, y) / np.bincount(code))[code], int(code.max())
+    x = (column.rank(pct=True) - 0.5).fillna(0).to_numpy(float)
+    x = x - x.mean()
+    return x * ratio(x @ y, x @ x), 1
+
+
+def telling_attributes(panel: SparsePanel) -> tuple[list[str], list[str]]:
+    """Choose, one after another, the factors and predictors that best explain items' demand."""
+    own = ItemStats.of(panel)
+    y = np.log((own.m * own.mean + 0.5 * np.exp(own.typical_log_size())) / (own.n + 1))
+    y, chosen = y - y.mean(), dict[str, int]()
+    columns = {
+        name: column
+        for name, column in panel.attributes.items()
+        if column.nunique() > 1
+        and not (_is_outcome(name) or says(name, "plan"))
+        and (_is_factor(column) or pd.api.types.is_numeric_dtype(column))
+    }
+    for name in [name for name, column in columns.items() if not _is_factor(column)]:
+        if (_fitted_by(columns[name], y)[0] ** 2).sum() > _TOO_GOOD**2 * (y @ y):
+            del columns[name]
+    while columns and len(chosen) < _MOST_ATTRIBUTES:
+        fits, left = {name: _fitted_by(column, y) for name, column in columns.items()}, {}
+        for name, (fitted, terms) in fits.items():
+            free, sizes = len(y) - 1 - terms - sum(chosen.values()), [*chosen.values(), terms]
+            variance = ((y - fitted) ** 2).sum() / max(free, 1)
+            f = ratio(fitted @ fitted / terms, variance, np.inf)
+            if (
+                stats.f.sf(f, terms, free) < _BY_CHANCE
+                and sum(sizes) - max(sizes) <= _MOST_CROSSED_LEVELS
+            ):
+                left[name] = variance
+        if not left:
+            break
+        best = min(left, key=left.__getitem__)
+        y, chosen[best] = y - fits[best][0], fits[best][1]
+        del columns[best]
+    factors = [name for name in chosen if _is_factor(panel.attributes[name])]
+    return factors, [name for name in chosen if name not in factors]

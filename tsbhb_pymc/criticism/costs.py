@@ -1,0 +1,163 @@
+"""What a flagged fault costs: how far off forecasts or service are, and for which items."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tsbhb_pymc.core.statistics import moments, ratio
+from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.verdicts import Cost, apart
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.messages import counted, listed
+
+_LISTED = 10
+_LEVELS = np.array([0.5, 0.9, 0.99])
+_SERVICE = 0.95
+
+
+def hitting(
+    record: FitRecord, sentence: str, places: np.ndarray, harm: np.ndarray, **columns: np.ndarray
+) -> Cost:
+    """Name those of the items at `places` that have the most `harm`, and show their `columns`."""
+    order = np.argsort(-harm, kind="stable")[:_LISTED]
+    order, panel = order[harm[order] > 0], record.latest
+    if not len(order):
+        return Cost(f"{sentence}.")
+    table = pd.DataFrame(
+        {k: x[order] for k, x in columns.items()}, panel.typed_ids()[places[order]]
+    )
+    return Cost(f"{sentence}. Most affected: {listed(panel.ids[places[order[:3]]])}.", table)
+
+
+def too_high_or_low(forecast: float, actual: float) -> str:
+    """Say how a forecast stands to what happened."""
+    if actual == 0:
+        return "all in vain"
+    error = forecast / actual - 1
+    return f"{apart(abs(error), 0, '.0%')[0]} too {'high' if error > 0 else 'low'}"
+
+
+def _units(evidence: Evidence, cells: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """Give each item's fitted and actual units in some cells."""
+    return evidence.by_item(evidence.mean * cells), evidence.by_item(evidence.demand * cells)
+
+
+def _of_units(evidence: Evidence, sentence: str, fitted: np.ndarray, sold: np.ndarray) -> Cost:
+    harm = np.abs(fitted - sold)
+    return hitting(
+        evidence.record, sentence, evidence.places, harm, units_fitted=fitted, units_sold=sold
+    )
+
+
+def _misplaced(fitted: np.ndarray, actual: np.ndarray) -> float:
+    return float(ratio(np.abs(fitted - actual).sum(), actual.sum()))
+
+
+def of_zeros(evidence: Evidence) -> Cost:
+    """Give the error in the items' numbers of periods with a sale."""
+    expected, actual = evidence.expected_sales, evidence.by_item(evidence.demand > 0)
+    sentence = (
+        f"Item by item, the fitted number of periods with a sale is off by "
+        f"{apart(_misplaced(expected, actual), 0, '.0%')[0]}"
+    )
+    harm = np.abs(expected - actual)
+    return hitting(
+        evidence.record, sentence, evidence.places, harm, sales_fitted=expected, n_sales=actual
+    )
+
+
+def of_total(evidence: Evidence) -> Cost:
+    """Give the units that fitted values lack or add, and the items that do most of it."""
+    fitted, sold = _units(evidence)
+    gap = ratio(fitted - sold, evidence.n).sum()
+    sentence = (
+        f"Expect mean forecasts to be {too_high_or_low(fitted.sum(), sold.sum())}, by "
+        f"{abs(gap):,.{int(abs(gap) < 10)}f} units a {evidence.panel.calendar.noun} in all"
+    )
+    harm = (fitted - sold) * np.sign(fitted.sum() - sold.sum())
+    return hitting(
+        evidence.record, sentence, evidence.places, harm, units_fitted=fitted, units_sold=sold
+    )
+
+
+def of_sizes(evidence: Evidence) -> Cost:
+    """Give the coverage of the quantile of sizes that is furthest off."""
+    sales = evidence.observed
+    item, score = sales.item[sales.repeated], sales.score[sales.repeated]
+    above = score > special.ndtri(_LEVELS)[:, None]
+    covered = 1 - (above.sum(axis=1) + 0.5) / (len(score) + 1)
+    at = np.abs(special.logit(covered) - special.logit(_LEVELS)).argmax()
+    count, n = (np.bincount(item, x, evidence.n_items) for x in (above[at], None))
+    expected = n * (1 - _LEVELS[at])
+    found = apart(covered[at], _LEVELS[at], ".1%")[0]
+    sentence = f"A size meant to cover {_LEVELS[at]:.0%} of an item's sales covers {found}"
+    harm = (count - expected) * np.sign(_LEVELS[at] - covered[at])
+    return hitting(
+        evidence.record, sentence, evidence.places, harm, sales_above=count, expected=expected
+    )
+
+
+def of_a_tie(evidence: Evidence, side: np.ndarray, above: str, below: str) -> Cost:
+    """Compare the errors in size of the sales on each `side` of zero. Items count equally."""
+    cell, item = evidence.observed.cell, evidence.observed.item
+    forecast, size = ratio(evidence.mean, evidence.chance)[cell], evidence.demand[cell]
+    typical = []
+    for own in (side > 0, side < 0):
+        count, error, _ = moments(item[own], np.log(forecast / size)[own], evidence.n_items)
+        typical.append(float(np.exp(error.sum() / max(np.count_nonzero(count), 1))))
+    sentence = f"Sizes {above} are forecast {too_high_or_low(*typical)}, beside those {below}"
+    sums = (np.bincount(item, x * (side != 0), evidence.n_items) for x in (forecast, size))
+    return _of_units(evidence, sentence, *sums)
+
+
+def of_season(evidence: Evidence, position: np.ndarray, at: int, words: str) -> Cost:
+    """Give the share of units in the wrong part of the season. Position -1 is not counted."""
+    sums = (np.bincount(position + 1, x, at + 2)[1:] for x in (evidence.mean, evidence.demand))
+    fitted, sold = (ratio(x, x.sum()) for x in sums)
+    one, other = apart(fitted[at], sold[at], ".1%")
+    sentence = (
+        f"{apart(np.abs(fitted - sold).sum() / 2, 0, '.0%')[0]} of units are forecast for the "
+        f"wrong {evidence.panel.calendar.noun}: the model puts {one} of them {words}, and {other} "
+        "sold then"
+    )
+    return _of_units(evidence, sentence, *_units(evidence, position == at))
+
+
+def of_drift(evidence: Evidence) -> Cost:
+    """Give the error in the last third of the histories, beside that in a random third."""
+    fitted, sold = _units(evidence, evidence.age >= 2 / 3)
+    by_chance = _misplaced(*_units(evidence, evidence.rng.random(len(evidence.age)) < 1 / 3))
+    late, usual = apart(_misplaced(fitted, sold), by_chance, ".0%")
+    sentence = (
+        f"In the latest third, fitted units are {too_high_or_low(fitted.sum(), sold.sum())}; item "
+        f"by item they are off by {late}, against {usual} in a random third"
+    )
+    return _of_units(evidence, sentence, fitted, sold)
+
+
+def of_clustering(evidence: Evidence, excess: np.ndarray, residual: np.ndarray) -> Cost:
+    """Give the service over a lead time, from the `excess` correlation at lags 1, 2, ..."""
+    periods = len(excess) + 1
+    variance = max(1 + 2 * excess @ (1 - np.arange(1, periods) / periods), 0.01)
+    service = special.ndtr(special.ndtri(_SERVICE) / np.sqrt(variance))
+    sentence = (
+        f"Over {counted(periods, evidence.panel.calendar.noun)} the number of periods with a sale "
+        f"has {apart(variance, 1, '.1f')[0]} times the model's variance, so a {_SERVICE:.0%} bound "
+        f"on it holds about {apart(service, _SERVICE, '.0%')[0]} of the time"
+    )
+    products = evidence.by_item(residual * np.append(residual[1:], 0))
+    correlation = ratio(products, evidence.by_item(residual**2))
+    harm = products * np.sign(excess[0])
+    return hitting(evidence.record, sentence, evidence.places, harm, correlation=correlation)
+
+
+def of_items(evidence: Evidence, marked: np.ndarray, which: str) -> Cost:
+    """Give the part of the forecast that rests on the `marked` items."""
+    mean = evidence.items["mean"].to_numpy()
+    units, share = mean @ marked, float(ratio(mean @ marked, mean.sum()))
+    sentence = (
+        f"The {counted(int(marked.sum()), which)} {'has' if marked.sum() == 1 else 'have'} "
+        f"{apart(share, 0, '.0%')[0]} of the forecast, or "
+        f"{units:,.{int(units < 10)}f} units a {evidence.panel.calendar.noun}"
+    )
+    return hitting(evidence.record, sentence, evidence.places, mean * marked, forecast=mean)
