@@ -29,7 +29,9 @@ def test_version():
     assert shown == f"tsbhb {tb.__version__}\n"
 
 
-@pytest.mark.parametrize("command", ["", "demo", "forecast", "fit", "report", "backtest", "stock"])
+@pytest.mark.parametrize(
+    "command", ["", "demo", "forecast", "fit", "report", "backtest", "stock", "order"]
+)
 def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         run(f"{command} --help")
@@ -37,10 +39,17 @@ def test_help(command, capsys):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_demo(folder, capsys):
     assert run("demo") == 0
     assert "Findings" in (folder / "tsbhb-demo" / "report.html").read_text()
-    assert "simulated" in capsys.readouterr().out
+    lines = capsys.readouterr().out.splitlines()
+    steps = [line.split()[0] for line in lines if not line.startswith(" ")]
+    assert steps[:5] == ["Read", "Forecast", "Criticise", "Improve", "Order"]
+    assert "simulated" in lines[0]
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+    assert pd.read_csv(folder / "tsbhb-demo" / "simulated-orders.csv")["order"].sum() > 0
     assert len(pd.read_csv(folder / "tsbhb-demo" / "simulated-forecast.csv")) == 600 * 28
 
 

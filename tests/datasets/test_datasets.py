@@ -75,3 +75,20 @@ def test_m5(data_folder):
     assert histories(panel) == {item: list(raw.loc[item]) for item in panel.ids}
     with pytest.raises(tb.InputError, match="has 280 series"):
         tb.datasets.m5(folder, 5000)
+
+
+def test_raf_is_downloaded_checked_and_cached(tmp_path, server, data_folder):
+    original = (data_folder / "raf.xls").read_bytes()
+    served, cached, url = tmp_path / "raf.xls", tmp_path / "cache" / "raf.xls", f"{server}/raf.xls"
+    served.write_bytes(original[:-1] + bytes([original[-1] ^ 1]))
+    with pytest.raises(tb.InputError, match="checksum is wrong"):
+        tb.datasets.raf(url=url)
+    assert not cached.exists()
+
+    served.write_bytes(original)
+    cached.write_text("damaged")
+    panel = tb.datasets.raf(url=url)
+    assert (panel.n_items, set(panel.length), panel.freq) == (5000, {84}, "MS")
+    assert list(panel.attributes) == ["DESCRIPTION", "Lead Time (months)", "PRICE (£)"]
+    served.unlink()
+    assert repr(tb.datasets.raf(url=url)) == repr(tb.datasets.raf(data_folder / "raf.xls"))

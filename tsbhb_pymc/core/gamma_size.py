@@ -85,11 +85,6 @@ class GammaSizes:
         shape = self.hyper["shape"][sale]
         return np.log(np.maximum(rng.gamma(shape), 1e-300)) - special.digamma(shape)
 
-    def prior_cdf(self, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of an item's mean log size."""
-        rate = np.exp(special.digamma(self.hyper["shape"]) - x)
-        return special.gammaincc(self.hyper["a"], prior_rate(self.hyper) * rate)
-
     def log_marginal(self) -> np.ndarray:
         """Give the log density of each item's sizes, its rate integrated out."""
         law, a, stats = self.law(), self.hyper["a"], self.stats

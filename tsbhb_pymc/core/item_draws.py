@@ -54,7 +54,7 @@ class ItemDraws:
     plug_in: ClassVar[bool] = True
     design: ClassVar[None] = None
 
-    prior_rate_cdf = prior_log_size_cdf = afresh = log_likelihood = advance = lacks_prior
+    afresh = log_likelihood = advance = lacks_prior
 
     @property
     def n_draws(self) -> int:
@@ -69,6 +69,10 @@ class ItemDraws:
         own = self._of(targets.item, evenly(self.n_draws, _MOST_DRAWS))
         size = LogNormal(own["mu"], own["item_sigma"])
         return Predictive(own["p"], size.mean(), size, plug_in=True)
+
+    def over_all_time(self) -> "ItemDraws":
+        """Give these draws, in which nothing changes."""
+        return self
 
     def effect_rows(self) -> list[EffectRows]:
         """Give no rows, as what items share stays in the user's tree."""

@@ -30,11 +30,6 @@ def credibility_weight(evidence: np.ndarray, prior_strength: np.ndarray) -> np.n
     return evidence / (evidence + prior_strength)
 
 
-def rate_cdf(alpha: np.ndarray, beta: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """Give the chance that a rate is at most `x`."""
-    return special.betainc(np.maximum(alpha, 1e-300), beta, np.clip(x, 0, 1))
-
-
 def draw_rate(a: np.ndarray, b: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw from Beta(a, b), which is 0 for certain if a is 0, and 1 if b is."""
     proper = (a > 0) & (b > 0)

@@ -171,11 +171,8 @@ class Posterior(Forecaster, Protocol):
     def looking_back(self, history: SparsePanel, most_draws: int = FORECAST_DRAWS) -> Forecaster:
         """Give the in-sample laws, of the periods of `history`."""
 
-    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of the rates of a group's items."""
-
-    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of their mean log sizes."""
+    def over_all_time(self) -> "Posterior":
+        """Give the items' posteriors under the same priors, if all their periods counted alike."""
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, by draw or as one row."""

@@ -137,10 +137,6 @@ class LogNormalSizes:
         """Draw how far log sizes lie from their mean, at the given places among the latents."""
         return rng.normal(0, latents["item_sigma"][sale])
 
-    def prior_cdf(self, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of an item's mean log size."""
-        return special.ndtr((x - self.hyper["mu0"]) / self.hyper["tau"])
-
     def log_marginal(self) -> np.ndarray:
         """Give the log density of each item's sizes, its mean log size integrated out."""
         stats, variance = self.stats, self.hyper["sigma"] ** 2

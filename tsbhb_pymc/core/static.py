@@ -123,22 +123,9 @@ class StaticPosterior:
         hierarchy = self.hierarchy and self.hierarchy.drawn(evenly(self.n_draws, most_draws))
         return replace(self, draws=thinned(self.draws, most_draws), hierarchy=hierarchy)
 
-    def _priors_in(self, group: int) -> Draws:
-        """Give a column of priors, whose mixture is that of a group's items."""
-        if not self.hierarchy:
-            return {name: values[:, [group]] for name, values in thinned(self.draws).items()}
-        own = np.flatnonzero(self.group == group)
-        hyper = self.hierarchy.of(own[evenly(len(own), 200)], evenly(self.n_draws, 20))
-        return {name: values.reshape(-1, 1) for name, values in hyper.items()}
-
-    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of the rates of a group's items."""
-        hyper = self._priors_in(group)
-        return occurrence.rate_cdf(hyper["alpha"], hyper["beta"], x).mean(axis=0)
-
-    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of their mean log sizes."""
-        return self.sizes(self.stats, self._priors_in(group)).prior_cdf(x).mean(axis=0)
+    def over_all_time(self) -> "StaticPosterior":
+        """Give this posterior, in which nothing changes."""
+        return self
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, by draw or as one row."""

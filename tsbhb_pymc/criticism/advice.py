@@ -8,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import checks
+from tsbhb_pymc.criticism.costs import too_high_or_low
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.remedies import Choice, Remedy, suggested
 from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, apart, require
@@ -25,8 +27,14 @@ _MOST_CELLS = 3_000_000
 _LONGEST_TAIL = 28  # periods
 _RESAMPLES = 400
 _LEAST_GAIN = 0.001  # over many items even a trifle is clear
+_WORSE_TOTAL = 0.05
 _SCORES = {"pinball": "pinball loss", "spl": "scaled pinball loss"}
-_COLUMNS = ["call", *(f"{s}_{end}" for s in _SCORES for end in ("gain", "low", "high")), "outcome"]
+_COLUMNS = [
+    "call",
+    *(f"{s}_{end}" for s in _SCORES for end in ("gain", "low", "high")),
+    "total",
+    "outcome",
+]
 
 
 class Gain(NamedTuple):
@@ -48,7 +56,7 @@ class Gain(NamedTuple):
 
 def _gains(losses: pd.DataFrame, base: pd.DataFrame) -> dict[str, Gain]:
     """Compare two results of `_Bench.losses`, for each score that the base has."""
-    saved = (1 - losses / base.where(base > 0)).dropna(axis=1, subset=[0])
+    saved = (1 - losses / base.where(base > 0))[list(_SCORES)].dropna(axis=1, subset=[0])
     return {s: Gain(x[0], *x[1:].quantile([0.025, 0.975])) for s, x in saved.items()}
 
 
@@ -76,7 +84,11 @@ class _Bench:
         forecast = (held or self.held).predict(record)
         losses = Losses.of(self.held.y, forecast, self.held.targets.item, Scales.of(self.panel))
         both = [losses.scores(), losses.resampled(_RESAMPLES, seed=0)]
-        return pd.concat(both, ignore_index=True)[list(_SCORES)]
+        return pd.concat(both, ignore_index=True)[["bias", *_SCORES]]
+
+    def total(self, losses: pd.DataFrame) -> float:
+        """Give the forecast units over those that sold."""
+        return 1 + float(ratio(losses["bias"][0], self.held.y.mean(), np.nan))
 
 
 @dataclass(frozen=True)
@@ -166,6 +178,7 @@ class _Trials:
                 continue
             gains = _gains(losses, self.start)
             row |= {f"{s}_{k}": x for s, own in gains.items() for k, x in own._asdict().items()}
+            row["total"] = self.bench.total(losses)
             is_worse = max((x.high for x in gains.values()), default=0) < 0
             row["outcome"] = "worse" if is_worse else "no clear gain"
             if _helps(gains) and best and not _helps(_gains(losses, best.losses)):
@@ -202,9 +215,16 @@ class _Trials:
         advice = f"Use {_joined(trial.remedies)}"
         if trial.choice.covariates:
             advice += ", if you know the covariates in advance"
+        total, earlier = self.bench.total(trial.losses), self.bench.total(self.start)
+        caveat = ""
+        if abs(total - 1) > abs(earlier - 1) + _WORSE_TOTAL:
+            caveat = (
+                f" But its mean forecasts were {too_high_or_low(total, 1)} in all, and this "
+                f"model's {too_high_or_low(earlier, 1)}."
+            )
         return (
             f"{advice}. On {self.bench.where} its {_SCORES[score]} is {gains[score]}, and it has "
-            f"{flags}{than}."
+            f"{flags}{than}.{caveat}"
         )
 
 

@@ -13,7 +13,7 @@ from tsbhb_pymc.plots import style
 
 def blank(columns: int = 1) -> tuple[Figure, Any]:
     """Make a figure with a row of axes."""
-    figure, (row,) = style.grid(1, columns, (6.0 if columns == 1 else 7.6, 3.2))
+    figure, (row,) = style.grid(1, columns, (7.2 if columns == 1 else 8.8, 3.2))
     return figure, row
 
 
@@ -46,4 +46,4 @@ def against_model(
     if named:
         every = -(-len(x) // 12)
         ax.set_xticks(places[::every], list(x[::every]), rotation=45 if len(x) > 7 else 0)
-    style.finish(ax, *labels)
+    style.finish(ax, *labels, None if ax is ax.figure.axes[-1] else [])

@@ -31,6 +31,7 @@ from tsbhb_pymc.messages import muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.plots.levels import group_shrinkage
+from tsbhb_pymc.plots.prior_predictive import priors
 from tsbhb_pymc.plots.regression import effects
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
@@ -52,7 +53,7 @@ class Criticism:
         That model, which is the fit's own unless another helped.
     remedies : pandas.DataFrame
         For each remedy that was tried: its call, the share of pinball loss and of SPL that it
-        saved with their 95% intervals, and the outcome.
+        saved with their 95% intervals, its forecast total over the actual, and the outcome.
     fit : Fit
     notices : tuple of str
     """
@@ -121,9 +122,7 @@ class Criticism:
                 "Demand patterns": catalogue.demand_map(self.fit).figure,
             }
             if self.fit.method != "external":
-                overview["Raw estimates, and what the priors predict for them"] = catalogue.priors(
-                    self.fit
-                )
+                overview["Raw estimates, and what the priors predict for them"] = priors(self.fit)
             posterior = record_of(self.fit).posterior
             if posterior.varies_in_time:
                 overview["Season, memory and covariates"] = effects(self.fit)

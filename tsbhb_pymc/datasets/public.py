@@ -1,9 +1,11 @@
-"""Public data sets, prepared as in the paper."""
+"""Public data sets."""
 
+import hashlib
 import os
 import shutil
 import urllib.request
 import zipfile
+from collections.abc import Callable
 from dataclasses import replace
 from http.client import HTTPException
 from os import PathLike
@@ -24,6 +26,11 @@ from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.writing.destination import atomic
 
 ONLINE_RETAIL_URL = "https://archive.ics.uci.edu/static/public/352/online+retail.zip"
+RAF_URL = (
+    "https://raw.githubusercontent.com/danieldehaan96/spdf/e0fa6cede0aa27d029fd853950ce14025e62d7db/"
+    "RAF%20data%20-%207%20years%20demand%20%20-%205000%20items.xls"
+)
+RAF_SHA256 = "1165f2d54759bf7661becc39a2e80265626b59965c61f2ad8ad12a3d7940cf09"
 
 
 def online_retail(
@@ -51,7 +58,8 @@ def online_retail(
     ----------
     D. Chen, Online Retail, UCI Machine Learning Repository, doi:10.24432/C5BW33, CC BY 4.0.
     """
-    table = read_table(_downloaded(url) if path is None else path, Options(freq="D", end="item"))
+    path = _downloaded(url, "online_retail.zip", _is_whole_zip) if path is None else path
+    table = read_table(path, Options(freq="D", end="item"))
     code, date, quantity, price = (
         table.frame[find_column(list(table.frame), name, "column")]
         for name in ("StockCode", "InvoiceDate", "Quantity", "UnitPrice")
@@ -66,21 +74,57 @@ def online_retail(
     return replace(panel.take(panel.length >= 30), notices=())
 
 
-def _downloaded(url: str) -> Path:
+def raf(path: str | PathLike[str] | None = None, *, url: str = RAF_URL) -> Panel:
+    """Load seven years of monthly demand for 5,000 Royal Air Force spares.
+
+    Parameters
+    ----------
+    path : path, optional
+        The workbook. Without it the file is downloaded once, as for `online_retail`, and checked
+        against its SHA-256.
+    url : str
+        Where to download from.
+
+    Returns
+    -------
+    Panel
+        With the attributes ``DESCRIPTION``, ``Lead Time (months)`` and ``PRICE (£)``.
+
+    References
+    ----------
+    As collected by D. de Haan (2021), in the GitHub repository danieldehaan96/spdf.
+    """
+    path = _downloaded(url, "raf.xls", _is_raf) if path is None else path
+    return replace(public(read_table(path, Options()).to_panel()), notices=())
+
+
+def _is_whole_zip(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except zipfile.BadZipFile:
+        return False
+
+
+def _is_raf(path: Path) -> bool:
+    return hashlib.sha256(path.read_bytes()).hexdigest() == RAF_SHA256
+
+
+def _downloaded(url: str, name: str, is_right: Callable[[Path], bool]) -> Path:
+    """Give the cached file, which is fetched if it is missing or damaged."""
     home = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    cached = Path(os.environ.get("TSBHB_CACHE") or home / "tsbhb-pymc") / "online_retail.zip"
-    if cached.exists():
+    cached = Path(os.environ.get("TSBHB_CACHE") or home / "tsbhb-pymc") / name
+    if cached.exists() and is_right(cached):
         return cached
-    announce([f"Downloading {url} to {cached}."])
+    announce([f"Downloading {url} to {cached}{', which was damaged' * cached.exists()}."])
     cached.parent.mkdir(parents=True, exist_ok=True)
     with atomic(cached) as draft:
         try:
             with urllib.request.urlopen(url, timeout=60) as response, draft.open("wb") as file:
                 shutil.copyfileobj(response, file)
-            with zipfile.ZipFile(draft) as archive:
-                if archive.testzip():
-                    raise zipfile.BadZipFile("its checksum is wrong")
-        except (OSError, HTTPException, zipfile.BadZipFile) as error:
+            if not is_right(draft):
+                raise OSError("it is not the expected file, or its checksum is wrong")
+        except (OSError, HTTPException) as error:
             raise InputError(
                 f"Cannot download {url}: {error}. Fetch the file yourself and pass its path."
             ) from error

@@ -6,6 +6,7 @@ period k before the forecast date weighs a sum of shares times 0.5 ** (k / half-
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -28,6 +29,8 @@ from tsbhb_pymc.core.posterior import (
     thinned,
 )
 from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
+from tsbhb_pymc.core.size import LogNormalSizes
+from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
@@ -337,10 +340,17 @@ class Format1Posterior:
         """Give none, as only the groups' hyperparameters have draws."""
         return {}
 
-    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of the rates of a group's items."""
-        alpha, beta = (thinned(self.draws, 100)[k][:, [group]] for k in ("alpha", "beta"))
-        return occurrence.rate_cdf(alpha, beta, x).mean(axis=0)
+    def over_all_time(self) -> StaticPosterior:
+        """Give the `TSBHB` with the same hyperparameters."""
+        return StaticPosterior(
+            stats=self.stats,
+            group=self.group,
+            draws=self.draws,
+            whole=self.whole,
+            plug_in=self.plug_in,
+            sizes=partial(LogNormalSizes, prior_df=np.inf, pooled=True, process_variance=True),
+            pool_occurrence=True,
+        )
 
     @property
     def season_length(self) -> int:
@@ -397,14 +407,6 @@ class Format1Posterior:
     def looking_back(self, history: SparsePanel, most_draws: int = FORECAST_DRAWS) -> "OneStep":
         """Give the in-sample laws, each from the periods before it."""
         return OneStep(self, history, thinned(self.draws, most_draws))
-
-    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of their mean log sizes."""
-        draws, own = thinned(self.draws, 50), np.flatnonzero(self.group == group)[:500]
-        prior = self._belief(own, draws).prior_log_size
-        return special.ndtr((x - prior[..., None]) / draws["tau"][:, group, None, None]).mean(
-            axis=(0, 1)
-        )
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, by draw: for the next period, were it an average one."""

@@ -9,8 +9,9 @@ from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.inference.diagnostics import as_table, diagnose
+from tsbhb_pymc.inference.empirical_bayes import MAX_CONCENTRATION
 from tsbhb_pymc.inference.result import DESCRIPTIONS
-from tsbhb_pymc.messages import counted
+from tsbhb_pymc.messages import counted, listed
 
 _DETAILS = ["base", "lead", "past covariate", "season weight", "scale", "skew", "tail", "tie"]
 
@@ -73,6 +74,17 @@ def headline(record: FitRecord) -> str:
     )
 
 
+def _at_the_limit(table: pd.DataFrame) -> list[str]:
+    """Explain a huge alpha and beta."""
+    if "alpha" not in table:
+        return []
+    groups = table.index[table["alpha"] + table["beta"] > MAX_CONCENTRATION / 2]
+    return [
+        f"In {listed(groups, 3)} the items' rates differ no more than chance allows. They share "
+        "one, and only the ratio of alpha to beta means anything."
+    ] * bool(len(groups))
+
+
 def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
     """Give the sentences and the titled tables that stand for a fit."""
     sections, shared = {"": hyperparameters(record)}, effects(record)
@@ -80,4 +92,5 @@ def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
         shared = shared.drop(_DETAILS, errors="ignore")
     if len(shared):
         sections["Effects"] = shared.dropna(axis=1, how="all").round(3)
-    return [headline(record), *(f"Note: {notice}" for notice in record.notices)], sections
+    notices = [*record.notices, *_at_the_limit(sections[""])]
+    return [headline(record), *(f"Note: {notice}" for notice in notices)], sections

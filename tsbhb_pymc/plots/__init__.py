@@ -1,9 +1,10 @@
 """Figures of a fit. Each returns its axes, or its figure if it has several."""
 
 from tsbhb_pymc.plots.calibration import pit, reliability
-from tsbhb_pymc.plots.catalogue import comparison, demand_map, priors, shrinkage
+from tsbhb_pymc.plots.catalogue import comparison, demand_map, shrinkage
 from tsbhb_pymc.plots.items import forest, history
 from tsbhb_pymc.plots.levels import group_shrinkage
+from tsbhb_pymc.plots.prior_predictive import priors
 from tsbhb_pymc.plots.regression import effects
 from tsbhb_pymc.plots.stock import service
 

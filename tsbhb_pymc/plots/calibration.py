@@ -13,7 +13,7 @@ from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
 _BINS = 10
-_SIZE = (4.6, 4.2)
+_SIZE = (5.8, 4.2)
 
 
 def reliability(fit: Fit, test: Any, kind: str = "occurrence", *, ax: Axes | None = None) -> Axes:
@@ -95,4 +95,4 @@ def draw_pit(ax: Axes, record: FitRecord, held: Holdout) -> Axes:
     ax.bar(edges[:-1], density, np.diff(edges), align="edge", color=style.SKY, edgecolor="white")
     ax.axhline(1, color=style.INK, linewidth=0.8, linestyle="--", label="calibrated")
     labels = "Randomised PIT", "place of demand in its forecast distribution", "density"
-    return style.finish(ax, *labels, loc="lower left")
+    return style.finish(ax, *labels)

@@ -1,18 +1,18 @@
 """Figures of all items at once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.item_draws import lacks_prior
 from tsbhb_pymc.evaluation.comparison import compare
-from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.messages import counted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
@@ -21,7 +21,8 @@ def shrinkage(fit: Fit, kind: str | None = None, *, ax: Axes | None = None) -> F
     """Plot each item's posterior estimate against its raw one.
 
     Items on the diagonal speak for themselves; the others were pulled toward their group.
-    Markers grow with the evidence: periods for occurrence, sales for size.
+    Markers grow with the evidence: periods for occurrence, sales for size. For the dynamic model
+    both axes are over all time, before its memory moves the estimates on.
 
     Parameters
     ----------
@@ -37,22 +38,21 @@ def shrinkage(fit: Fit, kind: str | None = None, *, ax: Axes | None = None) -> F
     """
     arguments.one_of("kind", kind, ["occurrence", "size"] + [None] * (ax is None))
     if kind is None:
-        figure, (pair,) = style.grid(1, 2, (9.6, 4.5))
+        figure, (pair,) = style.grid(1, 2, (12.0, 4.2))
         shrinkage(fit, "occurrence", ax=pair[0])
         shrinkage(fit, "size", ax=pair[1])
         return figure
-    ax, items = style.axes(ax, (5.2, 4.6)), fit.items
+    record = record_of(fit)
+    ax = style.axes(ax, (6.8, 4.6))
+    items = tables.items(replace(record, posterior=record.posterior.over_all_time()))
+    estimate = "posterior estimate" + " over all time" * record.posterior.varies_in_time
     if kind == "occurrence":
         raw, shrunk, evidence, noun = items["p_raw"], items["p"], items["n_periods"], "period"
-        labels = "Chance of a sale", "share of periods with a sale", "posterior estimate"
+        labels = "Chance of a sale", "share of periods with a sale", estimate
     else:
         raw, shrunk = np.exp(items["log_size_raw"]), np.exp(items["log_size"])
         evidence, noun = items["n_sales"], "sale"
-        labels = (
-            "Typical size of a sale",
-            "geometric mean of the item's sales",
-            "posterior estimate",
-        )
+        labels = "Typical size of a sale", "geometric mean of the item's sales", estimate
     least, most = max(evidence.min(), 1), max(evidence.max(), 1)
 
     def area(amount: Any) -> Any:
@@ -65,7 +65,7 @@ def shrinkage(fit: Fit, kind: str | None = None, *, ax: Axes | None = None) -> F
     style.diagonal(ax)
     for amount in sorted({least, most}):
         keys.append(style.key(counted(amount, noun), style.GREY, size=float(area(amount)) ** 0.5))
-    return style.finish(ax, *labels, keys, loc="upper left")
+    return style.finish(ax, *labels, keys)
 
 
 def demand_map(fit: Fit, *, ax: Axes | None = None) -> Axes:
@@ -103,64 +103,7 @@ def demand_map(fit: Fit, *, ax: Axes | None = None) -> Axes:
             size=8.5,
         )
     labels = "Demand patterns", "periods per sale (ADI)", "variability of sizes (CV²)"
-    return style.finish(ax, *labels, keys, **style.BESIDE)
-
-
-def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
-    """Plot each group's fitted prior over its items' raw estimates.
-
-    Raw estimates also carry sampling noise, so they should be the wider of the two.
-
-    Parameters
-    ----------
-    fit : Fit
-    groups : list of str, optional
-        By default the six largest.
-
-    Returns
-    -------
-    Figure
-    """
-    record = record_of(fit)
-    if record.method == "external":
-        lacks_prior()
-    items, sizes = fit.items, fit.hyperparameters["n_items"]
-    largest = list(sizes.sort_values(ascending=False, kind="stable").index[:6])
-    groups = [str(group) for group in np.atleast_1d(groups)] if groups else largest
-    if unknown := set(groups) - set(sizes.index):
-        raise InputError(f"The fit has no group {listed(unknown)}. It has {listed(sizes.index)}.")
-    figure, rows = style.grid(len(groups), 2, (8.0, 0.4 + 1.8 * len(groups)))
-    for (left, right), group in zip(rows, groups, strict=True):
-        place = record.groups.index(group)
-        # The pool is fitted to all items, whichever of them use it.
-        is_pool = group == record.groups[-1] and not record.posterior.design
-        own = items if is_pool else items[items["group"] == group]
-        edges = _histogram(left, own["p_raw"], (0, 1), 1 / max(own["n_periods"].median(), 1))
-        _prior(left, edges, record.posterior.prior_rate_cdf(place, edges))
-        edges = _histogram(right, own["log_size_raw"], (-np.inf, np.inf), 0)
-        _prior(right, edges, record.posterior.prior_log_size_cdf(place, edges))
-        title = f"{style.label(group)}: {counted(len(own), 'item')}"
-        style.finish(left, title, "chance of a sale", "share of items", [])
-        style.finish(right, "", "mean log size", "", None if group == groups[0] else [])
-    return figure
-
-
-def _histogram(ax: Axes, raw: pd.Series, bounds: tuple[float, float], grain: float) -> np.ndarray:
-    values = raw.dropna().to_numpy()
-    low, high = (values.min(), values.max()) if len(values) else (0, 1)
-    margin = max(0.1 * (high - low), 0.03 if grain else 0.5)
-    low, high = max(low - margin, bounds[0]), min(high + margin, bounds[1])
-    width = (high - low) / np.clip(np.sqrt(len(values)), 8, 35)
-    if grain:  # rates are multiples of 1/n, and other bins would draw a comb
-        width, low = np.ceil(width / grain) * grain, (np.floor(low / grain) - 0.5) * grain
-    edges = np.arange(low, high + width, width)
-    share = np.histogram(values, edges)[0] / max(len(values), 1)
-    ax.stairs(share, edges, fill=True, color=style.PALE, label="raw estimates")
-    return edges
-
-
-def _prior(ax: Axes, edges: np.ndarray, cdf: np.ndarray) -> None:
-    ax.stairs(np.diff(cdf), edges, color=style.BLUE, linewidth=1.5, label="fitted prior")
+    return style.finish(ax, *labels, keys)
 
 
 def comparison(fits: Mapping[str, Fit]) -> Figure:
@@ -177,7 +120,7 @@ def comparison(fits: Mapping[str, Fit]) -> Figure:
     """
     changes = compare(fits).items
     first, *others = fits
-    figure, rows = style.grid(len(others), 2, (9.6, 3.6 * len(others)))
+    figure, rows = style.grid(len(others), 2, (10.4, 3.6 * len(others)))
     panels = {"mean_change": "Point forecast", "width_change": "Width of a sale's 80% interval"}
     for pair, name in zip(rows, others, strict=True):
         items = changes.loc[name]
@@ -187,5 +130,5 @@ def comparison(fits: Mapping[str, Fit]) -> Figure:
             ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="--", zorder=0)
             style.log_scale(ax, "x")
             y = f"{style.label(name, 14)} against {style.label(first, 14)} (%)"
-            style.finish(ax, title, "the item's sales, plus one", y, keys if ax is pair[0] else [])
+            style.finish(ax, title, "the item's sales, plus one", y, keys if ax is pair[1] else [])
     return figure

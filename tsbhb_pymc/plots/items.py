@@ -16,6 +16,11 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.plots import style
 
 _FOREST_ITEMS = 20
+_NO_WEIGHT, _NO_WIDTH = 0.01, 0.05
+_NO_DOUBT = (
+    "no width: empirical Bayes\nfound these items alike, and\ntakes that as certain.\n"
+    'method="nuts" shows the doubt.'
+)
 
 
 def _times(panel: SparsePanel, periods: np.ndarray) -> np.ndarray:
@@ -97,13 +102,16 @@ def history(
         panel.calendar.noun,
         f"demand a {panel.calendar.noun}",
     )
-    return style.finish(ax, *labels, **style.BESIDE)
+    return style.finish(ax, *labels)
 
 
 def forest(
     fit: Fit, items: Any = None, kind: str = "occurrence", *, ax: Axes | None = None
 ) -> Axes:
     """Plot items' posteriors as 50% and 89% intervals, beside their raw estimates.
+
+    Where empirical Bayes finds no difference between a group's items, their intervals have no
+    width. Those are drawn as rings, with a note.
 
     Parameters
     ----------
@@ -131,14 +139,22 @@ def forest(
     if kind == "size":
         draws, raw = np.exp(draws), np.exp(raw)
 
-    ax, y = style.axes(ax, (6.8, 1.4 + 0.22 * len(table))), np.arange(len(table))
+    ax, y = style.axes(ax, (8.0, 1.4 + 0.22 * len(table))), np.arange(len(table))
     for prob, width in [(0.89, 1), (0.5, 3.5)]:
         low, high = eti(draws, prob=prob).transpose("ci_bound", "item").to_numpy()
         ax.hlines(y, low, high, color=style.BLUE, linewidth=width, label=f"{prob:.0%} interval")
-    ax.plot(raw, y, "x", color=style.RED, markersize=5, label="raw estimate")
+    low, high = eti(draws, prob=0.89).transpose("ci_bound", "item").to_numpy()
+    weight = table["p_weight" if kind == "occurrence" else "size_weight"].to_numpy()
+    alike = (fit.method == "eb") & (weight < _NO_WEIGHT) & (high - low < _NO_WIDTH * high)
+    if alike.any():
+        look: dict[str, Any] = {"color": style.BLUE, "markerfacecolor": "none", "label": _NO_DOUBT}
+        ax.plot(high[alike], y[alike], "o", **look)
+    changes = record_of(fit).posterior.varies_in_time
+    name = "raw estimate" + "\nover all time" * changes
+    ax.plot(raw, y, "x", color=style.RED, markersize=5, label=name)
     names = [f"{style.label(i)} ({m:,})" for i, m in zip(ids, table["n_sales"], strict=True)]
     ax.set_yticks(y, names)
     if kind == "size":
         style.log_scale(ax, "x")
     x = "chance of a sale" if kind == "occurrence" else "typical size of a sale"
-    return style.finish(ax, "Item posteriors", x, "item (its sales)")
+    return style.finish(ax, "Item posteriors", x + " now" * changes, "item (its sales)")

@@ -50,4 +50,4 @@ def service(table: pd.DataFrame, kind: str = "fill_rate", *, ax: Axes | None = N
         )
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     labels = "Service against stock", "mean units on hand before a delivery", _KINDS[kind]
-    return style.finish(ax, *labels, keys, **style.BESIDE)
+    return style.finish(ax, *labels, keys)

@@ -28,7 +28,6 @@ INK, GREY, PALE = "#222222", "#8A8A8A", "#DADADA"
 COLOURS = (BLUE, ORANGE, GREEN, PINK, SKY, RED)
 MARKERS = "os^DvP"
 HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval, in standard deviations
-BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1)}  # a legend's place
 _MOST_POINTS = 1500  # in each group
 _detached = ContextVar("detached", default=False)
 
@@ -54,7 +53,7 @@ def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, An
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 3.8)) -> Axes:
+def axes(ax: Axes | None, size: tuple[float, float] = (7.2, 3.8)) -> Axes:
     """Use the given axes, or make some."""
     return grid(1, 1, size)[1][0, 0] if ax is None else ax
 
@@ -77,10 +76,8 @@ def log_scale(ax: Axes, which: str) -> None:
         axis.set_minor_formatter(NullFormatter())
 
 
-def finish(
-    ax: Axes, title: str, x: str, y: str, handles: Sequence[Any] | None = None, **legend: Any
-) -> Axes:
-    """Label the axes, add a legend if anything is named, and keep all text literal."""
+def finish(ax: Axes, title: str, x: str, y: str, handles: Sequence[Any] | None = None) -> Axes:
+    """Label the axes, keep all text literal, and put any legend where it can cover nothing."""
     ax.set_title(title, loc="left", fontsize=11, color=INK)
     ax.set_xlabel(x, fontsize=10)
     ax.set_ylabel(y, fontsize=10)
@@ -90,7 +87,9 @@ def finish(
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if handles:
         names = [str(handle.get_label()) for handle in handles]
-        ax.legend(handles, names, fontsize=8.5, framealpha=0.85, edgecolor="none", **legend)
+        ax.legend(
+            handles, names, fontsize=8.5, frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+        )
     for text in ax.findobj(Text):
         text.set(parse_math=False, usetex=False)  # or an id such as $a_{$ would be parsed
     return ax

@@ -102,13 +102,9 @@ class DynamicPosterior:
         """Periods in the season."""
         return self.setting.shared.length
 
-    def prior_rate_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of the rates of a group's items."""
-        return self.static.prior_rate_cdf(group, x)
-
-    def prior_log_size_cdf(self, group: int, x: np.ndarray) -> np.ndarray:
-        """Give the prior's distribution function of their mean log sizes."""
-        return self.static.prior_log_size_cdf(group, x)
+    def over_all_time(self) -> StaticPosterior:
+        """Give the `TSBHB` that the filters start from."""
+        return self.static
 
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
