@@ -14,7 +14,7 @@ SCRIPT = "<script>alert(1)</script>"
 @pytest.fixture(scope="module")
 def criticism(simulation):
     groups = simulation.items["group"].replace({"fast": "<img src=x>", "slow": "$b^{$ 部品"})
-    dead = {name: [3] * 40 + [0] * 40 for name in (SCRIPT, "$a_{$")}
+    dead = {name: [30] * 40 + [0] * 40 for name in (SCRIPT, "$a_{$", *"abcdefgh")}
     return tb.criticize(tb.TSBHB(groups, alias="<b>").fit(simulation.panel).update(long(dead)))
 
 
@@ -22,6 +22,8 @@ def test_the_inline_view_escapes_text(criticism):
     inline = criticism._repr_html_()
     assert "&lt;script&gt;" in inline
     assert "<script" not in inline
+    assert "Most affected: &#39;" in inline
+    assert "tb.DynamicTSBHB(pooling=fit.model.pooling)" in inline
 
 
 @pytest.mark.slow

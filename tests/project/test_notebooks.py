@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbclient
@@ -10,7 +11,9 @@ NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 @pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_committed_with_outputs_and_runs(path, tmp_path, monkeypatch, request):
-    if "retail" in path.stem:
+    monkeypatch.delenv("TSBHB_DATA", raising=False)
+    if re.search(r"datasets\.(raf|online_retail)", path.read_text()):  # which would download
+        assert not path.stem.startswith("1")
         monkeypatch.setenv("TSBHB_DATA", str(request.getfixturevalue("data_folder").resolve()))
     monkeypatch.delenv("MPLBACKEND")
     notebook = nbformat.read(path, 4)

@@ -112,13 +112,6 @@ class Advice:
         default_factory=lambda: pd.DataFrame(columns=_COLUMNS).rename_axis("remedy")
     )
 
-    def outcome(self, check: str) -> str:
-        """Say what the recommended model, if it is another, makes of a flagged check."""
-        if self.choice is None:
-            return ""
-        result = "clears" if check in self.cleared else "does not clear"
-        return f"The recommended {self.choice.name} {result} this flag."
-
 
 class _Trial(NamedTuple):
     remedies: tuple[str, ...]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
@@ -88,7 +88,7 @@ def telling_attributes(panel: SparsePanel) -> tuple[list[str], list[str]]:
             variance = ((y - fitted) ** 2).sum() / max(free, 1)
             f = ratio(fitted @ fitted / terms, variance, np.inf)
             if (
-                stats.f.sf(f, terms, free) < _BY_CHANCE
+                special.fdtrc(terms, free, f) < _BY_CHANCE
                 and sum(sizes) - max(sizes) <= _MOST_CROSSED_LEVELS
             ):
                 left[name] = variance

@@ -54,16 +54,13 @@ def _misplaced(fitted: np.ndarray, actual: np.ndarray) -> float:
 
 
 def of_zeros(evidence: Evidence) -> Cost:
-    """Give the error in the items' numbers of periods with a sale."""
-    expected, actual = evidence.expected_sales, evidence.by_item(evidence.demand > 0)
-    sentence = (
-        f"Item by item, the fitted number of periods with a sale is off by "
-        f"{apart(_misplaced(expected, actual), 0, '.0%')[0]}"
-    )
-    harm = np.abs(expected - actual)
-    return hitting(
-        evidence.record, sentence, evidence.places, harm, sales_fitted=expected, n_sales=actual
-    )
+    """Give the error in the items' shares of periods with a sale."""
+    sums = evidence.expected_sales, evidence.by_item(evidence.demand > 0)
+    fitted, raw = (ratio(x, evidence.n) for x in sums)
+    harm = np.abs(fitted - raw)
+    points = apart(100 * harm[evidence.n > 0].mean(), 0, ".0f")[0]
+    sentence = f"An item's fitted share of periods with a sale is off by {points} points on average"
+    return hitting(evidence.record, sentence, evidence.places, harm, p_fitted=fitted, p_raw=raw)
 
 
 def of_total(evidence: Evidence) -> Cost:

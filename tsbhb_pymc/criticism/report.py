@@ -244,11 +244,12 @@ def criticize(
     with style.detached(), muted():
         found = findings(evidence)
         advice = advise(record, held, flags(found), refit, seed)
+        other = advice.choice.name if advice.choice else ""
         for name, finding in found.items():
             if isinstance(finding, str):
                 checks.append(Check(name, NOT_RUN, finding))
             else:
-                checks.append(Check.of(name, finding, advice.outcome(name)))
+                checks.append(Check.of(name, finding, other, name in advice.cleared))
     if all(check.verdict == NOT_RUN for check in checks):
         advice = Advice("No verdict: there is too little data for any check.")
     notices = [*fit.panel.notices, *fit.notices]

@@ -35,9 +35,10 @@ def apart(value: float, other: float, form: str = ".2f") -> tuple[str, str]:
     """Write two numbers in a format, with more decimals where they would look the same."""
     sign, _, rest = form.partition(".")
     for digits in range(int(rest[:-1]), 9):
-        if round(value, digits + 2 * ("%" in form)) != round(other, digits + 2 * ("%" in form)):
+        one, two = (f"{x:{sign}z.{digits}{rest[-1]}}" for x in (value, other))
+        if one != two:
             break
-    return f"{value:{sign}.{digits}{rest[-1]}}", f"{other:{sign}.{digits}{rest[-1]}}"
+    return one, two
 
 
 @dataclass(frozen=True)
@@ -159,10 +160,15 @@ class Check:
     items: pd.DataFrame | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, name: str, found: Finding, outcome: str = "") -> "Check":
-        """Reach the verdict. `outcome` says what the recommended model makes of a flag."""
+    def of(cls, name: str, found: Finding, recommended: str, cleared: bool) -> "Check":
+        """Reach the verdict. Another model may be `recommended`, and have `cleared` this check."""
+        advice = f"; {found.precaution}."
+        if recommended and cleared:
+            advice = f". The recommended {recommended} clears this flag."
+        elif recommended:
+            advice += f" The recommended {recommended} does not clear this flag."
         sentence = {
-            FLAGGED: f"{found.fault}; {found.precaution}. {outcome}".rstrip(),
+            FLAGGED: found.fault + advice,
             MINOR: f"{found.fault}, which is beyond chance but too little to act on.",
             PASSED: f"{found.fine}.",
         }[found.verdict]

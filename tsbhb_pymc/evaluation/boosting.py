@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from scipy import signal
 
 from tsbhb_pymc.core.dynamic.stepping import Batch, batches
 from tsbhb_pymc.core.predictive import is_whole
@@ -35,6 +34,8 @@ def _of_batch(
     batch: Batch, column: np.ndarray, age: np.ndarray, lead: np.ndarray, season: int
 ) -> np.ndarray:
     """Give, by feature and row, what is known through each `age`. The first is the usual size."""
+    from scipy import signal  # which takes longer to import than the rest of the package
+
     seen, units = ~np.isnan(batch.demand), np.nan_to_num(batch.demand)
     sold, at = units > 0, (age, column)
     log = np.log(np.where(sold, units, 1))

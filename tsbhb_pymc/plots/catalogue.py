@@ -129,6 +129,10 @@ def comparison(fits: Mapping[str, Fit]) -> Figure:
             keys = style.scatter(ax, points, "sales", "change")
             ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="--", zorder=0)
             style.log_scale(ax, "x")
+            if points["change"].max() > 300:  # as against an interval of next to no width
+                ax.set_yscale("symlog", linthresh=100)
+                ax.yaxis.set_major_formatter("{x:,.0f}")
+                ax.set_ylim(bottom=-100)
             y = f"{style.label(name, 14)} against {style.label(first, 14)} (%)"
             style.finish(ax, title, "the item's sales, plus one", y, keys if ax is pair[1] else [])
     return figure

@@ -1,0 +1,188 @@
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import tsbhb_pymc as tb
+from benchmarks import checks, hierarchy
+from tests.builders import long, panel_of
+from tsbhb_pymc.cli import commands, main
+from tsbhb_pymc.cli.flags import build_parser
+from tsbhb_pymc.criticism import advice
+from tsbhb_pymc.criticism.columns import telling_attributes, usable_covariates
+from tsbhb_pymc.criticism.remedies import Choice
+
+
+@pytest.fixture(scope="module")
+def dying():
+    return checks.planted("items that die", seed=100).split(14)
+
+
+@pytest.fixture(scope="module")
+def report(dying):
+    return tb.criticize(tb.TSBHB().fit(dying[0]), dying[1])
+
+
+def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
+    train, test = dying
+    sentence, call, _ = report.verdict.splitlines()
+    better = eval(call).fit(train)
+    assert better.model == report.recommended == tb.DynamicTSBHB()
+    loss = tb.compare({"start": report.fit, "better": better}, test).scores["pinball"]
+    row = report.remedies.loc["the dynamic model"]
+    assert row["pinball_gain"] == pytest.approx(1 - loss["better"] / loss["start"])
+    assert 0 < row["pinball_low"] < row["pinball_gain"] < row["pinball_high"]
+    assert f"{row['pinball_gain']:.1%} lower" in sentence
+    assert set(report.to_frame().index) - set(report.advice.cleared) >= set(
+        checks.flags(better, test)
+    )
+    assert repr(report).index(sentence) < repr(report).index("flagged")
+
+
+def test_without_test_data_the_end_of_the_history_is_held_out(report):
+    found = tb.criticize(report.fit)
+    assert "On the last 25 days, held out," in found.verdict
+    assert found.recommended == tb.DynamicTSBHB()
+
+
+def test_a_lower_loss_with_more_flags_is_not_recommended(dying, report, monkeypatch):
+    real = advice.checks.flags
+    monkeypatch.setattr(advice.checks, "flags", lambda found: [*real(found), *"abcdefgh"])
+    found = tb.criticize(report.fit, dying[1])
+    assert found.recommended is report.fit.model
+    assert found.remedies.loc["the dynamic model", "outcome"].startswith("lower loss, but")
+
+
+def test_when_nothing_helps_it_says_so():
+    train, test = checks.planted("occurrence tied to size", seed=100).split(14)
+    found = tb.criticize(tb.TSBHB("global").fit(train), test)
+    assert found.verdict.startswith("Keep this model: nothing that was tried helped")
+    assert found.recommended is found.fit.model
+    assert "Dynamic" not in found.checks["dependence"].finding
+
+
+def test_nothing_is_refitted_without_a_flag_or_when_turned_off(fit, report, monkeypatch):
+    monkeypatch.setattr(advice, "_refitted", lambda *_: pytest.fail("refitted"))
+    assert tb.criticize(fit).verdict == "Keep this model: no check that ran is flagged."
+    found = tb.criticize(report.fit, refit=False)
+    assert found.verdict.startswith("No verdict, since refits are off. The flags suggest")
+    assert found.remedies.empty
+
+
+def test_histories_too_short_to_hold_out_get_no_verdict(fit):
+    always_or_never = {f"new{i}": [i % 2] * 4 for i in range(400)}
+    found = tb.criticize(fit.update(long(always_or_never)))
+    assert "the histories are too short. Give later periods as test=" in found.verdict
+
+
+def test_a_remedy_that_cannot_be_fitted_is_listed_with_its_reason(dying, report, monkeypatch):
+    def refuse(*_):
+        raise tb.InputError("Too large.")
+
+    monkeypatch.setattr(tb.DynamicTSBHB, "infer", refuse)
+    outcome = tb.criticize(report.fit, dying[1]).remedies.loc["the dynamic model", "outcome"]
+    assert outcome == "could not be fitted: Too large."
+
+
+def test_a_large_panel_is_tried_on_a_sample(dying, report, monkeypatch):
+    monkeypatch.setattr(advice, "_MOST_CELLS", 22_000)
+    gains = [
+        x.remedies["pinball_gain"]["the dynamic model"]
+        for x in (report, tb.criticize(report.fit, dying[1]))
+    ]
+    assert gains[0] != gains[1] == pytest.approx(gains[0], rel=0.5)
+
+
+def test_a_hierarchy_is_recommended_where_histories_are_short():
+    train, test = hierarchy.simulate(12, 40, 24, seed=0).panel.split(18)
+    start = tb.TSBHB("global").fit(train)
+    found = advice.advise(
+        checks.record_of(start),
+        checks.Holdout.of(checks.record_of(start), test),
+        ["prior sensitivity"] * 9,
+        True,
+        0,
+    )
+    levels = found.choice.model.pooling
+    assert ({*levels.factors}, levels.predictors) == ({"store", "product"}, ("price",))
+
+
+def test_gamma_sizes_are_recommended_for_gamma_sales():
+    rng = np.random.default_rng(0)
+    train, test = panel_of(
+        dict(enumerate(rng.gamma(0.7, rng.lognormal(2, 0.5, (150, 1)), (150, 60))))
+    ).split(20)
+    found = tb.criticize(tb.TSBHB("global").fit(train), test)
+    assert found.remedies.loc["Gamma sizes", "outcome"] in ("helped", "recommended")
+
+
+@pytest.fixture(scope="module")
+def promotions():
+    rng = np.random.default_rng(0)
+    promo = np.repeat(rng.random((100, 20)) < 0.25, 5, axis=1)
+    demand = rng.lognormal(1 + promo, 0.4) * (rng.random(promo.shape) < 0.2 + 0.5 * promo)
+    frame = long(dict(enumerate(demand.round())))
+    return frame.assign(
+        promo=promo.ravel() * 1.0,
+        revenue=frame["y"] * 2.5 + 1,
+        x1=(frame["y"] > 0) * 3.0,  # a price that is written only beside a sale
+        x2=frame["y"] * 7 + rng.normal(size=len(frame)),
+    )
+
+
+def test_a_covariate_is_tried_but_never_one_that_gives_the_answer_away(promotions):
+    train, test = tb.Panel.from_frame(promotions).split(20)
+    assert set(train.covariates) == {"promo", "revenue", "x1", "x2"}
+    assert usable_covariates(train, None) == ["promo"]
+    found = tb.criticize(tb.TSBHB().fit(train), test)
+    assert found.recommended == tb.DynamicTSBHB(covariates=["promo"])
+    assert "if you know the covariates in advance" in found.verdict
+    assert found.verdict.endswith("--covariates promo --future FILE")
+    later = test.to_frame().drop(columns="promo")
+    assert not tb.criticize(found.fit, later, refit=False).verdict.count("promo")
+
+
+def test_attributes_that_hold_the_answer_or_nothing_are_passed_over(simulation):
+    sales, rng = simulation.panel.to_frame(), np.random.default_rng(0)
+    attributes = pd.DataFrame({"x": sales.groupby("unique_id")["y"].mean()})
+    attributes["group"], attributes["sales class"] = simulation.items["group"], attributes["x"] > 1
+    attributes["colour"] = rng.choice(["red", "blue"], len(attributes))
+    panel = tb.Panel.from_frame(sales, attributes=attributes.reset_index())
+    assert telling_attributes(panel) == (["group"], [])
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        Choice(gamma=True, pooling="shelf"),
+        Choice(dynamic=True, gamma=True, covariates=("a b", "it's"), season_length=14),
+        Choice(dynamic=True, pooling=tb.Hierarchy("x y", "z", predictors=["PRICE (£)"])),
+        Choice(pooling=tb.Hierarchy(predictors=["price"])),
+    ],
+)
+def test_the_call_and_the_flags_both_give_the_model(choice):
+    args = build_parser().parse_args(["fit", "x.csv", *shlex.split(choice.flags)])
+    assert eval(choice.call) == commands._model(args) == choice.model
+
+
+@pytest.mark.slow
+def test_the_commands_verdict_can_be_pasted(dying, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    frame = dying[0].to_frame().set_axis(["a b", "c", "d"], axis=1)
+    frame.to_csv("my sales.csv", index=False)
+    report = "report 'my sales.csv' --id-col 'a b' --time-col c --target-col d --monthfirst"
+    assert main(shlex.split(report)) == 0
+    (line,) = [x for x in capsys.readouterr().out.splitlines() if "tsbhb forecast" in x]
+    assert main(shlex.split(line)[1:]) == 0
+    assert capsys.readouterr().out.startswith("a b,c,DynamicTSBHB")
+    assert main(shlex.split(report + " --no-refit")) == 0
+    assert "refits are off" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+def test_a_worse_total_is_said_beside_a_better_loss(data_folder):
+    train, test = tb.datasets.raf(data_folder / "raf.xls").split(12)
+    found = tb.criticize(tb.TSBHB().fit(train), test)
+    total = found.remedies.query("outcome == 'recommended'")["total"].item()
+    assert f"But its mean forecasts were {total - 1:.0%} too high" in found.verdict
