@@ -20,7 +20,8 @@ from tsbhb_pymc.cli import main
 DOCUMENTED = {
     "Panel": "from_frame ids attributes notices n_items freq to_frame split",
     "Prior": "distribution parameters",
-    "Check": "name verdict finding statistics figure table",
+    "Check": "name verdict finding statistics figure table cost items",
+    "Criticism": "checks fit notices verdict recommended remedies to_frame to_html",
 }
 HOOKS = {"infer"}
 # Made by the package and never by a user, so their constructors are not public.
@@ -34,7 +35,7 @@ def _parameters(function):
     ]
 
 
-def _members(kind):
+def members(kind):
     if kind.__name__ in DOCUMENTED:
         names = DOCUMENTED[kind.__name__].split()
     else:
@@ -64,7 +65,7 @@ def calls():
         elif inspect.isclass(thing) and issubclass(thing, BaseException):
             found[f"{name} is"] = [base.__name__ for base in thing.__mro__]
         elif inspect.isclass(thing):
-            found[name] = _members(thing)
+            found[name] = members(thing)
             if thing.__name__ not in RESULTS:
                 found[f"{name}()"] = _parameters(thing)
             for member in found[name]:

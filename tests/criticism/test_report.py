@@ -50,3 +50,7 @@ def test_the_page_in_a_browser(criticism, tmp_path, width):
         )
     assert trouble == []
     assert [url for url in requests if not url.startswith("data:")] == [path.as_uri()]
+
+
+def test_a_checks_figure_shows_in_jupyter_without_pyplot(criticism):
+    assert criticism.checks["season"].figure._repr_png_().startswith(b"\x89PNG")

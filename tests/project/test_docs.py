@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import tsbhb_pymc as tb
+from tests import reference
 from tsbhb_pymc.cli import main
 
 ROOT = Path(__file__).parents[2]
@@ -45,10 +46,16 @@ def test_links_lead_somewhere():
 
 
 def test_the_manual_names_everything_public():
-    manual = " ".join(page.read_text() for page in PAGES)
+    manual = " ".join(page.read_text() for page in PAGES if page != reference.PAGE)
     members = [name for name, _ in inspect.getmembers(tb.Fit) if not name.startswith("_")]
     names = [*tb.__all__, *tb.plots.__all__, *tb.datasets.__all__, *members]
     assert [name for name in names if not re.search(rf"\b{name}\b", manual)] == []
+
+
+def test_the_reference_is_that_of_todays_docstrings():
+    page = reference.PAGE.read_text(encoding="utf-8")
+    assert page == reference.page(), "run python -m tests.reference"
+    assert [name for name in tb.__all__ if f"tb.{name}" not in page] == []
 
 
 def test_every_arviz_function_that_is_named_is_also_run():

@@ -1,5 +1,6 @@
 """One look for all figures, set on each figure and never on matplotlib's global settings."""
 
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -42,10 +43,18 @@ def detached() -> Iterator[None]:
         _detached.reset(token)
 
 
+class _Detached(Figure):
+    def _repr_png_(self) -> bytes:
+        """Show in Jupyter, which draws a plain figure only once pyplot has been used."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def grid(rows: int, columns: int, size: tuple[float, float]) -> tuple[Figure, Any]:
     """Make a figure with a two-dimensional array of axes."""
     if _detached.get():
-        figure = Figure(size, layout="constrained")
+        figure: Figure = _Detached(size, layout="constrained")
     else:
         from matplotlib import pyplot
 
