@@ -14,7 +14,7 @@ _LITERAL = "tex2jax_ignore mathjax_ignore"
 
 def number(value: float) -> str:
     """Show about four significant digits, without an exponent where one can be avoided."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
 
 
 def percent(value: float) -> str:

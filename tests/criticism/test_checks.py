@@ -79,6 +79,7 @@ def test_good_and_bad_dates_are_chance_but_a_lasting_change_is_not():
 
     assert not flagged([1.7, 0.7, 1.6, 0.8, 1.7, 0.7])
     assert flagged([1.2] * 6)
+    assert flagged([1, 1, 1, 1, 1, 3])
 
 
 def test_the_fitted_total_of_raf_is_reported(data_folder):

@@ -98,13 +98,16 @@ def of_a_tie(evidence: Evidence, side: np.ndarray, above: str, below: str) -> Co
     """Compare the errors in size of the sales on each `side` of zero. Items count equally."""
     cell, item = evidence.observed.cell, evidence.observed.item
     forecast, size = ratio(evidence.mean, evidence.chance)[cell], evidence.demand[cell]
-    typical = []
+    error, typical = np.log(forecast / size), []
     for own in (side > 0, side < 0):
-        count, error, _ = moments(item[own], np.log(forecast / size)[own], evidence.n_items)
-        typical.append(float(np.exp(error.sum() / max(np.count_nonzero(count), 1))))
+        count, mean, _ = moments(item[own], error[own], evidence.n_items)
+        typical.append(float(np.exp(mean.sum() / max(np.count_nonzero(count), 1))))
     sentence = f"Sizes {above} are forecast {too_high_or_low(*typical)}, beside those {below}"
-    sums = (np.bincount(item, x * (side != 0), evidence.n_items) for x in (forecast, size))
-    return _of_units(evidence, sentence, *sums)
+    along = error * np.sign(side) * np.sign(typical[0] - typical[1])
+    harm, fitted, sold = (moments(item, x, evidence.n_items)[1] for x in (along, forecast, size))
+    return hitting(
+        evidence.record, sentence, evidence.places, harm, size_fitted=fitted, size_sold=sold
+    )
 
 
 def of_season(evidence: Evidence, position: np.ndarray, at: int, words: str) -> Cost:

@@ -51,8 +51,8 @@ def _with_shared_shocks(
     totals, expected, n_dates = simulated.sum(axis=2), simulated.mean(axis=0), observed.shape[1]
     if n_dates < _FEWEST_DATES:
         return totals
-    level = ratio(observed.sum(axis=1), expected.sum(axis=1))
-    # A median, or one date on which everything failed would excuse itself.
+    # Medians, or one date on which everything failed would excuse itself.
+    level = np.median(ratio(observed, expected, 1), axis=1)
     typical = np.median(np.abs(observed - level[:, None] * expected), axis=1) / special.ndtri(0.75)
     own = simulated.var(axis=0).sum(axis=1) * np.maximum(level, 1)
     noise = rng.normal(size=(len(totals), len(level)))
@@ -181,6 +181,7 @@ def held_out_scores(evidence: Evidence) -> Finding:
         shown = table["skill"].head(10)[::-1].fillna(0)
         names = list(map(style.label, shown.index))
         ax.barh(range(len(shown)), 100 * shown, color=style.BLUE, tick_label=names)
+        ax.set_ylim(min(len(shown) - 4, 0) - 0.6, len(shown) - 0.4)
         ax.axvline(0, color=style.INK, linewidth=0.8)
         style.finish(ax, "Skill against forecasting zero", "pinball loss saved (%)", "group")
         return figure

@@ -27,7 +27,7 @@ from tsbhb_pymc.criticism.verdicts import (
 )
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted.tables import headline
-from tsbhb_pymc.messages import muted
+from tsbhb_pymc.messages import counted, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.plots.levels import group_shrinkage
@@ -255,5 +255,8 @@ def criticize(
     notices = [*fit.panel.notices, *fit.notices]
     if evidence.n_items < fit.panel.n_items:
         notices.append(f"The checks use a random sample of {evidence.n_items:,} items.")
+    if evidence.one_step and len(evidence.item):
+        periods = counted(int(evidence.n.max()), evidence.panel.calendar.noun)
+        notices.append(f"The checks use the model's one-step forecasts of the last {periods}.")
     ordered = {check.name: check for check in sorted(checks, key=_importance)}
     return Criticism(ordered, fit, tuple(notices), advice)

@@ -13,7 +13,7 @@ from tsbhb_pymc.messages import counted
 from tsbhb_pymc.plots import style
 from tsbhb_pymc.plots.items import draw_sales
 
-_FEWEST_ITEMS = 10
+_FEWEST_ITEMS, _STEPS = 10, 10
 _TAIL = special.ndtri(0.999)
 _MISFIT = np.log(0.001)
 
@@ -143,16 +143,18 @@ def total_units(evidence: Evidence) -> Finding:
     )
 
     def draw() -> Figure:
-        fifth = pd.Series(fitted / np.maximum(evidence.n, 1)).rank(method="first", pct=True)
-        part = np.ceil(5 * fifth).astype(int) - 1
-        by_part = ratio(np.bincount(part, fitted), np.bincount(part, sold), np.nan)
+        steps = min(_STEPS, int(evidence.n.max()))
+        part, x = (steps * evidence.age).astype(int), (np.arange(steps) + 0.5) / steps
+        mean, demand = (
+            ratio(np.bincount(part, y, steps), np.bincount(part, minlength=steps), np.nan)
+            for y in (evidence.mean, evidence.demand)
+        )
         figure, (ax,) = figures.blank()
-        names = ["slowest", "slow", "middle", "fast", "fastest"]
-        ax.bar(names, by_part - 1, bottom=1, color=style.BLUE, width=0.6)
-        ax.axhline(1, color=style.INK, linewidth=0.8)
-        ax.axhline(found.value, color=style.RED, linestyle="--", label="all items")
-        ax.use_sticky_edges = False
-        style.finish(ax, "Total units", "fifths of the items, by fitted mean", "fitted / sold")
+        ax.plot(x, mean, color=style.BLUE, linewidth=2, label="fitted")
+        ax.plot(x, demand, "o-", color=style.INK, markersize=3, linewidth=1.2, label="sold")
+        ax.set_ylim(0, 1.1 * np.nanmax([mean, demand]))
+        across = "share of the item's checked periods"
+        style.finish(ax, "Units", across, f"an item and {evidence.panel.calendar.noun}")
         return figure
 
     return Finding(

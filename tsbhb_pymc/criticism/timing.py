@@ -143,7 +143,7 @@ def drift(evidence: Evidence) -> Finding:
     )
     too, when = (
         "more" if own.value > own.expected else "less",
-        "From a history's first third to its last",
+        "From the first third of the checked periods to the last",
     )
     fault = {
         rate: rate.against(when + ", periods with a sale change by {} beyond the model", "+.0%"),
@@ -154,7 +154,7 @@ def drift(evidence: Evidence) -> Finding:
     def draw() -> Figure:
         steps = min(10, int(evidence.n.max()))
         tally = evidence.tally((steps * evidence.age).astype(int), steps)
-        x, across = (np.arange(steps) + 0.5) / steps, "share of the item's history"
+        x, across = (np.arange(steps) + 0.5) / steps, "share of the item's checked periods"
         tallies = tally(evidence.observed), list(map(tally, evidence.replicates))
         figure, (left, right) = figures.blank(2)
         labels = "Periods with a sale", across, "against those expected"
