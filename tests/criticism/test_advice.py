@@ -10,7 +10,8 @@ from tests.builders import long, panel_of
 from tsbhb_pymc.cli import commands, main
 from tsbhb_pymc.cli.flags import build_parser
 from tsbhb_pymc.criticism import advice
-from tsbhb_pymc.criticism.columns import telling_attributes, usable_covariates
+from tsbhb_pymc.criticism.attributes import telling_attributes
+from tsbhb_pymc.criticism.covariates import BLANKS, FOLLOWS, telling_covariates
 from tsbhb_pymc.criticism.remedies import Choice
 
 
@@ -34,9 +35,7 @@ def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
     assert row["pinball_gain"] == pytest.approx(1 - loss["better"] / loss["start"])
     assert 0 < row["pinball_low"] < row["pinball_gain"] < row["pinball_high"]
     assert f"{row['pinball_gain']:.1%} lower" in sentence
-    assert set(report.to_frame().index) - set(report.advice.cleared) >= set(
-        checks.flags(better, test)
-    )
+    assert list(report.advice.flags) == checks.flags(better, test)
     assert repr(report).index(sentence) < repr(report).index("flagged")
 
 
@@ -123,24 +122,60 @@ def promotions():
     promo = np.repeat(rng.random((100, 20)) < 0.25, 5, axis=1)
     demand = rng.lognormal(1 + promo, 0.4) * (rng.random(promo.shape) < 0.2 + 0.5 * promo)
     frame = long(dict(enumerate(demand.round())))
-    return frame.assign(
-        promo=promo.ravel() * 1.0,
-        revenue=frame["y"] * 2.5 + 1,
-        x1=(frame["y"] > 0) * 3.0,  # a price that is written only beside a sale
-        x2=frame["y"] * 7 + rng.normal(size=len(frame)),
-    )
+    return frame.assign(promo=promo.ravel() * 1.0)
 
 
-def test_a_covariate_is_tried_but_never_one_that_gives_the_answer_away(promotions):
-    train, test = tb.Panel.from_frame(promotions).split(20)
-    assert set(train.covariates) == {"promo", "revenue", "x1", "x2"}
-    assert usable_covariates(train, None) == ["promo"]
+def test_a_covariate_is_tried_and_the_others_are_named(promotions):
+    frame = promotions.assign(revenue=2.5 * promotions["y"], price=promotions["promo"].shift())
+    train, test = tb.Panel.from_frame(frame).split(20)
     found = tb.criticize(tb.TSBHB().fit(train), test)
     assert found.recommended == tb.DynamicTSBHB(covariates=["promo"])
     assert "if you know the covariates in advance" in found.verdict
-    assert found.verdict.endswith("--covariates promo --future FILE")
+    assert "--covariates promo --future" in found.verdict
+    assert f"Not tried as covariates: 'revenue' {FOLLOWS}; 'price' {BLANKS}." in repr(found)
     later = test.to_frame().drop(columns="promo")
-    assert not tb.criticize(found.fit, later, refit=False).verdict.count("promo")
+    assert "promo" not in tb.criticize(found.fit, later, refit=False).verdict
+    with pytest.warns(tb.FitWarning, match="test lacks the covariate 'promo' in 2,000 periods"):
+        checks.flags(found.recommended.fit(train), later)
+
+
+def test_no_column_that_demand_causes_is_tried_whatever_its_name(promotions):
+    y, rng = promotions["y"], np.random.default_rng(0)
+    by_item, noise = y.groupby(promotions["unique_id"]), rng.normal(size=len(y))
+    caused = [
+        (y > 0) * (3 + noise),
+        (y == 0) * 1.0,
+        np.where(y > 0, "active", "idle"),
+        7 * y + noise,
+        -by_item.cumsum() % 60,
+        -by_item.shift(fill_value=0).groupby(promotions["unique_id"]).cumsum() % 60,
+        y.groupby((y > 0).cumsum()).cumcount(),
+        by_item.transform(lambda x: x.rolling(3, min_periods=1).mean()),
+    ]
+    caused = {f"x{i}": x for i, x in enumerate(caused)}
+    idle = {"noise": noise, "n": range(len(y)), "weekday": promotions["ds"].dt.weekday}
+    sound = {
+        "unit_price": 10 - 3 * promotions["promo"] + noise,
+        "offer": promotions["promo"].map({0: "none", 1: "leaflet"}),
+    }
+    panel = tb.Panel.from_frame(promotions.assign(**idle, **caused, **sound), target_col="y")
+    tried, refused = telling_covariates(panel, None)
+    assert (sorted(tried), refused) == (
+        ["offer", "promo", "unit_price"],
+        dict.fromkeys(caused, FOLLOWS),
+    )
+
+
+def test_a_remedy_gets_no_credit_for_dropping_an_option(simulation):
+    train, test = simulation.panel.split(20)
+    found = tb.criticize(tb.TSBHB("group", process_variance=False).fit(train), test)
+    assert found.recommended == tb.TSBHB("group")
+    assert found.verdict.startswith("Use the default options.")
+
+
+def test_a_few_items_give_no_interval_and_so_no_verdict():
+    fit = tb.TSBHB("global").fit(long({i: [i + 1, 2, 0] * 40 + [0] * 80 for i in range(3)}))
+    assert "at least 10 items" in tb.criticize(fit).verdict
 
 
 def test_attributes_that_hold_the_answer_or_nothing_are_passed_over(simulation):

@@ -50,3 +50,13 @@ def test_a_heavy_tail_costs_service_and_a_tie_favours_rare_items():
         cost := flagged("occurrence tied to size")[1].cost
     )
     assert "too low" in cost
+
+
+@pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
+def test_constant_sizes_and_a_test_without_sales_get_plain_words():
+    frame = checks.planted("drift", seed=100).to_frame()
+    frame["y"] = 5.0 * (frame["y"] > 0) * (frame["ds"] < "2024-05-13")
+    train, test = tb.Panel.from_frame(frame).split(7)
+    found = tb.criticize(tb.TSBHB().fit(train), test, refit=False).checks
+    assert found["dependence"].verdict == found["total units"].verdict == "passed"
+    assert "too high, as nothing sold" in found["held-out calibration"].cost

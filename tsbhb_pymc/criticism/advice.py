@@ -11,9 +11,10 @@ import pandas as pd
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import checks
 from tsbhb_pymc.criticism.costs import too_high_or_low
+from tsbhb_pymc.criticism.covariates import telling_covariates
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.remedies import Choice, Remedy, suggested
-from tsbhb_pymc.criticism.verdicts import CannotRunError, Finding, apart, require
+from tsbhb_pymc.criticism.verdicts import CannotRunError, apart, require
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fitted.record import FitRecord
@@ -25,7 +26,7 @@ from tsbhb_pymc.reading.panels import public
 
 _MOST_CELLS = 3_000_000
 _LONGEST_TAIL = 28  # periods
-_RESAMPLES = 400
+_RESAMPLES, _FEWEST_ITEMS = 400, 10
 _LEAST_GAIN = 0.001  # over many items even a trifle is clear
 _WORSE_TOTAL = 0.05
 _SCORES = {"pinball": "pinball loss", "spl": "scaled pinball loss"}
@@ -100,17 +101,20 @@ class Advice:
     sentence : str
     choice : Choice or None
         The recommended model, if it is another.
-    cleared : tuple of str
-        The checks that ran for that model, and are not flagged.
+    flags : tuple of str
+        The checks that are flagged for that model.
     trials : pandas.DataFrame
+    remark : str
+        On columns that were not tried.
     """
 
     sentence: str
     choice: Choice | None = None
-    cleared: tuple[str, ...] = ()
+    flags: tuple[str, ...] = ()
     trials: pd.DataFrame = field(
         default_factory=lambda: pd.DataFrame(columns=_COLUMNS).rename_axis("remedy")
     )
+    remark: str = ""
 
 
 class _Trial(NamedTuple):
@@ -122,6 +126,11 @@ class _Trial(NamedTuple):
 
 def _joined(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
+
+
+def _require_items(held: Holdout) -> None:
+    enough = len(np.unique(held.targets.item)) >= _FEWEST_ITEMS
+    require(enough, f"an interval needs held-out periods of at least {_FEWEST_ITEMS} items")
 
 
 class _Trials:
@@ -136,6 +145,7 @@ class _Trials:
         self.panel, self.held, noun = history.take(keep), None, history.calendar.noun
         if held:
             held = held[keep[held.targets.item]]
+            _require_items(held)
             places = (np.cumsum(keep) - 1)[held.targets.item]
             self.held = replace(held, targets=replace(held.targets, item=places))
             self.bench = _Bench(self.panel, self.held, f"the held-out {noun}s")
@@ -147,14 +157,14 @@ class _Trials:
             raise CannotRunError(f"{reason}. Give later periods as test=")
         train, tail = self.panel.split(h)
         self.bench = _Bench(train, Holdout.within(tail), f"the last {counted(h, noun)}, held out,")
-        require(len(self.bench.held.y) > 0, "the last periods are all unobserved")
+        _require_items(self.bench.held)
         self.start = self.bench.losses(_refitted(record.model, train))
 
-    def findings(self, trial: _Trial) -> dict[str, Finding | str]:
+    def flags(self, trial: _Trial) -> list[str]:
         """Check a trial's model as the report's own was checked."""
         record = trial.record if self.held else _refitted(trial.choice.model, self.panel)
         evidence = Evidence(record, self.held, np.random.default_rng(self.seed))
-        return checks.findings(evidence)
+        return checks.flags(checks.findings(evidence))
 
     def advice(self, start: Choice, remedies: list[Remedy], n_flags: int) -> Advice:
         """Add each remedy in turn to the best model so far, and keep it if it helps."""
@@ -181,22 +191,24 @@ class _Trials:
                 # The dynamic model has its own law of sizes, so it replaces what came before.
                 kept = best.remedies if best and best.choice.dynamic == choice.dynamic else ()
                 winners.append(_Trial((*kept, remedy.name), choice, record, losses))
+        tried = "; ".join(
+            f"{name}: {str(row['outcome']).partition(':')[0]}" for name, row in rows.items()
+        )
         found = Advice(
-            f"Keep this model: nothing that was tried helped ({_joined(list(rows))}). Read the "
-            "flags as limits of its forecasts."
+            f"Keep this model: nothing that was tried helped ({tried}). Read the flags as limits "
+            "of its forecasts."
         )
         for trial in reversed(winners):
-            checked, row = self.findings(trial), rows[trial.remedies[-1]]
-            flags = checks.flags(checked)
+            flags, row = self.flags(trial), rows[trial.remedies[-1]]
             if len(flags) <= n_flags:
                 row["outcome"] = "recommended"
-                cleared = [
-                    k for k, x in checked.items() if isinstance(x, Finding) and k not in flags
-                ]
                 sentence = self._recommending(trial, len(flags), n_flags)
-                found = Advice(sentence, trial.choice, tuple(cleared))
+                found = Advice(sentence, trial.choice, tuple(flags))
                 break
             row["outcome"] = f"lower loss, but {counted(len(flags), 'flag')}"
+            found = Advice(
+                f"Keep this model: {trial.choice.call} has a lower loss, but more flags."
+            )
         table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
         return replace(found, trials=table.rename_axis("remedy"))
 
@@ -227,18 +239,21 @@ def advise(
     """Say which model to use, given the checks that are flagged."""
     if not flags:
         return Advice("Keep this model: no check that ran is flagged.")
-    start = Choice.of(record)
-    remedies = list(suggested(flags, start, record.history, held))
+    covariates, refused = telling_covariates(record.history, held)
+    remedies = list(suggested(flags, record, covariates))
+    untried = f"The flags suggest {_joined([remedy.name for remedy in remedies] or [''])}"
     if not remedies:
-        return Advice(
-            "Keep this model: no other suits these flags and this table. Read them as limits of "
-            "its forecasts."
+        found = Advice(
+            "Keep this model: no other suits its flags. Read them as limits of its forecasts."
         )
-    untried = f"The flags suggest {_joined([remedy.name for remedy in remedies])}"
-    if not refit:
-        return Advice(f"No verdict, since refits are off. {untried}, which may or may not help.")
-    try:
-        trials = _Trials(record, held, seed)
-    except CannotRunError as reason:
-        return Advice(f"No verdict. {untried}, but nothing could be tried, since {reason}.")
-    return trials.advice(start, remedies, len(flags))
+    elif not refit:
+        found = Advice(f"No verdict, since refits are off. {untried}, which may or may not help.")
+    else:
+        try:
+            found = _Trials(record, held, seed).advice(Choice.of(record), remedies, len(flags))
+        except CannotRunError as reason:
+            found = Advice(f"No verdict. {untried}, but nothing could be tried, since {reason}.")
+    reasons = [
+        f"{name!r} {why}" for name, why in refused.items() if name not in record.model.covariates
+    ]
+    return replace(found, remark=f"Not tried as covariates: {'; '.join(reasons)}." * bool(reasons))

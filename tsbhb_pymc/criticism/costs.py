@@ -32,9 +32,13 @@ def hitting(
 def too_high_or_low(forecast: float, actual: float) -> str:
     """Say how a forecast stands to what happened."""
     if actual == 0:
-        return "all in vain"
+        return "too high, as nothing sold"
     error = forecast / actual - 1
     return f"{apart(abs(error), 0, '.0%')[0]} too {'high' if error > 0 else 'low'}"
+
+
+def _rounded(units: float) -> str:
+    return f"{units:,.0f}" if units >= 10 else f"{units:.2g}"
 
 
 def _units(evidence: Evidence, cells: np.ndarray | bool = True) -> tuple[np.ndarray, np.ndarray]:
@@ -69,7 +73,7 @@ def of_total(evidence: Evidence) -> Cost:
     gap = ratio(fitted - sold, evidence.n).sum()
     sentence = (
         f"Expect mean forecasts to be {too_high_or_low(fitted.sum(), sold.sum())}, by "
-        f"{abs(gap):,.{int(abs(gap) < 10)}f} units a {evidence.panel.calendar.noun} in all"
+        f"{_rounded(abs(gap))} units a {evidence.panel.calendar.noun} in all"
     )
     harm = (fitted - sold) * np.sign(fitted.sum() - sold.sum())
     return hitting(
@@ -94,20 +98,17 @@ def of_sizes(evidence: Evidence) -> Cost:
     )
 
 
-def of_a_tie(evidence: Evidence, side: np.ndarray, above: str, below: str) -> Cost:
-    """Compare the errors in size of the sales on each `side` of zero. Items count equally."""
-    cell, item = evidence.observed.cell, evidence.observed.item
-    forecast, size = ratio(evidence.mean, evidence.chance)[cell], evidence.demand[cell]
-    error, typical = np.log(forecast / size), []
+def of_a_tie(
+    evidence: Evidence, error: np.ndarray, side: np.ndarray, above: str, below: str
+) -> Cost:
+    """Compare the `error` in log size of the sales on each `side` of zero, for the median item."""
+    item, typical = evidence.observed.item, []
     for own in (side > 0, side < 0):
         count, mean, _ = moments(item[own], error[own], evidence.n_items)
-        typical.append(float(np.exp(mean.sum() / max(np.count_nonzero(count), 1))))
+        typical.append(float(np.exp(np.median(mean[count > 0]))) if own.any() else 1.0)
     sentence = f"Sizes {above} are forecast {too_high_or_low(*typical)}, beside those {below}"
-    along = error * np.sign(side) * np.sign(typical[0] - typical[1])
-    harm, fitted, sold = (moments(item, x, evidence.n_items)[1] for x in (along, forecast, size))
-    return hitting(
-        evidence.record, sentence, evidence.places, harm, size_fitted=fitted, size_sold=sold
-    )
+    harm = moments(item, error * np.sign(side * (typical[0] - typical[1])), evidence.n_items)[1]
+    return hitting(evidence.record, sentence, evidence.places, harm, error_in_log_size=harm)
 
 
 def of_season(evidence: Evidence, position: np.ndarray, at: int, words: str) -> Cost:
@@ -128,10 +129,9 @@ def of_drift(evidence: Evidence) -> Cost:
     fitted, sold = _units(evidence, evidence.age >= 2 / 3)
     by_chance = _misplaced(*_units(evidence, evidence.rng.random(len(evidence.age)) < 1 / 3))
     late, usual = apart(_misplaced(fitted, sold), by_chance, ".0%")
-    sentence = (
-        f"In the latest third, fitted units are {too_high_or_low(fitted.sum(), sold.sum())}; item "
-        f"by item they are off by {late}, against {usual} in a random third"
-    )
+    sentence = f"In the latest third, fitted units are {too_high_or_low(fitted.sum(), sold.sum())}"
+    if sold.any():
+        sentence += f"; item by item they are off by {late}, against {usual} in a random third"
     return _of_units(evidence, sentence, fitted, sold)
 
 
@@ -158,6 +158,6 @@ def of_items(evidence: Evidence, marked: np.ndarray, which: str) -> Cost:
     sentence = (
         f"The {counted(int(marked.sum()), which)} {'has' if marked.sum() == 1 else 'have'} "
         f"{apart(share, 0, '.0%')[0]} of the forecast, or "
-        f"{units:,.{int(units < 10)}f} units a {evidence.panel.calendar.noun}"
+        f"{_rounded(units)} units a {evidence.panel.calendar.noun}"
     )
     return hitting(evidence.record, sentence, evidence.places, mean * marked, forecast=mean)

@@ -18,7 +18,8 @@ _FEWEST_ITEMS = 20
 class _Paired(NamedTuple):
     """By item with a sale: its centred rate, and what the model leaves of its size.
 
-    Their mean product is a correlation of rate with size. `points` are what the figure shows.
+    Their mean product is a correlation of rate with size. `points` are what the figure shows,
+    and hold the `error` of each item's forecast log size.
     """
 
     rate: pd.Series
@@ -35,9 +36,10 @@ def _centred_ranks(x: pd.Series, among: pd.Series) -> pd.Series:
 
 
 def _against_the_prior(evidence: Evidence, items: pd.DataFrame) -> _Paired:
-    points = items.assign(excess=items["log_size_raw"] - items["log_size_prior"]).query(
-        "n_sales > 0"
-    )
+    raw = items["log_size_raw"].round(9)  # or rounding errors would be ranked
+    points = items.assign(
+        excess=raw - items["log_size_prior"], error=items["log_size"] - raw
+    ).query("n_sales > 0")
     rate, among = points["p_raw"], points["group"]
     if evidence.record.posterior.design:  # where priors differ by item, and groups may be tiny
         rate, among = rate - points["p_prior"], 0 * points["n_sales"]
@@ -60,7 +62,8 @@ def _against_forecasts(evidence: Evidence, items: pd.DataFrame) -> _Paired:
     late = evidence.age[sales.cell] >= 0.5
     count, score, _ = moments(sales.item[late], sales.score[late], evidence.n_items)
     early = ratio(np.bincount(sales.item, ~late, evidence.n_items), evidence.n / 2)
-    points = items.assign(p_raw=early, excess=score * items["sigma"])[count > 0]
+    excess = score * items["sigma"]
+    points = items.assign(p_raw=early, excess=excess, error=-excess)[count > 0]
     spread = np.hypot(points["log_size_raw"].std(ddof=0), points["excess"].std(ddof=0))
     return _Paired(
         rate=_centred_ranks(points["p_raw"], 0 * points["n_sales"]),
@@ -118,12 +121,16 @@ def dependence(evidence: Evidence) -> Finding:
         fault = within.against(words + " (correlation {})", "+.2f")
 
     def cost() -> Cost:
+        sales = evidence.observed
         if not is_across:
-            return costs.of_a_tie(
-                evidence, _waits(evidence.observed), "after a long wait", "after a short one"
-            )
-        side = paired.rate.reindex(items.index, fill_value=0).to_numpy()[evidence.observed.item]
-        return costs.of_a_tie(evidence, side, "of the more frequent items", "of the rarer ones")
+            error = -sales.score * items["sigma"].to_numpy()[sales.item]
+            sides = "after a long wait", "after a short one"
+            return costs.of_a_tie(evidence, error, _waits(sales), *sides)
+        by_item = pd.concat([paired.points["error"], paired.rate], axis=1)
+        error, side = by_item.reindex(items.index, fill_value=0).to_numpy()[sales.item].T
+        return costs.of_a_tie(
+            evidence, error, side, "of the more frequent items", "of the rarer ones"
+        )
 
     def draw() -> Figure:
         figure, (ax,) = figures.blank()

@@ -99,7 +99,7 @@ def held_out_calibration(evidence: Evidence) -> Finding:
         places, item = np.unique(held.targets.item, return_inverse=True)
         forecast, sold = np.bincount(item, mean), np.bincount(item, held.y)
         error = costs.too_high_or_low(mean.sum(), held.y.sum())
-        sentence, harm = f"Mean forecasts were {error} in all", sold - forecast
+        sentence, harm = f"In all, mean forecasts were {error}", sold - forecast
         if found in (high, highest):
             q, stock = _LEVELS[found is highest], quantiles[found is highest]
             short = np.maximum(held.y - stock, 0)

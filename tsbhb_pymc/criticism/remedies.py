@@ -1,20 +1,18 @@
 """The changes of model that flags suggest, and how a user writes each."""
 
 import shlex
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 from tsbhb_pymc.core.hierarchy import Hierarchy
-from tsbhb_pymc.criticism.columns import telling_attributes, usable_covariates
-from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.criticism.attributes import telling_attributes
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.messages import listed
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.tsbhb import TSBHB
-from tsbhb_pymc.panel.sparse import SparsePanel
 
 _OF_FORECASTS = {"held-out calibration", "held-out scores", "worst items", "total units"}
 _OF_TIME = {"season", "drift", "clustering", "obsolescence"}
@@ -85,7 +83,7 @@ class Choice:
 
     @property
     def flags(self) -> str | None:
-        """The model in the command's flags, which cannot hold a mapping."""
+        """The model in the command's flags, if they can hold it."""
         options, words = self._options, ["--model", "dynamic"] * self.dynamic
         if isinstance(self.pooling, Mapping):
             return None
@@ -94,6 +92,8 @@ class Choice:
             options |= {"hierarchy": self.pooling.factors, "predictors": self.pooling.predictors}
         for name, value in options.items():
             values = list(map(str, value if isinstance(value, list | tuple) else [value]))
+            if any(one.startswith("-") for one in values):
+                return None
             words += ["--" + name.replace("_", "-"), *values] * bool(values)
         return shlex.join(words)
 
@@ -106,20 +106,25 @@ class Remedy(NamedTuple):
 
 
 def suggested(
-    flags: Collection[str], start: Choice, panel: SparsePanel, held: Holdout | None
+    flags: Collection[str], record: FitRecord, covariates: Sequence[str]
 ) -> Iterator[Remedy]:
     """Give the remedies for these flags that the model lacks and the panel allows."""
-    flagged = set(flags)
+    flagged, start, panel = set(flags), Choice.of(record), record.history
+    given: Any = record.model
+    # Every remedy drops the other options, and must not get the credit for that.
+    if not isinstance(given, Model):
+        yield Remedy("the default TSBHB", lambda best: best)
+    elif vars(start.model) | {"alias": given.alias, "priors": given.priors} != vars(given):
+        yield Remedy("the default options", lambda best: best)
     if flagged & _GAMMA and not (start.dynamic or start.gamma):
         yield Remedy("Gamma sizes", lambda best: replace(best, gamma=True))
     if flagged & _DYNAMIC and not start.dynamic:
         yield Remedy("the dynamic model", lambda best: replace(best, dynamic=True))
-    if flagged & _COVARIATES:
-        new = [name for name in usable_covariates(panel, held) if name not in start.covariates]
-        if new:
-            both = (*start.covariates, *new)
-            name = f"the covariate{'s' * (len(new) > 1)} {listed(new)}"
-            yield Remedy(name, lambda best: replace(best, dynamic=True, covariates=both))
+    new = [name for name in covariates if name not in start.covariates]
+    if flagged & _COVARIATES and new:
+        both = (*start.covariates, *new)
+        name = f"the covariate{'s' * (len(new) > 1)} {listed(new)}"
+        yield Remedy(name, lambda best: replace(best, dynamic=True, covariates=both))
     if flagged & _HIERARCHY and not isinstance(start.pooling, Hierarchy):
         factors, predictors = telling_attributes(panel)
         if isinstance(start.pooling, str) and start.pooling in panel.attributes:

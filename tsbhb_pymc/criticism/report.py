@@ -83,7 +83,7 @@ class Criticism:
         choice = self.advice.choice
         if choice is None:
             return []
-        future = " --future FILE" * bool(choice.covariates)
+        future = " --future FILE_OF_FUTURE_VALUES" * bool(choice.covariates)
         return [choice.call, *[f"{self.command} {choice.flags}{future}"] * bool(choice.flags)]
 
     def to_frame(self) -> pd.DataFrame:
@@ -137,7 +137,8 @@ class Criticism:
         return None
 
     def __repr__(self) -> str:
-        lines = [headline(record_of(self.fit)), self.verdict, self._tally()]
+        lines = [headline(record_of(self.fit)), self.verdict, self.advice.remark, self._tally()]
+        lines = list(filter(None, lines))
         for check in self.checks.values():
             lines.append(f"{check.verdict:>8}  {check.name}: {check.finding}")
             lines += [f"{'':10}{check.cost}"] * bool(check.cost)
@@ -165,6 +166,7 @@ class Criticism:
             headline=headline(record_of(self.fit)),
             tally=self._tally(),
             verdict=self.advice.sentence,
+            remark=self.advice.remark,
             to_paste=self._to_paste(),
             trials=self.advice.trials,
             notices=self.notices,
@@ -245,11 +247,12 @@ def criticize(
         found = findings(evidence)
         advice = advise(record, held, flags(found), refit, seed)
         other = advice.choice.name if advice.choice else ""
+        other = "model" if other == type(fit.model).__name__ else other
         for name, finding in found.items():
             if isinstance(finding, str):
                 checks.append(Check(name, NOT_RUN, finding))
             else:
-                checks.append(Check.of(name, finding, other, name in advice.cleared))
+                checks.append(Check.of(name, finding, other, name not in advice.flags))
     if all(check.verdict == NOT_RUN for check in checks):
         advice = Advice("No verdict: there is too little data for any check.")
     notices = [*fit.panel.notices, *fit.notices]

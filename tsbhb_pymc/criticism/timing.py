@@ -146,7 +146,7 @@ def drift(evidence: Evidence) -> Finding:
         "From the first third of the checked periods to the last",
     )
     fault = {
-        rate: rate.against(when + ", periods with a sale change by {} beyond the model", "+.0%"),
+        rate: rate.against(when + ", periods with a sale change by {} of those expected", "+.0%"),
         size: size.against(when + ", sizes change by {} standard deviations", "+.2f"),
         own: own.against(f"Items rise and fall {too} than the model allows ({{}} against {{}})"),
     }[worst([rate, size, own])]

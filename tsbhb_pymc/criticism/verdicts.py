@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 FLAGGED, MINOR, PASSED, NOT_RUN = VERDICTS = ("flagged", "minor", "passed", "not run")
 # A report has some twenty statistics, so each range must hold about 99.9% of the replicates.
 _SPREADS = 3.3
+_NEGLIGIBLE = 0.01  # tolerances; where nothing varies, even rounding is out of range
 
 
 class CannotRunError(Exception):
@@ -56,7 +57,8 @@ class Measure:
     def effect(self) -> float:
         """The departure in tolerances; 0 within the range."""
         inside = self.low <= self.value <= self.high
-        return 0.0 if inside else abs(self.value - self.expected) / self.tolerance
+        effect = abs(self.value - self.expected) / self.tolerance
+        return 0.0 if inside or effect < _NEGLIGIBLE else effect
 
     @property
     def verdict(self) -> str:

@@ -12,7 +12,7 @@ from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
 from tsbhb_pymc.fitted.forecasts import summary
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.messages import InputError, announce, counted
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.continuation import continuation
 
@@ -36,6 +36,11 @@ class Holdout:
         held = cls.within(part)
         if not len(held.y):
             raise InputError("test has no observed period of a fitted item. Check its ids.")
+        for name in record.model.covariates:
+            given = (held.targets.covariates or {}).get(name, np.full(len(held.y), np.nan))
+            if lacking := int(np.isnan(given).sum()):
+                problem = f"test lacks the covariate {name!r} in {counted(lacking, 'period')}."
+                announce([Doubt(f"{problem} Add it, or the model is scored without its help.")])
         return held
 
     @classmethod

@@ -148,12 +148,14 @@ def forest(
     alike = (fit.method == "eb") & (weight < _NO_WEIGHT) & (high - low < _NO_WIDTH * high)
     if alike.any():
         look: dict[str, Any] = {"color": style.BLUE, "markerfacecolor": "none", "label": _NO_DOUBT}
-        ax.plot(high[alike], y[alike], "o", **look)
+        ax.plot((low + high)[alike] / 2, y[alike], "o", **look)
     changes = record_of(fit).posterior.varies_in_time
     name = "raw estimate" + "\nover all time" * changes
     ax.plot(raw, y, "x", color=style.RED, markersize=5, label=name)
     names = [f"{style.label(i)} ({m:,})" for i, m in zip(ids, table["n_sales"], strict=True)]
     ax.set_yticks(y, names)
+    if alike.all() and np.ptp(ax.get_xlim()) < _NO_WIDTH * high.max():
+        ax.set_xlim(0.5 * high.min(), 2 * high.max())
     if kind == "size":
         style.log_scale(ax, "x")
     x = "chance of a sale" if kind == "occurrence" else "typical size of a sale"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.core.statistics import json_bytes, ratio
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
 
@@ -98,7 +98,8 @@ class Covariates:
         for column, count in zip(self.columns, missing.sum(axis=1), strict=True):
             if count:
                 raise InputError(
-                    f"The covariate {column.name!r} is missing in {count:,} observed periods. "
+                    f"The covariate {column.name!r} is missing in "
+                    f"{counted(count, 'observed period')}. "
                     "Fill it in, or leave those periods' demand blank."
                 )
         return x

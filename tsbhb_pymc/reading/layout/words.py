@@ -107,10 +107,21 @@ def is_other_number(name: object) -> bool:
     return bool(glued) or held or says(name, "money", "plan", "setting")
 
 
-def is_takings(name: object) -> bool:
-    """Whether a header names money that sales bring, and not a price or a discount."""
-    of_a_unit = re.search("pri[cxj]|prei|pre[cz]|discount", simplified(name))
-    return (says(name, "money") or simplified(name) in ("amount", "value")) and not of_a_unit
+def is_planned(name: object) -> bool:
+    """Whether a header names something that is settled in advance, such as a price or a holiday."""
+    priced = re.search("pri[cxj]|prei|pre[cz]|discount|unitcost", simplified(name))
+    return says(name, "condition") or bool(priced)
+
+
+def is_outcome(name: object) -> bool:
+    """Whether a header names something that demand causes, such as revenue or closing stock."""
+    if is_planned(name):
+        return False
+    derived = "inv|ending|oos|stockouts?|amount|value|abc|xyz|fsn|rank|rolling|cum(ulative)?"
+    named = says(name, "money", "stock", "used", "total", "average", "movement")
+    return (named and not {"type", "hours"} & {*words(name)}) or any(
+        re.fullmatch(derived, word) for word in words(name)
+    )
 
 
 def is_only(name: object, *kinds: str) -> bool:

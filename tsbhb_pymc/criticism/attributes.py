@@ -1,54 +1,17 @@
-"""Which of a table's other columns are worth a trial, and which would give the answer away."""
+"""Which of a panel's attributes are worth a trial in a hierarchy."""
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.layout.words import is_takings, says
+from tsbhb_pymc.reading.layout.words import is_outcome, says
 
-_MOST_ATTRIBUTES, _MOST_COVARIATES = 3, 5
+_MOST_ATTRIBUTES = 3
 _MOST_CROSSED_LEVELS = 300  # outside the largest factor, since a fit's time grows with their cube
 _BY_CHANCE = 0.001
 _TOO_GOOD = 0.9  # a correlation with demand that only demand itself has
-
-
-def _is_outcome(name: str) -> bool:
-    """Whether a header names something that demand causes, such as revenue or closing stock."""
-    return is_takings(name) or says(name, "stock", "used", "total", "average", "out", "movement")
-
-
-def _follows_demand(x: np.ndarray, item: np.ndarray, demand: np.ndarray) -> bool:
-    """Whether a column is filled just where there is a sale, or moves with demand within items."""
-    filled, sold = np.nan_to_num(x) != 0, demand > 0
-    if sold.any() and not sold.all() and filled[~sold].mean() < 0.02 < 0.9 < filled[sold].mean():
-        return True
-    both = pd.DataFrame({"x": np.nan_to_num(x), "y": demand})
-    centred = (both - both.groupby(item).transform("mean")).to_numpy()
-    xy, xx, yy = (
-        np.bincount(item, centred[:, a] * centred[:, b]) for a, b in [(0, 1), (0, 0), (1, 1)]
-    )
-    varies = (xx > 0) & (yy > 0)
-    return bool(
-        varies.any() and np.median(np.abs(xy[varies]) / np.sqrt(xx * yy)[varies]) > _TOO_GOOD
-    )
-
-
-def usable_covariates(panel: SparsePanel, held: Holdout | None) -> list[str]:
-    """Name the covariates that may be known in advance, and that the `held` periods have too."""
-    if not panel.covariates:
-        return []
-    item, _, demand = panel.cells()
-    seen, later = ~np.isnan(demand), (held.targets.covariates or {}) if held else None
-    return [
-        name
-        for name, x in panel.covariates.items()
-        if not _is_outcome(name)
-        and (later is None or np.isfinite(later.get(name, np.nan)).all())
-        and not _follows_demand(x[seen], item[seen], demand[seen])
-    ][:_MOST_COVARIATES]
 
 
 def _is_factor(column: pd.Series) -> bool:
@@ -75,7 +38,7 @@ def telling_attributes(panel: SparsePanel) -> tuple[list[str], list[str]]:
         name: column
         for name, column in panel.attributes.items()
         if column.nunique() > 1
-        and not (_is_outcome(name) or says(name, "plan"))
+        and not (is_outcome(name) or says(name, "plan"))
         and (_is_factor(column) or pd.api.types.is_numeric_dtype(column))
     }
     for name in [name for name, column in columns.items() if not _is_factor(column)]:
