@@ -17,7 +17,7 @@ def main():
     train, test = tb.datasets.example().split(28)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page = browser.new_page(viewport={"width": 864, "height": 512})
+        page = browser.new_page(viewport={"width": 864, "height": 822})
         page.set_content(tb.criticize(tb.TSBHB().fit(train), test).to_html())
         page.screenshot(path=IMAGES / "report.png")
 

@@ -49,7 +49,7 @@ class _Cells:
         step = np.abs(x[self.later] - x[self.later - 1])
         sizes = (self.demand[self.later], self.demand[self.later - 1])
         exact = max(
-            ratio(np.isclose(step, y) @ (1.0 * (y > 0)), np.count_nonzero(y)) for y in sizes
+            ratio(np.isclose(step, y) @ (1.0 * (y > 0)), int(np.count_nonzero(y))) for y in sizes
         )
         return bool(exact > 0.5 and len(np.unique(step)) > 2)
 
