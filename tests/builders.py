@@ -15,13 +15,15 @@ def sampling(*values):
 
 def long(series, start="2024-01-01", freq="D"):
     """A long frame from a mapping of item to demands."""
-    frames = [
-        pd.DataFrame(
-            {"unique_id": item, "ds": pd.date_range(start, periods=len(y), freq=freq), "y": y}
-        ).astype({"y": float})
-        for item, y in series.items()
-    ]
-    return pd.concat(frames, ignore_index=True)
+    lengths = [len(y) for y in series.values()]
+    dates = pd.date_range(start, periods=max(lengths), freq=freq)
+    return pd.DataFrame(
+        {
+            "unique_id": pd.Series(list(series)).repeat(lengths).reset_index(drop=True),
+            "ds": dates[np.concatenate([np.arange(n) for n in lengths])],
+            "y": np.concatenate([np.array(y, float) for y in series.values()]),
+        }
+    )
 
 
 def panel_of(series, **options):

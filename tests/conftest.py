@@ -1,8 +1,10 @@
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 import tsbhb_pymc as tb
@@ -13,6 +15,8 @@ from tsbhb_pymc.inference.methods import Method
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
+# For the workers and notebooks that start from here, whose idle threads would spin on both cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(wrapper=True)
@@ -45,6 +49,21 @@ def retail(data_folder):
 
 
 @pytest.fixture(scope="session")
+def once(tmp_path_factory, worker_id):
+    """Give a function that samples a fit in one worker, and hands it to the others."""
+    folder = tmp_path_factory.getbasetemp()
+    folder = folder if worker_id == "master" else folder.parent
+
+    def shared(name, sample):
+        with FileLock(folder / f"{name}.lock"):
+            if not (folder / name).exists():
+                (folder / name).write_bytes(pickle.dumps(sample()))
+            return pickle.loads((folder / name).read_bytes())
+
+    return shared
+
+
+@pytest.fixture(scope="session")
 def simulation():
     return tb.datasets.simulate(120, 80, random_seed=3)
 
@@ -70,8 +89,8 @@ def dynamic_fit(simulation):
 
 
 @pytest.fixture(scope="session")
-def dynamic_nuts_fit(dynamic_fit):
-    return dynamic_fit.model.fit(dynamic_fit.panel, "nuts", random_seed=1)
+def dynamic_nuts_fit(dynamic_fit, once):
+    return once("dynamic", lambda: dynamic_fit.model.fit(dynamic_fit.panel, "nuts", random_seed=1))
 
 
 @pytest.fixture(scope="session")
@@ -84,8 +103,8 @@ def gamma_fit():
 
 
 @pytest.fixture(scope="session")
-def gamma_nuts_fit(gamma_fit):
-    return gamma_fit.model.fit(gamma_fit.panel, "nuts", random_seed=1)
+def gamma_nuts_fit(gamma_fit, once):
+    return once("gamma", lambda: gamma_fit.model.fit(gamma_fit.panel, "nuts", random_seed=1))
 
 
 @pytest.fixture(scope="session")
@@ -100,9 +119,10 @@ def hierarchy_fit(chain):
 
 
 @pytest.fixture(scope="session")
-def hierarchy_nuts_fit(hierarchy_fit):
+def hierarchy_nuts_fit(hierarchy_fit, once):
     # Eight stores leave a spread near zero, whose tail needs more than the default draws.
-    return hierarchy_fit.model.fit(hierarchy_fit.panel, "nuts", random_seed=1, draws=2000)
+    model, panel = hierarchy_fit.model, hierarchy_fit.panel
+    return once("hierarchy", lambda: model.fit(panel, "nuts", random_seed=1, draws=2000))
 
 
 @pytest.fixture(scope="session")

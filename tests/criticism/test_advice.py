@@ -62,7 +62,8 @@ def test_when_nothing_helps_it_says_so():
 
 
 def test_nothing_is_refitted_without_a_flag_or_when_turned_off(fit, report, monkeypatch):
-    monkeypatch.setattr(advice, "_refitted", lambda *_: pytest.fail("refitted"))
+    for model in (tb.TSBHB, tb.DynamicTSBHB):
+        monkeypatch.setattr(model, "infer", lambda *_: pytest.fail("refitted"))
     assert tb.criticize(fit).verdict == "Keep this model: no check that ran is flagged."
     found = tb.criticize(report.fit, refit=False)
     assert found.verdict.startswith("No verdict, since refits are off. The flags suggest")
@@ -85,7 +86,7 @@ def test_a_remedy_that_cannot_be_fitted_is_listed_with_its_reason(dying, report,
 
 
 def test_a_large_panel_is_tried_on_a_sample(dying, report, monkeypatch):
-    monkeypatch.setattr(advice, "_MOST_CELLS", 22_000)
+    monkeypatch.setattr(advice, "MOST_CELLS", 22_000)
     gains = [
         x.remedies["pinball_gain"]["the dynamic model"]
         for x in (report, tb.criticize(report.fit, dying[1]))
@@ -198,7 +199,7 @@ def test_attributes_that_hold_the_answer_or_nothing_are_passed_over(simulation):
 )
 def test_the_call_and_the_flags_both_give_the_model(choice):
     args = build_parser().parse_args(["fit", "x.csv", *shlex.split(choice.flags)])
-    assert eval(choice.call) == commands._model(args) == choice.model
+    assert eval(choice.call) == commands.model_of(args) == choice.model
 
 
 @pytest.mark.slow

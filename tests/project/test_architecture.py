@@ -5,7 +5,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 # Protocols of NamedTuple and Jupyter, and os._exit.
-NOT_OURS = {"_replace", "_fields", "_repr_html_", "_exit"}
+NOT_OURS = {"_replace", "_fields", "_asdict", "_repr_html_", "_repr_png_", "_exit"}
 
 
 def is_private(name):

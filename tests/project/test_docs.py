@@ -36,7 +36,7 @@ def test_examples_run(page, sales, tmp_path, monkeypatch):
         if language == "python":
             exec(compile(code, page.name, "exec"), namespace)
         for line in re.findall("^tsbhb (.*)", code, re.M):
-            assert main(shlex.split(line)) == 0, line
+            assert main(shlex.split(line, comments=True)) == 0, line
 
 
 def test_links_lead_somewhere():

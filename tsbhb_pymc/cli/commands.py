@@ -44,7 +44,8 @@ def _panel(args: Arguments, path: str) -> Panel:
     return panel
 
 
-def _model(args: Arguments) -> Model:
+def model_of(args: Arguments) -> Model:
+    """Make the model that the flags describe."""
     options = _given(args, MODEL_FLAGS)
     kind = DynamicTSBHB if options.pop("model", None) == "dynamic" else TSBHB
     factors, predictors = options.pop("hierarchy", []), options.pop("predictors", [])
@@ -60,7 +61,7 @@ def _model(args: Arguments) -> Model:
 
 def _fitted(args: Arguments, panel: Panel) -> Fit:
     with working("Fitting"):
-        return _model(args).fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
+        return model_of(args).fit(panel, progressbar=not args.quiet, **_given(args, FITTING_FLAGS))
 
 
 def _is_saved_fit(path: str) -> bool:
@@ -155,7 +156,7 @@ def _report_command(args: Arguments) -> None:
 
 def _backtest_command(args: Arguments) -> None:
     names = ["train_fraction", "origin", "step", "refit", "min_length", "quantiles", "forecasts"]
-    models, options = [_model(args), *args.baselines], _given(args, [*names, *FITTING_FLAGS])
+    models, options = [model_of(args), *args.baselines], _given(args, [*names, *FITTING_FLAGS])
     result = backtest(models, _panel(args, args.file), args.horizon, **options)
     scores = result.by(args.by) if args.by else result.scores
     if args.output:

@@ -24,7 +24,7 @@ from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
 from tsbhb_pymc.reading.panels import public
 
-_MOST_CELLS = 3_000_000
+MOST_CELLS = 3_000_000
 _LONGEST_TAIL = 28  # periods
 _RESAMPLES, _FEWEST_ITEMS = 400, 10
 _LEAST_GAIN = 0.001  # over many items even a trifle is clear
@@ -141,7 +141,7 @@ class _Trials:
         cells = history.length + (
             np.bincount(held.targets.item, minlength=history.n_items) if held else 0
         )
-        keep = sample_of_items(cells, _MOST_CELLS, np.random.default_rng(0))
+        keep = sample_of_items(cells, MOST_CELLS, np.random.default_rng(0))
         self.panel, self.held, noun = history.take(keep), None, history.calendar.noun
         if held:
             held = held[keep[held.targets.item]]
