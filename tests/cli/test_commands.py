@@ -24,6 +24,7 @@ def run(line):
     return main(line.split())
 
 
+@pytest.mark.slow
 def test_version():
     shown = subprocess.check_output([sys.executable, "-m", "tsbhb_pymc", "--version"], text=True)
     assert shown == f"tsbhb {tb.__version__}\n"

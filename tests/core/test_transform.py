@@ -39,6 +39,7 @@ def test_unit_sales_give_the_beta_binomial():
     assert (cycle.mean.item(), cycle.sd.item()) == pytest.approx((exact.mean(), exact.std()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [True, False])
 @pytest.mark.parametrize(
     ("mu", "sigma", "whole"), [(0.3, 0.6, True), (4, 1, True), (-1, 0.8, False)]

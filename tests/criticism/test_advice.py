@@ -25,6 +25,7 @@ def report(dying):
     return tb.criticize(tb.TSBHB().fit(dying[0]), dying[1])
 
 
+@pytest.mark.slow
 def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
     train, test = dying
     sentence, call, _ = report.verdict.splitlines()
@@ -39,12 +40,14 @@ def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
     assert repr(report).index(sentence) < repr(report).index("flagged")
 
 
+@pytest.mark.slow
 def test_without_test_data_the_end_of_the_history_is_held_out(report):
     found = tb.criticize(report.fit)
     assert "On the last 25 days, held out," in found.verdict
     assert found.recommended == tb.DynamicTSBHB()
 
 
+@pytest.mark.slow
 def test_a_lower_loss_with_more_flags_is_not_recommended(dying, report, monkeypatch):
     real = advice.checks.flags
     monkeypatch.setattr(advice.checks, "flags", lambda found: [*real(found), *"abcdefgh"])
@@ -61,6 +64,7 @@ def test_when_nothing_helps_it_says_so():
     assert "Dynamic" not in found.checks["dependence"].finding
 
 
+@pytest.mark.slow
 def test_nothing_is_refitted_without_a_flag_or_when_turned_off(fit, report, monkeypatch):
     for model in (tb.TSBHB, tb.DynamicTSBHB):
         monkeypatch.setattr(model, "infer", lambda *_: pytest.fail("refitted"))
@@ -85,6 +89,7 @@ def test_a_remedy_that_cannot_be_fitted_is_listed_with_its_reason(dying, report,
     assert outcome == "could not be fitted: Too large."
 
 
+@pytest.mark.slow
 def test_a_large_panel_is_tried_on_a_sample(dying, report, monkeypatch):
     monkeypatch.setattr(advice, "MOST_CELLS", 22_000)
     gains = [
@@ -126,6 +131,7 @@ def promotions():
     return frame.assign(promo=promo.ravel() * 1.0)
 
 
+@pytest.mark.slow
 def test_a_covariate_is_tried_and_the_others_are_named(promotions):
     frame = promotions.assign(revenue=2.5 * promotions["y"], price=promotions["promo"].shift())
     train, test = tb.Panel.from_frame(frame).split(20)

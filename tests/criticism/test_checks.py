@@ -13,20 +13,21 @@ from tsbhb_pymc.criticism.verdicts import Measure, apart
 from tsbhb_pymc.models.fit import record_of
 
 
-@pytest.mark.parametrize(
-    "model", [*checks.MODELS[:2], pytest.param("dynamic", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("model", checks.MODELS)
 @pytest.mark.parametrize(("fault", "check"), checks.FAULTS.items())
 def test_a_planted_fault_is_flagged_by_its_own_check(model, fault, check):
     assert check in checks.flags(checks.with_fault(model, fault, seed=100))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["group", "hierarchy", "dynamic"])
 @pytest.mark.parametrize("options", [{}, {"whole_numbers": True}])
 def test_a_models_own_data_raise_no_flag(model, options):
     assert checks.false_alarms(200, 175, model, seed=100, **options) == []
 
 
+@pytest.mark.slow
 def test_exact_one_step_forecasts_of_items_that_come_and_go_pass(monkeypatch):
     """The chances are a hidden Markov chain's own filter, so any flag is the check's fault."""
     rng, (stops, returns, rate) = np.random.default_rng(0), (0.02, 0.004, 0.5)
@@ -61,6 +62,7 @@ def with_shocks(seed, by_date):
     return panel_of(dict(enumerate(demand)), freq="MS", start="2015-01-01")
 
 
+@pytest.mark.slow
 def test_a_shock_to_one_date_is_no_season_but_a_season_that_was_not_learned_is():
     shocks = np.random.default_rng(1).lognormal(0, 0.2, 120)
     assert "season" not in checks.flags(tb.DynamicTSBHB().fit(with_shocks(1, shocks)))
@@ -82,6 +84,7 @@ def test_good_and_bad_dates_are_chance_but_a_lasting_change_is_not():
     assert flagged([1, 1, 1, 1, 1, 3])
 
 
+@pytest.mark.slow
 def test_the_fitted_total_of_raf_is_reported(data_folder):
     fit = tb.TSBHB().fit(tb.datasets.raf(data_folder / "raf.xls").split(12)[0])
     check, fitted = tb.criticize(fit, refit=False).checks["total units"], fit.fitted_values()
@@ -109,6 +112,7 @@ def test_a_verdict_weighs_size_as_well_as_significance():
     assert Measure("x", 5, -9, 9, 0, tolerance=2).verdict == "passed"
 
 
+@pytest.mark.slow
 def test_what_cannot_run_is_listed_with_its_reason(any_fit):
     table = tb.criticize(any_fit).to_frame()
     skipped = table.query("verdict == 'not run'")["finding"]
@@ -119,6 +123,7 @@ def test_what_cannot_run_is_listed_with_its_reason(any_fit):
     assert set(table.drop(skipped.index)["verdict"]) <= {"passed", "minor"}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 @pytest.mark.parametrize("series", [{"A": [0, 2, 0, 3]}, {i: [0] * 30 for i in range(30)}])
 def test_nothing_passes_without_evidence(series):

@@ -30,6 +30,7 @@ def test_the_units_on_the_wrong_day_are_those_planted():
     assert re.search("Saturdays|Sundays", check.cost)
 
 
+@pytest.mark.slow
 def test_the_service_under_clustering_is_that_of_a_simulation():
     _, _, (_, service) = flagged("clustered demand")
     variance = 1 + 2 * sum((1 - k / 11) * 0.15**k for k in range(1, 11))

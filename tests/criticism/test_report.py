@@ -18,6 +18,7 @@ def criticism(simulation):
     return tb.criticize(tb.TSBHB(groups, alias="<b>").fit(simulation.panel).update(long(dead)))
 
 
+@pytest.mark.slow
 def test_the_inline_view_escapes_text(criticism):
     inline = criticism._repr_html_()
     assert "&lt;script&gt;" in inline

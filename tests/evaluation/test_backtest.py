@@ -51,6 +51,7 @@ def test_evaluate_takes_a_forecast_as_it_is(simulation, result):
     assert found["TSBHB"].item() == pytest.approx(result.scores.loc["TSBHB", "coverage_80"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refit", [False, True])
 @pytest.mark.parametrize("cut", ["2024-03-09", "2024-03-16"])
 def test_no_value_after_an_origin_changes_its_forecasts(refit, cut):

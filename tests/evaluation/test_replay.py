@@ -32,6 +32,7 @@ def panel():
     return tb.datasets.simulate(500, 70, whole_numbers=True, random_seed=2).panel
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lead", "review"), [(2, 1), (3, 2)])
 def test_on_its_own_data_the_model_keeps_its_word_at_least_cost(panel, lead, review):
     table = tb.backtest_stock(

@@ -39,6 +39,7 @@ def test_the_critical_ratio_alone_would_overstock(monkeypatch):
     assert benchmark.excess_cost(benchmark.LAWS["steady"], 5, 3, True) > 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("goal", [{}, {"fill_rate": 0.9}, COSTS])
 def test_with_backorders_the_order_is_the_level_less_the_position(any_fit, goal):
     stock = pd.Series(np.arange(120) % 30 - 3.0, any_fit.items.index)
@@ -48,6 +49,7 @@ def test_with_backorders_the_order_is_the_level_less_the_position(any_fit, goal)
     np.testing.assert_allclose(found["order"], (level - stock - 3).clip(0), atol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [tb.TSBHB(), tb.DynamicTSBHB(), tb.TSBHB(size="gamma")], ids=repr)
 def test_each_row_says_what_paths_show(model, counts):
     fit = model.fit(counts)
@@ -116,6 +118,7 @@ def test_mistakes(steady, options, message):
         steady.orders(pd.Series(1, steady.items.index[1:]), lead_time=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [tb.TSBHB(), tb.DynamicTSBHB(), tb.TSBHB(size="gamma")], ids=repr)
 def test_dask_partitions_give_the_same(model, counts, monkeypatch):
     monkeypatch.setattr(cycles, "BLOCK_CELLS", 50)

@@ -7,6 +7,7 @@ from tests.builders import long
 pytestmark = pytest.mark.filterwarnings("error::tsbhb_pymc.FitWarning")
 
 
+@pytest.mark.slow
 def test_levels_that_would_have_missed_are_a_warning():
     rng = np.random.default_rng(0)
     drifting = long(
@@ -19,6 +20,7 @@ def test_levels_that_would_have_missed_are_a_warning():
     tb.DynamicTSBHB().fit(drifting).stock_levels(9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_steady_demand_raises_none(seed):
     panel = tb.datasets.simulate(30 + 60 * seed, 60, whole_numbers=seed % 2, random_seed=seed).panel

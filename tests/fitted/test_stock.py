@@ -82,6 +82,7 @@ def test_a_95_percent_level_achieves_94():
     assert list(found["n_cycles"]) == [1500 * 3] * 3
 
 
+@pytest.mark.slow
 def test_a_forced_sale_leaves_the_fill_rate_unbiased(any_fit):
     found = any_fit.stock_levels(2, review_period=4, n_samples=8000)
     paths = any_fit.sample(6, 20_000, random_seed=1).to_numpy()

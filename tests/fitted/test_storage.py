@@ -25,6 +25,7 @@ def saved(fit, tmp_path):
     return tmp_path / "fit.nc"
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_identical_forecasts(fit, saved):
     script = "import tsbhb_pymc as tb; tb.load('fit.nc').forecast(3, 80).to_parquet('out.parquet')"
     subprocess.run([sys.executable, "-c", script], cwd=saved.parent, check=True)

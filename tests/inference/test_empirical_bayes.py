@@ -34,6 +34,7 @@ def test_the_tabulated_likelihood_is_the_sum_over_items(series):
     assert value[0] == pytest.approx(itemwise(series, 1.5, 3.5, 1.2, 0.7, 0.9), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_estimate_is_scipys_maximum():
     panel = tb.datasets.simulate(20, 30, random_seed=2).panel
     series = dict(list(panel.to_frame().groupby("unique_id")["y"]))

@@ -32,6 +32,7 @@ def promoted():
     return tb.DynamicTSBHB(covariates=["promo", "price"]).fit(train), test.to_frame()
 
 
+@pytest.mark.slow
 def test_covariates_are_recovered_and_move_the_forecast(promoted, tmp_path):
     fit, later = promoted
     mean, sd = np.hsplit(fit.effects.loc["covariate"].to_numpy(), 2)

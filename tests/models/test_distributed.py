@@ -45,6 +45,7 @@ def assert_same(found, expected):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "model", "options"),
     [
@@ -66,6 +67,7 @@ def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, opt
     assert_same(found, expected)
 
 
+@pytest.mark.slow
 def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, history, monkeypatch):
     monkeypatch.setattr(dynamic, "MOST_CELLS", 3000)
     frame = history.assign(offer=np.where(np.arange(len(history)) % 5, "none", "tv"))
@@ -116,6 +118,7 @@ def test_nuts_saving_and_what_needs_the_history(client, history, tmp_path):
         tb.TSBHB(calibrate=True).fit(frame)
 
 
+@pytest.mark.slow
 def test_attributes_are_typed_by_the_whole_column(history):
     labels = np.array(["1.50", "2.0", "X"])[history["unique_id"].factorize()[0] // 59]
     frame = history.assign(bin=labels, rate=np.where(labels == "X", "3", labels))

@@ -73,6 +73,7 @@ def test_paths_agree_with_the_forecast_in_whole_numbers(catalogue):
     assert (paths < high).mean(axis=0).max() < 0.965
 
 
+@pytest.mark.slow
 def test_totals_allow_for_a_level_that_wanders():
     rng = np.random.default_rng(0)
     demand = np.exp(3 + rng.normal(0, 0.1, (600, 72)).cumsum(1) + rng.normal(0, 0.1, (600, 72)))
@@ -134,6 +135,7 @@ def test_an_optimiser_that_stops_short_is_reported(monkeypatch):
         assert not MODEL.fit(tb.datasets.example(100, 100)).diagnostics()["ok"].all()
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 @settings(max_examples=30)
 @given(catalogues)

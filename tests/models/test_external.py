@@ -52,6 +52,7 @@ def test_it_forecasts_as_the_model_that_the_draws_came_from(own, exact):
     assert found == pytest.approx(expected, rel=0.02)
 
 
+@pytest.mark.slow
 def test_it_is_saved_compared_and_criticised(own, exact, split, tmp_path):
     own.save(tmp_path / "fit.nc")
     loaded = tb.load(tmp_path / "fit.nc")
@@ -66,6 +67,7 @@ def test_it_is_saved_compared_and_criticised(own, exact, split, tmp_path):
     assert "own model" in criticism.to_html()
 
 
+@pytest.mark.slow
 def test_sigma_by_item_or_as_one_number_and_items_without_labels(exact, caplog):
     tree, by_item = tree_of(exact), exact.to_datatree("all", random_seed=1)
     expected = exact.items["sigma"]
@@ -81,6 +83,7 @@ def test_sigma_by_item_or_as_one_number_and_items_without_labels(exact, caplog):
     assert "in the order of panel.ids" in caplog.text
 
 
+@pytest.mark.slow
 def test_chains_that_disagree_are_reported(exact):
     apart = with_posterior(tree_of(exact), lambda x: x.assign(mu=x["mu"] + x["chain"]))
     with pytest.warns(tb.FitWarning) as caught:

@@ -181,6 +181,7 @@ def test_views_show_users_text_as_text(simulation):
     assert "<i>" not in fit._repr_html_()
 
 
+@pytest.mark.slow
 def test_empirical_bayes_loads_no_heavy_library(tmp_path):
     script = """
 import sys, tsbhb_pymc as tb, tsbhb_pymc.cli

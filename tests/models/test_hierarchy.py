@@ -122,6 +122,7 @@ def test_a_factor_named_like_another_effect_stays_apart(frame):
     assert (len(fit.effects.loc["spread"]), len(fit.effects.loc["spread (factor)"])) == (1, 8)
 
 
+@pytest.mark.slow
 def test_backtest_and_report(hierarchy_fit):
     panel, model = hierarchy_fit.panel, hierarchy_fit.model
     scores = tb.backtest({"one": tb.TSBHB("global"), "all": model}, panel, 55, step=30).scores
@@ -178,6 +179,7 @@ def test_mistakes_in_new_items(hierarchy_fit, new_items, message):
         hierarchy_fit.forecast(1, new_items=new_items)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 @pytest.mark.parametrize("size", ["lognormal", "gamma"])
 @settings(max_examples=25)

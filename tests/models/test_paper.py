@@ -102,6 +102,7 @@ def test_the_calibration_and_a_conformal_baseline(retail):
     assert scores("CP-TSB", retail)["pinball"] == pytest.approx(2.4990, abs=5e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [("Online Retail", 0.9161), ("Auto", 0.5612), ("Carparts", 0.3736), ("RAF", 0.2669)],

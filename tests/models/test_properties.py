@@ -55,6 +55,7 @@ def test_row_order_does_not_matter(series, seed):
     pd.testing.assert_frame_equal(*forecasts, check_exact=True)
 
 
+@pytest.mark.slow
 @given(catalogues, st.sampled_from([1e-3, 12, 1e6]))
 def test_a_change_of_unit_scales_the_forecast(series, unit):
     frame = long(series)
@@ -65,6 +66,7 @@ def test_a_change_of_unit_scales_the_forecast(series, unit):
     np.testing.assert_allclose(scaled, plain * unit, rtol=1e-5)
 
 
+@pytest.mark.slow
 @given(catalogues, st.integers(2, 8), st.booleans())
 def test_update_equals_a_batch_under_the_same_hyperparameters(series, cut, as_log):
     frame = long(series)

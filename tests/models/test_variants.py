@@ -41,6 +41,7 @@ def test_the_gamma_marginal_and_its_table_match_quadrature():
     assert gamma_log_likelihood(table, hyper)[0] == pytest.approx(of_logs, abs=1e-8)
 
 
+@pytest.mark.slow
 def test_gamma_parameters_are_recovered_and_quantiles_match_samples(gamma_fit):
     found = gamma_fit.hyperparameters.loc["global", ["shape", "a", "mu0"]]
     assert list(found) == pytest.approx([2, 4, np.log(5)], rel=0.07)
@@ -61,6 +62,7 @@ def test_gamma_by_full_bayes(gamma_fit, gamma_nuts_fit, method):
     assert "rate" in GAMMA.build(gamma_fit.panel, collapsed=False).named_vars
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 @pytest.mark.parametrize(
     "model",

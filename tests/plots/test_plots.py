@@ -35,6 +35,7 @@ def drawn(result):
     return figure
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*tb.plots.__all__} - TESTED_APART))
 def test_every_plot_draws_for_every_method_and_keeps_global_settings(any_fit, name):
     before = dict(mpl.rcParams) | {"backend": None}
@@ -63,6 +64,7 @@ def test_shrinkage_draws_the_estimates_on_the_given_axes(fit):
     assert sorted(map(tuple, points)) == sorted(map(tuple, fit.items[["p_raw", "p"]].to_numpy()))
 
 
+@pytest.mark.slow
 def test_a_large_catalogue_is_thinned_and_says_so():
     fit = tb.TSBHB("group").fit(tb.datasets.simulate(100_000, 12, random_seed=1).panel)
     legend = tb.plots.shrinkage(fit, "occurrence").get_legend()

@@ -10,6 +10,7 @@ from tests import surface
 RELEASED = json.loads((Path(__file__).parents[1] / "fixtures" / "surface.json").read_text())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["calls", "flags", "outputs", "built"])
 def test_nothing_released_is_lost(part):
     assert surface.lost(RELEASED[part], getattr(surface, part)()) == []

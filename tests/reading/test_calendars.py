@@ -32,6 +32,7 @@ CALENDARS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [tb.TSBHB(), tb.DynamicTSBHB()], ids=lambda x: x.alias)
 @pytest.mark.parametrize("name", CALENDARS)
 def test_a_complete_table_keeps_its_step(name, model, tmp_path):

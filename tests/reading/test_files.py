@@ -30,6 +30,7 @@ def test_no_file(tmp_path):
         tb.read_panel(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "n_items", "freq"),
     [

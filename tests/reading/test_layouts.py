@@ -127,6 +127,7 @@ def outcome(rows, truth, **options):
     return "read"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_a_known_language_reads_back(layout):
     rng = np.random.default_rng(LAYOUTS.index(layout))
@@ -134,6 +135,7 @@ def test_a_known_language_reads_back(layout):
     assert found["read"] >= 14
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_an_unknown_language_reads_back_or_is_refused(layout):
     rng = np.random.default_rng(LAYOUTS.index(layout))

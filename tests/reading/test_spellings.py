@@ -111,6 +111,7 @@ def workbook(rows, engine="xlsxwriter"):
     return file.getvalue()
 
 
+@pytest.mark.slow
 @given(saved(), st.sampled_from(["xlsxwriter", "odf"]))
 def test_a_workbook_in_any_spelling_reads_back(table, engine):
     clean, rows = table

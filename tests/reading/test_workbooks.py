@@ -61,6 +61,7 @@ def test_an_id_keeps_the_zeros_that_it_is_shown_with():
     assert list(tb.read_panel(xlsx(padded)).ids) == ["00007", "012-34"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [

@@ -86,6 +86,7 @@ def test_small_groups_of_raf(data_folder):
     assert loss["levels"] < min(loss["column"], 1.015 * one_pool)
 
 
+@pytest.mark.slow
 def test_new_items_of_vn2(data_folder):
     panel = common.vn2()
     train, test, new = hierarchy.with_new_items(panel, seed=0)
