@@ -44,7 +44,9 @@ def test_help(command, capsys):
 def test_demo(folder, capsys):
     assert run("demo") == 0
     assert "Findings" in (folder / "tsbhb-demo" / "report.html").read_text()
-    lines = capsys.readouterr().out.splitlines()
+    out, err = capsys.readouterr()
+    lines = out.splitlines()
+    assert err == ""
     steps = [line.split()[0] for line in lines if not line.startswith(" ")]
     assert steps[:5] == ["Read", "Forecast", "Criticise", "Improve", "Order"]
     assert "simulated" in lines[0]

@@ -56,6 +56,7 @@ def test_a_lower_loss_with_more_flags_is_not_recommended(dying, report, monkeypa
     assert found.remedies.loc["the dynamic model", "outcome"].startswith("lower loss, but")
 
 
+@pytest.mark.slow
 def test_when_nothing_helps_it_says_so():
     train, test = checks.planted("occurrence tied to size", seed=100).split(14)
     found = tb.criticize(tb.TSBHB("global").fit(train), test)
@@ -113,6 +114,7 @@ def test_a_hierarchy_is_recommended_where_histories_are_short():
     assert ({*levels.factors}, levels.predictors) == ({"store", "product"}, ("price",))
 
 
+@pytest.mark.slow
 def test_gamma_sizes_are_recommended_for_gamma_sales():
     rng = np.random.default_rng(0)
     train, test = panel_of(

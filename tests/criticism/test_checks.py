@@ -162,6 +162,7 @@ def test_a_prior_that_fights_the_data_is_flagged():
     assert check.items["change"].iloc[0] > 0.05
 
 
+@pytest.mark.slow
 def test_zeros_that_the_prior_cannot_describe_are_flagged(fit):
     always_or_never = {f"new{i}": [i % 2] * 4 for i in range(400)}
     check = tb.criticize(fit.update(long(always_or_never)), refit=False).checks["zeros"]

@@ -44,6 +44,7 @@ def test_late_forecasts_run_low_by_the_planted_drift():
     assert error == pytest.approx(1 - 1 / (0.8 + 0.4 * 5 / 6), abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_costs_service_and_a_tie_favours_rare_items():
     level, covered = flagged("heavy tails")[2]
     assert covered < level == 0.99

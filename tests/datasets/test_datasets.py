@@ -77,6 +77,7 @@ def test_m5(data_folder):
         tb.datasets.m5(folder, 5000)
 
 
+@pytest.mark.slow
 def test_raf_is_downloaded_checked_and_cached(tmp_path, server, data_folder):
     original = (data_folder / "raf.xls").read_bytes()
     served, cached, url = tmp_path / "raf.xls", tmp_path / "cache" / "raf.xls", f"{server}/raf.xls"

@@ -131,6 +131,7 @@ def test_a_failing_baseline_is_counted_and_all_share_its_rows(simulation):
     assert f"failed on {failures} items" in found.notices[0]
 
 
+@pytest.mark.slow
 def test_every_named_baseline_runs():
     names = ["CrostonClassic", "SBA", "TSB", "ADIDA", "IMAPA"]
     names += [f"CP-{name}" for name in names] + ["AutoARIMA", "AutoTheta"]

@@ -120,6 +120,7 @@ def test_default_priors_expect_sales_within_a_few_powers_of_ten(name, request):
     assert (demand > 0).mean() == pytest.approx(0.5, abs=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [tb.TSBHB(), tb.DynamicTSBHB()], ids=["static", "dynamic"])
 def test_demand_is_replicated_for_a_rootogram(model):
     panel = tb.datasets.simulate(30, 30, whole_numbers=True, random_seed=1).panel

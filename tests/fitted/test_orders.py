@@ -24,6 +24,7 @@ def steady(counts):
     return tb.TSBHB().fit(counts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", [True, False])
 @pytest.mark.parametrize(
     ("law", "shortage", "lead"), [("steady", 5, 2), ("intermittent", 19, 2), ("slow", 5, 3)]

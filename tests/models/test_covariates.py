@@ -73,6 +73,7 @@ def test_a_value_far_outside_training_is_warned_of(promoted):
         fit.forecast(10, X_df=later.assign(price=later["price"] * 100))
 
 
+@pytest.mark.slow
 def test_labels_are_measured_against_none_and_survive_saving(tmp_path):
     kind = np.random.default_rng(1).integers(3, size=(30, 154))
     frame = table(log_size=np.array([0, 0.3, 0.8])[kind])

@@ -81,6 +81,7 @@ def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, hist
     )
 
 
+@pytest.mark.slow
 def test_dates_are_settled_across_partitions(client, log):
     frame = log.sort_values("ds").assign(ds=lambda f: f["ds"].dt.strftime("%d/%m/%Y"))
     assert_same(tb.TSBHB().fit(dd.from_pandas(frame, 12)), tb.TSBHB().fit(frame))

@@ -36,6 +36,7 @@ def test_a_closed_day_leaves_the_others_their_own_shifts():
     np.testing.assert_allclose(forecast.groupby("ds")["DynamicTSBHB-p"].mean(), rates, atol=0.025)
 
 
+@pytest.mark.slow
 def test_shocks_to_all_items_are_not_taken_for_a_season():
     rng = np.random.default_rng(1)
     sold = rng.random((2000, 24)) < 0.3 * rng.lognormal(0, 0.2, 24)
@@ -43,6 +44,7 @@ def test_shocks_to_all_items_are_not_taken_for_a_season():
     assert fit.effects.loc["season", "occurrence"].abs().max() == 0
 
 
+@pytest.mark.slow
 def test_dead_items_fall_toward_zero():
     panel = planted("items that die", seed=0)
     frame = panel.to_frame()
@@ -55,12 +57,14 @@ def test_dead_items_fall_toward_zero():
     assert (later.items["mean"] / static.items["mean"])[dead].max() < 0.15
 
 
+@pytest.mark.slow
 def test_it_costs_little_where_nothing_changes():
     panel = tb.datasets.simulate(500, 120, random_seed=1).panel
     spl = tb.backtest([tb.TSBHB("group"), MODEL], panel, 30).scores["spl"]
     assert spl["DynamicTSBHB"] < 1.005 * spl["TSBHB"]
 
 
+@pytest.mark.slow
 def test_paths_agree_with_the_forecast_in_whole_numbers(catalogue):
     forecast = catalogue.forecast(7, quantiles=0.95, probability=True)
     paths = catalogue.sample(7, 4000, random_seed=0).to_numpy().reshape(4000, -1)

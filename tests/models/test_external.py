@@ -129,6 +129,7 @@ def test_other_data_and_other_things_are_refused(exact, simulation):
         tb.from_posterior({}, simulation.panel)
 
 
+@pytest.mark.slow
 def test_a_backtest_calls_a_function_at_each_origin(simulation, exact):
     def mine(panel):
         lengths.append(int(panel.length.max()))

@@ -84,6 +84,7 @@ def test_intervals_for_items_of_unseen_levels_cover():
     assert (rows["y"] > rows["TSBHB-q-97"]).mean() == pytest.approx(0.03, abs=0.008)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", ["lognormal", "gamma"])
 def test_updating_and_saving(frame, size, tmp_path):
     model = tb.TSBHB(tb.Hierarchy("store", "product", predictors="price"), size=size)

@@ -22,6 +22,7 @@ def rows(retail, paper_fit):
     return retail[1].to_frame().merge(forecast)
 
 
+@pytest.mark.slow
 def test_protocol_and_classes(retail, paper_fit):
     train, test = retail
     assert (train.n_items, train.length.sum(), test.length.sum()) == (3649, 356_291, 716_717)
@@ -82,6 +83,7 @@ def scores(model, retail):
     return tb.backtest(model, concatenate(retail), train_fraction=1 / 3).scores.iloc[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "expected", "tolerance"), ABLATIONS.values(), ids=ABLATIONS)
 def test_point_ablations_and_baselines(retail, model, expected, tolerance):
     found = scores(model, retail)[["mae", "rmse", "rmsse"][: len(expected)]]

@@ -18,6 +18,7 @@ def test_the_optimiser_converges(series):
     assert "converge" not in " ".join(tb.TSBHB().fit(long(series)).notices)
 
 
+@pytest.mark.slow
 @given(catalogues)
 def test_estimates_lie_between_the_items_value_and_the_groups(series):
     fit = tb.TSBHB().fit(long(series))
@@ -45,6 +46,7 @@ def test_quantiles_never_cross(series, quantiles):
     assert (np.diff(values, prepend=0) >= 0).all()
 
 
+@pytest.mark.slow
 @given(catalogues, st.integers(0, 100))
 def test_row_order_does_not_matter(series, seed):
     frame = long(series)

@@ -55,7 +55,7 @@ def test_a_date_that_every_item_lacks_is_closed():
         tb.Panel.from_frame(frame, blanks="zero"),
         tb.Panel.from_frame(frame.query("y > 0")),
     ):
-        assert log.to_frame().query("ds == '2024-12-25'")["y"].tolist() == [0] * 4
+        assert log.to_frame().set_index("ds").loc["2024-12-25", "y"].tolist() == [0] * 4
 
 
 @pytest.mark.parametrize(("freq", "days"), [("W-MON", -1), ("W-FRI", 3), ("MS", 2), ("ME", -2)])

@@ -97,6 +97,7 @@ TYPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", TYPES)
 def test_ids_of_any_type_join_back(kind, tmp_path):
     frame = long({k: [1, 0, k + 2] for k in range(4)})
@@ -166,6 +167,7 @@ def test_stock_flags_that_seem_reversed():
         tb.Panel.from_frame(sales, in_stock=sales.assign(flag=sales["y"] == 0).drop(columns="y"))
 
 
+@pytest.mark.slow
 def test_vn2_goes_from_its_three_files_to_a_forecast(data_folder, tmp_path):
     sales, master, stock = (
         str(data_folder / "vn2" / f"{n}.csv") for n in ("sales", "master", "in_stock")

@@ -23,7 +23,10 @@ def _tell(step: str, text: str, table: pd.DataFrame | None = None) -> None:
     first = f"{step:<{_INDENT}}"
     print(textwrap.fill(text, _WIDTH, initial_indent=first, subsequent_indent=margin), flush=True)
     if table is not None:
-        print(textwrap.indent(table.round(2).to_string(index=False), margin), flush=True)
+        print(
+            textwrap.indent(table.to_string(index=False, float_format="{:.2f}".format), margin),
+            flush=True,
+        )
 
 
 def run(folder: Path) -> None:

@@ -96,6 +96,7 @@ def test_widened_priors_have_the_moments_of_the_mixture():
     np.testing.assert_allclose(wider, stats.loggamma(a).var() + 0.5)
 
 
+@pytest.mark.slow
 def test_the_samplers_density_is_that_of_the_model_that_build_gives(chain, hierarchy_fit):
     """They differ by a constant and by the Jacobian, which is found here numerically."""
     panel = chain.panel.take(np.arange(chain.panel.n_items) % 20 < 3)
