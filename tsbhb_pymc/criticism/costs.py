@@ -72,7 +72,8 @@ def of_total(evidence: Evidence) -> Cost:
     fitted, sold = _units(evidence)
     gap = ratio(fitted - sold, evidence.n).sum()
     sentence = (
-        f"Expect mean forecasts to be {too_high_or_low(fitted.sum(), sold.sum())}, by "
+        f"If demand stays as it was, mean forecasts are "
+        f"{too_high_or_low(fitted.sum(), sold.sum())}, by "
         f"{_rounded(abs(gap))} units a {evidence.panel.calendar.noun} in all"
     )
     harm = (fitted - sold) * np.sign(fitted.sum() - sold.sum())

@@ -154,14 +154,14 @@ def total_units(evidence: Evidence) -> Finding:
         ax.plot(x, demand, "o-", color=style.INK, markersize=3, linewidth=1.2, label="sold")
         ax.set_ylim(0, 1.1 * np.nanmax([mean, demand]))
         across = "share of the item's checked periods"
-        style.finish(ax, "Units", across, f"an item and {evidence.panel.calendar.noun}")
+        style.finish(ax, "Units", across, f"mean units a {evidence.panel.calendar.noun}")
         return figure
 
     return Finding(
         measures=measures,
         fine="The fitted values add up to the units that were sold",
         fault=f"The fitted values add up to {apart(found.value, 1)[0]} of the units that were sold",
-        precaution="correct for that before adding mean forecasts into a budget",
+        precaution="backtest the total before adding mean forecasts into a budget",
         cost=lambda: costs.of_total(evidence),
         draw=draw,
     )
