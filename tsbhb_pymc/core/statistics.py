@@ -17,6 +17,11 @@ def ratio(
     return np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom > 0)
 
 
+def correlation(a: np.ndarray, b: np.ndarray) -> float:
+    """Give the correlation of two centred arrays; 0 if either is all zeros."""
+    return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
+
+
 def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
     """Put rows at `place` in a longer array of zeros."""
     longer = np.zeros((size, *values.shape[1:]), values.dtype)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ItemStats, ratio
+from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.layout.words import is_outcome, says
 
@@ -23,7 +23,7 @@ def _fitted_by(column: pd.Series, y: np.ndarray) -> tuple[np.ndarray, int]:
     """Fit centred values by a factor's means, or by a line in a number's ranks. Count the terms."""
     if _is_factor(column):
         code = pd.factorize(column, use_na_sentinel=False)[0]
-        return (np.bincount(code, y) / np.bincount(code))[code], int(code.max())
+        return moments(code, y, 0)[1][code], int(code.max())
     x = (column.rank(pct=True) - 0.5).fillna(0).to_numpy(float)
     x = x - x.mean()
     return x * ratio(x @ y, x @ x), 1

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.statistics import correlation, moments, ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.layout.words import is_only, is_outcome, is_planned
@@ -30,10 +30,9 @@ class _Cells:
 
     def standardised(self, x: np.ndarray) -> np.ndarray:
         """Take out each item's mean and spread."""
-        n = np.bincount(self.item)
-        x = x - ratio(np.bincount(self.item, x), n)[self.item]
-        spread = np.sqrt(ratio(np.bincount(self.item, x * x), n))
-        return ratio(x, np.where(spread > 1e-9, spread, 0)[self.item])
+        n, mean, squares = moments(self.item, x, 0)
+        spread = np.sqrt(ratio(squares, n))
+        return ratio(x - mean[self.item], np.where(spread > 1e-9, spread, 0)[self.item])
 
     def tells_the_sale(self, x: np.ndarray) -> bool:
         """Whether its value says, almost without error, if there was a sale."""
@@ -58,8 +57,8 @@ class _Cells:
         x, y = self.standardised(x), self.standardised(self.demand)
         now, before, sold = x[self.later], x[self.later - 1], y[self.later - 1]
         news, surprise = (v - before * ratio(v @ before, before @ before) for v in (now, sold))
-        answers = abs(_correlation(news, surprise)) > max(0.15, 4 / np.sqrt(len(now) + 1))
-        return answers or abs(_correlation(x, y)) > 0.9
+        answers = abs(correlation(news, surprise)) > max(0.15, 4 / np.sqrt(len(now) + 1))
+        return answers or abs(correlation(x, y)) > 0.9
 
     def only_counts(self, x: np.ndarray) -> bool:
         """Whether it never does anything but rise, as a row number."""
@@ -70,13 +69,9 @@ class _Cells:
         y, terms = self.standardised(np.log1p(self.demand)), 1
         if is_text:
             code = pd.factorize(x)[0]
-            x, terms = (np.bincount(code, y) / np.bincount(code))[code], max(int(code.max()), 1)
-        share = _correlation(self.standardised(x), y) ** 2
+            x, terms = moments(code, y, 0)[1][code], max(int(code.max()), 1)
+        share = correlation(self.standardised(x), y) ** 2
         return share * bool(special.chdtrc(terms, len(y) * share) < _BY_CHANCE)
-
-
-def _correlation(a: np.ndarray, b: np.ndarray) -> float:
-    return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
 
 
 def telling_covariates(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsbhb_pymc.core.statistics import moments, ratio
+from tsbhb_pymc.core.statistics import correlation, moments, ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, History
 from tsbhb_pymc.criticism.verdicts import Cost, Finding, measured, require, worst
@@ -79,22 +79,19 @@ def _waits(history: History) -> np.ndarray:
     follows = np.flatnonzero(history.item[1:] == history.item[:-1]) + 1
     wait, item = np.log(history.cell[follows] - history.cell[follows - 1]), history.item[follows]
     centred = np.zeros(len(history.cell))
-    centred[follows] = wait - ratio(np.bincount(item, wait), np.bincount(item))[item]
+    centred[follows] = wait - moments(item, wait, 0)[1][item]
     return centred
 
 
 def _after_a_wait(history: History) -> list[float]:
-    wait = _waits(history)
-    score = history.score[1:][history.item[1:] == history.item[:-1]]
-    return [float(ratio(wait @ history.score, np.sqrt((wait @ wait) * (score @ score))))]
+    follows = history.item[1:] == history.item[:-1]
+    return [correlation(_waits(history)[1:][follows], history.score[1:][follows])]
 
 
 def dependence(evidence: Evidence) -> Finding:
     """Check size against an item's rate, and against the wait before the sale."""
-    items, enough = (
-        evidence.items.reset_index(drop=True),
-        f"It needs {_FEWEST_ITEMS} items with a sale.",
-    )
+    items = evidence.items.reset_index(drop=True)
+    enough = f"It needs {_FEWEST_ITEMS} items with a sale."
     require((items["n_sales"] > 0).sum() >= _FEWEST_ITEMS, enough)
     require(
         evidence.record.method != "external",

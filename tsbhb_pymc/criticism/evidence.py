@@ -86,7 +86,7 @@ class Evidence:
         past = record.posterior.looking_back(record.history, _DRAWS)
         targets = Targets(self.places[self.item], self.period)
         self.mean, self.chance = summarise(past, targets, [])
-        self.expected_sales = np.bincount(self.item, self.chance, self.n_items)
+        self.expected_sales = self.by_item(self.chance)
         place = np.empty(len(sales))
         for rows, law in laws(past, targets[sales]):
             below, through = law.size_bounds(demand[sales[rows]], self.whole)

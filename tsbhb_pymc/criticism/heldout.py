@@ -84,10 +84,8 @@ def held_out_calibration(evidence: Evidence) -> Finding:
     replicates = _with_shared_shocks(observed, np.array(list(map(by_date, futures))), evidence.rng)
     measures = measured(list, observed.sum(axis=1), list(replicates), tolerances)
     sales, high, highest, units = measures
-    found, exceeded = (
-        worst(measures),
-        "Later demand passed its {:.0%} quantile in {{}} of periods, not {{}}",
-    )
+    found = worst(measures)
+    exceeded = "Later demand passed its {:.0%} quantile in {{}} of periods, not {{}}"
     fault = {
         sales: f"Items later sold {apart(sales.value, 1)[0]} times as often as was forecast",
         high: high.against(exceeded.format(0.9), ".1%"),

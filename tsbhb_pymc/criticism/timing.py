@@ -28,11 +28,8 @@ def _turned_cycles(evidence: Evidence, position: np.ndarray, length: int) -> lis
     by_date = evidence.tally(np.where(counted, date, len(dates)), len(dates) + 1)
     sales, expected, score = by_date(evidence.observed)[:, :-1]
     own = position[first].clip(0)
-    cycle, usual, tallies = (
-        np.cumsum(np.diff(own, prepend=0) < 0),
-        np.bincount(own, expected, length),
-        [],
-    )
+    cycle = np.cumsum(np.diff(own, prepend=0) < 0)
+    usual, tallies = np.bincount(own, expected, length), []
     for _ in range(N_REPLICATES):
         turned = (own + evidence.rng.integers(length, size=cycle[-1] + 1)[cycle]) % length
         surplus, n, scores = (

@@ -140,10 +140,10 @@ def forest(
         draws, raw = np.exp(draws), np.exp(raw)
 
     ax, y = style.axes(ax, (8.0, 1.4 + 0.22 * len(table))), np.arange(len(table))
+    ends = {p: eti(draws, prob=p).transpose("ci_bound", "item").to_numpy() for p in (0.89, 0.5)}
     for prob, width in [(0.89, 1), (0.5, 3.5)]:
-        low, high = eti(draws, prob=prob).transpose("ci_bound", "item").to_numpy()
-        ax.hlines(y, low, high, color=style.BLUE, linewidth=width, label=f"{prob:.0%} interval")
-    low, high = eti(draws, prob=0.89).transpose("ci_bound", "item").to_numpy()
+        ax.hlines(y, *ends[prob], color=style.BLUE, linewidth=width, label=f"{prob:.0%} interval")
+    low, high = ends[0.89]
     weight = table["p_weight" if kind == "occurrence" else "size_weight"].to_numpy()
     alike = (fit.method == "eb") & (weight < _NO_WEIGHT) & (high - low < _NO_WIDTH * high)
     if alike.any():
