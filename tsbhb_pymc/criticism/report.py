@@ -29,6 +29,7 @@ from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted.tables import headline
 from tsbhb_pymc.messages import counted, muted
 from tsbhb_pymc.models.fit import Fit, record_of
+from tsbhb_pymc.panel.keys import joined
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.plots.levels import group_shrinkage
 from tsbhb_pymc.plots.prior_predictive import priors
@@ -187,7 +188,7 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return display.number(value) if np.isfinite(value) else "–"
     if isinstance(value, tuple):  # an item with a key of several columns
-        return "/".join(map(str, value))
+        return joined(map(str, value))
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
