@@ -30,7 +30,17 @@ from tsbhb_pymc.writing.destination import check_destination
 from tsbhb_pymc.writing.tables import table_format, write_table
 
 Arguments = argparse.Namespace
-_INPUTS = ["file", "test", "future", "forecasts", "new_items", "attributes", "in_stock", "stock"]
+_INPUTS = [
+    "file",
+    "test",
+    "future",
+    "forecasts",
+    "new_items",
+    "attributes",
+    "in_stock",
+    "stock",
+    "holidays",
+]
 
 
 def _given(args: Arguments, names: Iterable[str]) -> dict[str, Any]:
@@ -91,7 +101,24 @@ def _demo_command(args: Arguments) -> None:
     demo.run(Path(args.folder))
 
 
+def _totals_command(args: Arguments) -> None:
+    for flag, given in (("--probability", args.probability), ("--new-items", args.new_items)):
+        if given:
+            raise InputError(f"{flag} does not apply to totals. Leave it out.")
+    fit, options = _fit(args), _given(args, ["weight", "cumulative", "random_seed"])
+    with working("Forecasting"):
+        table = fit.totals(
+            args.horizon, args.total_by, args.level, args.quantiles, X_df=args.future, **options
+        )
+    _write(table, args.output)
+
+
 def _forecast_command(args: Arguments) -> None:
+    if args.total or args.total_by:
+        _totals_command(args)
+        return
+    if args.weight is not None or args.cumulative:
+        raise InputError("--weight and --cumulative need --total or --total-by.")
     fit = _fit(args)
     with working("Forecasting"):
         table = fit.forecast(
@@ -157,11 +184,15 @@ def _report_command(args: Arguments) -> None:
 def _backtest_command(args: Arguments) -> None:
     names = ["train_fraction", "origin", "step", "refit", "min_length", "quantiles", "forecasts"]
     models, options = [model_of(args), *args.baselines], _given(args, [*names, *FITTING_FLAGS])
-    result = backtest(models, _panel(args, args.file), args.horizon, **options)
+    result = backtest(
+        models, _panel(args, args.file), args.horizon, totals=args.total_by or args.total, **options
+    )
     scores = result.by(args.by) if args.by else result.scores
     if args.output:
         _write(scores, args.output)
     print(text_table(scores.filter(MAIN_SCORES), max_rows=None) if args.by else result)
+    if args.by and result.totals is not None:
+        print(text_table(result.totals))
     if args.save_forecasts:
         _write(result.forecasts, args.save_forecasts)
 

@@ -38,6 +38,10 @@ MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "bootstrap": {"type": int, "metavar": "N", "help": "average over N resamples of the items"},
     "calibrate": {"action": "store_const", "const": True, "help": "calibrate as the paper does"},
     "season_length": {"type": int, "metavar": "N", "help": "dynamic: periods in a season"},
+    "holidays": {
+        "metavar": "WHERE",
+        "help": "dynamic: US, DE-BY, ... or a file of dates and names",
+    },
     "covariates": {"nargs": "+", "metavar": "NAME", "help": "dynamic: columns known in advance"},
 }
 
@@ -102,6 +106,16 @@ def _add_targets(add: Callable[..., Any]) -> None:
     add("--future", metavar="FILE", help="the covariates' future values")
 
 
+def _add_totals(add: Callable[..., Any], meaning: str) -> None:
+    add("--total", action="store_true", help=meaning)
+    add(
+        "--total-by",
+        action="append",
+        metavar="NAME",
+        help="or those of a column's groups; may repeat",
+    )
+
+
 def as_flags(reading: Mapping[str, Any]) -> list[str]:
     """Write reading options as the flags that set them."""
     words = []
@@ -136,6 +150,9 @@ def build_parser() -> argparse.ArgumentParser:
     add("--probability", action="store_true", help="add the chance of any demand")
     add("--future", metavar="FILE", help="the covariates' future values")
     add("--new-items", type=Path, metavar="FILE", help="the ids and attributes of unseen items")
+    _add_totals(add, "forecast the catalogue's total, in place of the items")
+    add("--weight", **_BY_ITEM, help="in totals, what a unit counts for, such as a price column")
+    add("--cumulative", action="store_true", help="in totals, sum over the periods so far")
 
     add = command("stock", "give each item's order-up-to level", _TABLE).add_argument
     _add_targets(add)
@@ -182,5 +199,6 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--forecasts", metavar="FILE", help="also score the forecasts in this file")
     add("--by", metavar="KEY", help="score apart by class, lead or an item attribute")
+    _add_totals(add, "also score the catalogue's total")
     add("--save-forecasts", metavar="OUT", help="also write every forecast to this file")
     return parser

@@ -21,7 +21,7 @@ _FLAGS = (
     "review_period "
     "service_level fill_rate holding_cost shortage_cost covariates season_length "
     "hierarchy predictors new_items blanks count_lines attributes in_stock "
-    "on_hand on_order pack_size minimum"
+    "on_hand on_order pack_size minimum holidays weight"
 )
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
     name: "--" + name.replace("_", "-") for name in _FLAGS.split()

@@ -116,3 +116,18 @@ class ItemStats:
             self.mean + share * gap,
             self.ss + other.ss + self.m * share * gap**2,
         )
+
+
+def order_by_sales(panel: SparsePanel, stats: ItemStats | None = None) -> np.ndarray:
+    """Order items by what they sold, so that a sample of them does not depend on their names.
+
+    Ties go by when the sales came, unless just the `stats` are to be used.
+    """
+    own = stats or ItemStats.of(panel)
+    keys = [own.log_ss, own.log_mean, panel.start, own.n, own.m]
+    if stats is None:
+        when = np.sqrt(panel.period - panel.start[panel.item] + 1) * np.nan_to_num(
+            panel.value, nan=-1
+        )
+        keys.insert(0, np.bincount(panel.item, when, panel.n_items))
+    return np.lexsort(keys)

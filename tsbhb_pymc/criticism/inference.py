@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import special
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.dynamic.laws import RegressionPosterior
 from tsbhb_pymc.core.posterior import Posterior, Targets, evenly
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
@@ -103,7 +103,7 @@ def sampler(evidence: Evidence) -> Finding:
 def _under_priors(posterior: Posterior, targets: Targets, log_prior: Any) -> list[np.ndarray]:
     """Give the mean forecasts when the priors count once, half and double."""
     powers = (1, 0.5, 2)
-    if isinstance(posterior, DynamicPosterior):  # with too many coefficients to reweight draws
+    if isinstance(posterior, RegressionPosterior):  # with too many coefficients to reweight draws
         scaled = map(posterior.coefficients.with_prior_scaled, powers)
         return [replace(posterior, coefficients=own).law(targets).mean() for own in scaled]
     columns = [x.to_numpy().reshape(posterior.n_draws, -1) for x in log_prior.values()]

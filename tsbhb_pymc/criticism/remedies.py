@@ -32,6 +32,7 @@ class Choice:
     gamma: bool = False
     covariates: tuple[str, ...] = ()
     season_length: int | None = None
+    holidays: Any = None
 
     @classmethod
     def of(cls, record: FitRecord) -> "Choice":
@@ -43,6 +44,7 @@ class Choice:
                 pooling=None if model.pooling == "global" else model.pooling,
                 covariates=tuple(model.covariates),
                 season_length=model.season_length,
+                holidays=model.holidays,
             )
         if isinstance(model, TSBHB):
             pooling = None if model.pooling == "taxonomy" else model.pooling
@@ -56,6 +58,7 @@ class Choice:
             "size": "gamma" if self.gamma and not self.dynamic else None,
             "covariates": list(self.covariates) or None,
             "season_length": self.season_length,
+            "holidays": self.holidays,
         }
         return {name: value for name, value in given.items() if value is not None}
 
@@ -76,6 +79,8 @@ class Choice:
         def written(value: Any) -> str:
             if isinstance(value, Mapping):
                 return "fit.model.pooling"
+            if isinstance(value, tuple):
+                return "fit.model.holidays"
             return "tb." * isinstance(value, Hierarchy) + repr(value)
 
         options = ", ".join(f"{name}={written(value)}" for name, value in self._options.items())
@@ -85,7 +90,7 @@ class Choice:
     def flags(self) -> str | None:
         """The model in the command's flags, if they can hold it."""
         options, words = self._options, ["--model", "dynamic"] * self.dynamic
-        if isinstance(self.pooling, Mapping):
+        if isinstance(self.pooling, Mapping) or isinstance(self.holidays, tuple):
             return None
         if isinstance(self.pooling, Hierarchy):
             del options["pooling"]

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.dynamic.laws import RegressionPosterior
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, History
@@ -47,8 +47,8 @@ def season(evidence: Evidence) -> Finding:
     require(length > 1, f"A {calendar.noun} has no usual season.")
     _require_history(evidence, 2 * length)
     position, names = calendar.season(evidence.period, length), calendar.season_names(length)
-    if has_season and isinstance(posterior, DynamicPosterior):  # which must first have seen one
-        position = np.where(evidence.period >= posterior.setting.shared.season_found, position, -1)
+    if has_season and isinstance(posterior, RegressionPosterior):  # which must first have seen one
+        position = np.where(evidence.period >= posterior.season_known_from, position, -1)
     parts = evidence.tally(position % (length + 1), length + 1)
     observed = parts(evidence.observed)[:, :length]
     if has_season:

@@ -2,8 +2,8 @@
 
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,8 @@ from tsbhb_pymc.evaluation.foreign import read_forecasts
 from tsbhb_pymc.evaluation.functions import FromFunction
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
+from tsbhb_pymc.evaluation.totals import ScoredTotals
+from tsbhb_pymc.fitted.totals import Groups
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.panel.labels import attribute
@@ -36,6 +38,9 @@ class Backtest:
     ----------
     notices : tuple of str
         Failures, and what was left out of the scores.
+    totals : pandas.DataFrame or None
+        If they were asked for, by model the scores of totals over items. Only our models have
+        quantiles of totals.
     """
 
     notices: tuple[str, ...]
@@ -44,6 +49,7 @@ class Backtest:
     _predictions: Mapping[str, Prediction]
     _scored: np.ndarray
     _costs: pd.DataFrame
+    totals: pd.DataFrame | None = None
 
     @property
     def forecasts(self) -> Any:
@@ -162,6 +168,8 @@ class Backtest:
             tables[f"Against {scores.index[0]}, with 95% intervals; below zero is better"] = (
                 self.differences()
             )
+        if self.totals is not None:
+            tables["Totals over items"] = self.totals
         return [f"Backtest on {size}", *(f"Note: {notice}" for notice in self.notices)], tables
 
     def __repr__(self) -> str:
@@ -183,6 +191,7 @@ def backtest(
     min_length: int = 1,
     quantiles: Iterable[float] = QUANTILES,
     forecasts: Any = None,
+    totals: bool | str | Iterable[str] = False,
     method: str = "eb",
     random_seed: int | None = None,
 ) -> Backtest:
@@ -214,6 +223,9 @@ def backtest(
     forecasts : DataFrame or path, optional
         Forecasts made elsewhere, to score too: id, time and a column a model, with any
         ``-lo-``, ``-hi-`` and ``-q-`` columns.
+    totals : bool, str or list of str
+        Also score each date's total: the catalogue's if True, or else those of the groups of
+        these item attributes.
     method, random_seed
         As for fitting our models.
 
@@ -230,15 +242,26 @@ def backtest(
     )
     options = {"method": method, "random_seed": random_seed, "progressbar": False}
     predictions, seconds = {}, {}
+    summed = (
+        ScoredTotals(
+            protocol, Groups.of(protocol.train, None if totals is True else totals), levels
+        )
+        if totals
+        else None
+    )
     for name, entry in named(models, protocol.train, foreign).items():
         logger.info(f"Backtesting {name} ...")
         began = time.perf_counter()
         if isinstance(entry, Model):
-            predictions[name] = protocol.run_model(entry, levels, refit, options)
+            fits = protocol.fits(entry, protocol.blocks, refit, options)
+            predictions[name] = protocol.run_model(
+                fits, levels, partial(summed.note, name) if summed else None
+            )
         else:
             predictions[name] = protocol.run_baseline(entry, levels)
         seconds[name] = time.perf_counter() - began
-    return _on_common_rows(protocol, levels, predictions | foreign, seconds)
+    result = _on_common_rows(protocol, levels, predictions | foreign, seconds)
+    return replace(result, totals=summed.scores(predictions | foreign)) if summed else result
 
 
 def _resolved(model: Any, season_length: int) -> tuple[str, Model | baselines.Baseline]:

@@ -1,6 +1,6 @@
 """Where a backtest's origins lie, and how each model is walked through them."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -109,13 +109,18 @@ class Protocol:
             yield block, record_of(fit)
 
     def run_model(
-        self, model: Model, levels: Sequence[float], refit: bool, options: Mapping[str, Any]
+        self,
+        fits: Iterable[tuple[int, FitRecord]],
+        levels: Sequence[float],
+        also: Callable[[FitRecord, np.ndarray], None] | None = None,
     ) -> Prediction:
-        """Forecast every test period with one of our models."""
+        """Forecast each block from its fit. `also` is shown each fit, with the block's rows."""
         pieces = []
-        for block, record in self.fits(model, self.blocks, refit, options):
+        for block, record in fits:
             rows = self.blocks[block]
             pieces.append((rows, self.held[rows].predict(record, levels)))
+            if also:
+                also(record, rows)
         return self._joined(pieces)
 
     def run_baseline(self, baseline: Baseline, levels: Sequence[float]) -> Prediction:

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Parameter, Posterior, chunks
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.fitted.replicates import Observations
 from tsbhb_pymc.inference.result import DESCRIPTIONS, n_chains, with_mean_and_concentration
+from tsbhb_pymc.inference.shared import smoothing
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.version import __version__
@@ -60,6 +62,19 @@ class _Export:
     def latents(self, items: np.ndarray) -> dict[str, Parameter]:
         return self.by_item(items, lambda some: self.posterior.latents(some, self.draw, self.rng))
 
+    @cached_property
+    def _smoothed(self) -> smoothing.Components | None:
+        if not isinstance(self.posterior, DynamicPosterior):
+            return None
+        return smoothing.components(self.posterior.shared, self.draw, self.rng)
+
+    def components(self) -> dict[str, Parameter]:
+        """Give the parts of the catalogue's index of units, by date."""
+        if self._smoothed is None:
+            return {}
+        dates = self.record.latest.calendar.plain_labels(self._smoothed.periods)
+        return {name: Parameter(x, "date", dates) for name, x in self._smoothed.draws.items()}
+
     def observed(self, items: np.ndarray) -> xr.Dataset:
         stats = self.posterior.stats[items]
         log_size = np.where(stats.m > 0, stats.log_mean, np.nan)
@@ -71,6 +86,9 @@ class _Export:
         periods = self.posterior.stats.n[items]
         variables = {"n_periods": ("item", periods), "item_group": ("item", group)}
         constants = xr.Dataset(variables, {"item": self.ids[items]})
+        if self._smoothed is not None:
+            dates = self.record.latest.calendar.plain_labels(self._smoothed.periods)
+            constants["units_index"] = xr.DataArray(self._smoothed.value, {"date": dates})
         if self.record.method == "eb":
             for name, (draws, dimension, labels, _) in self.posterior.parameters().items():
                 constants[name] = xr.DataArray(
@@ -135,7 +153,7 @@ class _Export:
 
 
 def _posterior(export: _Export, items: np.ndarray | None) -> dict[str, Parameter]:
-    own = {} if items is None else export.latents(items)
+    own = ({} if items is None else export.latents(items)) | export.components()
     if export.record.method == "external":
         return own or export.posterior.parameters()
     return own if export.record.method == "eb" else export.estimated(export.posterior) | own

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
+from tsbhb_pymc.core.dynamic.laws import RegressionPosterior
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.posterior import Forecaster, Targets, chunks, summarise
+from tsbhb_pymc.core.posterior import Forecaster, Targets, summarise
+from tsbhb_pymc.core.sums import joint_paths
 from tsbhb_pymc.display import percent
 from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
@@ -69,14 +71,23 @@ def future(
     lengths = np.broadcast_to(h, items.shape)
     limits.check_rows(int(lengths.sum()), f"A forecast of h={longest:,}")
     run, period = spread(panel.stop[items], lengths)
-    targets = _with_covariates(Targets(items[run], period), panel, record.model.covariates, X_df)
-    if isinstance(record.posterior, DynamicPosterior):
+    targets = _with_covariates(
+        Targets(items[run], period), panel, record.model.covariates, _flags(record), X_df
+    )
+    if isinstance(record.posterior, RegressionPosterior):
         warn(record.posterior.beyond_training(targets))
     return targets
 
 
+def _flags(record: FitRecord) -> list[str]:
+    """Name the covariates that marked whole periods in training, and were never averaged."""
+    if not isinstance(record.posterior, DynamicPosterior) or record.latest.calendar.aggregates:
+        return []
+    return [own.name for own in record.posterior.context.layout.covariates.columns if own.is_flag]
+
+
 def _with_covariates(
-    targets: Targets, panel: SparsePanel, names: Sequence[str], X_df: Any
+    targets: Targets, panel: SparsePanel, names: Sequence[str], flags: Sequence[str], X_df: Any
 ) -> Targets:
     """Look up the targets' covariates, and refuse to go on without any of them."""
     if not names:
@@ -88,7 +99,7 @@ def _with_covariates(
             f"The model needs future values of {listed(names)}. Give them in X_df=, with a "
             "row for each period, or for each item and period."
         )
-    covariates = covariate_table(X_df, panel, names, targets.item, targets.period)
+    covariates = covariate_table(X_df, panel, names, targets.item, targets.period, flags)
     for name, values in covariates.items():
         if (missing := np.isnan(values)).any():
             first = missing.argmax()
@@ -148,11 +159,12 @@ def sample(
     n_samples = arguments.whole_number("n_samples", n_samples)
     limits.check_rows(n_samples * len(targets), f"Drawing n_samples={n_samples:,}")
     rng = np.random.default_rng(arguments.seed(random_seed))
-    paths = np.empty((n_samples, len(targets)))
-    for rows in chunks(n_samples, len(targets)):
-        draw = rng.integers(record.posterior.n_draws, size=len(paths[rows]))
-        paths[rows] = record.posterior.paths(targets, draw, rng)
-    parts = {name: ("item", latest.attributes[name].to_numpy()) for name in latest.key}
+    paths = joint_paths(record.posterior, targets, n_samples, rng)
+    parts: dict[str, Any] = {
+        name: ("item", latest.attributes[name].to_numpy()) for name in latest.key
+    }
+    if np.ptp(latest.stop) == 0:
+        parts["date"] = "lead", latest.calendar.plain_labels(targets.period[:h])
     return xr.DataArray(
         paths.reshape(n_samples, latest.n_items, h),
         parts | {"item": latest.ids.to_numpy(), "lead": np.arange(1, h + 1)},

@@ -15,9 +15,9 @@ from tsbhb_pymc.core.calibration import Calibration
 from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.core.posterior import Posterior, Stored
 from tsbhb_pymc.core.statistics import ItemStats, json_bytes
-from tsbhb_pymc.fitted.migrations import MIGRATIONS
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.priors import Prior
+from tsbhb_pymc.legacy.migrations import MIGRATIONS
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import keys
 from tsbhb_pymc.panel.calendar import Calendar
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "tsbhb-pymc fit"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _SIGNATURE = b"\x89HDF"
 
 Variables = dict[str, tuple[Any, np.ndarray]]  # dimensions and values, by name

@@ -52,9 +52,9 @@ def as_table(found: list[Diagnostic]) -> pd.DataFrame:
 
 
 def _places(values: np.ndarray, groups: Sequence[str], posterior: Posterior) -> np.ndarray:
-    """Name what a method reports on: each group or a whole hierarchy, and then any regression."""
+    """Name what a method reports on: each group or a whole hierarchy, and any dynamic parts."""
     first = ["the hierarchy"] if posterior.design else groups
-    return np.array([*first, "the regression"][: len(values)], object)
+    return np.array([*first, "the regression", "the shared part"][: len(values)], object)
 
 
 def _optimiser(converged: np.ndarray, places: np.ndarray) -> list[Diagnostic]:

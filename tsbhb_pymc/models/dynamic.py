@@ -1,59 +1,61 @@
-"""`DynamicTSBHB`: filters of each item's past, and one Bayesian regression on them."""
+"""`DynamicTSBHB`: what items share, filters of each item's past, and one regression on both."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.filters import Memory, half_lives
-from tsbhb_pymc.core.dynamic.forecaster import Setting
-from tsbhb_pymc.core.dynamic.panel_filters import PanelFilters, Surprises
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.posterior import Posterior, Stored
+from tsbhb_pymc.core.dynamic.pull import common_origin
+from tsbhb_pymc.core.shared.almanac import Almanac
+from tsbhb_pymc.core.shared.holidays import Holidays
+from tsbhb_pymc.core.shared.part import SharedPart
 from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.fitted import format1_dynamic
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.dynamic import fitting
-from tsbhb_pymc.inference.dynamic.fitting import Fitted
-from tsbhb_pymc.inference.dynamic.rows import longest_lead
+from tsbhb_pymc.inference.dynamic import pull
 from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import joint_trace
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.inference.shared import variances
+from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models import tsbhb
 from tsbhb_pymc.models.base import Model, settle_options
+from tsbhb_pymc.models.dynamic_steps import Steps, with_covariates
 from tsbhb_pymc.models.training import Training, begin, conclude
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
-from tsbhb_pymc.reading.rows.side_columns import MOST_LABELS, with_constants
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading import holidays
 
 if TYPE_CHECKING:
     import pymc as pm
 
-# The coefficients are few, so a sample of items with this many periods settles them.
-MOST_CELLS = 1_000_000
+_YEARS_AHEAD = 10  # for which a fit keeps a country's holidays
 
 
 @dataclass(frozen=True)
 class DynamicTSBHB(Model):
     """TSB-HB for demand that changes: it forgets, knows the season, and can use covariates.
 
-    Filters sum up each item's recent past, its season and the whole panel's level. One regression
-    on them gives the chance of a sale and the law of its size, and so learns from the training
-    window how far to trust each. Whole-number data get whole-number quantiles.
+    A structural model follows what the items share: a trend, seasons, holidays and shocks. Filters
+    sum up each item's own recent past and season. One regression on both gives the chance of a
+    sale and the law of its size, and so learns from the training window how far to trust each.
+    Whole-number data get whole-number quantiles.
 
     Parameters
     ----------
     pooling : str, mapping or Hierarchy
-        As for `TSBHB`, whose priors the filters start from, but one pool by default.
+        As for `TSBHB`, whose priors the filters start from, but one pool by default. The
+        groups of a column, a mapping or a hierarchy also get a shared part of their own.
     season_length : int, optional
-        By default 7 days, 5 business days, 52 weeks, 12 months or 4 quarters. 1 means no season.
+        By default 7 days, 5 business days, 52 weeks, 12 months or 4 quarters. Days also follow
+        the year. 1 means no season at all.
+    holidays : str, DataFrame or path, optional
+        A country such as ``"US"`` or a region such as ``"DE-BY"``, for its public holidays. Or a
+        table of dates and names, which must cover the history and the horizon.
     covariates : list of str
         Columns of numbers or labels that are known in advance, such as price or promotion.
         Forecasts then need their future values in ``X_df``.
@@ -66,6 +68,7 @@ class DynamicTSBHB(Model):
     pooling: Pooling = "global"
     _: KW_ONLY
     season_length: int | None = None
+    holidays: Any = None
     covariates: Sequence[str] = ()
     priors: Mapping[str, Prior] = field(default_factory=dict)
     alias: str = "DynamicTSBHB"
@@ -76,9 +79,10 @@ class DynamicTSBHB(Model):
             arguments.whole_number("season_length", self.season_length, most=limits.MAX_PERIODS)
         names = [self.covariates] if isinstance(self.covariates, str) else self.covariates or ()
         object.__setattr__(self, "covariates", tuple(dict.fromkeys(map(str, names))))
+        object.__setattr__(self, "holidays", holidays.settled(self.holidays))
 
     def build(self, data: Any) -> "pm.Model":
-        """Write the model in PyMC: the items' priors, and the regression on their filters.
+        """Write the model in PyMC: the items' priors, the shared part, and the regression.
 
         Parameters
         ----------
@@ -88,130 +92,112 @@ class DynamicTSBHB(Model):
         -------
         pymc.Model
             `TSBHB.build`'s, with the coefficients ``occurrence``, ``size``, ``scale``, ``skew``
-            and ``tail`` by term, and the filters as data.
+            and ``tail`` by term, and the filters as data. The catalogue's indices are the observed
+            ``occurrence_index``, ``size_index`` and ``units_index`` by ``date``, with their
+            standard deviations in ``occurrence_sd``, ``size_sd`` and ``units_sd``.
         """
         from tsbhb_pymc.inference.dynamic.pymc_model import add_regression
+        from tsbhb_pymc.inference.shared.pymc_model import add_indices
 
         training = self._training(data)
         quick = Method(name="eb", seed=None, progressbar=False, options={})
-        static, _ = tsbhb.static_posterior(_static(self), training, quick)
-        with tsbhb.pymc_model(_static(self), training, collapsed=True) as model:
-            add_regression(regression(self, training, static)[0])
+        steps = steps_of(
+            self, training, tsbhb.static_posterior(static_model(self), training, quick)[0]
+        )
+        indices = steps.indices()[0]
+        estimates = variances.estimates(
+            steps.almanac, steps.factors, indices, steps.layout.covariates.units
+        )
+        structures, learned, *_ = zip(*estimates, strict=True)
+        found = steps.regression(SharedPart.of(steps.factors, indices, structures, learned))[0]
+        with tsbhb.pymc_model(static_model(self), training, collapsed=True) as model:
+            add_indices(steps.factors, estimates)
+            add_regression(found)
         return model
 
     def infer(self, data: Any, method: Method) -> FitRecord:
         """Do the work of `fit`."""
         training = self._training(data)
+        almanac_of(self, training.panel)  # which may refuse, and should before any sampling
         begin(self, training, method)
-        static, trace = tsbhb.static_posterior(_static(self), training, method)
-        found, setting, memory = regression(self, training, static)
-        coefficients, own_trace = found.coefficients, {"converged": np.array([found.converged])}
-        if method.name != "eb":
-            from tsbhb_pymc.inference.dynamic.pymc_model import sample
-
-            with threadpool_limits(1, "blas"):
-                drawn = sample(found, method)
-            draws, own_trace = drawn.draws["coefficients"], dict(drawn.trace)
-            coefficients = replace(coefficients, draws=draws, sd=draws.std(axis=0))
-        posterior = DynamicPosterior(
-            static=static,
-            setting=setting,
-            coefficients=coefficients,
-            copula=found.copula,
-            memory=memory or _memory_of_all(self, training, static, setting),
-            stop=training.panel.stop,
-        )
-        return conclude(self, training, method, joint_trace(trace, own_trace), posterior)
+        static, trace = tsbhb.static_posterior(static_model(self), training, method)
+        # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.
+        with threadpool_limits(1, "blas"):
+            posterior, *traces = _posterior(steps_of(self, training, static), static, method)
+        for own in traces:
+            trace = joint_trace(trace, own)
+        return conclude(self, training, method, trace, posterior)
 
     def _training(self, data: Any) -> Training:
         training = Training.of(data, self.pooling, needs_history=False)
         if training.workers:
             return training
-        return replace(training, panel=_with_covariates(training.panel, self.covariates))
+        return replace(training, panel=with_covariates(training.panel, self.covariates))
 
 
-def _static(model: DynamicTSBHB) -> tsbhb.TSBHB:
+def static_model(model: DynamicTSBHB) -> tsbhb.TSBHB:
     """Give the model whose priors the filters start from."""
     return tsbhb.TSBHB(model.pooling, priors=model.priors)
 
 
-def _with_covariates(panel: SparsePanel, names: Sequence[str]) -> SparsePanel:
-    panel = with_constants(panel, names)
-    if unknown := [name for name in names if name not in panel.covariates]:
-        known = (
-            f"Such columns are {listed(panel.covariates)}."
-            if panel.covariates
-            else "Covariates need a long table with a row for every period; a sales log has no "
-            "values for the periods without a sale."
-        )
-        raise InputError(
-            f"covariates= has {listed(unknown)}, which is not a column of numbers, or of at most "
-            f"{MOST_LABELS} labels, with a value for each period. {known}"
-        )
-    return panel
+def almanac_of(model: DynamicTSBHB, panel: SparsePanel) -> Almanac:
+    """Give a panel's calendar with the model's cycles and holidays."""
+    calendar, listed, longest = panel.calendar, model.holidays, int(panel.length.max())
+    if listed is None:
+        return Almanac.of(calendar, model.season_length, longest)
+    if calendar.unit == "integer":
+        raise InputError("holidays= needs dates, but the periods are numbered. Leave it out.")
+    if isinstance(listed, str):
+        ends = calendar.times(np.array([panel.start.min(), panel.stop.max()]))
+        first, last = (day.year for day in ends.astype("datetime64[D]").tolist())
+        listed = holidays.of_country(listed, range(first - 1, last + _YEARS_AHEAD + 1))
+    return Almanac.of(calendar, model.season_length, longest, Holidays.of(listed))
 
 
-def regression(
-    model: DynamicTSBHB, training: Training, static: StaticPosterior
-) -> tuple[Fitted, Setting, Memory | None]:
-    """Fit the coefficients on a sample of items. If that is all of them, give their filters too."""
-    panel, stats = training.panel, training.stats
-    keep = sample_of_items(panel.length, MOST_CELLS, np.random.default_rng(0))
-    sample = training.workers.gather(panel.ids[keep]) if training.workers else panel.take(keep)
-    sample = _with_covariates(sample, model.covariates)
-    length = model.season_length or panel.calendar.season_length
-    longest = int(sample.length.max())
-    limits.check_rows(
-        length * max(panel.n_items, 3 * longest), f"A season of {length:,} periods", 8
+def steps_of(model: DynamicTSBHB, training: Training, static: StaticPosterior) -> Steps:
+    """Make ready to fit. The taxonomy's classes follow from sales, so they get no index."""
+    pooled_by = model.pooling if isinstance(model.pooling, str) else "group"
+    shares = pooled_by not in ("global", "taxonomy")
+    almanac = almanac_of(model, training.panel)
+    return Steps.of(training, static, almanac, pooled_by if shares else None, model.covariates)
+
+
+def _posterior(
+    steps: Steps, static: StaticPosterior, method: Method
+) -> tuple[DynamicPosterior, Mapping, Mapping]:
+    """Give the posterior, with the traces of the regression and of the shared part."""
+    indices, baselines = steps.indices()
+    estimates = variances.estimates(
+        steps.almanac, steps.factors, indices, steps.layout.covariates.units
     )
-    covariates, half_life = Covariates.of(sample, model.covariates), half_lives(longest)
-    prior = static.item_priors(np.flatnonzero(keep))
-    memory = Memory.before_data(prior, half_life, length, len(covariates.columns))
-    no_dates = PanelFilters(panel.calendar, length, 0, Surprises.none(0))
-    setting = Setting(
-        half_life=half_life,
-        shared=no_dates.after(sample, memory.usual),
-        covariates=covariates,
-        longest_lead=longest_lead(longest),
-        whole=training.whole,
+    structures, learned, modes, _ = zip(*estimates, strict=True)
+    of_shared: Mapping = {"converged": np.array([all(x.converged for own in modes for x in own)])}
+    if method.name != "eb":
+        from tsbhb_pymc.inference.shared import sampling
+
+        learned, of_shared = sampling.sample(estimates, method)
+    shared = SharedPart.of(steps.factors, indices, structures, learned)
+    found, memory = steps.regression(shared)
+    context = found.context
+    coefficients, strength = found.coefficients, pull.UNLEARNED
+    stop = steps.training.panel.stop
+    if (origin := common_origin(shared, stop, baselines[0].usual_units)) is not None:
+        strength = pull.strength(steps.sample, memory, context, coefficients, origin)
+    of_regression: Mapping = {"converged": np.array([found.converged])}
+    if method.name != "eb":
+        from tsbhb_pymc.inference.dynamic.pymc_model import sample
+
+        drawn = sample(found, method)
+        draws, of_regression = drawn.draws["coefficients"], drawn.trace
+        coefficients = replace(coefficients, draws=draws, sd=draws.std(axis=0))
+    posterior = DynamicPosterior(
+        static=static,
+        coefficients=coefficients,
+        copula=found.copula,
+        stop=stop,
+        context=context,
+        memory=steps.memory_of_all(context, memory),
+        baselines=tuple(baselines),
+        strength=strength,
     )
-    top = max(
-        np.nanmax(sample.value, initial=0), (stats.mean + np.sqrt(stats.ss)).max() * ~keep.all()
-    )
-    # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.
-    with threadpool_limits(1, "blas"):
-        found = fitting.fit(sample, memory, setting, float(top))
-    return found, setting, memory if keep.all() else None
-
-
-def filtered(
-    panel: SparsePanel, prior: Mapping[str, np.ndarray], setting: Setting, names: Sequence[str]
-) -> Memory:
-    """Run items through their histories, on this machine or on a worker."""
-    x = setting.covariates.by_cell(with_constants(panel, names, setting.covariates.known))
-    memory = Memory.before_data(prior, setting.half_life, setting.shared.length, len(x))
-    memory.advance(panel, x, setting.shared)
-    return memory
-
-
-def _memory_of_all(
-    model: DynamicTSBHB, training: Training, static: StaticPosterior, setting: Setting
-) -> Memory:
-    panel = training.panel
-    prior = static.item_priors(np.arange(panel.n_items))
-    if not training.workers:
-        return filtered(panel, prior, setting, model.covariates)
-    n_covariates = len(setting.covariates.columns)
-    memory = Memory.before_data(prior, setting.half_life, setting.shared.length, n_covariates)
-    work = partial(filtered, setting=setting, names=model.covariates)
-    for items, own in training.workers.map(work, panel.ids, prior):
-        memory.place(items, own)
-    return memory
-
-
-def restore(model: DynamicTSBHB, stored: Stored) -> Posterior:
-    """Put a saved posterior together again."""
-    if "copula" not in stored.state:
-        return format1_dynamic.restored(stored, tuple(model.covariates))
-    static = tsbhb.restore(_static(model), stored)
-    return DynamicPosterior.restored(static, stored.panel, stored.state)
+    return posterior.with_pull(), of_regression, of_shared

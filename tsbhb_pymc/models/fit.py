@@ -11,7 +11,7 @@ import pandas as pd
 
 from tsbhb_pymc import arguments, display
 from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.fitted import forecasts, orders, stock, storage, tables, updates
+from tsbhb_pymc.fitted import forecasts, orders, stock, storage, tables, totals, updates
 from tsbhb_pymc.fitted.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models import distributed
@@ -117,6 +117,59 @@ class Fit:
             return distributed.forecast(record, h, columns)
         return forecasts.forecast(record, h, columns, X_df)
 
+    def totals(
+        self,
+        h: int,
+        by: str | Iterable[str] | None = None,
+        level: Iterable[float] | float | None = None,
+        quantiles: Iterable[float] | float | None = None,
+        *,
+        weight: Any = None,
+        cumulative: bool = False,
+        X_df: Any = None,
+        random_seed: int | None = 0,
+    ) -> Any:
+        """Forecast totals over items, with intervals for the totals themselves.
+
+        Parameters
+        ----------
+        h : int
+            How many periods.
+        by : str or list of str, optional
+            Item attributes, whose groups each get a total. By default the whole catalogue does.
+        level, quantiles : list of float, optional
+            As in `forecast`.
+        weight : str, number or mapping, optional
+            What a unit of each item counts for, such as its price: an item attribute, a mapping
+            or Series by item, or one of the model's covariates.
+        cumulative : bool
+            Sum each total over the periods so far.
+        X_df : DataFrame or path, optional
+            As in `forecast`.
+        random_seed : int, optional
+            Quantiles are simulated.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, the date, and the columns of a forecast. Means are the sums of
+            those of `forecast`.
+
+        Warns
+        -----
+        FitWarning
+            If the model takes the items as independent and their history says otherwise, or if
+            they end on different dates.
+        """
+        columns, h = (
+            forecasts.Columns.of(self.model.alias, level, quantiles),
+            arguments.whole_number("h", h),
+        )
+        own, values = totals.forecast_totals(
+            self._record, h, by, columns, weight, cumulative, X_df, random_seed
+        )
+        return own.table(values)
+
     def fitted_values(
         self,
         level: Iterable[float] | float | None = None,
@@ -144,7 +197,8 @@ class Fit:
         """Simulate future demand.
 
         An item's uncertain rate and size are drawn once for each path, so sums over periods
-        have the right spread.
+        have the right spread. `DynamicTSBHB` also draws what the items share once for each
+        path, so sums over items do too.
 
         Parameters
         ----------
@@ -159,7 +213,8 @@ class Fit:
         Returns
         -------
         xarray.DataArray
-            With the dimensions ``sample``, ``item`` and ``lead``.
+            With the dimensions ``sample``, ``item`` and ``lead``. Where all items end together,
+            each lead has its ``date``.
         """
         return forecasts.sample(self._record, h, n_samples, X_df, random_seed)
 
@@ -353,6 +408,8 @@ class Fit:
         After NUTS or ADVI the posterior holds the hyperparameters by ``group``, and a
         hierarchy's overall values, spreads, effects and slopes. After empirical
         Bayes it holds only item draws given the estimates, which stand in ``constant_data``.
+        By any method, a dynamic fit's also has the catalogue's ``trend``, ``season``, ``year``,
+        ``holiday``, ``drift`` and ``shock`` by ``date``, as far as the model has them.
 
         Parameters
         ----------

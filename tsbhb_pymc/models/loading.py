@@ -3,13 +3,27 @@
 from os import PathLike
 from typing import Any
 
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.posterior import Posterior, Stored
 from tsbhb_pymc.fitted import storage
+from tsbhb_pymc.legacy import format1
+from tsbhb_pymc.legacy.format2 import posterior as format2
 from tsbhb_pymc.models import dynamic, external, tsbhb
 from tsbhb_pymc.models.fit import Fit
 
+
+def _dynamic(model: dynamic.DynamicTSBHB, stored: Stored) -> Posterior:
+    """Put a dynamic posterior together again. One of an earlier release keeps its own formulas."""
+    if "copula" not in stored.state:
+        return format1.restored(stored, tuple(model.covariates))
+    static = tsbhb.restore(dynamic.static_model(model), stored)
+    restored = DynamicPosterior.restored if "context" in stored.state else format2.restored
+    return restored(static, stored.panel, stored.state)
+
+
 _MODELS: dict[str, tuple[Any, storage.Restore]] = {
     "TSBHB": (tsbhb.TSBHB, tsbhb.restore),
-    "DynamicTSBHB": (dynamic.DynamicTSBHB, dynamic.restore),
+    "DynamicTSBHB": (dynamic.DynamicTSBHB, _dynamic),
     "OwnModel": (external.OwnModel, external.restore),
 }
 

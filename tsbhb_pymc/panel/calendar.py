@@ -2,7 +2,7 @@
 
 from calendar import month_name
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -152,6 +152,14 @@ class Calendar:
             return np.array(self.marks)[known] + repeating(units) - repeating(known)
         return units
 
+    def first_days(self, periods: np.ndarray) -> np.ndarray:
+        """Give the day on which each period begins."""
+        if self.unit == "month":
+            return first_day(periods.astype(np.int64) * self.step + self.phase)
+        if self.unit == "fiscal month" and self.at_end:
+            return self.times(periods - 1) + 1
+        return replace(self, at_end=False).times(periods)
+
     def labels(self, periods: np.ndarray) -> pd.Index:
         """Give each period's label, in the type of the user's time column."""
         first, last = (periods.min(), periods.max()) if len(periods) else (0, 0)
@@ -169,6 +177,15 @@ class Calendar:
             earlier = np.ones(len(index), bool)
             index = index.tz_localize(self.zone, ambiguous=earlier, nonexistent="shift_forward")
         return index.take(periods - first)
+
+    def plain_labels(self, periods: np.ndarray) -> np.ndarray:
+        """Give each period's label as a date or a number, which any array or file can hold."""
+        times = self.times(periods)
+        return (
+            times
+            if self.unit == "integer"
+            else times.astype("datetime64[D]").astype("datetime64[s]")
+        )
 
     def season(self, periods: np.ndarray, length: int) -> np.ndarray:
         """Give each period's position in a season: from Monday, or from January."""

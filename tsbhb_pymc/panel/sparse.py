@@ -236,6 +236,23 @@ class SparsePanel:
             covariates={k: x[np.repeat(keep, self.length)] for k, x in self.covariates.items()},
         )
 
+    def run_of_items(self, items: slice) -> Self:
+        """Keep some consecutive items, without a pass over the others' sales."""
+        first, stop, _ = items.indices(self.n_items)
+        lines = slice(*np.searchsorted(self.item, np.array([first, stop], self.item.dtype)))
+        cells = slice(self.length[:first].sum(), self.length[:stop].sum())
+        return replace(
+            self,
+            ids=self.ids[items],
+            start=self.start[items],
+            stop=self.stop[items],
+            item=self.item[lines] - first,
+            period=self.period[lines],
+            value=self.value[lines],
+            attributes=self.attributes.iloc[items],
+            covariates={name: x[cells] for name, x in self.covariates.items()},
+        )
+
     def window(self, start: np.ndarray, stop: np.ndarray) -> Self:
         """Cut each item to its periods from `start` up to `stop`, which may leave none."""
         start = np.clip(start, self.start, self.stop)

@@ -6,10 +6,12 @@ from tsbhb_pymc.plots.items import forest, history
 from tsbhb_pymc.plots.levels import group_shrinkage
 from tsbhb_pymc.plots.prior_predictive import priors
 from tsbhb_pymc.plots.regression import effects
+from tsbhb_pymc.plots.shared import components, totals
 from tsbhb_pymc.plots.stock import service
 
 __all__ = [
     "comparison",
+    "components",
     "demand_map",
     "effects",
     "forest",
@@ -20,4 +22,5 @@ __all__ = [
     "reliability",
     "service",
     "shrinkage",
+    "totals",
 ]

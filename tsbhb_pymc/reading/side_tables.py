@@ -171,12 +171,17 @@ class SideTable:
 
 
 def covariate_table(
-    source: Any, panel: SparsePanel, names: Sequence[str], item: np.ndarray, period: np.ndarray
+    source: Any,
+    panel: SparsePanel,
+    names: Sequence[str],
+    item: np.ndarray,
+    period: np.ndarray,
+    flags: Sequence[str] = (),
 ) -> dict[str, np.ndarray]:
     """Look up covariates for these items and periods; NaN where the table has none.
 
     Without an id column the table is one calendar for all items. Rows at a finer frequency than
-    the panel's are joined as its own were.
+    the panel's are joined as its own were, but any one of them sets a period's `flags`.
     """
     table = read_side(source, "X_df")
     frame = table.frame
@@ -203,5 +208,7 @@ def covariate_table(
     for name, column in wanted.items():
         is_text = name in panel.categories
         x = label_codes(Cells.of(frame[column]))[0] if is_text else table.covariate(frame[column])
-        found[name] = np.append(by_period(cell, x, len(keys), is_text), np.nan)[place]
+        found[name] = np.append(by_period(cell, x, len(keys), is_text or name in flags), np.nan)[
+            place
+        ]
     return found

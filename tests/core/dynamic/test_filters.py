@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from tsbhb_pymc.core.dynamic.panel_filters import Surprises
 
 import tsbhb_pymc as tb
 from tsbhb_pymc.core.dynamic.filters import Origins
-from tsbhb_pymc.core.dynamic.panel_filters import Surprises
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.models.fit import record_of
 

@@ -75,15 +75,13 @@ class Coefficients:
         shift = shift.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
         return terms.offsets[k] + (draws[:, own] * ~given) @ columns + shift, shift
 
-    def law(
-        self, terms: Terms, largest: np.ndarray, draw: np.ndarray
-    ) -> tuple[np.ndarray, SinhArcsinh]:
+    def law(self, terms: Terms, draw: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
         """Give the chance of a sale and the law of its size, by draw and row."""
         linear, shifts = zip(
             *(self._linear(terms, k, self.draws[draw]) for k in range(len(PARTS))), strict=True
         )
-        p = special.expit(linear[0]) * (self.top > 0)
-        highest = ceiling(p, largest, self.top or 1, self.reach) + np.maximum(shifts[1], 0)
+        p = special.expit(linear[0]) * (self.top > 0) * ~terms.closed
+        highest = ceiling(p, terms.largest, self.top or 1, self.reach) + np.maximum(shifts[1], 0)
         return p, SinhArcsinh(linear[1], *sinh_arcsinh.bounded(*linear[2:]), highest)
 
     def with_prior_scaled(self, power: float) -> "Coefficients":

@@ -2,15 +2,24 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from tsbhb_pymc.core.shared.index import MISSED_SALES
 from tsbhb_pymc.core.statistics import json_bytes, ratio
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
+
+HALF_LIVES = np.array([2, 16, np.inf])  # of an item's sums of its covariates
+
+
+def summed_in(sums: np.ndarray, x: np.ndarray, seen: np.ndarray) -> None:
+    """Advance sums by column, half-life and item one period. A last row sums the periods."""
+    sums *= 0.5 ** (1 / HALF_LIVES[:, None])
+    sums += np.where(seen, np.vstack([x, seen]), 0)[:, None]
 
 
 class Column(NamedTuple):
@@ -28,6 +37,12 @@ class Column(NamedTuple):
         Its mean, which stands in for that of an item with no past.
     unit : float
         A large change of it, which may be expected to move the log odds or the log size by 1.
+    is_flag : bool
+        Whether it was only ever 0 or 1.
+    closes : bool
+        Whether nothing ever sold where it was 1, against long odds.
+    slopes : tuple
+        First estimates of its slopes on the log odds and the log size, which the filters use.
     """
 
     name: str
@@ -36,6 +51,9 @@ class Column(NamedTuple):
     logged: bool
     usual: float
     unit: float
+    is_flag: bool = False
+    closes: bool = False
+    slopes: tuple[float, float] = (0, 0)
 
 
 def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
@@ -53,7 +71,29 @@ def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
         return [Column(name, f"log {name}", None, True, np.nan, 1.0)]
     # Not its spread alone, or a column that barely moved would be allowed a huge slope.
     unit = 1.0 if is_share else max(2 * x.std(), abs(x.mean()) / 2, 1.0 * (np.abs(x).max() <= 1))
-    return [Column(name, name, None, False, float(ratio(x.sum(), len(x))), float(unit))]
+    usual, is_flag = float(ratio(x.sum(), len(x))), bool(is_share and np.isin(x, [0, 1]).all())
+    return [Column(name, name, None, False, usual, float(unit), is_flag)]
+
+
+def _closes(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -> bool:
+    marked = x == 1
+    if not (column.is_flag or column.code is not None) or sold[marked].any():
+        return False
+    rate = ratio(np.bincount(item, sold), np.bincount(item, ~marked))
+    return bool(rate[item[marked]].sum() >= MISSED_SALES)
+
+
+def _slopes_within_items(
+    x: np.ndarray, y: np.ndarray, item: np.ndarray, units: np.ndarray, *, of_odds: bool
+) -> np.ndarray:
+    """Regress `y` on `x`, each less its item's mean. For odds, take one logistic step."""
+    if not len(y):
+        return np.zeros(len(x))
+    count = np.bincount(item)
+    mean, *usual = (ratio(np.bincount(item, z), count)[item] for z in (y, *x))
+    away, weight = x - usual, mean * (1 - mean) if of_odds else 1
+    noise = 1 if of_odds else np.var(y - mean) + 1e-6
+    return np.linalg.solve(away * weight @ away.T + noise * np.diag(units**2), away @ (y - mean))
 
 
 @dataclass(frozen=True)
@@ -66,10 +106,56 @@ class Covariates:
     @classmethod
     def of(cls, panel: SparsePanel, names: Sequence[str]) -> "Covariates":
         """Learn them from the observed periods."""
-        seen = ~np.isnan(panel.cells()[2]) if names else np.empty(0, bool)
+        if not names:
+            return cls((), {})
+        item, _, demand = panel.cells()
+        seen, texts = ~np.isnan(demand), [name for name in names if name in panel.categories]
         columns = tuple(column for name in names for column in _columns(panel, name, seen))
-        texts = [name for name in names if name in panel.categories]
-        return cls(columns, {k: list(map(label_code, panel.categories[k])) for k in texts})
+        plain = cls(columns, {k: list(map(label_code, panel.categories[k])) for k in texts})
+        if not columns:
+            return plain
+        x, sold = plain.by_cell(panel), demand > 0
+        closes = [
+            _closes(column, own[seen], item[seen], sold[seen])
+            for column, own in zip(columns, x, strict=True)
+        ]
+        seen &= ~(x[closes] == 1).any(axis=0)
+        of_odds = _slopes_within_items(
+            x[:, seen], sold[seen], item[seen], plain.units, of_odds=True
+        )
+        of_size = _slopes_within_items(
+            x[:, sold], np.log(demand[sold]), item[sold], plain.units, of_odds=False
+        )
+        learned = zip(
+            columns, closes, zip(of_odds.tolist(), of_size.tolist(), strict=True), strict=True
+        )
+        return cls(
+            tuple(own._replace(closes=shut, slopes=b) for own, shut, b in learned), plain.known
+        )
+
+    @property
+    def units(self) -> np.ndarray:
+        """Each column's unit."""
+        return np.array([column.unit for column in self.columns])
+
+    @property
+    def slopes(self) -> np.ndarray:
+        """The first estimates of the slopes, by part and column."""
+        return np.array([column.slopes for column in self.columns]).reshape(-1, 2).T
+
+    def closed(self, x: np.ndarray) -> np.ndarray:
+        """Mark the rows of `values` in which a column says that nothing can sell."""
+        return (x[[column.closes for column in self.columns]] == 1).any(axis=0)
+
+    def open_cells(self, panel: SparsePanel) -> tuple[SparsePanel, np.ndarray]:
+        """Give the panel with its closed periods unobserved, and its `by_cell`."""
+        x = self.by_cell(panel)
+        if not any(column.closes for column in self.columns):
+            return panel, x
+        item, period, demand = panel.cells()
+        demand[self.closed(x) & (demand == 0)] = np.nan
+        lines = demand != 0
+        return replace(panel, item=item[lines], period=period[lines], value=demand[lines]), x
 
     def values(self, given: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:
         """Give each column on the scale on which it acts; NaN where it is missing."""

@@ -10,23 +10,35 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.dynamic.filters import Filters
-
 N_TRAITS = 5
 MOST_SHARED = 0.98
 
 
-def traits(filters: Filters, lead: np.ndarray) -> np.ndarray:
-    """Give what the shared part depends on, by trait and row."""
-    m, rate = filters.sales[-1], (filters.sales[-1] + 0.5) / (filters.periods + 1)
-    recent = filters.errors[0] + 0.01
-    drifting = np.log((filters.errors[1] + 0.01) / recent).clip(-1, 1)
-    return np.array([np.ones(len(m)), np.log(lead) - 1, np.log1p(m) - 2, rate - 0.5, drifting])
+def traits(
+    n_sales: np.ndarray, periods: np.ndarray, errors: np.ndarray, lead: np.ndarray
+) -> np.ndarray:
+    """Give what the shared part depends on, by trait and row. `errors` are quick and slow."""
+    quick, slow = errors + 0.01
+    rate, drifting = (n_sales + 0.5) / (periods + 1), np.log(slow / quick).clip(-1, 1)
+    return np.array(
+        [np.ones(len(rate)), np.log(lead) - 1, np.log1p(n_sales) - 2, rate - 0.5, drifting]
+    )
 
 
 def shared_part(coefficients: np.ndarray, own: np.ndarray) -> np.ndarray:
     """Give the share of a score's variance that its path has in common, from `traits`."""
     return MOST_SHARED * special.expit(coefficients @ own)
+
+
+class Common(NamedTuple):
+    """What other items share of a normal score, by path and target, and by target its variance.
+
+    `lasting` is the part of that variance which the whole path has in common.
+    """
+
+    score: np.ndarray
+    variance: np.ndarray
+    lasting: np.ndarray
 
 
 class Factor(NamedTuple):
@@ -37,11 +49,22 @@ class Factor(NamedTuple):
 
     @classmethod
     def draw(
-        cls, share: np.ndarray, place: np.ndarray, n_paths: int, rng: np.random.Generator
+        cls,
+        share: np.ndarray,
+        place: np.ndarray,
+        n_paths: int,
+        rng: np.random.Generator,
+        others: Common | None = None,
     ) -> "Factor":
         """Draw one value for each path and item. `place` is each target's item, from 0."""
         by_item = rng.standard_normal((n_paths, place.max() + 1))
-        return cls(by_item[:, place] * np.sqrt(share), np.sqrt(1 - share))
+        if others is None:
+            return cls(by_item[:, place] * np.sqrt(share), np.sqrt(1 - share))
+        # The share was learned with what other items have in common, which must not count twice.
+        share = np.clip(share - others.lasting, 0, MOST_SHARED - others.variance)
+        return cls(
+            by_item[:, place] * np.sqrt(share) + others.score, np.sqrt(1 - share - others.variance)
+        )
 
     def chance(self, p: np.ndarray) -> np.ndarray:
         """Give the chance of a sale within each path, whose mean over paths is `p`."""

@@ -1,22 +1,33 @@
 """Each item's filters: TSB-HB's counts at several half-lives, and the like for errors and season.
 
-Each uses the past alone, and advances in constant time.
+They see demand with the shared part and the covariates taken out. Each uses the past alone, and
+advances in constant time.
 """
 
-from collections import deque
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.panel_filters import PanelFilters, Usual
-from tsbhb_pymc.core.dynamic.stepping import Batch, ByItem, batches
-from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.core.bundles import Bundle
+from tsbhb_pymc.core.dynamic import dependence
+from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES, Covariates, summed_in
+from tsbhb_pymc.core.dynamic.own_season import QUICK, Bins, Cycle, OwnSeason, credibility
+from tsbhb_pymc.core.dynamic.own_slopes import OwnSlopes
+from tsbhb_pymc.core.shared.almanac import Almanac
+from tsbhb_pymc.core.statistics import ratio
 
-_LADDER = 4
+PRIOR = ("alpha", "beta", "mu0", "tau", "sigma")
+_LADDER, _SLOW = 4, 2  # the ratio of half-lives, and the place of that of 16 periods
+_LEAST_SD = 0.01
 _ERROR_MEMORY = 0.97  # a sale
-COVARIATE_HALF_LIVES = np.array([2, 16, np.inf])
+_MOST_ZEROS = 20  # that one period without a sale counts for, however busy the date
+_LONGEST_SHIFT = 3  # by covariates
+# In sales: what the prior is worth to an all-time mean of log sizes, and that to a recent one.
+_PRIOR_WORTH, ALL_TIME_WORTH = 0.3, 0.5
+_WORTH_IN_CYCLE = 0.1  # less, or the level that a season is measured from would lag
 
 
 def half_lives(longest_history: int) -> np.ndarray:
@@ -25,25 +36,73 @@ def half_lives(longest_history: int) -> np.ndarray:
     return np.append(rungs[(rungs < 0.7 * longest_history) | (rungs <= _LADDER)], np.inf)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Layout:
+    """What all items' filters keep track of."""
+
+    longest_history: int
+    half_life: np.ndarray
+    season: Cycle
+    year: Cycle
+    covariates: Covariates
+
+    @classmethod
+    def of(cls, almanac: Almanac, longest_history: int, covariates: Covariates) -> "Layout":
+        """Keep what a training window of this length can put to use."""
+        return cls(
+            longest_history=longest_history,
+            half_life=half_lives(longest_history),
+            season=Cycle.season(almanac),
+            year=Cycle.year(almanac),
+            covariates=covariates,
+        )
+
+    @cached_property
+    def fade(self) -> np.ndarray:
+        """The share of a sum that is left a period later, as a column by half-life."""
+        return 0.5 ** (1 / self.half_life[:, None])
+
+    def rung_for(self, cycle: Cycle) -> int:
+        """Choose the half-life that gives an item's level over a cycle."""
+        wanted = cycle.span / 2
+        return int(np.abs(np.log(self.half_life / wanted)).argmin())
+
+
+class _Period(NamedTuple):
+    """One period of some items: what each zero counts for, and the places of those that `sold`.
+
+    The rest is of those alone: the log size, the sums before it by half-life, and the mean log size
+    that they give over all time and by half-life.
+    """
+
+    period: np.ndarray
+    zeros: np.ndarray
+    sold: np.ndarray
+    log: np.ndarray
+    sales: np.ndarray
+    logs: np.ndarray
+    always: np.ndarray
+    levels: np.ndarray
+
+
 @dataclass
-class Filters(ByItem):
-    """What is remembered of each item. Log sizes have the panel's season taken out.
+class Filters(Bundle):
+    """What is remembered of each item.
 
     Attributes
     ----------
     alpha, beta, mu0, tau, sigma
         The item's prior.
     sales, zeros, logs
-        By half-life. A zero counts for less in a slow period, and for nothing on a closed day.
-    periods, squares, units, largest
-        Over all time: periods seen, squared log sizes, units sold and the largest sale.
+        By half-life. A zero counts for less in a slow period, and for more in a busy one.
+    age, periods, squares, units, largest
+        Over all time: periods passed and seen, squared log sizes, units sold and the largest sale.
     quiet, last
         The zeros since the last sale, and its log size.
-    errors
+    quick_errors, slow_errors, n_errors
         Recent sums of absolute errors of a quick and of a slow forecast of size, and their count.
-    season
-        By position, the item's own departures from the panel's season: the sum and the weight for
-        occurrence, and then for size.
+    shifts
+        By part, the sums of the shared effects on the periods seen.
     covariates
         By covariate and half-life, their sums. A last row sums the periods.
     """
@@ -56,172 +115,168 @@ class Filters(ByItem):
     sales: np.ndarray
     zeros: np.ndarray
     logs: np.ndarray
+    age: np.ndarray
     periods: np.ndarray
     squares: np.ndarray
     units: np.ndarray
     largest: np.ndarray
     quiet: np.ndarray
     last: np.ndarray
-    errors: np.ndarray
-    season: np.ndarray
+    quick_errors: np.ndarray
+    slow_errors: np.ndarray
+    n_errors: np.ndarray
+    shifts: np.ndarray
     covariates: np.ndarray
+    season: OwnSeason
+    year: OwnSeason
+    slopes: OwnSlopes
 
     @classmethod
-    def before_data(
-        cls, prior: Mapping[str, np.ndarray], n_rungs: int, length: int, n_covariates: int
-    ) -> "Filters":
+    def before_data(cls, prior: Mapping[str, np.ndarray], layout: Layout) -> "Filters":
         """Start from the items' priors."""
-        n = len(prior["mu0"])
-        ladder = {name: np.zeros((n_rungs, n)) for name in ("sales", "zeros", "logs")}
-        plain = {
-            k: np.zeros(n) for k in ("periods", "squares", "units", "largest", "quiet", "last")
-        }
-        shape = n_covariates and n_covariates + 1, len(COVARIATE_HALF_LIVES), n
-        return cls(
-            **{name: np.array(x, float) for name, x in prior.items()},
-            **ladder,
-            **plain,
-            errors=np.zeros((3, n)),
-            season=np.zeros((4, length, n)),
-            covariates=np.zeros(shape),
+        n, n_rungs, covariates = len(prior["mu0"]), len(layout.half_life), layout.covariates
+        n_sums = len(covariates.columns) + 1 if covariates.columns else 0
+        return cls.of_zeros(
+            n,
+            **{name: np.array(prior[name], float) for name in PRIOR},
+            **{name: np.zeros((n_rungs, n)) for name in ("sales", "zeros", "logs")},
+            shifts=np.zeros((2, n)),
+            covariates=np.zeros((n_sums, len(HALF_LIVES), n)),
+            season=OwnSeason.before_data(layout.season, n_rungs, n),
+            year=OwnSeason.before_data(layout.year, n_rungs, n),
+            slopes=OwnSlopes.before_data(covariates.slopes, covariates.units, n),
         )
 
-    def at(self, items: np.ndarray, position: np.ndarray) -> "Filters":
-        """Pick items, and keep of each one's season only the given position."""
-        picked = {k: x.take(items, axis=-1) for k, x in vars(self).items() if k != "season"}
-        return Filters(**picked, season=self.season[:, position, items])
+    @property
+    def prior(self) -> dict[str, np.ndarray]:
+        """The items' priors."""
+        return {name: getattr(self, name) for name in PRIOR}
 
-    def _take_in_sizes(
-        self, sold: np.ndarray, size: np.ndarray, log: np.ndarray, slow: np.ndarray
-    ) -> None:
-        """Take in sales whose log sizes, out of season, are `log` and were expected near `slow`."""
-        sales, logs = self.sales[:, sold], self.logs[:, sold]
-        again, always = sales[-1] > 0, (logs[-1] + 0.3 * self.mu0[sold]) / (sales[-1] + 0.3)
-        quick = (logs[1] + always / 2) / (sales[1] + 0.5)
-        errors = np.array([np.abs(log - quick), np.abs(log - slow), np.ones(len(sold))])
-        self.errors[:, sold] = _ERROR_MEMORY * self.errors[:, sold] + again * errors
-        self.squares[sold] += log**2
-        self.units[sold] += size
-        self.largest[sold] = np.maximum(self.largest[sold], size)
-        self.last[sold] = log
+    @property
+    def size_sd(self) -> np.ndarray:
+        """The standard deviation of each item's log sizes, from its slow errors."""
+        return (
+            np.sqrt(np.pi / 2) * (self.slow_errors + self.sigma) / (self.n_errors + 1) + _LEAST_SD
+        )
+
+    def traits(self, items: np.ndarray | slice, lead: np.ndarray) -> np.ndarray:
+        """Give what the dependence between these items' periods turns on."""
+        errors = np.array([self.quick_errors[items], self.slow_errors[items]])
+        return dependence.traits(self.sales[-1, items], self.periods[items], errors, lead)
+
+    def at(
+        self, layout: Layout, items: np.ndarray, origin: np.ndarray, period: np.ndarray
+    ) -> "Filters":
+        """Pick items, and keep of each one's cycles only what bears on its target `period`."""
+        plain = {
+            k: x.take(items, axis=-1) for k, x in vars(self).items() if isinstance(x, np.ndarray)
+        }
+        return Filters(
+            **plain,
+            season=self.season.at(layout.season, items, origin, period, plain["age"]),
+            year=self.year.at(layout.year, items, origin, period, plain["age"]),
+            slopes=self.slopes[items],
+        )
+
+    def _cycles(self, layout: Layout) -> list[tuple[OwnSeason, Cycle]]:
+        both = (self.season, layout.season), (self.year, layout.year)
+        return [(own, cycle) for own, cycle in both if cycle.n_bins]
+
+    def _chance(self, rung: int) -> np.ndarray:
+        """Give the chance of a sale on an average date, at one half-life."""
+        prior = self.alpha / (self.alpha + self.beta)
+        always = (self.sales[-1] + prior) / (self.sales[-1] + self.zeros[-1] + 1)
+        return (self.sales[rung] + always) / (self.sales[rung] + self.zeros[rung] + 1)
+
+    def _with_covariates(
+        self, layout: Layout, demand: np.ndarray, shift: np.ndarray, x: np.ndarray
+    ) -> np.ndarray:
+        """Add the covariates' effects to `shift`, and learn the items' own slopes from the rest."""
+        seen, sale, rung = ~np.isnan(demand), demand > 0, min(_SLOW, len(self.sales) - 2)
+        usual = ratio(self.covariates[:-1, -1], self.covariates[-1, -1])
+        away = np.where(seen & (self.periods > 0), x - usual, 0)
+        effect = layout.covariates.slopes @ away + self.slopes.shift(away)
+        shift, chance = shift + effect.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT), self._chance(rung)
+        odds = chance * np.exp(shift[0])
+        p, n_sizes = odds / (odds + 1 - chance), self.sales[rung]
+        error = np.log(np.where(sale, demand, 1)) - shift[1] - ratio(self.logs[rung], n_sizes)
+        precision = np.where(sale, n_sizes / (n_sizes + 1) / self.size_sd**2, 0)
+        self.slopes.take_in(
+            away, np.array([sale - p, precision * error]), np.array([p * (1 - p), precision])
+        )
+        summed_in(self.covariates, x, seen)
+        return shift
+
+    def _take_in_cycle(
+        self, own: OwnSeason, cycle: Cycle, layout: Layout, now: _Period
+    ) -> np.ndarray:
+        """Advance a cycle, and give by half-life what it adds to each sale's level."""
+        sold, rung, is_first = now.sold, layout.rung_for(cycle), self.age < cycle.periods
+        share, foretold = (
+            own.share(sold),
+            own.foretold(cycle, now.period[sold], sold, self.age[sold]),
+        )
+        explained, counts = own.explained(share, sold), now.sales + ALL_TIME_WORTH
+        own.compare(cycle, sold, foretold, now.log - now.levels[QUICK], counts[QUICK])
+        level = (now.logs[rung] - explained[rung] + _WORTH_IN_CYCLE * now.always) / (
+            now.sales[rung] + _WORTH_IN_CYCLE
+        )
+        chance, departures = self._chance(rung), Bins(*np.zeros((4, len(is_first))))
+        departures.sales[sold] = np.where(is_first[sold], 1, 1 - chance[sold])
+        departures.zeros += now.zeros * np.where(is_first, 1, chance)
+        departures.n_sizes[sold] = counted = is_first[sold] | (now.sales[-1] > 0)
+        departures.logs[sold] = np.where(
+            is_first[sold], now.log, np.where(counted, now.log - level, 0)
+        )
+        own.gather(cycle, now.period, departures)
+        own.past *= layout.fade
+        own.past[:, sold] += foretold.mean
+        return credibility(share, foretold.depth) * foretold.mean - explained / counts
+
+    def _take_in_errors(self, now: _Period, seasonal: np.ndarray) -> None:
+        errors, again = np.abs(now.log - now.levels - seasonal), now.sales[-1] > 0
+        sums = self.quick_errors, self.slow_errors, self.n_errors
+        for own, new in zip(sums, (errors[QUICK], errors[_SLOW], 1), strict=True):
+            own[now.sold] = _ERROR_MEMORY * own[now.sold] + np.where(again, new, 0)
 
     def take_in(
         self,
-        usual: Usual,
+        layout: Layout,
+        period: np.ndarray,
         demand: np.ndarray,
-        position: np.ndarray,
         shift: np.ndarray,
-        fade: np.ndarray,
+        x: np.ndarray,
     ) -> None:
-        """Advance one period, in which the panel's season has this `shift` of both parts."""
-        length, items = self.season.shape[1], np.arange(len(demand))
-        seen, sale = ~np.isnan(demand), demand > 0
-        sold, factor = np.flatnonzero(sale), np.exp(shift[0])
-        size, at = demand[sold], position[sold]
-        log = np.log(size)
-        plain, expected = log - shift[1, sold], usual.log_sizes(sold)[0]
-        own = self.season[2, at, sold] / (self.season[3, at, sold] + 1)
-        self._take_in_sizes(sold, size, plain, expected + own)
-        if length > 1:
-            settled, rate = seen & usual.settled(length), usual.rates()[0]
-            p = rate * factor / (1 + rate * (factor - 1))
-            departures = np.zeros((4, len(demand)))
-            departures[:2] = settled * (sale - p), settled * p * (1 - p)
-            sized = settled[sold] & (self.sales[-1, sold] > 0)
-            departures[2:, sold] = sized * (plain - expected), sized
-            kept = 0.5 ** (length / max(4 * length, 120))
-            self.season[:, position, items] = kept * self.season[:, position, items] + departures
-        zero = (seen & ~sale) * np.minimum(factor, 1)
+        """Advance one period, whose shared part has this `shift` of occurrence and of size."""
+        seen, sold = ~np.isnan(demand), np.flatnonzero(demand > 0)
+        self.shifts += np.where(seen, shift, 0)
+        if len(x):
+            shift = self._with_covariates(layout, demand, shift, x)
+        zeros = np.where(demand == 0, np.minimum(np.exp(shift[0]), _MOST_ZEROS), 0)
+        log, sales, logs = (
+            np.log(demand[sold]) - shift[1, sold],
+            self.sales[:, sold],
+            self.logs[:, sold],
+        )
+        always = (logs[-1] + _PRIOR_WORTH * self.mu0[sold]) / (sales[-1] + _PRIOR_WORTH)
+        levels = (logs + ALL_TIME_WORTH * always) / (sales + ALL_TIME_WORTH)
+        now, seasonal = _Period(period, zeros, sold, log, sales, logs, always, levels), 0 * levels
+        for own, cycle in self._cycles(layout):
+            seasonal += self._take_in_cycle(own, cycle, layout, now)
+        self._take_in_errors(now, seasonal)
         for counts in (self.sales, self.zeros, self.logs):
-            counts *= fade
-        self.zeros += zero
+            counts *= layout.fade
+        self.zeros += zeros
         self.sales[:, sold] += 1
-        self.logs[:, sold] += plain
+        self.logs[:, sold] += log
+        self.squares[sold] += log**2
+        self.units[sold] += np.exp(log)
+        self.largest[sold] = np.maximum(self.largest[sold], demand[sold])
+        self.last[sold] = log
+        self.age += 1
         self.periods += seen
-        self.quiet += zero
+        self.quiet += zeros
         self.quiet[sold] = 0
-        usual.take_in(seen, sold, log, length)
-
-    def take_in_covariates(self, x: np.ndarray, seen: np.ndarray) -> None:
-        """Advance the covariates' sums one period."""
-        self.covariates *= 0.5 ** (1 / COVARIATE_HALF_LIVES[:, None])
-        self.covariates += np.where(seen, np.vstack([x, seen]), 0)[:, None]
-
-
-class Origins(NamedTuple):
-    """Forecasts from inside a history: each one's item, periods seen, and target's position."""
-
-    item: np.ndarray
-    age: np.ndarray
-    position: np.ndarray
-
-
-@dataclass(frozen=True)
-class Memory:
-    """All items' filters, as of their last periods."""
-
-    half_life: np.ndarray
-    filters: Filters
-    usual: Usual
-
-    @classmethod
-    def before_data(
-        cls, prior: Mapping[str, np.ndarray], half_life: np.ndarray, length: int, n_covariates: int
-    ) -> "Memory":
-        """Start from the items' priors."""
-        rate = prior["alpha"] / (prior["alpha"] + prior["beta"])
-        filters = Filters.before_data(prior, len(half_life), length, n_covariates)
-        return cls(half_life, filters, Usual.before_data(rate, np.array(prior["mu0"])))
-
-    def take(self, items: np.ndarray) -> "Memory":
-        """Keep some items."""
-        return replace(self, filters=self.filters[items], usual=self.usual[items])
-
-    def forgotten(self) -> "Memory":
-        """Go back to the items' priors."""
-        own = self.filters
-        prior = {name: getattr(own, name) for name in ("alpha", "beta", "mu0", "tau", "sigma")}
-        n_covariates = max(len(own.covariates) - 1, 0)
-        return self.before_data(prior, self.half_life, own.season.shape[1], n_covariates)
-
-    def place(self, items: np.ndarray, other: "Memory") -> None:
-        """Put another's filters in the place of these items'."""
-        self.filters[items], self.usual[items] = other.filters, other.usual
-
-    def _steps(
-        self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters
-    ) -> Iterator[tuple[Batch, int, Filters]]:
-        """Take in a panel's periods, showing each batch's filters before each of its ages."""
-        fade = 0.5 ** (1 / self.half_life[:, None])
-        first_cell = np.cumsum(panel.length) - panel.length
-        for batch in batches(panel):
-            filters, usual = self.filters[batch.items], self.usual[batch.items]
-            for age, active, period, demand in batch.steps():
-                yield batch, age, filters
-                own, position = filters[active], shared.position(period)
-                shift = shared.season.shift[:, shared.known_before(period), position]
-                own.take_in(usual[active], demand, position, shift, fade)
-                if len(x):
-                    cells = first_cell[batch.items[active]] + age
-                    own.take_in_covariates(x[:, cells], ~np.isnan(demand))
-            self.filters[batch.items], self.usual[batch.items] = filters, usual
-
-    def advance(self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters) -> None:
-        """Take in a panel's periods, in place. `x` has the covariates by cell."""
-        deque(self._steps(panel, x, shared), maxlen=0)
-
-    def at_origins(
-        self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters, origins: Origins
-    ) -> Filters:
-        """Do as `advance`, and give the filters as they stood at each of the `origins`."""
-        found = self.filters.at(origins.item, origins.position)
-        for batch, age, filters in self._steps(panel, x, shared):
-            if age == 0:
-                column = np.full(panel.n_items, -1)
-                column[batch.items] = np.arange(len(batch.items))
-                wanted = np.flatnonzero(column[origins.item] >= 0)
-                wanted = wanted[np.argsort(origins.age[wanted], kind="stable")]
-                edges = np.searchsorted(origins.age[wanted], np.arange(len(batch.active) + 1))
-            if len(now := wanted[edges[age] : edges[age + 1]]):
-                found[now] = filters.at(column[origins.item[now]], origins.position[now])
-        return found
+        for own, cycle in self._cycles(layout):
+            if len(done := np.flatnonzero(self.age == cycle.periods)):
+                own.centre(done, self.sales[:, done], self.logs[:, done])

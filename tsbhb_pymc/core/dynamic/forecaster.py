@@ -1,111 +1,160 @@
-"""From the filters at an origin to predictive laws: ahead of the history, and inside it."""
+"""From the filters at an origin to the regression's inputs: ahead of the history, and inside it."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import ClassVar
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
 from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.filters import Filters, Memory, Origins
-from tsbhb_pymc.core.dynamic.panel_filters import PanelFilters
-from tsbhb_pymc.core.dynamic.terms import Situation, terms
+from tsbhb_pymc.core.dynamic.filters import Filters, Layout
+from tsbhb_pymc.core.dynamic.laws import in_pieces
+from tsbhb_pymc.core.dynamic.memory import Memory, Origins
+from tsbhb_pymc.core.dynamic.own_season import Bins, OwnSeason
+from tsbhb_pymc.core.dynamic.terms import SHARED_WEIGHTS, Inputs
 from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.shared.almanac import Almanac
+from tsbhb_pymc.core.shared.holidays import Holidays
+from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.core.shared.series import Outlook
+from tsbhb_pymc.core.shared.tallying import Tallying
+from tsbhb_pymc.core.statistics import json_bytes
+from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 
-# Rows at a time, which keeps their hundred-odd columns in the processor's cache.
-_ROWS = 8192
 
-
-def in_pieces(n_rows: int) -> Iterator[np.ndarray]:
-    """Cut row numbers into runs."""
-    return (np.arange(i, min(i + _ROWS, n_rows)) for i in range(0, max(n_rows, 1), _ROWS))
+def tallying_for(almanac: Almanac, whole: bool) -> Tallying:
+    """Let what is usual for an item fade within months, so that its weight is a recent one."""
+    return Tallying(half_life=max(almanac.periods_a_year, 12) / 4, whole=whole)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Setting:
+class Context:
     """What all items' filters are read with."""
 
-    half_life: np.ndarray
-    shared: PanelFilters
-    covariates: Covariates
+    layout: Layout
+    shared: SharedPart
     longest_lead: int
     whole: bool  # as the training window was
+    contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
 
-    def situation(
-        self, filters: Filters, origin: np.ndarray, period: np.ndarray, x: np.ndarray | None
-    ) -> Situation:
-        """Line up what is known. `origin` is the first period that the filters have not seen."""
-        known = self.shared.known_before(origin)
-        now, past = self.covariates.departures(filters.covariates, x)
-        return Situation(
+    @property
+    def tallying(self) -> Tallying:
+        """How later periods are read into the indices."""
+        return tallying_for(self.shared.almanac, self.whole)
+
+    def lead(self, origin: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Give the leads that the regression sees. `origin` is the first unseen period."""
+        return np.clip(period - origin + 1, 1, self.longest_lead)
+
+    def inputs(
+        self,
+        filters: Filters,
+        outlook: Outlook,
+        origin: np.ndarray,
+        period: np.ndarray,
+        x: np.ndarray | None,
+    ) -> Inputs:
+        """Line up what is known. Without `x`, covariates are at each item's usual values."""
+        covariates, structure = self.layout.covariates, self.shared.series[0].structure
+        now, past = covariates.departures(filters.covariates, x)
+        year = self.layout.year
+        contrast = (
+            self.contrast[:, year.count(period) % year.n_bins] if year.n_bins else self.contrast
+        )
+        closed = self.shared.closures.expected(origin, period)
+        return Inputs(
             filters=filters,
-            half_life=self.half_life,
+            half_life=self.layout.half_life,
             whole=self.whole,
-            lead=np.clip(period - origin + 1, 1, self.longest_lead),
-            season=self.shared.season.shift[:, known, self.shared.position(period)],
-            level=self.shared.level[:, :, known],
+            lead=self.lead(origin, period),
+            closed=closed if x is None else closed | covariates.closed(x),
+            shared=outlook,
+            contrast=contrast,
+            shared_parts=tuple(
+                k for k in SHARED_WEIGHTS if k == "season" or structure.states_of(k).any()
+            ),
             covariates=now,
             past_covariates=past,
         )
 
+    def ahead(self, memory: Memory, origin: np.ndarray, targets: Targets) -> Iterator[Inputs]:
+        """Give the inputs of targets that lie after their items' last periods."""
+        outlook = self.shared.outlook(memory.levels[:, targets.item], origin, targets.period)
+        for rows in in_pieces(len(targets)):
+            own = targets[rows]
+            x = self.layout.covariates.values(own.covariates, len(own)) if own.covariates else None
+            filters = memory.filters.at(self.layout, own.item, origin[rows], own.period)
+            yield self.inputs(filters, outlook.take(rows), origin[rows], own.period, x)
 
-def chance_and_size(
-    coefficients: Coefficients, situations: Iterator[Situation], draw: np.ndarray
-) -> tuple[np.ndarray, SinhArcsinh]:
-    """Give the law of each row of each situation, by draw."""
-    p, sizes = zip(
-        *(coefficients.law(terms(x), x.filters.largest, draw) for x in situations), strict=True
-    )
-    joined = {name: np.hstack([getattr(own, name) for own in sizes]) for name in vars(sizes[0])}
-    return np.hstack(p), SinhArcsinh(**joined)
-
-
-def predictive(p: np.ndarray, size: SinhArcsinh, whole: bool) -> Predictive:
-    """Add the mean size."""
-    rows = range(0, max(p.shape[1], 1), _ROWS)
-    mean = np.hstack([size[first : first + _ROWS].mean(whole) for first in rows])
-    return Predictive(p, mean, size, whole)
-
-
-@dataclass(frozen=True, kw_only=True)
-class OneStep:
-    """The `Forecaster` of a fit's own history: each period from those before it."""
-
-    setting: Setting
-    coefficients: Coefficients
-    memory: Memory
-    history: SparsePanel
-    draw: np.ndarray
-    whole: bool
-
-    varies_in_time: ClassVar[bool] = True
+    def within(self, memory: Memory, history: SparsePanel, origins: Origins) -> Iterator[Inputs]:
+        """Run items through their history again, and give the inputs of forecasts along the way."""
+        keep, origin, period = history.marked(origins.item), origins.origin, origins.period
+        item, places = (np.cumsum(keep) - 1)[origins.item], np.flatnonzero(keep)
+        part, x = self.layout.covariates.open_cells(history.take(keep))
+        prior = {name: values[places] for name, values in memory.filters.prior.items()}
+        afresh = Memory(Filters.before_data(prior, self.layout), memory.levels[:, places])
+        filters = afresh.at_origins(
+            part, x, self.layout, self.shared, Origins(item, origin, period)
+        )
+        outlook, cell = (
+            self.shared.outlook(afresh.levels[:, item], origin, period),
+            part.position(item, period),
+        )
+        for rows in in_pieces(len(item)):
+            given = x[:, cell[rows]] if len(x) else None
+            yield self.inputs(filters[rows], outlook.take(rows), origin[rows], period[rows], given)
 
     @property
-    def n_draws(self) -> int:
-        """The number of draws."""
-        return len(self.draw)
+    def state(self) -> dict[str, np.ndarray]:
+        """Everything as arrays, for saving."""
+        almanac = self.shared.almanac
+        numbers = {
+            "season_length": almanac.length,
+            "has_year": almanac.has_year,
+            "longest_history": self.layout.longest_history,
+            "longest_lead": self.longest_lead,
+            "whole": self.whole,
+        }
+        found = {
+            "context": json_bytes(numbers),
+            "contrast": self.contrast,
+            "covariates": self.layout.covariates.state,
+        }
+        return found | self.shared.state | (almanac.holidays.state if almanac.holidays else {})
 
-    def chance_and_size(self, targets: Targets) -> tuple[np.ndarray, SinhArcsinh]:
-        """Run the targets' items through their history again."""
-        setting, period = self.setting, targets.period
-        keep = self.history.marked(targets.item)
-        part, item = self.history.take(keep), (np.cumsum(keep) - 1)[targets.item]
-        x, position = setting.covariates.by_cell(part), setting.shared.position(period)
-        memory = self.memory.take(np.flatnonzero(keep)).forgotten()
-        filters = memory.at_origins(
-            part, x, setting.shared, Origins(item, period - part.start[item], position)
+    @classmethod
+    def restored(cls, calendar: Calendar, state: Mapping[str, np.ndarray]) -> "Context":
+        """Undo `state`."""
+        numbers, covariates = (
+            json.loads(state["context"].tobytes()),
+            Covariates.restored(state["covariates"]),
         )
-        cell = part.position(item, period)
-        situations = (
-            setting.situation(filters[r], period[r], period[r], x[:, cell[r]] if len(x) else None)
-            for r in in_pieces(len(item))
+        almanac = Almanac(
+            calendar, numbers["season_length"], numbers["has_year"], Holidays.restored(state)
         )
-        return chance_and_size(self.coefficients, situations, self.draw)
+        return cls(
+            layout=Layout.of(almanac, numbers["longest_history"], covariates),
+            shared=SharedPart.restored(almanac, covariates.units, state),
+            longest_lead=numbers["longest_lead"],
+            whole=numbers["whole"],
+            contrast=state["contrast"],
+        )
 
-    def law(self, targets: Targets) -> Predictive:
-        """Give the law of each target, given the item's periods before it."""
-        return predictive(*self.chance_and_size(targets), self.whole)
+
+def on_average(inputs: Inputs) -> Inputs:
+    """Make the targets open periods, without a season or a holiday."""
+
+    def level(own: OwnSeason) -> OwnSeason:
+        return replace(
+            own,
+            bins=Bins(0 * own.bins.sales, 0 * own.bins.zeros, 0 * own.bins.logs, own.bins.n_sizes),
+        )
+
+    filters, none = inputs.filters, 0 * inputs.shared.season
+    return replace(
+        inputs,
+        closed=np.zeros_like(inputs.closed),
+        shared=inputs.shared._replace(season=none, year=none, holiday=none),
+        filters=replace(filters, season=level(filters.season), year=level(filters.year)),
+    )

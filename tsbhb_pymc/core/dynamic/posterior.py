@@ -2,331 +2,203 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Self
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic import dependence, summaries
+from tsbhb_pymc.core.dynamic import summaries
 from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.dependence import Factor
-from tsbhb_pymc.core.dynamic.filters import Filters, Memory
-from tsbhb_pymc.core.dynamic.forecaster import (
-    OneStep,
-    Setting,
-    chance_and_size,
-    in_pieces,
-    predictive,
-)
-from tsbhb_pymc.core.dynamic.panel_filters import PanelFilters, Surprises, Usual
-from tsbhb_pymc.core.dynamic.terms import Situation
-from tsbhb_pymc.core.hierarchy import Design
-from tsbhb_pymc.core.posterior import (
-    Draws,
-    EffectRows,
-    Occur,
-    Parameter,
-    PriorDraws,
-    Targets,
-    by_chance,
-    chunks,
-    evenly,
-    observed_periods,
-)
-from tsbhb_pymc.core.predictive import Predictive, whole_units
-from tsbhb_pymc.core.scenarios import ProbitRates, Scenarios
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.dynamic.filters import Filters
+from tsbhb_pymc.core.dynamic.forecaster import Context, on_average
+from tsbhb_pymc.core.dynamic.laws import RegressionPosterior, in_pieces
+from tsbhb_pymc.core.dynamic.memory import Memory, Origins
+from tsbhb_pymc.core.dynamic.pull import Pull, Strength, pulled
+from tsbhb_pymc.core.dynamic.terms import Terms, terms
+from tsbhb_pymc.core.posterior import EffectRows, Parameter, PriorDraws, Targets
+from tsbhb_pymc.core.shared import effects
+from tsbhb_pymc.core.shared.factors import Grouping
+from tsbhb_pymc.core.shared.index import Baselines
+from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.core.shared.tallying import Items
 from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
-from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 
-# Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
-MIXED_DRAWS = 50
+
+def groupings(static: StaticPosterior, name: str) -> list[Grouping]:
+    """Give the pooling's factors. Plain groups go by this `name` and by their numbers."""
+    if static.hierarchy is None:
+        n_groups = static.draws["alpha"].shape[1] - 1  # the last is the pool
+        code = np.where(static.group < n_groups, static.group, -1)
+        return [Grouping(name, [str(group) for group in range(n_groups)], code)]
+    design, level = static.hierarchy.design, static.hierarchy.traits.level
+    first = np.cumsum([0, *map(len, design.levels)])
+    return [
+        Grouping(factor, design.levels[k], np.where(level[:, k] < 0, -1, level[:, k] - first[k]))
+        for k, factor in enumerate(design.hierarchy.factors)
+    ]
 
 
 @dataclass(frozen=True, kw_only=True)
-class DynamicPosterior:
-    """Filters as of each item's last period, and the regression on them.
+class DynamicPosterior(RegressionPosterior):
+    """The shared part, the items' filters as of their last periods, and the regression on both.
 
     Attributes
     ----------
-    static : StaticPosterior
-        The `TSBHB` whose priors the filters start from.
-    copula : ndarray
-        For occurrence and for size, the coefficients of `dependence.shared_part`.
+    baselines : tuple of Baselines
+        By factor, what its index takes to be usual for each item.
+    pull, strength : Pull or None, and Strength
+        The gap between the summed means and the index's forecast, and the share of it to close.
     """
 
-    static: StaticPosterior
-    setting: Setting
-    coefficients: Coefficients
-    copula: np.ndarray
+    context: Context
     memory: Memory
-    stop: np.ndarray
+    baselines: tuple[Baselines, ...]
+    strength: Strength
+    pull: Pull | None = None
 
-    varies_in_time: ClassVar[bool] = True
-    plug_in: ClassVar[bool] = False  # a size has a ceiling, so its mean over draws is stable
-
-    @property
-    def stats(self) -> ItemStats:
-        """Each item's plain statistics."""
-        return self.static.stats
-
-    @property
-    def group(self) -> np.ndarray:
-        """Each item's group."""
-        return self.static.group
+    def with_pull(self) -> Self:
+        """Compare the items, as they now stand, with the index."""
+        pull = Pull.of(self.context, self.coefficients, self.memory, self.baselines[0], self.stop)
+        return replace(self, pull=pull)
 
     @property
-    def draws(self) -> Draws:
-        """The groups' hyperparameters."""
-        return self.static.draws
-
-    @property
-    def design(self) -> Design | None:
-        """The levels and scalings of the hierarchy."""
-        return self.static.design
-
-    @property
-    def whole(self) -> bool:
-        """Whether all demand so far was in whole numbers."""
-        return self.static.whole
-
-    @property
-    def n_draws(self) -> int:
-        """The number of draws."""
-        return len(self.coefficients.draws)
+    def shared(self) -> SharedPart:
+        """What the items share."""
+        return self.context.shared
 
     @property
     def season_length(self) -> int:
         """Periods in the season."""
-        return self.setting.shared.length
+        return self.shared.almanac.length
 
-    def over_all_time(self) -> StaticPosterior:
-        """Give the `TSBHB` that the filters start from."""
-        return self.static
+    @property
+    def season_known_from(self) -> int:
+        """The first date whose forecast could know the season."""
+        return self.shared.first + self.season_length
 
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
-        own = summaries.effect_rows(self.coefficients, self.setting.shared)
-        return own + self.static.effect_rows()
+        shared = effects.rows(self.shared, summaries.shared_weights(self.coefficients))
+        pull = EffectRows(
+            "pull", ["toward the catalogue's units"], np.full((2, 1), self.strength.weight)
+        )
+        return summaries.effect_rows(self.coefficients, [*shared, pull]) + self.static.effect_rows()
 
     def parameters(self) -> dict[str, Parameter]:
-        """Give the draws of the coefficients, of the season and of any hierarchy."""
-        own = summaries.parameters(self.coefficients, self.setting.shared)
-        return own | self.static.parameters()
+        """Give the draws of the coefficients, of the shared part and of any hierarchy."""
+        shared = effects.parameters(self.shared, summaries.shared_weights(self.coefficients))
+        return summaries.parameters(self.coefficients) | shared | self.static.parameters()
 
-    def _situations(self, targets: Targets) -> Iterator[Situation]:
-        setting = self.setting
-        for rows in in_pieces(len(targets)):
-            own = targets[rows]
-            x = setting.covariates.values(own.covariates, len(own)) if own.covariates else None
-            filters = self.memory.filters.at(own.item, setting.shared.position(own.period))
-            yield setting.situation(filters, self.stop[own.item], own.period, x)
+    def gaps(self, targets: Targets) -> np.ndarray:
+        """Give, for each target, the log of the index's forecast over the summed means."""
+        found = np.zeros(len(targets))
+        if self.pull:
+            together = self.stop[targets.item] == self.pull.origin
+            found[together] = self.pull.gap(targets.period[together]) - self.strength.excess
+        return found
+
+    def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
+        """Give the terms of later periods, perhaps as `average` ones of their season."""
+        inputs = self.context.ahead(self.memory, self.stop[targets.item], targets)
+        shift = self.strength.weight * self.gaps(targets)
+        for rows, own in zip(in_pieces(len(targets)), inputs, strict=True):
+            yield pulled(terms(on_average(own) if average else own), shift[rows])
+
+    def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
+        """Give the terms of past periods, each from the periods before it."""
+        origins = Origins(targets.item, targets.period, targets.period)
+        return map(terms, self.context.within(self.memory, history, origins))
+
+    def traits(self, targets: Targets) -> np.ndarray:
+        """Give the targets' `dependence.traits`."""
+        lead = self.context.lead(self.stop[targets.item], targets.period)
+        return self.memory.filters.traits(targets.item, lead)
 
     def beyond_training(self, targets: Targets) -> list[str]:
-        """Say which covariates have future values that training gives no ground for."""
-        if not targets.covariates:
-            return []
-        return summaries.beyond_training(
-            self.coefficients,
-            self.setting.covariates,
-            self._situations(targets),
-            targets.covariates,
-        )
+        """Say if the holidays end too soon, or covariates lie where training gives no ground."""
+        covariates, sums = self.context.layout.covariates, self.memory.filters.covariates
+        found = summaries.beyond_training(self.coefficients, covariates, sums, targets)
+        return found + self.shared.almanac.beyond_holidays(targets.period)
 
-    def law(self, targets: Targets) -> Predictive:
-        """Give the predictive law of each target."""
-        draw = evenly(self.n_draws, MIXED_DRAWS)
-        return predictive(
-            *chance_and_size(self.coefficients, self._situations(targets), draw), self.whole
-        )
-
-    def looking_back(self, history: SparsePanel, most_draws: int = MIXED_DRAWS) -> OneStep:
-        """Give the in-sample laws, each from the periods before it."""
-        return OneStep(
-            setting=self.setting,
-            coefficients=self.coefficients,
-            memory=self.memory,
-            history=history,
-            draw=evenly(self.n_draws, most_draws),
-            whole=self.whole,
-        )
-
-    def _next(self, items: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
-        """Give the law of the items' next period, were it an average one of the season."""
-        situations = (
-            replace(x, season=0 * x.season, filters=replace(x.filters, season=0 * x.filters.season))
-            for x in self._situations(Targets(items, self.stop[items]))
-        )
-        return chance_and_size(self.coefficients, situations, evenly(self.n_draws, MIXED_DRAWS))
-
-    def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
-        """Give the columns of `Fit.items`. The priors and the weights are the static model's."""
-        p, size = self._next(items)
-        law = predictive(p, size, self.whole)
-        own = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
-        return (
-            self.static.estimates(items) | own | {"size": law.mean_size, "mean": p * law.mean_size}
-        )
-
-    def _shares(self, targets: Targets) -> np.ndarray:
-        lead = np.clip(targets.period - self.stop[targets.item] + 1, 1, self.setting.longest_lead)
-        filters = self.memory.filters.at(targets.item, np.zeros_like(targets.item))
-        return dependence.shared_part(self.copula, dependence.traits(filters, lead))
-
-    def _factors(self, targets: Targets, n_paths: int, rng: np.random.Generator) -> list[Factor]:
-        place = np.unique(targets.item, return_inverse=True)[1]
-        return [Factor.draw(share, place, n_paths, rng) for share in self._shares(targets)]
-
-    def _mixed(self, draw: np.ndarray) -> np.ndarray:
-        """Give, for any draws, the nearest among those that laws are mixed over."""
-        return draw * min(self.n_draws, MIXED_DRAWS) // self.n_draws
-
-    def latents(
-        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """Draw the items' present rate and median log size, as paths do."""
-        (p, size), mixed = self._next(items), self._mixed(draw)
-        rates, sizes = self._factors(Targets(items, self.stop[items]), len(draw), rng)
-        size = SinhArcsinh(**{name: x[mixed] for name, x in vars(size).items()})
-        mu = size.at_score(sizes.common)
-        return {"p": rates.chance(p[mixed]), "mu": mu, "item_sigma": size.scale * sizes.own}
-
-    def paths(
-        self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
-    ) -> np.ndarray:
-        """Simulate a path for each given draw. An item's targets share its uncertain level."""
-        mixed, chosen = self._mixed(draw), evenly(self.n_draws, MIXED_DRAWS)
-        p, size = chance_and_size(self.coefficients, self._situations(targets), chosen)
-        rates, sizes = self._factors(targets, len(draw), rng)
-        path, target = sale = np.nonzero(occur(rates.chance(p[mixed] if len(p) > 1 else p), rng))
-        size = SinhArcsinh(**{name: x[mixed[path], target] for name, x in vars(size).items()})
-        score = sizes.common[sale] + sizes.own[target] * rng.standard_normal(len(path))
-        demand, units = np.zeros((len(draw), len(targets))), np.exp(size.at_score(score))
-        demand[sale] = whole_units(units) if self.whole else units
-        return demand
-
-    def scenarios(self, targets: Targets, periods: int) -> Scenarios | None:
-        """Describe runs of periods by their laws and their copula, unless there are many draws."""
-        if self.n_draws > 1:
-            return None
-
-        def by_period(x: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(x.reshape(-1, periods).T)
-
-        p, size = chance_and_size(self.coefficients, self._situations(targets), np.zeros(1, int))
-        of_rate, of_size = map(by_period, self._shares(targets))
-        return Scenarios(
-            rates=ProbitRates(by_period(p), of_rate),
-            size=SinhArcsinh(**{name: by_period(x) for name, x in vars(size).items()}),
-            shared=of_size,
-            whole=self.whole,
-            faithful=np.ones(len(targets) // periods, bool),
-        )
-
-    def replicate(
-        self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
-    ) -> dict[str, np.ndarray]:
-        """Simulate the items' number of sales and mean log size from the one-step laws."""
-        past, n = self.looking_back(history), self.stats.n[items]
-        rate, centre, variance = np.zeros((3, past.n_draws, len(items)))
-        for some in chunks(len(items), past.n_draws * int(n.mean() + 1)):
-            targets, _, place = observed_periods(history, items[some])
-            p, size = past.chance_and_size(targets)
-            ends = [size.at_score(z) for z in (-1, 1)]
-            for i, (chance, low, high) in enumerate(zip(p, *ends, strict=True)):
-                sales, centre[i, some], spread = moments(
-                    place, (low + high) / 2, len(n[some]), chance
-                )
-                spread += np.bincount(place, chance * ((high - low) / 2) ** 2, len(sales))
-                rate[i, some], variance[i, some] = ratio(sales, n[some]), ratio(spread, sales)
-        mixed = self._mixed(draw)
-        m = rng.binomial(n, np.minimum(rate[mixed], 1))
-        error = np.sqrt(ratio(variance[mixed], m, np.nan)) * rng.standard_normal(m.shape)
-        return {"n_sales": m, "mean_log_size": centre[mixed] + error}
-
-    def afresh(self, prior: PriorDraws | None = None) -> "DynamicPosterior":
+    def afresh(self, prior: PriorDraws | None = None) -> Self:
         """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
         if prior is None:
             return self
-        own = self.coefficients
-        draws = own.prior_mean + own.prior_sd * prior("z", len(own.sd))
+        context = replace(self.context, shared=effects.under_prior(self.shared, prior))
+        return replace(super().afresh(prior), context=context)
+
+    def take(self, keep: np.ndarray) -> Self:
+        """Keep the items that a boolean mask marks. They are pulled as they were among all."""
+        items = np.flatnonzero(keep)
         return replace(
-            self, static=self.static.afresh(prior), coefficients=replace(own, draws=draws)
+            self,
+            static=self.static.take(keep),
+            memory=self.memory[items],
+            baselines=tuple(own[items] for own in self.baselines),
+            stop=self.stop[keep],
         )
 
-    def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
-        """Give the log density of each item's history under every draw, one step at a time."""
-        past, n = self.looking_back(history, self.n_draws), self.stats.n[items]
-        limits.check_rows(int(n.sum()) * self.n_draws, "The dynamic model's log likelihood")
-        total = np.zeros((len(items), self.n_draws))
-        for some in chunks(len(items), self.n_draws * int(n.mean() + 1) // 4):
-            targets, y, place = observed_periods(history, items[some])
-            p, size = past.chance_and_size(targets)
-            np.add.at(total[some], place, Predictive(p, p, size, self.whole).log_density(y).T)
-        return total.T
+    def _levels(self, static: StaticPosterior) -> np.ndarray:
+        found = [np.zeros(len(static.group), int)]
+        for factor in self.shared.factors[1:]:
+            (own,) = (x for x in groupings(static, factor.name) if x.name == factor.name)
+            found.append(factor.levels(own))
+        return np.array(found)
 
-    def take(self, keep: np.ndarray) -> "DynamicPosterior":
-        """Keep the items that a boolean mask marks."""
-        memory = self.memory.take(np.flatnonzero(keep))
-        return replace(self, static=self.static.take(keep), memory=memory, stop=self.stop[keep])
-
-    def advance(
-        self, part: SparsePanel, place: np.ndarray, group: np.ndarray
-    ) -> "DynamicPosterior":
+    def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> Self:
         """Take in later periods. The known items stand at `place` among those of `part`."""
-        static, setting = self.static.advance(part, place, group), self.setting
-        x, prior = setting.covariates.by_cell(part), static.item_priors(np.arange(part.n_items))
-        memory = Memory.before_data(prior, setting.half_life, self.season_length, len(x))
-        memory.place(place, self.memory)
-        shared = setting.shared.after(part, memory.usual)
-        memory.advance(part, x, shared)
+        static, layout = self.static.advance(part, place, group), self.context.layout
+        (panel, x), prior = (
+            layout.covariates.open_cells(part),
+            static.item_priors(np.arange(part.n_items)),
+        )
+        memory = Memory(Filters.before_data(prior, layout), self._levels(static))
+        memory[place] = self.memory
+        baselines = [Baselines.before_data(part.n_items, len(x)) for _ in self.baselines]
+        for everyone, known in zip(baselines, self.baselines, strict=True):
+            everyone[place] = known
+        items = Items(memory.levels, memory.filters.sigma, memory.filters.age == 0)
+        shared = self.shared.after(self.context.tallying, baselines, panel, x, items)
+        memory.advance(panel, x, layout, shared)
         top = max(self.coefficients.top, float(memory.filters.largest.max()))
         return replace(
             self,
             static=static,
-            setting=replace(setting, shared=shared),
+            context=replace(self.context, shared=shared),
             coefficients=replace(self.coefficients, top=top),
             memory=memory,
+            baselines=tuple(baselines),
             stop=part.stop,
-        )
+        ).with_pull()
 
     @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Everything beside the draws of the hyperparameters, as arrays."""
-        setting, shared = self.setting, self.setting.shared
+        found = {"copula": self.copula, "pull": np.array(self.strength)}
+        for k, own in enumerate(self.baselines):
+            found |= own.state(f"baselines{k}")
         return {
             **self.static.state,
             **self.coefficients.state,
-            **self.memory.filters.state("filter"),
-            **self.memory.usual.state("usual"),
-            **shared.sums.state("date"),
-            "ladder": setting.half_life,
-            "covariates": setting.covariates.state,
-            "setting": np.array([shared.first, shared.length, setting.longest_lead, setting.whole]),
-            "copula": self.copula,
+            **self.context.state,
+            **self.memory.state("memory"),
+            **found,
         }
 
     @classmethod
     def restored(
         cls, static: StaticPosterior, panel: SparsePanel, state: Mapping[str, np.ndarray]
-    ) -> "DynamicPosterior":
+    ) -> Self:
         """Undo `state`."""
-        first, length, longest_lead, whole = state["setting"].tolist()
-        setting = Setting(
-            half_life=state["ladder"],
-            shared=PanelFilters(panel.calendar, length, first, Surprises.restored("date", state)),
-            covariates=Covariates.restored(state["covariates"]),
-            longest_lead=longest_lead,
-            whole=bool(whole),
-        )
-        filters, usual = Filters.restored("filter", state), Usual.restored("usual", state)
+        context = Context.restored(panel.calendar, state)
+        factors = range(len(context.shared.factors))
         return cls(
             static=static,
-            setting=setting,
             coefficients=Coefficients.restored(state),
             copula=state["copula"],
-            memory=Memory(setting.half_life, filters, usual),
             stop=panel.stop,
-        )
+            context=context,
+            memory=Memory.restored("memory", state),
+            baselines=tuple(Baselines.restored(f"baselines{k}", state) for k in factors),
+            strength=Strength(*state["pull"].tolist()),
+        ).with_pull()

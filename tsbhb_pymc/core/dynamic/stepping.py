@@ -1,8 +1,7 @@
 """Walking through a panel's periods, many items at a time."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,33 +9,6 @@ from tsbhb_pymc.panel.sparse import SparsePanel, spread
 
 # Few enough items for their filters to stay in the processor's cache.
 _MOST_ITEMS, _MOST_CELLS = 4096, 4_000_000
-
-
-@dataclass
-class ByItem:
-    """A bundle of arrays whose last axis is the item."""
-
-    def __getitem__(self, items: Any) -> Self:
-        """Give views for a slice, and otherwise copies whose rows are contiguous."""
-        if isinstance(items, slice):
-            return replace(self, **{name: x[..., items] for name, x in vars(self).items()})
-        return replace(self, **{name: x.take(items, axis=-1) for name, x in vars(self).items()})
-
-    def __setitem__(self, items: Any, other: Self) -> None:
-        for name, x in vars(self).items():
-            x[..., items] = getattr(other, name)
-
-    def state(self, prefix: str) -> dict[str, np.ndarray]:
-        """Name the arrays for saving."""
-        return {f"{prefix}_{name}": x for name, x in vars(self).items()}
-
-    @classmethod
-    def restored(cls, prefix: str, state: Mapping[str, np.ndarray]) -> Self:
-        """Undo `state`."""
-        own = {
-            k.removeprefix(f"{prefix}_"): x for k, x in state.items() if k.startswith(f"{prefix}_")
-        }
-        return cls(**own)
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,18 @@
 """The regression as a user reads it: its effects, its named draws, and its limits."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
 from tsbhb_pymc.core.dynamic.coefficients import Coefficients
 from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.panel_filters import PanelFilters
-from tsbhb_pymc.core.dynamic.terms import PARTS, SEASON, Label, Situation
-from tsbhb_pymc.core.posterior import EffectRows, Parameter
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.dynamic.laws import in_pieces
+from tsbhb_pymc.core.dynamic.terms import PARTS, SHARED_WEIGHTS, Label
+from tsbhb_pymc.core.posterior import EffectRows, Parameter, Targets
+from tsbhb_pymc.core.shared.effects import Weight
 from tsbhb_pymc.messages import counted
 
-_FIRST = ("memory", "season", "covariate", "death", "tie")
+_FIRST = ("memory", "season", "holiday", "covariate", "death", "tie")
 # How far beyond its range in training a covariate may go unremarked, as a share of that range.
 _LEEWAY = 0.5
 
@@ -22,72 +22,52 @@ def term_names(labels: Iterable[Label]) -> list[str]:
     return [f"{effect}: {term}" for effect, term in labels]
 
 
-def _positions(shared: PanelFilters) -> list[str]:
-    return [short for short, _ in shared.calendar.season_names(shared.length)]
+def shared_weights(coefficients: Coefficients) -> dict[str, Weight]:
+    """Give the regression's weights on the shared season, year and holidays."""
+    found, places = {}, [coefficients.places(part) for part in PARTS[:2]]
+    for name, label in SHARED_WEIGHTS.items():
+        if label in places[0]:
+            own = [by_label[label] for by_label in places]
+            found[name] = Weight(coefficients.draws[:, own].T, coefficients.sd[own])
+    return found
 
 
-def _latest_season(shared: PanelFilters) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the season by part and position, its error, and its direction as a unit vector.
-
-    The season and the weight on it are learned from the same dates, so along that direction they
-    err together.
-    """
-    shift, variance = (x[:, -1] for x in shared.season)
-    return shift, np.sqrt(variance), ratio(shift, np.linalg.norm(shift, axis=1, keepdims=True))
-
-
-def _season(coefficients: Coefficients, shared: PanelFilters) -> EffectRows:
-    """Give the latest season times the weight on it."""
-    own = [coefficients.places(part)[SEASON] for part in PARTS[:2]]
-    weight = coefficients.draws[:, own].mean(axis=0)[:, None]
-    shift, error, direction = _latest_season(shared)
-    by_weight, by_shift = coefficients.sd[own, None] * shift, weight * error
-    variance = by_weight**2 + by_shift**2 + 2 * by_weight * by_shift * direction
-    return EffectRows("season", _positions(shared), weight * shift, np.sqrt(variance))
-
-
-def effect_rows(coefficients: Coefficients, shared: PanelFilters) -> list[EffectRows]:
-    """Give every coefficient. Those of the scale and shape of sizes stand under ``size``."""
+def effect_rows(coefficients: Coefficients, others: list[EffectRows]) -> list[EffectRows]:
+    """Give every coefficient, among `others`. Scale and shape stand under ``size``."""
     mean, found = coefficients.draws.mean(axis=0), dict[str, dict[str, np.ndarray]]()
     for k, part in enumerate(PARTS):
         for (effect, term), place in coefficients.places(part).items():
             cell = found.setdefault(effect, {}).setdefault(term, np.full((2, 2), np.nan))
             cell[:, min(k, 1)] = mean[place], coefficients.sd[place]
-    rows = {"season": _season(coefficients, shared)}
+    rows = {own.effect: own for own in others}
     for effect, terms in found.items():
         rows[effect] = EffectRows(effect, list(terms), *np.stack(list(terms.values()), axis=-1))
     return [rows[effect] for effect in dict.fromkeys([*_FIRST, *rows]) if effect in rows]
 
 
-def parameters(coefficients: Coefficients, shared: PanelFilters) -> dict[str, Parameter]:
-    """Give each part's coefficients by term, and the season by position."""
+def parameters(coefficients: Coefficients) -> dict[str, Parameter]:
+    """Give each part's coefficients by term."""
     z = (coefficients.draws - coefficients.prior_mean) / coefficients.prior_sd
     log_prior = -(z**2 + np.log(2 * np.pi * coefficients.prior_sd**2)) / 2
-    found, rng = {}, np.random.default_rng(0)
+    found = {}
     for part in PARTS:
         places = coefficients.places(part)
         own, names = list(places.values()), term_names(places)
         found[part] = Parameter(
             coefficients.draws[:, own], f"{part}_term", names, log_prior[:, own]
         )
-    for part, shift, error, direction in zip(PARTS[:2], *_latest_season(shared), strict=True):
-        place = coefficients.places(part)[SEASON]
-        weight, noise = coefficients.draws[:, [place]], rng.normal(size=(len(z), shared.length))
-        along = (weight - weight.mean()) / coefficients.sd[place]
-        noise += (along - noise @ direction[:, None]) * direction
-        season = weight * (shift + error * noise * (len(z) > 1))
-        if error.all():
-            found[f"{part}_season"] = Parameter(season, "position", _positions(shared))
     return found
 
 
 def beyond_training(
-    coefficients: Coefficients,
-    covariates: Covariates,
-    situations: Iterable[Situation],
-    given: Mapping[str, np.ndarray],
+    coefficients: Coefficients, covariates: Covariates, sums: np.ndarray, targets: Targets
 ) -> list[str]:
-    """Name the covariates whose future values lie far outside what training had."""
+    """Name the covariates whose future values lie far outside what training had.
+
+    `sums` are the items' sums of them, as in `Filters`.
+    """
+    if not (given := targets.covariates):
+        return []
     places, found = coefficients.places("occurrence"), []
     for name, codes in covariates.known.items():
         if unseen := int((~np.isin(given[name], [0, *codes])).sum()):
@@ -97,9 +77,11 @@ def beyond_training(
             )
     numeric = [column for column in covariates.columns if column.code is None]
     outside = dict.fromkeys(numeric, 0)
-    for situation in situations:
+    for rows in in_pieces(len(targets)):
+        values = covariates.values({name: x[rows] for name, x in given.items()}, len(rows))
+        departures = covariates.departures(sums[..., targets.item[rows]], values)[0]
         for column in numeric:
-            x, place = situation.covariates[column.term], places["covariate", column.term]
+            x, place = departures[column.term], places["covariate", column.term]
             low, high = coefficients.low[place], coefficients.high[place]
             leeway = _LEEWAY * (high - low) + 1e-9
             outside[column] += int(((x < low - leeway) | (x > high + leeway)).sum())

@@ -11,9 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.core import size
-from tsbhb_pymc.core.dynamic.filters import COVARIATE_HALF_LIVES, Filters
-from tsbhb_pymc.core.dynamic.panel_filters import LEVEL_HALF_LIVES
+from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES
+from tsbhb_pymc.core.dynamic.filters import ALL_TIME_WORTH, Filters
+from tsbhb_pymc.core.dynamic.own_season import QUICK, OwnSeason, credibility, log_odds_ratio
 from tsbhb_pymc.core.occurrence import occurrence_probability
+from tsbhb_pymc.core.shared.series import Outlook
 from tsbhb_pymc.core.statistics import ratio
 
 # The log odds of a sale, and the location, log scale, skew and log tail weight of its log size.
@@ -21,7 +23,17 @@ PARTS = ("occurrence", "size", "scale", "skew", "tail")
 Label = tuple[str, str]  # effect and term, as in `Fit.effects`
 Columns = dict[Label, np.ndarray]
 
-INTERCEPT, SEASON = ("base", "intercept"), ("season weight", "the panel's")
+INTERCEPT, OWN_SLOPES = ("base", "intercept"), ("own slope", "weight")
+_SEASONAL = "season weight"
+SHARED_WEIGHTS = {
+    "season": (_SEASONAL, "the panel's"),
+    "year": (_SEASONAL, "the panel's year"),
+    "holiday": (_SEASONAL, "holidays"),
+}
+# Terms of an item's own season that are estimates of it already, and so start at a weight near 1.
+AS_IT_REPEATS, WHERE_ITEMS_DIFFER = "as it repeats", "where items differ"
+BY_COVARIATE = "covariate "  # begins a term of the scale
+_STANDS_OUT = 4  # standard errors, at which half of a bin's departure is believed
 _VARIANCE_PRIOR_DF = 20
 _LEAST_SIGMA = 0.03
 _HIDDEN_VARIANCE = 0.03  # what rounding may hide, in squared units
@@ -29,24 +41,31 @@ _MEAN_ABSOLUTE_Z = np.sqrt(2 / np.pi)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Situation:
+class Inputs:
     """What is known at each forecast's origin, and of its target."""
 
     filters: Filters
     half_life: np.ndarray
     whole: bool
     lead: np.ndarray
-    season: np.ndarray  # the panel's, by part
-    level: np.ndarray  # the panel's, by part and half-life
+    closed: np.ndarray
+    shared: Outlook
+    contrast: np.ndarray  # by part, how far the time of year sets items apart
+    shared_parts: tuple[str, ...]  # those of season, year and holiday that the model has
     covariates: Mapping[str, np.ndarray]  # each less the item's own usual value
     past_covariates: Mapping[str, np.ndarray]  # the same of its recent values, by half-life
 
 
 class Terms(NamedTuple):
-    """By part, what `TSBHB` would say, and the columns that may move it."""
+    """By part, what `TSBHB` would say at the shared level, and the columns that may move it.
+
+    `largest` is each row's item's largest sale, and nothing sells in the `closed` rows.
+    """
 
     offsets: list[np.ndarray]
     columns: list[Columns]
+    largest: np.ndarray
+    closed: np.ndarray
 
 
 def _name(half_life: float) -> str:
@@ -60,7 +79,7 @@ def _ladder(effect: str, pattern: str, lives: np.ndarray, rows: np.ndarray) -> C
 class _Features:
     """What the filters say of each row. Most are departures from the static model's estimates."""
 
-    def __init__(self, now: Situation) -> None:
+    def __init__(self, now: Inputs) -> None:
         f, self.now, self.lives = now.filters, now, now.half_life
         m, seen = f.sales[-1], f.sales + f.zeros
         rate = np.clip(occurrence_probability(seen[-1], m, f.alpha, f.beta), 1e-9, 1 - 1e-6)
@@ -79,18 +98,28 @@ class _Features:
         zeros = (f.zeros + 0.5) / (seen * (1 - own) + 0.5)
         self.rates = np.log(sales / zeros)
         self.rates[-1] = self.odds - self.static[0]
-        self.sizes = (f.logs - f.sales * mu) / (f.sales + 0.5)
+        self.cycles = {
+            name: own for name, own in (("season", f.season), ("year", f.year)) if len(own.past)
+        }
+        self.shares = {name: own.share() for name, own in self.cycles.items()}
+        # Mean log sizes by half-life, less what the item's own seasons explain of them.
+        self.counts, self.explained = f.sales + ALL_TIME_WORTH, np.zeros_like(f.sales)
+        for name, cycle in self.cycles.items():
+            self.explained += cycle.explained(self.shares[name]) / self.counts
+        self.sizes = (f.logs - f.sales * mu) / self.counts - self.explained
 
         self.one, self.far, self.never = np.ones(len(m)), np.log(now.lead), (m == 0) * 1.0
         self.few_sales, self.few_periods = (m + 1) ** -0.5, (f.periods + 1) ** -0.5
-        self.level, self.last = mu - f.mu0, (f.last - mu) * (m > 0)
+        in_season = ratio(self.explained[0] * self.counts[0], f.sales[0] + 1e-3)
+        self.level, self.last = mu - f.mu0, np.where(m > 0, f.last - mu - in_season, 0)
         self.silence = np.log1p(f.quiet * own)
         self.lumpiness = np.log((f.units + np.exp(mu)) / (m + 1)) - mu
         self.static_sd = log_sd - np.log(sigma)
         self.own_sd = np.log((scatter + 0.6 * sigma**2) / (np.maximum(m - 1, 0) + 2)) / 2 - log_sd
-        self.log_errors = np.log((f.errors[:2] + sigma / 2) / (f.errors[2] + 1))
+        self.log_errors = np.log(
+            (np.array([f.quick_errors, f.slow_errors]) + sigma / 2) / (f.n_errors + 1)
+        )
         self.quick_error, self.slow_error = self.log_errors - log_sd - np.log(_MEAN_ABSOLUTE_Z)
-        self.own_season = f.season[0] / (f.season[1] + 2), f.season[2] / (f.season[3] + 1)
 
     def with_lead(self, columns: Columns) -> Columns:
         """Add an intercept, and let each other column's weight change with the log of the lead."""
@@ -98,23 +127,88 @@ class _Features:
         return {INTERCEPT: self.one} | columns | by_lead
 
     def panel_level(self, part: int) -> Columns:
-        return _ladder("panel level", "{}", np.array(LEVEL_HALF_LIVES), self.now.level[part])
+        """Give the shared level's parts. They are in the offset, so these only correct it."""
+        shared, filters = self.now.shared, self.now.filters
+        return {
+            ("panel level", "rise"): shared.level[part]
+            - ratio(filters.shifts[part], filters.periods),
+            ("panel level", "drift"): shared.drift[part],
+            ("panel level", "growth"): shared.growth[part],
+        }
 
     def of_target(self, part: int) -> Columns:
-        """Give the season and the covariates."""
-        now = self.now
+        """Give the seasons, the holidays and the covariates."""
+        now, other = self.now, 1 - part
         columns = {
-            SEASON: now.season[part],
-            ("season weight", "the panel's, of the other"): now.season[1 - part],
-            ("season weight", "the item's"): self.own_season[part],
-            ("season weight", "the item's, of the other"): self.own_season[1 - part],
+            SHARED_WEIGHTS[name]: getattr(now.shared, name)[part] for name in now.shared_parts
         }
+        columns[_SEASONAL, "the panel's, of the other"] = (
+            now.shared.season[other] + now.shared.year[other]
+        )
+        for name, own in self.cycles.items():
+            plain = log_odds_ratio(own.bins), own.bins.logs / (own.bins.n_sizes + 1)
+            # The season, whether or not it is the year, is the item's without further words.
+            its = (
+                "the item's year" if name == "year" and "year" in now.shared_parts else "the item's"
+            )
+            columns[_SEASONAL, its] = plain[part][0]
+            columns[_SEASONAL, f"{its}, of the other"] = plain[other][0]
+            if len(plain[part]) > 1:
+                columns[_SEASONAL, f"{its}, nearby"] = plain[part][1]
+            more = self._own_sizes(name, own) if part else self._own_odds(name, own)
+            columns |= {(_SEASONAL, f"{its}, {term}"): x for term, x in more.items()}
         for name, x in now.covariates.items():
             columns["covariate", name] = x
-            # The other filters have absorbed some of its past effect, which these take out again.
-            for life, past in zip(COVARIATE_HALF_LIVES, now.past_covariates[name], strict=False):
+            # The filters have taken out a first estimate of its past effect, which these correct.
+            for life, past in zip(HALF_LIVES, now.past_covariates[name], strict=False):
                 columns["past covariate", f"{name}, {_name(life)}"] = past
+        if now.covariates:
+            columns[OWN_SLOPES] = now.filters.slopes.shift(np.array([*now.covariates.values()]))[
+                part
+            ]
         return columns
+
+    def _own_odds(self, name: str, own: OwnSeason) -> dict[str, np.ndarray]:
+        return (
+            {WHERE_ITEMS_DIFFER: log_odds_ratio(own.bins, self.now.contrast[0])[0]}
+            if name == "year"
+            else {}
+        )
+
+    def _own_sizes(self, name: str, own: OwnSeason) -> dict[str, np.ndarray]:
+        """Give the item's own season of sizes, as far as there are reasons to trust it."""
+        n_sizes, share = own.bins.n_sizes, self.shares[name]
+        mean, past = ratio(own.bins.logs, n_sizes), own.past / self.counts
+        trusted = credibility(share, n_sizes) * mean
+        error = np.exp(2 * self.log_errors[0]) / np.maximum(n_sizes[0], 1)
+        stands_out = mean[0] ** 2 / (mean[0] ** 2 + _STANDS_OUT**2 * error)
+        found = {
+            AS_IT_REPEATS: trusted[0],
+            "where it stands out": (mean[0] - trusted[0]) * stands_out,
+            "of late": past[QUICK],
+        }
+        if name == "year":
+            odds = share / (1 - share) + self.now.contrast[1]
+            found[WHERE_ITEMS_DIFFER] = (
+                credibility(odds / (1 + odds), n_sizes[0]) * mean[0] - trusted[0]
+            )
+            found |= {"just now": past[0], "trusted of late": self.explained[QUICK]}
+        if len(mean) > 1:
+            found["trusted nearby"] = np.where(n_sizes[1] > 0, trusted[1] - trusted[0], 0)
+        return found
+
+    def seasonal_spreads(self) -> dict[str, np.ndarray]:
+        """Give how well an item's seasons have repeated, and how far seasons move the target."""
+        shared = self.now.shared
+        found = {
+            "shared season's move": np.abs(shared.season[1] + shared.year[1] + shared.holiday[1])
+        }
+        for name, own in self.cycles.items():
+            share, n_sizes = self.shares[name], own.bins.n_sizes[0]
+            move = np.abs(own.bins.logs[0] / (n_sizes + 1)) / np.exp(self.log_errors[0])
+            found[f"own {name} explains"] = np.log1p(-credibility(share, n_sizes) * share) / 2
+            found[f"own {name}'s move"] = np.log1p(move)
+        return found
 
 
 def _occurrence(x: _Features) -> Columns:
@@ -160,13 +254,12 @@ def _location(x: _Features) -> Columns:
         **_ladder("tie", "to the other, {}", x.lives[1:-1], x.rates[1:-1]),
         **x.panel_level(1),
     }
-    quick, slow = x.log_errors
+    quick = x.log_errors[0]
     return (
         x.with_lead(by_lead)
         | x.of_target(1)
         | {
             **_ladder("memory", "{} by recent error", x.lives[:-1], x.sizes[:-1] * quick),
-            ("season weight", "the item's by recent error"): x.own_season[1] * slow,
         }
     )
 
@@ -192,6 +285,8 @@ def _scale(x: _Features) -> dict[str, np.ndarray]:
         "recent move": np.abs(x.sizes[1]),
         "earlier move": np.abs(x.sizes[2]),
         "last sale's move": np.abs(x.last) * x.few_sales,
+        **x.seasonal_spreads(),
+        **{f"{BY_COVARIATE}{name}": column for name, column in x.now.covariates.items()},
     }
 
 
@@ -200,9 +295,12 @@ def _shape(x: _Features) -> dict[str, np.ndarray]:
     return {"intercept": x.one, "log size": np.clip(x.level, -2, 2), "quick error": error}
 
 
-def terms(now: Situation) -> Terms:
+def terms(now: Inputs) -> Terms:
     """Give every part's offset and columns."""
     x = _Features(now)
     of_sizes = zip(PARTS[2:], (_scale(x), _shape(x), _shape(x)), strict=True)
     rest = [{(part, term): column for term, column in own.items()} for part, own in of_sizes]
-    return Terms([*x.static, 0 * x.one, 0 * x.one], [_occurrence(x), _location(x), *rest])
+    odds, location, log_sd = x.static
+    level = now.shared.level + now.shared.drift + now.shared.growth
+    offsets = [odds + level[0], location + level[1], log_sd, 0 * x.one, 0 * x.one]
+    return Terms(offsets, [_occurrence(x), _location(x), *rest], now.filters.largest, now.closed)

@@ -11,12 +11,23 @@ from scipy import optimize, special
 
 from tsbhb_pymc.core import sinh_arcsinh
 from tsbhb_pymc.core.dynamic.coefficients import Coefficients, ceiling
-from tsbhb_pymc.core.dynamic.dependence import traits
-from tsbhb_pymc.core.dynamic.filters import Filters, Memory, Origins
-from tsbhb_pymc.core.dynamic.forecaster import Setting, in_pieces
-from tsbhb_pymc.core.dynamic.terms import SEASON, Label, terms
+from tsbhb_pymc.core.dynamic.filters import Filters
+from tsbhb_pymc.core.dynamic.forecaster import Context
+from tsbhb_pymc.core.dynamic.laws import in_pieces
+from tsbhb_pymc.core.dynamic.memory import Memory, Origins
+from tsbhb_pymc.core.dynamic.own_season import contrast
+from tsbhb_pymc.core.dynamic.terms import (
+    AS_IT_REPEATS,
+    BY_COVARIATE,
+    OWN_SLOPES,
+    SHARED_WEIGHTS,
+    WHERE_ITEMS_DIFFER,
+    Label,
+    terms,
+)
 from tsbhb_pymc.core.posterior import evenly
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.statistics import order_by_sales
 from tsbhb_pymc.inference.dynamic import dependence, regression
 from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
 from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
@@ -26,7 +37,6 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 MOST_SALES = 40_000
 _PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
-_LEVEL_MOVE = 1.5
 _REACHES = (2.5, 300.0)
 
 
@@ -46,6 +56,7 @@ class Regression(NamedTuple):
 class Fitted:
     """Empirical Bayes, and what full Bayes takes over from it."""
 
+    context: Context
     coefficients: Coefficients
     copula: np.ndarray
     regressions: tuple[Regression, Regression]
@@ -65,16 +76,25 @@ class _Part(NamedTuple):
 
 
 def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
-    """Centre the regression on `TSBHB` with the panel's season. Slopes are in natural units."""
+    """Centre the regression on `TSBHB` with the shared part and the items' own estimates.
+
+    Slopes are in natural units. Terms that start at 0 have spreads that are learned by effect.
+    """
 
     def of(effect: str, term: str) -> tuple[float, float, str | None]:
         if effect == "covariate":
             return 0, 1 / units[term], None
         if effect == "past covariate":
             return 0, _PRIOR_SD / units[term.rpartition(", ")[0]], None
-        if (effect, term) == SEASON:
+        if effect == "scale" and term.startswith(BY_COVARIATE):
+            return 0, _PRIOR_SD / units[term.removeprefix(BY_COVARIATE)], effect
+        if (effect, term) in (*SHARED_WEIGHTS.values(), OWN_SLOPES) or term.endswith(
+            WHERE_ITEMS_DIFFER
+        ):
+            return 1, _PRIOR_SD / 2, None
+        if term.endswith(AS_IT_REPEATS):
             return 1, _PRIOR_SD, None
-        is_free = effect == "panel level" or (term == "intercept" and effect != "death")
+        is_free = term == "intercept" and effect != "death"
         return 0, _PRIOR_SD, None if is_free else effect
 
     mean, sd, family = zip(*(of(*label) for part in parts for label in part.labels), strict=True)
@@ -82,13 +102,21 @@ def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
 
 
 def _parts(
-    setting: Setting, filters: Filters, rows: Rows, x: np.ndarray, sales: np.ndarray
+    context: Context,
+    filters: Filters,
+    levels: np.ndarray,
+    rows: Rows,
+    x: np.ndarray,
+    sales: np.ndarray,
 ) -> list[_Part]:
     """Give occurrence's part for all rows, and the parts of size for just the `sales`."""
-    pieces = []
+    pieces, origin = [], rows.origin
+    outlook = context.shared.outlook(levels[:, rows.item], origin, rows.period)
     for own in in_pieces(len(rows.item)):
         given = x[:, rows.cell[own]] if len(x) else None
-        found = terms(setting.situation(filters[own], rows.origin[own], rows.period[own], given))
+        found = terms(
+            context.inputs(filters[own], outlook.take(own), origin[own], rows.period[own], given)
+        )
         kept = [slice(None)] + [np.flatnonzero(sales[own])] * 4
         pieces.append(
             [
@@ -101,10 +129,10 @@ def _parts(
 
 
 def _regression(
-    parts: list[_Part], outcome: np.ndarray, clusters: Clusters, setting: Setting
+    parts: list[_Part], outcome: np.ndarray, clusters: Clusters, context: Context
 ) -> Regression:
     rows = Likelihood(np.array([x.offset for x in parts]), [x.design for x in parts], outcome)
-    units = {column.term: column.unit for column in setting.covariates.columns}
+    units = {column.term: column.unit for column in context.layout.covariates.columns}
     return Regression(rows, regression.estimate(rows, clusters, _prior(parts, units)))
 
 
@@ -118,10 +146,9 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
     for i, label in enumerate(labels):
         if label[0] == "covariate":
             ends[:, i] = design[i].min(), design[i].max()
-        elif label == SEASON:  # which a later update may be the first to show
+        elif label[0] in ("season weight", "panel level", "own slope"):
+            # A peak is rare, and a later update may be the first to show it.
             ends[:, i] = -np.inf, np.inf
-        elif label[0] == "panel level":  # which may move further than it has so far
-            ends[:, i] = min(ends[0, i], -_LEVEL_MOVE), max(ends[1, i], _LEVEL_MOVE)
     return ends
 
 
@@ -163,15 +190,23 @@ def _some_sales(rows: Rows) -> np.ndarray:
     return sold & (origin * (np.sqrt(5) - 1) / 2 % 1 * sold.sum() < MOST_SALES)
 
 
-def fit(panel: SparsePanel, memory: Memory, setting: Setting, top: float) -> Fitted:
+def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top: float) -> Fitted:
     """Run a panel through `memory`, and fit the regression to forecasts from along the way."""
-    rows, x = Rows.of(panel), setting.covariates.by_cell(panel)
-    origins = Origins(rows.item, rows.age, setting.shared.position(rows.period))
-    filters, sales = memory.at_origins(panel, x, setting.shared, origins), _some_sales(rows)
-    parts, keys = _parts(setting, filters, rows, x, sales), (rows.item, rows.period, rows.cell)
-    ends = sinh_arcsinh.interval(rows.demand[sales], setting.whole)
-    rates = _regression(parts[:1], 1.0 * (rows.demand[None] > 0), Clusters(*keys), setting)
-    sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), setting)
+    rows, shared = Rows.of(panel, order_by_sales(panel)), context.shared
+    rows = rows.take(~shared.closures.recurring(in_hindsight=True)[rows.period - shared.first])
+    origins = Origins(rows.item, rows.origin, rows.period)
+    filters, sales = memory.at_origins(panel, x, context.layout, shared, origins), _some_sales(rows)
+    own = memory.filters
+    context = replace(
+        context, contrast=contrast(own.year, own.age >= context.layout.year.periods, own.size_sd)
+    )
+    parts, keys = (
+        _parts(context, filters, memory.levels, rows, x, sales),
+        (rows.item, rows.period, rows.cell),
+    )
+    ends = sinh_arcsinh.interval(rows.demand[sales], context.whole)
+    rates = _regression(parts[:1], 1.0 * (rows.demand[None] > 0), Clusters(*keys), context)
+    sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), context)
 
     p, (location, *shape) = special.expit(rates.linear[0]), sizes.linear[:, None]
     size = SinhArcsinh(location, *sinh_arcsinh.bounded(*shape), np.full(location.shape, np.inf))
@@ -188,7 +223,7 @@ def fit(panel: SparsePanel, memory: Memory, setting: Setting, top: float) -> Fit
         low=low,
         high=high,
         top=top,
-        reach=_reach(size[some], at_reach, rows.demand[sales][some], setting.whole),
+        reach=_reach(size[some], at_reach, rows.demand[sales][some], context.whole),
     )
-    copula = _copula(rows, traits(filters, rows.lead), p, sales, size.score(ends[:2]))
-    return Fitted(coefficients, copula, (rates, sizes))
+    copula = _copula(rows, filters.traits(slice(None), rows.lead), p, sales, size.score(ends[:2]))
+    return Fitted(context, coefficients, copula, (rates, sizes))

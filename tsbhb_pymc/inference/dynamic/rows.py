@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
 
 MOST_ROWS = 120_000
 _MOST_A_PERIOD = 12
@@ -18,13 +18,12 @@ def longest_lead(longest_history: int) -> int:
 
 
 class Rows(NamedTuple):
-    """Each forecast's item and periods seen, and its target's lead, period, cell and demand.
+    """Each forecast's item, and its target's lead, period, cell and demand.
 
     `pair` marks the rows that share their origin with the next.
     """
 
     item: np.ndarray
-    age: np.ndarray
     lead: np.ndarray
     period: np.ndarray
     cell: np.ndarray
@@ -36,19 +35,23 @@ class Rows(NamedTuple):
         """The first period that each forecast has not seen."""
         return self.period - self.lead + 1
 
+    def take(self, keep: np.ndarray) -> "Rows":
+        """Keep the rows that a mask marks. A pair holds only if both its rows stay."""
+        return Rows(*(column[keep] for column in self._replace(pair=self.pair & np.roll(keep, -1))))
+
     @classmethod
-    def of(cls, panel: SparsePanel) -> "Rows":
+    def of(cls, panel: SparsePanel, order: np.ndarray) -> "Rows":
         """Take more origins from recent periods, and give each two leads, even on a log scale.
 
-        Nothing is random: irrational steps fill a range more evenly, and need no seed.
+        Nothing is random: irrational steps fill a range more evenly, and need no seed. Items are
+        taken in this `order`.
         """
         item, period, demand = panel.cells()
         left, longest = panel.stop[item] - period, int(panel.length.max())
         weight = 0.5 ** (_HALVINGS * left / longest)
         weight *= min(MOST_ROWS / weight.sum(), _MOST_A_PERIOD) / 2
-        origin = np.repeat(
-            np.arange(len(item)), np.diff(np.floor(np.cumsum(weight)), prepend=0).astype(int)
-        )
+        _, cells = spread(panel.position(order, panel.start[order]), panel.length[order])
+        origin = cells.repeat(np.diff(np.floor(np.cumsum(weight[cells])), prepend=0).astype(int))
         evenly = np.arange(len(origin))[:, None] * _STEPS % 1
         lead = ((longest_lead(longest) + 1) ** evenly).astype(int).ravel()
         origin = origin.repeat(2)
@@ -56,8 +59,5 @@ class Rows(NamedTuple):
         cell = np.minimum(origin + lead - 1, len(item) - 1)
         # In a log, an item's first period has a sale by construction.
         keep = (lead <= left[origin]) & ~np.isnan(demand[cell]) & (age + lead > 1)
-        pair = (
-            keep & np.roll(keep, -1) & (np.arange(len(keep)) % 2 == 0) & (lead != np.roll(lead, -1))
-        )
-        columns = item[origin], age, lead, period[cell], cell, demand[cell], pair
-        return cls(*(column[keep] for column in columns))
+        pair = (np.arange(len(keep)) % 2 == 0) & (lead != np.roll(lead, -1))
+        return cls(item[origin], lead, period[cell], cell, demand[cell], pair).take(keep)

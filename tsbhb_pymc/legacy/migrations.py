@@ -42,5 +42,9 @@ def _from_1(metadata: Metadata, arrays: Arrays) -> None:
         announce([f"This fit comes from an earlier release, so {doubt}. Fit again to mend that."])
 
 
+def _from_2(metadata: Metadata, arrays: Arrays) -> None:
+    """Change nothing. Format 3 only adds a kind of dynamic fit, which its state tells apart."""
+
+
 # By the version that each starts from. They change their arguments in place.
-MIGRATIONS: dict[int, Callable[[Metadata, Arrays], None]] = {1: _from_1}
+MIGRATIONS: dict[int, Callable[[Metadata, Arrays], None]] = {1: _from_1, 2: _from_2}

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.stepping import ByItem, batches
+from tsbhb_pymc.core.bundles import Bundle
+from tsbhb_pymc.core.dynamic.stepping import batches
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -20,7 +21,7 @@ _FEWEST_REPEATS = 3  # dates beyond the first in their position, without which t
 
 
 @dataclass
-class Usual(ByItem):
+class Usual(Bundle):
     """What to expect of an item over a whole season. Rows are of late, and of all time."""
 
     prior_rate: np.ndarray
@@ -62,7 +63,7 @@ class Usual(ByItem):
 
 
 @dataclass
-class Surprises(ByItem):
+class Surprises(Bundle):
     """Sums by date. Rows of `expected` and `excess` are against the recent and the all-time."""
 
     periods: np.ndarray

@@ -1,0 +1,328 @@
+"""What follows from a regression on filters, whichever filters those are: laws and paths."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar, Self
+
+import numpy as np
+
+from tsbhb_pymc.core.dynamic import dependence
+from tsbhb_pymc.core.dynamic.coefficients import Coefficients
+from tsbhb_pymc.core.dynamic.dependence import Common, Factor
+from tsbhb_pymc.core.dynamic.terms import Terms
+from tsbhb_pymc.core.hierarchy import Design
+from tsbhb_pymc.core.posterior import (
+    Draws,
+    Occur,
+    PriorDraws,
+    Targets,
+    by_chance,
+    chunks,
+    evenly,
+    observed_periods,
+)
+from tsbhb_pymc.core.predictive import Predictive, whole_units
+from tsbhb_pymc.core.scenarios import ProbitRates, Scenarios
+from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+# Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
+MIXED_DRAWS = 50
+# Rows at a time, which keeps their hundred-odd columns in the processor's cache.
+_ROWS = 8192
+
+
+def in_pieces(n_rows: int) -> Iterator[np.ndarray]:
+    """Cut row numbers into runs."""
+    return (np.arange(i, min(i + _ROWS, n_rows)) for i in range(0, max(n_rows, 1), _ROWS))
+
+
+def chance_and_size(
+    coefficients: Coefficients, pieces: Iterable[Terms], draw: np.ndarray
+) -> tuple[np.ndarray, SinhArcsinh]:
+    """Give the law of each row of each piece, by draw."""
+    p, sizes = zip(*(coefficients.law(terms, draw) for terms in pieces), strict=True)
+    joined = {name: np.hstack([getattr(own, name) for own in sizes]) for name in vars(sizes[0])}
+    return np.hstack(p), SinhArcsinh(**joined)
+
+
+def predictive(p: np.ndarray, size: SinhArcsinh, whole: bool) -> Predictive:
+    """Add the mean size."""
+    rows = range(0, max(p.shape[1], 1), _ROWS)
+    mean = np.hstack([size[first : first + _ROWS].mean(whole) for first in rows])
+    return Predictive(p, mean, size, whole)
+
+
+def point_forecast(coefficients: Coefficients, pieces: Iterable[Terms], whole: bool) -> np.ndarray:
+    """Give each row's mean under the first draw."""
+    laws = (coefficients.law(terms, np.zeros(1, int)) for terms in pieces)
+    return np.concatenate([(p * size.mean(whole))[0] for p, size in laws])
+
+
+def _mixed(draw: np.ndarray, n_draws: int) -> np.ndarray:
+    """Give, for any draws, the nearest among those that laws are mixed over."""
+    return draw * min(n_draws, MIXED_DRAWS) // n_draws
+
+
+@dataclass(frozen=True)
+class PathLaw:
+    """Targets' laws by mixed draw, with the copula's `shares` and each one's item's `place`."""
+
+    p: np.ndarray
+    size: SinhArcsinh
+    shares: np.ndarray
+    place: np.ndarray
+    n_draws: int
+    whole: bool
+
+    def factors(
+        self, n_paths: int, rng: np.random.Generator, others: Sequence[Common] | None = None
+    ) -> list[Factor]:
+        """Draw, for occurrence and for size, the part of the scores that is not a target's own."""
+        pairs = zip(self.shares, others or (None, None), strict=True)
+        return [Factor.draw(share, self.place, n_paths, rng, common) for share, common in pairs]
+
+    def simulate(
+        self,
+        draw: np.ndarray,
+        rng: np.random.Generator,
+        others: Sequence[Common] | None,
+        occur: Occur = by_chance,
+    ) -> np.ndarray:
+        """Simulate a path for each given draw, perhaps given what is common with `others`."""
+        mixed, (rates, sizes) = _mixed(draw, self.n_draws), self.factors(len(draw), rng, others)
+        chance = rates.chance(self.p[mixed] if len(self.p) > 1 else self.p)
+        path, target = sale = np.nonzero(occur(chance, rng))
+        size = SinhArcsinh(**{name: x[mixed[path], target] for name, x in vars(self.size).items()})
+        score = sizes.common[sale] + sizes.own[target] * rng.standard_normal(len(path))
+        demand, units = np.zeros(chance.shape), np.exp(size.at_score(score))
+        demand[sale] = whole_units(units) if self.whole else units
+        return demand
+
+
+@dataclass(frozen=True, kw_only=True)
+class OneStep:
+    """The `Forecaster` of a fit's own history: each period from those before it."""
+
+    terms: Callable[[Targets], Iterable[Terms]]
+    coefficients: Coefficients
+    draw: np.ndarray
+    whole: bool
+
+    varies_in_time: ClassVar[bool] = True
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.draw)
+
+    def chance_and_size(self, targets: Targets) -> tuple[np.ndarray, SinhArcsinh]:
+        """Run the targets' items through their history again."""
+        return chance_and_size(self.coefficients, self.terms(targets), self.draw)
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the law of each target, given the item's periods before it."""
+        return predictive(*self.chance_and_size(targets), self.whole)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionPosterior(ABC):
+    """The regression, on filters as of each item's last period that a subclass holds.
+
+    Attributes
+    ----------
+    static : StaticPosterior
+        The `TSBHB` whose priors the filters start from.
+    copula : ndarray
+        For occurrence and for size, the coefficients of `dependence.shared_part`.
+    """
+
+    static: StaticPosterior
+    coefficients: Coefficients
+    copula: np.ndarray
+    stop: np.ndarray
+
+    varies_in_time: ClassVar[bool] = True
+    plug_in: ClassVar[bool] = False  # a size has a ceiling, so its mean over draws is stable
+
+    @property
+    def stats(self) -> ItemStats:
+        """Each item's plain statistics."""
+        return self.static.stats
+
+    @property
+    def group(self) -> np.ndarray:
+        """Each item's group."""
+        return self.static.group
+
+    @property
+    def draws(self) -> Draws:
+        """The groups' hyperparameters."""
+        return self.static.draws
+
+    @property
+    def design(self) -> Design | None:
+        """The levels and scalings of the hierarchy."""
+        return self.static.design
+
+    @property
+    def whole(self) -> bool:
+        """Whether all demand so far was in whole numbers."""
+        return self.static.whole
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws."""
+        return len(self.coefficients.draws)
+
+    @property
+    @abstractmethod
+    def season_known_from(self) -> int:
+        """The first date whose forecast could know the season."""
+
+    @abstractmethod
+    def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
+        """Give the terms of later periods, perhaps as `average` ones of their season."""
+
+    @abstractmethod
+    def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
+        """Give the terms of past periods, each from the periods before it."""
+
+    @abstractmethod
+    def traits(self, targets: Targets) -> np.ndarray:
+        """Give the targets' `dependence.traits`."""
+
+    @abstractmethod
+    def beyond_training(self, targets: Targets) -> list[str]:
+        """Say what of the targets training gives no ground for."""
+
+    def over_all_time(self) -> StaticPosterior:
+        """Give the `TSBHB` that the filters start from."""
+        return self.static
+
+    def chance_and_size(self, targets: Targets) -> tuple[np.ndarray, SinhArcsinh]:
+        """Give each target's chance of a sale and law of size, by mixed draw."""
+        draw = evenly(self.n_draws, MIXED_DRAWS)
+        return chance_and_size(self.coefficients, self.terms_ahead(targets), draw)
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the predictive law of each target."""
+        return predictive(*self.chance_and_size(targets), self.whole)
+
+    def looking_back(self, history: SparsePanel, most_draws: int = MIXED_DRAWS) -> OneStep:
+        """Give the in-sample laws, each from the periods before it."""
+        return OneStep(
+            terms=partial(self.terms_within, history),
+            coefficients=self.coefficients,
+            draw=evenly(self.n_draws, most_draws),
+            whole=self.whole,
+        )
+
+    def _next(self, items: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
+        """Give the law of the items' next period, were it an average one of the season."""
+        pieces = self.terms_ahead(Targets(items, self.stop[items]), average=True)
+        return chance_and_size(self.coefficients, pieces, evenly(self.n_draws, MIXED_DRAWS))
+
+    def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the columns of `Fit.items`. The priors and the weights are the static model's."""
+        p, size = self._next(items)
+        law = predictive(p, size, self.whole)
+        own = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
+        return (
+            self.static.estimates(items) | own | {"size": law.mean_size, "mean": p * law.mean_size}
+        )
+
+    def _shares(self, targets: Targets) -> np.ndarray:
+        return dependence.shared_part(self.copula, self.traits(targets))
+
+    def _path_law(self, targets: Targets, p: np.ndarray, size: SinhArcsinh) -> PathLaw:
+        place = np.unique(targets.item, return_inverse=True)[1]
+        return PathLaw(p, size, self._shares(targets), place, self.n_draws, self.whole)
+
+    def path_law(self, targets: Targets) -> PathLaw:
+        """Give what paths of these targets are drawn from."""
+        return self._path_law(targets, *self.chance_and_size(targets))
+
+    def latents(
+        self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Draw the items' present rate and median log size, as paths do."""
+        law, mixed = (
+            self._path_law(Targets(items, self.stop[items]), *self._next(items)),
+            _mixed(draw, self.n_draws),
+        )
+        rates, sizes = law.factors(len(draw), rng)
+        size = SinhArcsinh(**{name: x[mixed] for name, x in vars(law.size).items()})
+        mu = size.at_score(sizes.common)
+        return {"p": rates.chance(law.p[mixed]), "mu": mu, "item_sigma": size.scale * sizes.own}
+
+    def paths(
+        self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
+    ) -> np.ndarray:
+        """Simulate a path for each given draw. An item's targets share its uncertain level."""
+        return self.path_law(targets).simulate(draw, rng, None, occur)
+
+    def scenarios(self, targets: Targets, periods: int) -> Scenarios | None:
+        """Describe runs of periods by their laws and their copula, unless there are many draws."""
+        if self.n_draws > 1:
+            return None
+
+        def by_period(x: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(x.reshape(-1, periods).T)
+
+        p, size = self.chance_and_size(targets)
+        of_rate, of_size = map(by_period, self._shares(targets))
+        return Scenarios(
+            rates=ProbitRates(by_period(p), of_rate),
+            size=SinhArcsinh(**{name: by_period(x) for name, x in vars(size).items()}),
+            shared=of_size,
+            whole=self.whole,
+            faithful=np.ones(len(targets) // periods, bool),
+        )
+
+    def replicate(
+        self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
+    ) -> dict[str, np.ndarray]:
+        """Simulate the items' number of sales and mean log size from the one-step laws."""
+        past, n = self.looking_back(history), self.stats.n[items]
+        rate, centre, variance = np.zeros((3, past.n_draws, len(items)))
+        for some in chunks(len(items), past.n_draws * int(n.mean() + 1)):
+            targets, _, place = observed_periods(history, items[some])
+            p, size = past.chance_and_size(targets)
+            ends = [size.at_score(z) for z in (-1, 1)]
+            for i, (chance, low, high) in enumerate(zip(p, *ends, strict=True)):
+                sales, centre[i, some], spread = moments(
+                    place, (low + high) / 2, len(n[some]), chance
+                )
+                spread += np.bincount(place, chance * ((high - low) / 2) ** 2, len(sales))
+                rate[i, some], variance[i, some] = ratio(sales, n[some]), ratio(spread, sales)
+        mixed = _mixed(draw, self.n_draws)
+        m = rng.binomial(n, np.minimum(rate[mixed], 1))
+        error = np.sqrt(ratio(variance[mixed], m, np.nan)) * rng.standard_normal(m.shape)
+        return {"n_sales": m, "mean_log_size": centre[mixed] + error}
+
+    def afresh(self, prior: PriorDraws | None = None) -> Self:
+        """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
+        if prior is None:
+            return self
+        own = self.coefficients
+        draws = own.prior_mean + own.prior_sd * prior("z", len(own.sd))
+        return replace(
+            self, static=self.static.afresh(prior), coefficients=replace(own, draws=draws)
+        )
+
+    def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
+        """Give the log density of each item's history under every draw, one step at a time."""
+        past, n = self.looking_back(history, self.n_draws), self.stats.n[items]
+        limits.check_rows(int(n.sum()) * self.n_draws, "The dynamic model's log likelihood")
+        total = np.zeros((len(items), self.n_draws))
+        for some in chunks(len(items), self.n_draws * int(n.mean() + 1) // 4):
+            targets, y, place = observed_periods(history, items[some])
+            p, size = past.chance_and_size(targets)
+            np.add.at(total[some], place, Predictive(p, p, size, self.whole).log_density(y).T)
+        return total.T

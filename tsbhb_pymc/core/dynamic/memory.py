@@ -1,0 +1,73 @@
+"""Running all items' filters through their periods."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tsbhb_pymc.core.bundles import Bundle
+from tsbhb_pymc.core.dynamic.filters import Filters, Layout
+from tsbhb_pymc.core.dynamic.stepping import Batch, batches
+from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+
+class Origins(NamedTuple):
+    """Forecasts from inside a history: each one's item, first unseen period, and target."""
+
+    item: np.ndarray
+    origin: np.ndarray
+    period: np.ndarray
+
+
+@dataclass
+class Memory(Bundle):
+    """All items' filters as of their last periods, and their levels in the shared part."""
+
+    filters: Filters
+    levels: np.ndarray
+
+    def _steps(
+        self, panel: SparsePanel, x: np.ndarray, layout: Layout, shared: SharedPart
+    ) -> Iterator[tuple[Batch, int, Filters]]:
+        """Take in a panel's periods, showing each batch's filters before each of its ages."""
+        first_cell = np.cumsum(panel.length) - panel.length
+        for batch in batches(panel):
+            filters, levels = self.filters[batch.items], self.levels[:, batch.items]
+            for age, active, period, demand in batch.steps():
+                yield batch, age, filters
+                demand = np.where(shared.closed[period - shared.first], np.nan, demand)
+                shift = shared.realised(levels[:, active], period)
+                own = x[:, first_cell[batch.items[active]] + age] if len(x) else x
+                filters[active].take_in(layout, period, demand, shift, own)
+            self.filters[batch.items] = filters
+
+    def advance(
+        self, panel: SparsePanel, x: np.ndarray, layout: Layout, shared: SharedPart
+    ) -> None:
+        """Take in a panel's periods, in place. `x` has the covariates by cell."""
+        deque(self._steps(panel, x, layout, shared), maxlen=0)
+
+    def at_origins(
+        self,
+        panel: SparsePanel,
+        x: np.ndarray,
+        layout: Layout,
+        shared: SharedPart,
+        origins: Origins,
+    ) -> Filters:
+        """Do as `advance`, and give the filters as they stood at each of the `origins`."""
+        item, origin, period = origins
+        found, ages = self.filters.at(layout, *origins), origin - panel.start[item]
+        for batch, age, filters in self._steps(panel, x, layout, shared):
+            if age == 0:
+                column = np.full(panel.n_items, -1)
+                column[batch.items] = np.arange(len(batch.items))
+                wanted = np.flatnonzero(column[item] >= 0)
+                wanted = wanted[np.argsort(ages[wanted], kind="stable")]
+                edges = np.searchsorted(ages[wanted], np.arange(len(batch.active) + 1))
+            if len(now := wanted[edges[age] : edges[age + 1]]):
+                found[now] = filters.at(layout, column[item[now]], origin[now], period[now])
+        return found

@@ -1,0 +1,133 @@
+"""The pull of the items' summed means toward the forecast of the catalogue's units.
+
+The regression counts every item alike, while a total follows the large ones, and so does the
+index of units. Only the items that end together with most of the catalogue are pulled.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from tsbhb_pymc.core.dynamic.coefficients import Coefficients
+from tsbhb_pymc.core.dynamic.forecaster import Context, on_average
+from tsbhb_pymc.core.dynamic.laws import point_forecast
+from tsbhb_pymc.core.dynamic.memory import Memory
+from tsbhb_pymc.core.dynamic.terms import Terms, terms
+from tsbhb_pymc.core.posterior import Targets, chunks
+from tsbhb_pymc.core.shared.index import UNITS, Baselines
+from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.core.statistics import ratio
+
+MOST_ITEMS = 2000  # that stand for all in the sum
+_WIDEST_GAP = 0.5  # in log units; beyond it one of the two forecasts has gone astray
+
+
+class Strength(NamedTuple):
+    """The share of the gap to close, and the part of the gap that is no disagreement.
+
+    Covariates that differ between items raise a total even where their mean is as usual. The
+    index has that in it, and the items' means at their usual covariates do not.
+    """
+
+    weight: float
+    excess: float
+
+
+def common_origin(shared: SharedPart, stop: np.ndarray, usual: np.ndarray) -> int | None:
+    """Give the origin of the items that make up most of the catalogue, if there is one."""
+    by_origin = np.bincount(stop - stop.min(), usual)
+    origin = int(stop.min() + by_origin.argmax())
+    seen = shared.indices[0].tallies.expected[UNITS, 0, : max(origin - shared.first, 0)]
+    lately = seen[-max(round(shared.almanac.periods_a_year / 2), 1) :].max(initial=0)
+    return origin if by_origin.max() > max(lately, usual[stop > origin].sum()) / 2 else None
+
+
+def in_proportion(size: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Choose about so many places, each the likelier the larger, with weights that keep the sum."""
+    order = np.argsort(size, kind="stable")
+    gathered = np.cumsum(size[order])
+    points = (np.arange(most) + 0.5) / most * gathered[-1]
+    chosen, times = np.unique(order[np.searchsorted(gathered, points)], return_counts=True)
+    return chosen, times * gathered[-1] / most / size[chosen]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Pull:
+    """Some items that stand for those that end at the `origin`, and what the index says of them.
+
+    Attributes
+    ----------
+    weights : ndarray
+        How many items each of the `members` stands for.
+    usual : float
+        Their units on a date whose index is 0.
+    """
+
+    context: Context
+    coefficients: Coefficients
+    origin: int
+    members: Memory
+    weights: np.ndarray
+    usual: float
+    known_gaps: dict[int, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls,
+        context: Context,
+        coefficients: Coefficients,
+        memory: Memory,
+        baselines: Baselines,
+        stop: np.ndarray,
+    ) -> "Pull | None":
+        """Choose the members, unless no origin is common to most of the catalogue."""
+        if (origin := common_origin(context.shared, stop, baselines.usual_units)) is None:
+            return None
+        items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
+        usual, weights = float(baselines.usual_units[items].sum()), np.ones(len(items))
+        coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))
+        if len(items) > MOST_ITEMS:
+            targets = Targets(items, stop[items])
+            pieces = (terms(on_average(x)) for x in context.ahead(memory, stop[items], targets))
+            chosen, weights = in_proportion(
+                point_forecast(coefficients, pieces, context.whole), MOST_ITEMS
+            )
+            items = items[chosen]
+        return cls(
+            context=context,
+            coefficients=coefficients,
+            origin=origin,
+            members=memory[items],
+            weights=weights,
+            usual=usual,
+        )
+
+    def _summed_means(self, periods: np.ndarray) -> np.ndarray:
+        n = len(self.weights)
+        targets = Targets(np.tile(np.arange(n), len(periods)), periods.repeat(n))
+        inputs = self.context.ahead(self.members, np.full(len(targets), self.origin), targets)
+        means = point_forecast(self.coefficients, map(terms, inputs), self.context.whole)
+        return means.reshape(-1, n) @ self.weights
+
+    def gap(self, period: np.ndarray) -> np.ndarray:
+        """Give the log of the index's total over the summed means, both at usual covariates."""
+        periods, place = np.unique(period, return_inverse=True)
+        new = np.array([t for t in periods.tolist() if t not in self.known_gaps], int)
+        for rows in chunks(len(new), len(self.weights)) if len(new) else ():
+            own = new[rows]
+            expected = self.usual * self.context.shared.series[0].units_factor(
+                np.full(len(own), self.origin), own
+            )
+            gaps = np.log(ratio(expected, self._summed_means(own), 1)).clip(
+                -_WIDEST_GAP, _WIDEST_GAP
+            )
+            self.known_gaps.update(zip(own.tolist(), gaps.tolist(), strict=True))
+        return np.array([self.known_gaps[t] for t in periods.tolist()])[place]
+
+
+def pulled(own: Terms, shift: np.ndarray) -> Terms:
+    """Raise each log mean by about `shift`: by its odds, and by size where a sale is sure."""
+    odds, location, *rest = own.offsets
+    return own._replace(offsets=[odds + shift, location + shift * special.expit(odds), *rest])

@@ -1,0 +1,124 @@
+"""What is known of every date in advance: its place in the season and the year, and holidays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsbhb_pymc.core.shared.holidays import Holidays
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import spread
+
+DAYS_A_YEAR = 365.2425
+# A table does not say whether its dates begin or end its weeks. These weekdays mostly end them.
+_WEEK_ENDS = ("W-FRI", "W-SAT", "W-SUN")
+_NEARLY_A_YEAR = 300  # days
+_FEWEST_A_YEAR = 4  # periods, with fewer of which a year has no shape worth the name
+
+
+def share_of_year(days: np.ndarray) -> np.ndarray:
+    """Give how far into its year the middle of each day lies, from 0 to 1."""
+    return (days + 0.5) / DAYS_A_YEAR % 1
+
+
+def _days_a_period(calendar: Calendar) -> float:
+    open_days = calendar.weekmask.count("1") if calendar.unit == "business day" else 7
+    return calendar.step * 7 / open_days
+
+
+@dataclass(frozen=True)
+class Almanac:
+    """A calendar with the cycles and the holidays that a model follows.
+
+    Attributes
+    ----------
+    length : int
+        Periods in the season; 1 if there is none.
+    has_year : bool
+        Whether demand may follow the year. For months and weeks that is the season itself.
+    """
+
+    calendar: Calendar
+    length: int
+    has_year: bool
+    holidays: Holidays | None = None
+
+    @classmethod
+    def of(
+        cls,
+        calendar: Calendar,
+        season_length: int | None,
+        longest_history: int,
+        holidays: Holidays | None = None,
+    ) -> "Almanac":
+        """Follow the year, unless the user's `season_length` takes its place or rules it out.
+
+        Days must nearly fill a year, since following it takes much time and memory.
+        """
+        length = season_length or calendar.season_length
+        if calendar.unit == "integer" or season_length == 1:
+            has_year = False
+        elif calendar.days == 1:
+            has_year = longest_history * _days_a_period(calendar) >= _NEARLY_A_YEAR
+        else:
+            often_enough = DAYS_A_YEAR / calendar.days >= _FEWEST_A_YEAR
+            has_year = often_enough and length == calendar.season_length
+        return cls(calendar, length, has_year, holidays)
+
+    @property
+    def is_daily(self) -> bool:
+        """Whether a period is a day or a business day."""
+        return self.calendar.unit != "integer" and self.calendar.days == 1
+
+    @property
+    def periods_a_year(self) -> float:
+        """Periods in a year. Numbered ones count as weeks, unless a long season says otherwise."""
+        calendar = self.calendar
+        if calendar.unit == "integer":
+            return self.length if self.length >= 12 else 52
+        if calendar.unit == "fiscal month":
+            return calendar.season_length
+        if calendar.unit == "month":
+            return 12 / calendar.step
+        return DAYS_A_YEAR / _days_a_period(calendar)
+
+    @property
+    def season_is_year(self) -> bool:
+        """Whether the season and the year are one, as for months and weeks."""
+        return self.has_year and not self.is_daily and self.length > 1
+
+    def position(self, period: np.ndarray) -> np.ndarray:
+        """Give each period's position in the season."""
+        low, high = (period.min(), period.max()) if len(period) else (0, 0)
+        return self.calendar.season(np.arange(low, high + 1), self.length)[period - low]
+
+    def days_of(self, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the first day of each period, and how many it has."""
+        if self.is_daily:
+            return self.calendar.times(periods), np.ones(len(periods), int)
+        calendar = self.calendar
+        first, following = calendar.first_days(periods), calendar.first_days(periods + 1)
+        if str(calendar.freq) in _WEEK_ENDS and not calendar.at_end:
+            return first - 6, following - first
+        return first, following - first
+
+    def averaged(
+        self, by_day: Callable[[np.ndarray], np.ndarray], periods: np.ndarray
+    ) -> np.ndarray:
+        """Average columns by day over each period, so that a day's place in its week counts."""
+        first, n_days = self.days_of(periods)
+        columns = by_day(spread(first, n_days)[1])
+        return np.add.reduceat(columns, np.cumsum(n_days) - n_days) / n_days[:, None]
+
+    def beyond_holidays(self, period: np.ndarray) -> list[str]:
+        """Say so if the list of holidays ends before the last of these periods."""
+        if self.holidays is None or not len(period):
+            return []
+        first, n_days = self.days_of(period.max(keepdims=True))
+        if (first + n_days - 1)[0] <= self.holidays.known_through:
+            return []
+        return [
+            f"The holidays end on {self.holidays.day.max().astype('datetime64[D]')}, and the "
+            f"forecast runs to {self.calendar.describe(period.max())}. Later holidays count as "
+            "ordinary days. Add their dates to holidays=, and fit again."
+        ]

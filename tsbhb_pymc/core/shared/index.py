@@ -1,0 +1,219 @@
+"""Like-for-like indices: each date's effect in ``demand = item x date``, from sums over items.
+
+There are three measures. `units` weighs items by what they sell, and follows the total.
+`occurrence` is a Mantel-Haenszel log odds ratio, and `size` a precision-weighted mean of log sizes.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from tsbhb_pymc.core.bundles import Bundle
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+MEASURES = ("occurrence", "size", "units")
+OCCURRENCE, SIZE, UNITS = range(3)
+UNOBSERVED = 1e6  # the sampling variance of a date that says nothing
+# So many sales fail to come by chance less than once in twenty thousand times.
+MISSED_SALES = 10
+_USUAL_MOVE = (0.05, 0.02)  # the variances of the two effects between dates
+_REFERENCE_GAIN = 0.2
+_TELLING_SALES = 5  # on a date, with fewer of which it moves the reference less
+
+
+@dataclass
+class Baselines(Bundle):
+    """Faded sums by item, with the dates' effects taken out, which say what is usual for it."""
+
+    sales: np.ndarray
+    zeros: np.ndarray
+    n_sizes: np.ndarray
+    log_sizes: np.ndarray
+    size_squares: np.ndarray
+    units: np.ndarray
+    exposure: np.ndarray
+    periods: np.ndarray
+    covariates: np.ndarray  # by column
+
+    @classmethod
+    def before_data(cls, n_items: int, n_covariates: int) -> "Baselines":
+        """Give sums of nothing."""
+        return cls.of_zeros(n_items, covariates=np.zeros((n_covariates, n_items)))
+
+    @property
+    def usual_units(self) -> np.ndarray:
+        """Each item's units on a date whose index is 0."""
+        return ratio(self.units, self.exposure)
+
+
+@dataclass
+class Tallies(Bundle):
+    """Sums over items, by level and date, which add up over parts of a panel.
+
+    Attributes
+    ----------
+    observed, expected : ndarray
+        By measure, the two sums whose ratio gives the date's effect.
+    weight, covariates : ndarray
+        By measure, the items' weights, and by column the weighted sums of their covariates.
+    concentration, squares : ndarray
+        What the sampling variance of units is proportional to, and the squared errors.
+    items, sales, expected_sales : ndarray
+        How many items were observed, how many sold, and how many usually would.
+    reference : ndarray
+        By measure, the recent effect about which the sums were taken. This does not add up.
+    """
+
+    observed: np.ndarray
+    expected: np.ndarray
+    weight: np.ndarray
+    covariates: np.ndarray
+    concentration: np.ndarray
+    squares: np.ndarray
+    items: np.ndarray
+    sales: np.ndarray
+    expected_sales: np.ndarray
+    reference: np.ndarray
+
+    @classmethod
+    def none(cls, n_levels: int, n_dates: int, n_covariates: int) -> "Tallies":
+        """Give sums of nothing."""
+        shape = n_levels, n_dates
+        observed, expected, weight = np.zeros((3, len(MEASURES), *shape))
+        covariates = np.zeros((n_covariates, len(MEASURES), *shape))
+        reference = np.full((len(MEASURES), *shape), np.nan)
+        return cls.of_zeros(
+            shape,
+            observed=observed,
+            expected=expected,
+            weight=weight,
+            covariates=covariates,
+            reference=reference,
+        )
+
+    def __add__(self, other: "Tallies") -> "Tallies":
+        sums = {name: x + getattr(other, name) for name, x in vars(self).items()}
+        return Tallies(**sums | {"reference": self.reference})
+
+    def occurrence(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the log odds ratio of a sale, and its sampling variance."""
+        up, down = self.observed[OCCURRENCE], self.expected[OCCURRENCE]
+        effect = self.reference[OCCURRENCE] + np.log((up + 0.5) / (down + 0.5))
+        return effect, np.minimum(ratio(2, up + down, UNOBSERVED), UNOBSERVED)
+
+    def size(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the effect on the log size, and its sampling variance."""
+        precision = self.expected[SIZE]
+        effect = self.reference[SIZE] + ratio(self.observed[SIZE], precision)
+        return effect, np.minimum(ratio(1, precision, UNOBSERVED), UNOBSERVED)
+
+    def units_factor(self) -> np.ndarray:
+        """Give the units sold, over those that are usual for the same items."""
+        usual = self.expected[UNITS]
+        return np.where(
+            usual > 0, ratio(self.observed[UNITS], usual), np.exp(self.reference[UNITS])
+        )
+
+    def units(self) -> tuple[np.ndarray, np.ndarray]:
+        """Give the effect on the log of units, and its sampling variance.
+
+        Where sales are few the log gives way to a straight line, so that none is no outlier.
+        """
+        recent, usual = np.exp(self.reference[UNITS]), self.expected[UNITS]
+        scatter = ratio(
+            self.squares.cumsum(axis=-1), (self.concentration * recent**2).cumsum(axis=-1)
+        )
+        noise = np.where(usual > 0, ratio(scatter * self.concentration, usual**2), UNOBSERVED)
+        noise = noise.clip(1e-8, UNOBSERVED)
+        bend = 1 + np.maximum(noise, 0.01)
+        return np.log(recent) + bend * np.log1p((self.units_factor() / recent - 1) / bend), noise
+
+    @property
+    def shut(self) -> np.ndarray:
+        """Whether nothing sold, against long odds."""
+        return (self.sales == 0) & (self.expected_sales >= MISSED_SALES)
+
+    def surprise(self, measure: int) -> np.ndarray:
+        """Give how far occurrence or size lay from its reference, as far as that can be trusted.
+
+        Taken whole, the chance results of a few items would send an index on a random walk.
+        """
+        effect, noise = self.occurrence() if measure == OCCURRENCE else self.size()
+        trust = np.where(self.shut, 1, 1 / (1 + noise / _USUAL_MOVE[measure]))
+        return trust * (effect - self.reference[measure])
+
+    def next_reference(self) -> np.ndarray:
+        """Move the reference a little toward the date's effects."""
+        moved = [self.reference[k] + _REFERENCE_GAIN * self.surprise(k) for k in (OCCURRENCE, SIZE)]
+        gain = _REFERENCE_GAIN * self.expected_sales / (self.expected_sales + _TELLING_SALES)
+        units = (1 - gain) * np.exp(self.reference[UNITS]) + gain * self.units_factor()
+        return np.where(
+            self.shut, self.reference, np.array([*moved, np.log(np.maximum(units, 1e-6))])
+        )
+
+
+class Readings(NamedTuple):
+    """By measure, level and date: an index, its sampling variance and, last, mean covariates."""
+
+    value: np.ndarray
+    noise: np.ndarray
+    covariates: np.ndarray
+
+
+@dataclass(frozen=True)
+class Index:
+    """The tallies of one factor's levels on every date from `first`. The catalogue is one level."""
+
+    first: int
+    tallies: Tallies
+
+    @classmethod
+    def before_data(cls, n_levels: int, n_covariates: int) -> "Index":
+        """Give an index without dates."""
+        return cls(0, Tallies.none(n_levels, 0, n_covariates))
+
+    @property
+    def n_levels(self) -> int:
+        """The number of levels."""
+        return len(self.tallies.sales)
+
+    @property
+    def periods(self) -> np.ndarray:
+        """The dates."""
+        return self.first + np.arange(self.tallies.sales.shape[1])
+
+    def readings(self) -> Readings:
+        """Give the indices."""
+        own = self.tallies
+        value, noise = np.array([own.occurrence(), own.size(), own.units()]).swapaxes(0, 1)
+        if len(self.periods) > 1:  # the first date defines zero, as precisely as the next is known
+            noise[..., 0] = noise[..., 1]
+        return Readings(value, noise, np.moveaxis(ratio(own.covariates, own.weight), 0, -1))
+
+    def covering(self, panel: SparsePanel) -> "Index":
+        """Give a copy that also has a panel's dates."""
+        some, held = panel.length > 0, self.periods
+        ends = np.concatenate([panel.start[some], panel.stop[some] - 1, held])
+        first, n_dates = int(ends.min()), int(np.ptp(ends)) + 1
+        tallies = Tallies.none(self.n_levels, n_dates, len(self.tallies.covariates))
+        tallies[held - first] = self.tallies
+        return Index(first, tallies)
+
+    def emptied(self) -> "Index":
+        """Give the same dates and references, without any item."""
+        n_covariates = len(self.tallies.covariates)
+        none = Tallies.none(self.n_levels, len(self.periods), n_covariates)
+        return Index(self.first, replace(none, reference=self.tallies.reference.copy()))
+
+    def __add__(self, other: "Index") -> "Index":
+        return Index(self.first, self.tallies + other.tallies)
+
+    def set_references(self, through: int) -> None:
+        """Give each date up to this one its reference, if it has none, from the date before."""
+        reference = self.tallies.reference
+        for column in np.flatnonzero(
+            np.isnan(reference[0, 0, : through - self.first + 1])
+        ).tolist():
+            reference[..., column] = self.tallies.view(column - 1).next_reference() if column else 0

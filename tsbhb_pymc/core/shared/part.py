@@ -1,0 +1,180 @@
+"""The shared part: the catalogue's effect by date, and each level's departure from it."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tsbhb_pymc.core.shared.almanac import Almanac
+from tsbhb_pymc.core.shared.closures import Closures
+from tsbhb_pymc.core.shared.components import Structure
+from tsbhb_pymc.core.shared.factors import Factor
+from tsbhb_pymc.core.shared.index import UNITS, UNOBSERVED, Baselines, Index, Readings, Tallies
+from tsbhb_pymc.core.shared.series import Outlook, Series, Variances
+from tsbhb_pymc.core.shared.tallying import Items, Tallying
+from tsbhb_pymc.core.statistics import json_bytes
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+_START_OF_CATALOGUE, _START_OF_LEVEL = 1.0, 0.3  # standard deviations
+
+
+def structure_of(almanac: Almanac, factor: Factor, units: np.ndarray) -> Structure:
+    """Choose a factor's structure. For days, only the catalogue has the finer detail."""
+    is_catalogue = factor.parent < 0
+    detailed = not almanac.is_daily or is_catalogue
+    start = _START_OF_CATALOGUE if is_catalogue else _START_OF_LEVEL
+    return Structure(almanac, start, detailed, tuple(units))
+
+
+def departures(
+    factors: Sequence[Factor], indices: Sequence[Index], closed: np.ndarray
+) -> list[Readings]:
+    """Give each factor's indices less those that it departs from. Closed dates say nothing."""
+    plain, found = [index.readings() for index in indices], []
+    for factor, own in zip(factors, plain, strict=True):
+        value, noise, covariates = own
+        if factor.parent >= 0:
+            outer = plain[factor.parent]
+            value = value - outer.value[:, factor.within]
+            covariates = covariates - outer.covariates[:, factor.within]
+        found.append(Readings(value, np.where(closed, UNOBSERVED, noise), covariates))
+    return found
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedPart:
+    """For each factor, its indices and their filters. Items' `levels` are by factor and item."""
+
+    factors: tuple[Factor, ...]
+    indices: tuple[Index, ...]
+    series: tuple[Series, ...]
+    closures: Closures
+
+    @classmethod
+    def of(
+        cls,
+        factors: Sequence[Factor],
+        indices: Sequence[Index],
+        structures: Sequence[Structure],
+        variances: Sequence[Variances],
+    ) -> "SharedPart":
+        """Filter the indices from their first date."""
+        first = indices[0].first
+        series = [
+            Series.before_data(*own, first) for own in zip(structures, variances, strict=True)
+        ]
+        return cls._filtered(factors, indices, series)
+
+    @classmethod
+    def _filtered(
+        cls, factors: Sequence[Factor], indices: Sequence[Index], series: Sequence[Series]
+    ) -> "SharedPart":
+        closures = Closures.of(series[0].structure.almanac, indices[0])
+        readings = departures(factors, indices, closures.past())
+        return cls(
+            factors=tuple(factors),
+            indices=tuple(indices),
+            series=tuple(own.continued(x) for own, x in zip(series, readings, strict=True)),
+            closures=closures,
+        )
+
+    def after(
+        self,
+        tallying: Tallying,
+        baselines: Sequence[Baselines],
+        panel: SparsePanel,
+        x: np.ndarray,
+        items: Items,
+    ) -> "SharedPart":
+        """Add a panel's periods, as `Tallying.add` does, and filter on."""
+        if not panel.length.any():
+            return self
+        indices = [index.covering(panel) for index in self.indices]
+        tallying.add(indices, baselines, panel, x, items)
+        if panel.start[panel.length > 0].min() >= self.stop > self.first + 1:
+            return self._filtered(self.factors, indices, self.series)
+        # Dates that were filtered already have gained items.
+        structures, variances = zip(*((x.structure, x.variances) for x in self.series), strict=True)
+        return self.of(self.factors, indices, structures, variances)
+
+    @property
+    def almanac(self) -> Almanac:
+        """The calendar, its cycles and its holidays."""
+        return self.closures.almanac
+
+    @property
+    def first(self) -> int:
+        """The first date."""
+        return self.series[0].first
+
+    @property
+    def stop(self) -> int:
+        """The date after the last."""
+        return self.first + self.series[0].n_dates
+
+    @cached_property
+    def closed(self) -> np.ndarray:
+        """By date, whether it was a known closure."""
+        return self.closures.past()
+
+    @cached_property
+    def _effects(self) -> list[np.ndarray]:
+        """By factor: the effects by measure, level and date, and a last level of zeros.
+
+        A level's shocks stay with its items, whose own seasons can then tell if they repeat.
+        """
+        catalogue, *others = self.series
+        effects = [catalogue.effect + catalogue.shock, *(own.effect for own in others)]
+        return [np.pad(x[:UNITS], ((0, 0), (0, 1), (0, 0))) for x in effects]
+
+    def realised(self, levels: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Give past periods' effects on occurrence and size, as they were judged at the time."""
+        pairs = zip(self._effects, levels, strict=True)
+        return np.sum([effect[:, level, period - self.first] for effect, level in pairs], axis=0)
+
+    def outlook(self, levels: np.ndarray, origin: np.ndarray, period: np.ndarray) -> Outlook:
+        """Forecast the effects on occurrence and size, from the dates before each `origin`."""
+        total = np.zeros((len(Outlook._fields), UNITS, len(period)))
+        for series, level in zip(self.series, levels, strict=True):
+            if len(rows := np.flatnonzero(level >= 0)):
+                total[..., rows] += series.outlook(level[rows], origin[rows], period[rows])
+        return Outlook(*total)
+
+    def units_against_forecast(
+        self, origin: np.ndarray, period: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give past units over the catalogue's forecast, and the covariates' factor in that."""
+        series, index, date = self.series[0], self.indices[0], period - self.first
+        slopes = series.states[-1, UNITS, 0, series.structure.states_of("covariates")]
+        by_covariates = np.exp(index.readings().covariates[UNITS, 0, date] @ slopes)
+        forecast = series.units_factor(origin, period) * by_covariates
+        return index.tallies.units_factor()[0, date] / forecast, by_covariates
+
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        """The tallies and the variances as arrays, for saving. The filters follow from them."""
+        structures = [(own.structure.start_sd, own.structure.detailed) for own in self.series]
+        found = {"shared_factors": json_bytes([self.first, self.factors, structures])}
+        for k, (index, series) in enumerate(zip(self.indices, self.series, strict=True)):
+            found |= index.tallies.state(f"tallies{k}")
+            found |= {f"variances{k}_{name}": x for name, x in series.variances._asdict().items()}
+        return found
+
+    @classmethod
+    def restored(
+        cls, almanac: Almanac, units: np.ndarray, state: Mapping[str, np.ndarray]
+    ) -> "SharedPart":
+        """Undo `state`. `units` are the covariates'."""
+        first, factors, structures = json.loads(state["shared_factors"].tobytes())
+        places = range(len(factors))
+        return cls.of(
+            [Factor(*own) for own in factors],
+            [Index(first, Tallies.restored(f"tallies{k}", state)) for k in places],
+            [Structure(almanac, start, detailed, tuple(units)) for start, detailed in structures],
+            [
+                Variances(*(state[f"variances{k}_{name}"] for name in Variances._fields))
+                for k in places
+            ],
+        )

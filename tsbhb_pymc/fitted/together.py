@@ -1,0 +1,129 @@
+"""What the history says of items moving together, beyond what the fit itself has learned."""
+
+import numpy as np
+from scipy import stats as distributions
+from threadpoolctl import threadpool_limits
+
+from tsbhb_pymc.core.dynamic.comovement import Source
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.shared.factors import Grouping, with_factor
+from tsbhb_pymc.core.shared.index import Baselines, Index
+from tsbhb_pymc.core.shared.part import departures, structure_of
+from tsbhb_pymc.core.shared.series import Series
+from tsbhb_pymc.core.shared.tallying import Items
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.inference.shared import variances
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+_TOO_NARROW = 1.2  # times the standard deviation, at which a 90% interval holds 83%
+_BY_CHANCE = 0.001
+
+
+def further_sources(record: FitRecord, grouping: Grouping) -> list[Source]:
+    """Learn how the groups depart from the catalogue, unless a dynamic fit is pooled by them."""
+    posterior, history = record.posterior, record.joined
+    if not isinstance(posterior, DynamicPosterior) or not history.has_history:
+        return []
+    shared, filters, covariates = (
+        posterior.shared,
+        posterior.memory.filters,
+        posterior.context.layout.covariates,
+    )
+    factor = with_factor(shared.factors, posterior.memory.levels, grouping, posterior.stats.m)
+    if factor is None:
+        return []
+    (panel, x), level = covariates.open_cells(history), factor.levels(grouping)
+    index = Index.before_data(len(factor.labels), len(x)).covering(panel)
+    items = Items(level[None], filters.sigma, np.ones(panel.n_items, bool))
+    baselines = Baselines.before_data(panel.n_items, len(x))
+    posterior.context.tallying.add([index], [baselines], panel, x, items)
+    factors, indices = [*shared.factors, factor], [*shared.indices, index]
+    readings = departures(factors, indices, shared.closures.past(in_hindsight=True))[-1]
+    with threadpool_limits(1, "blas"):
+        structure, learned, *_ = variances.estimate(
+            structure_of(shared.almanac, factor, covariates.units), index.periods, readings
+        )
+        return [
+            Source(
+                factor,
+                Series.before_data(structure, learned, index.first).continued(readings),
+                level,
+            )
+        ]
+
+
+def _while_observed(panel: SparsePanel, code: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Add up, by group and date, a value of each item that was observed."""
+    low = panel.start.min()
+    changes = np.zeros((code.max() + 1, panel.stop.max() - low + 1))
+    np.add.at(changes, (code, panel.start - low), values)
+    np.subtract.at(changes, (code, panel.stop - low), values)
+    found, blank = changes.cumsum(axis=1)[:, :-1], np.isnan(panel.value)
+    np.subtract.at(
+        found, (code[panel.item[blank]], panel.period[blank] - low), values[panel.item[blank]]
+    )
+    return found
+
+
+def past_totals(panel: SparsePanel, code: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """Give the weighted sales by group and date from the first; NaN where no item was observed."""
+    low = panel.start.min()
+    limits.check_rows(
+        int((code.max() + 1) * (panel.stop.max() - low)), "The groups' past totals", 4
+    )
+    found = np.where(_while_observed(panel, code, np.ones(panel.n_items)) > 0.5, 0.0, np.nan)
+    np.add.at(
+        found,
+        (code[panel.item], panel.period - low),
+        weight[panel.item] * np.nan_to_num(panel.value),
+    )
+    return found
+
+
+def _overdispersion(record: FitRecord, code: np.ndarray, weight: np.ndarray) -> float:
+    """Give the variance of past totals over that of independent items; 1 if chance explains it."""
+    own, history = record.posterior.stats, record.history
+    mean = ratio(own.m * own.mean, own.n)
+    variance = ratio(own.ss + own.m * own.mean**2, own.n) - mean**2
+    expected, allowed = (
+        _while_observed(history, code, x) for x in (weight * mean, weight**2 * variance)
+    )
+    squares = np.nan_to_num(past_totals(history, code, weight) - expected) ** 2
+    # Each group counts alike. Its dates count by their variance, so a thin one cannot decide.
+    times = ratio(squares.sum(axis=1), allowed.sum(axis=1), np.nan)
+    n_dates = ratio(allowed.sum(axis=1) ** 2, (allowed**2).sum(axis=1))[~np.isnan(times)]
+    if not len(n_dates):
+        return 1.0
+    found, df = float(np.average(times[~np.isnan(times)], weights=n_dates)), n_dates.sum()
+    return found if distributions.chi2.sf(found * df, df) < _BY_CHANCE else 1.0
+
+
+def unmodelled(record: FitRecord, grouping: Grouping, weight: np.ndarray) -> list[str]:
+    """Say if the intervals of these groups' totals leave out how their items move together."""
+    posterior = record.posterior
+    if isinstance(posterior, DynamicPosterior):
+        levels, n_sales = posterior.memory.levels, posterior.stats.m
+        if (
+            record.joined.has_history
+            or with_factor(posterior.shared.factors, levels, grouping, n_sales) is None
+        ):
+            return []
+        return [
+            f"A fit from Dask has no history to show how the items of a {grouping.name!r} move "
+            "together, so these intervals may be too narrow. Pool by that column, and fit again."
+        ]
+    advice = "Fit DynamicTSBHB (--model dynamic), which allows for that."
+    if not record.joined.has_history:
+        return [
+            "This fit takes the items as independent. Its history stays on Dask, so that cannot be "
+            f"checked, and if they move together these intervals are too narrow. {advice}"
+        ]
+    times = np.sqrt(_overdispersion(record, grouping.code, weight))
+    if times < _TOO_NARROW:
+        return []
+    return [
+        f"This fit takes the items as independent, but they move together: past totals varied "
+        f"{times:.1f} times as much as that allows. These intervals are too narrow. {advice}"
+    ]

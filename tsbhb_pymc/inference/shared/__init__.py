@@ -1,0 +1,1 @@
+"""Learning the variances of what items share."""

@@ -1,0 +1,99 @@
+"""Draws of an index's components on every date, given all dates."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from tsbhb_pymc.core.shared.index import UNITS, Readings
+from tsbhb_pymc.core.shared.part import SharedPart, departures
+from tsbhb_pymc.inference.shared.variances import Kernels, Observed
+
+PARTS = ("trend", "season", "year", "holiday", "drift", "shock")
+MOST_DATES = 1500  # the latest; the work grows as their cube
+_MOST_WORK = 200 * 100**3  # distinct draws of the variances, times the cube of the dates
+_FEWEST_DISTINCT = 4
+_ROUNDS = 12  # of widening the tails
+
+
+class Components(NamedTuple):
+    """The catalogue's index of units by date, NaN where it says nothing, and draws of its parts."""
+
+    periods: np.ndarray
+    value: np.ndarray
+    draws: dict[str, np.ndarray]
+
+
+def _root(covariance: np.ndarray) -> np.ndarray:
+    """Give a square root with no more columns than the covariance's rank, or that of a diagonal."""
+    if covariance.ndim == 1:
+        return np.sqrt(covariance)
+    factor, order, rank, _ = linalg.lapack.dpstrf(covariance, lower=True)
+    return np.tril(factor)[np.argsort(order), :rank]
+
+
+def _observed(shared: SharedPart) -> Observed:
+    """Give the latest dates of the index, with its tails widened as at the typical variances."""
+    series, recent = shared.series[0], slice(-MOST_DATES, None)
+    (readings,) = departures(
+        shared.factors[:1], shared.indices[:1], shared.closures.past(in_hindsight=True)
+    )
+    value, noise, covariates = (x[UNITS, 0, recent] for x in readings)
+    own = Readings(value - series.variances.centre[UNITS, 0], noise, covariates)
+    index = Observed.of(
+        Kernels(series.structure, shared.indices[0].periods[recent]), own, 0, with_peaks=True
+    )
+    variances = np.exp(2 * np.log(series.variances.sd[:, UNITS]).mean(axis=0))
+    for name in index.widened.keys() - {"shock", "level"}:
+        index.widened[name] = series.variances.peaks[UNITS, series.structure.states_named(name)]
+    for _ in range(_ROUNDS):
+        if index.score(variances, widen=True)[2] < 0.1:
+            break
+    return index
+
+
+def _nearest(log_sd: np.ndarray, n_dates: int) -> np.ndarray:
+    """Give each draw of the variances one of a few to stand for it, whose matrix is factored."""
+    most = max(_MOST_WORK // max(n_dates, 50) ** 3, _FEWEST_DISTINCT)
+    chosen = np.unique(np.linspace(0, len(log_sd) - 1, most).astype(int))
+    squares = (log_sd[chosen] ** 2).sum(axis=1)
+    return chosen[(squares - 2 * log_sd @ log_sd[chosen].T).argmin(axis=1)]
+
+
+def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -> Components:
+    """Draw the parts once for each of the given draws of the variances.
+
+    A draw from the prior is moved by the regression on its own error (Matheron's rule).
+    """
+    index, structure = _observed(shared), shared.series[0].structure
+    sd, parts, n_dates = (
+        shared.series[0].variances.sd[draw, UNITS],
+        index.covariances(),
+        len(index.value),
+    )
+    part_of = {"noise": "noise", "shock": "shock"} | {
+        own.name: own.part_of for own in structure.components
+    }
+    names = [*(part_of[name] for name in structure.learned), "trend", "unexplained"]
+    start = index.kernels.plain["start"]
+    kernels = [*parts, start, index.fixed - start]
+    roots = [_root(kernel) for kernel in kernels]
+    found = {name: np.zeros((len(draw), n_dates)) for name in names}
+    stands_for = _nearest(np.log(sd), n_dates)
+    for one in np.unique(stands_for):
+        rows, scales = np.flatnonzero(stands_for == one), [*sd[one], 1, 1]
+        for name, scale, root in zip(names, scales, roots, strict=True):
+            z = scale * rng.standard_normal((len(rows), root.shape[-1]))
+            found[name][rows] += z * root if root.ndim == 1 else z @ root.T
+        error = index.value - sum(own[rows] for own in found.values())
+        solved = linalg.cho_solve(
+            linalg.cho_factor(index.covariance(sd[one] ** 2, parts)), error.T
+        ).T
+        for name, scale, kernel in zip(names, scales, kernels, strict=True):
+            found[name][rows] += scale**2 * (
+                solved * kernel if kernel.ndim == 1 else solved @ kernel
+            )
+    value = np.where(index.seen, index.value, np.nan)
+    return Components(
+        index.kernels.periods, value, {name: found[name] for name in PARTS if name in found}
+    )

@@ -1,0 +1,1 @@
+"""What only the fits of earlier releases need. Nothing but loading imports it."""

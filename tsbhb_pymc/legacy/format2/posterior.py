@@ -1,0 +1,168 @@
+"""The `Posterior` of such a fit. Nothing is fitted this way any more."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from tsbhb_pymc.core.dynamic import dependence, summaries
+from tsbhb_pymc.core.dynamic.coefficients import Coefficients
+from tsbhb_pymc.core.dynamic.covariates import Covariates
+from tsbhb_pymc.core.dynamic.laws import RegressionPosterior, in_pieces
+from tsbhb_pymc.core.dynamic.terms import Terms
+from tsbhb_pymc.core.posterior import EffectRows, Parameter, Targets
+from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.legacy.format2 import season
+from tsbhb_pymc.legacy.format2.filters import Filters, Memory, Origins
+from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Surprises, Usual
+from tsbhb_pymc.legacy.format2.terms import Situation, terms
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format2Posterior(RegressionPosterior):
+    """The items' filters and the panel's, and the regression on them."""
+
+    memory: Memory
+    shared: PanelFilters
+    covariates: Covariates
+    longest_lead: int
+    trained_whole: bool
+
+    @property
+    def season_length(self) -> int:
+        """Periods in the season."""
+        return self.shared.length
+
+    @property
+    def season_known_from(self) -> int:
+        """The first date whose forecast had a season."""
+        return self.shared.season_found
+
+    def effect_rows(self) -> list[EffectRows]:
+        """Give the rows of `Fit.effects`."""
+        own = summaries.effect_rows(
+            self.coefficients, [season.rows(self.coefficients, self.shared)]
+        )
+        return own + self.static.effect_rows()
+
+    def parameters(self) -> dict[str, Parameter]:
+        """Give the draws of the coefficients, of the season and of any hierarchy."""
+        own = summaries.parameters(self.coefficients) | season.parameters(
+            self.coefficients, self.shared
+        )
+        return own | self.static.parameters()
+
+    def _situation(
+        self, filters: Filters, origin: np.ndarray, period: np.ndarray, x: np.ndarray | None
+    ) -> Situation:
+        known = self.shared.known_before(origin)
+        now, past = self.covariates.departures(filters.covariates, x)
+        return Situation(
+            filters=filters,
+            half_life=self.memory.half_life,
+            whole=self.trained_whole,
+            lead=np.clip(period - origin + 1, 1, self.longest_lead),
+            season=self.shared.season.shift[:, known, self.shared.position(period)],
+            level=self.shared.level[:, :, known],
+            covariates=now,
+            past_covariates=past,
+        )
+
+    def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
+        """Give the terms of later periods, perhaps as `average` ones of their season."""
+        for rows in in_pieces(len(targets)):
+            own = targets[rows]
+            x = self.covariates.values(own.covariates, len(own)) if own.covariates else None
+            filters = self.memory.filters.at(own.item, self.shared.position(own.period))
+            now = self._situation(filters, self.stop[own.item], own.period, x)
+            if average:
+                now = replace(
+                    now, season=0 * now.season, filters=replace(filters, season=0 * filters.season)
+                )
+            yield terms(now)
+
+    def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
+        """Give the terms of past periods, each from the periods before it."""
+        keep, period = history.marked(targets.item), targets.period
+        part, item = history.take(keep), (np.cumsum(keep) - 1)[targets.item]
+        x, cell = self.covariates.by_cell(part), part.position(item, period)
+        origins = Origins(item, period - part.start[item], self.shared.position(period))
+        filters = (
+            self.memory.take(np.flatnonzero(keep))
+            .forgotten()
+            .at_origins(part, x, self.shared, origins)
+        )
+        for rows in in_pieces(len(item)):
+            given = x[:, cell[rows]] if len(x) else None
+            yield terms(self._situation(filters[rows], period[rows], period[rows], given))
+
+    def traits(self, targets: Targets) -> np.ndarray:
+        """Give the targets' `dependence.traits`."""
+        own, item = self.memory.filters, targets.item
+        lead = np.clip(targets.period - self.stop[item] + 1, 1, self.longest_lead)
+        return dependence.traits(own.sales[-1, item], own.periods[item], own.errors[:2, item], lead)
+
+    def beyond_training(self, targets: Targets) -> list[str]:
+        """Say which covariates have future values that training gives no ground for."""
+        return summaries.beyond_training(
+            self.coefficients, self.covariates, self.memory.filters.covariates, targets
+        )
+
+    def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> Self:
+        """Take in later periods. The known items stand at `place` among those of `part`."""
+        static, x = self.static.advance(part, place, group), self.covariates.by_cell(part)
+        prior = static.item_priors(np.arange(part.n_items))
+        memory = Memory.before_data(prior, self.memory.half_life, self.season_length, len(x))
+        memory.place(place, self.memory)
+        shared = self.shared.after(part, memory.usual)
+        memory.advance(part, x, shared)
+        top = max(self.coefficients.top, float(memory.filters.largest.max()))
+        coefficients = replace(self.coefficients, top=top)
+        return replace(
+            self,
+            static=static,
+            shared=shared,
+            coefficients=coefficients,
+            memory=memory,
+            stop=part.stop,
+        )
+
+    @property
+    def state(self) -> Mapping[str, np.ndarray]:
+        """Everything beside the draws of the hyperparameters, as arrays."""
+        shared = self.shared
+        return {
+            **self.static.state,
+            **self.coefficients.state,
+            **self.memory.filters.state("filter"),
+            **self.memory.usual.state("usual"),
+            **shared.sums.state("date"),
+            "ladder": self.memory.half_life,
+            "covariates": self.covariates.state,
+            "setting": np.array(
+                [shared.first, shared.length, self.longest_lead, self.trained_whole]
+            ),
+            "copula": self.copula,
+        }
+
+
+def restored(
+    static: StaticPosterior, panel: SparsePanel, state: Mapping[str, np.ndarray]
+) -> Format2Posterior:
+    """Undo `Format2Posterior.state`."""
+    first, length, longest_lead, whole = state["setting"].tolist()
+    return Format2Posterior(
+        static=static,
+        coefficients=Coefficients.restored(state),
+        copula=state["copula"],
+        stop=panel.stop,
+        memory=Memory(
+            state["ladder"], Filters.restored("filter", state), Usual.restored("usual", state)
+        ),
+        shared=PanelFilters(panel.calendar, length, first, Surprises.restored("date", state)),
+        covariates=Covariates.restored(state["covariates"]),
+        longest_lead=longest_lead,
+        trained_whole=bool(whole),
+    )

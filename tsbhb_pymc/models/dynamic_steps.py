@@ -1,0 +1,205 @@
+"""The steps of fitting `DynamicTSBHB`: indices, their model, the items' filters, the regression.
+
+What is learned, is learned from a sample of the items. The indices and the filters are of all
+items, whether their histories are on this machine or on Dask's workers.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tsbhb_pymc.core.dynamic.covariates import Covariates
+from tsbhb_pymc.core.dynamic.filters import Filters, Layout
+from tsbhb_pymc.core.dynamic.forecaster import Context, tallying_for
+from tsbhb_pymc.core.dynamic.memory import Memory
+from tsbhb_pymc.core.dynamic.posterior import groupings
+from tsbhb_pymc.core.posterior import evenly
+from tsbhb_pymc.core.shared.almanac import Almanac
+from tsbhb_pymc.core.shared.factors import Factor, factors_of
+from tsbhb_pymc.core.shared.index import Baselines, Index
+from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.core.shared.tallying import Items, Tallying
+from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.core.statistics import order_by_sales
+from tsbhb_pymc.inference.dynamic import fitting
+from tsbhb_pymc.inference.dynamic.rows import longest_lead
+from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.models.training import Training
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.rows.side_columns import MOST_LABELS, with_constants
+
+# The coefficients are few, so a sample of items with this many periods settles them.
+MOST_CELLS = 1_000_000
+_ITEMS_AT_ONCE = 16_384
+
+ByItem = Mapping[str, np.ndarray]  # the priors, and under "levels" those by item and factor
+
+
+def with_covariates(panel: SparsePanel, names: Sequence[str]) -> SparsePanel:
+    """Give a panel in which each of the `names` is a covariate, or say why it cannot be."""
+    panel = with_constants(panel, names)
+    if unknown := [name for name in names if name not in panel.covariates]:
+        known = (
+            f"Such columns are {listed(panel.covariates)}."
+            if panel.covariates
+            else "Covariates need a long table with a row for every period; a sales log has no "
+            "values for the periods without a sale."
+        )
+        raise InputError(
+            f"covariates= has {listed(unknown)}, which is not a column of numbers, or of at most "
+            f"{MOST_LABELS} labels, with a value for each period. {known}"
+        )
+    return panel
+
+
+def _sample(training: Training) -> np.ndarray:
+    """Mark items with about `MOST_CELLS` periods, from the rarest seller to the commonest."""
+    panel = training.panel
+    if (n_cells := int(panel.length.sum())) <= MOST_CELLS:
+        return np.ones(panel.n_items, bool)
+    order = order_by_sales(panel, training.stats)
+    return panel.marked(order[evenly(len(order), -(-len(order) * MOST_CELLS // n_cells))])
+
+
+def _open_cells(panel: SparsePanel, covariates: Covariates) -> tuple[SparsePanel, np.ndarray]:
+    names = list(dict.fromkeys(column.name for column in covariates.columns))
+    return covariates.open_cells(with_constants(panel, names, covariates.known))
+
+
+def tallied(
+    panel: SparsePanel,
+    by_item: ByItem,
+    empty: Sequence[Index],
+    tallying: Tallying,
+    covariates: Covariates,
+) -> tuple[list[Index], list[Baselines]]:
+    """Read items into indices with the dates of the `empty` ones, here or on a worker."""
+    (panel, x), indices = _open_cells(panel, covariates), [index.emptied() for index in empty]
+    baselines = [Baselines.before_data(panel.n_items, len(x)) for _ in indices]
+    items = Items(by_item["levels"].T, by_item["sigma"], np.ones(panel.n_items, bool))
+    tallying.add(indices, baselines, panel, x, items)
+    return indices, baselines
+
+
+def _before_data(by_item: ByItem, layout: Layout) -> Memory:
+    return Memory(Filters.before_data(by_item, layout), np.ascontiguousarray(by_item["levels"].T))
+
+
+def filtered(panel: SparsePanel, by_item: ByItem, context: Context) -> Memory:
+    """Run items through their histories, here or on a worker."""
+    memory = _before_data(by_item, context.layout)
+    memory.advance(*_open_cells(panel, context.layout.covariates), context.layout, context.shared)
+    return memory
+
+
+@dataclass(frozen=True, kw_only=True)
+class Steps:
+    """A training window, with the sample of its items that `keep` marks."""
+
+    training: Training
+    by_item: ByItem
+    factors: list[Factor]
+    keep: np.ndarray
+    sample: SparsePanel
+    almanac: Almanac
+    layout: Layout
+
+    @classmethod
+    def of(
+        cls,
+        training: Training,
+        static: StaticPosterior,
+        almanac: Almanac,
+        pooled_by: str | None,
+        names: Sequence[str],
+    ) -> "Steps":
+        """Take the sample. `pooled_by` names the groups with indices, and `names` covariates."""
+        panel, keep = training.panel, _sample(training)
+        sample = training.workers.gather(panel.ids[keep]) if training.workers else panel.take(keep)
+        sample, longest = with_covariates(sample, names), int(panel.length.max())
+        limits.check_rows(
+            almanac.length * max(panel.n_items, 3 * longest),
+            f"A season of {almanac.length:,} periods",
+            8,
+        )
+        factors, levels = factors_of(
+            groupings(static, pooled_by) if pooled_by else [], training.stats.m
+        )
+        return cls(
+            training=training,
+            by_item=static.item_priors(np.arange(panel.n_items)) | {"levels": levels.T},
+            factors=factors,
+            keep=keep,
+            sample=sample,
+            almanac=almanac,
+            layout=Layout.of(almanac, longest, Covariates.of(sample, names)),
+        )
+
+    def _of(self, items: np.ndarray | slice) -> ByItem:
+        return {name: x[items] for name, x in self.by_item.items()}
+
+    def _on_all(self, work: Callable[[SparsePanel, ByItem], Any]) -> Iterator[tuple[Any, Any]]:
+        """Do some work on each part of the panel, and give its items' places with the result."""
+        panel = self.training.panel
+        if self.training.workers:
+            yield from self.training.workers.map(work, panel.ids, self.by_item)
+            return
+        for first in range(0, panel.n_items, _ITEMS_AT_ONCE):
+            items = slice(first, first + _ITEMS_AT_ONCE)
+            yield items, work(panel.run_of_items(items), self._of(items))
+
+    def indices(self) -> tuple[list[Index], list[Baselines]]:
+        """Read all items into the factors' indices."""
+        panel, covariates = self.training.panel, self.layout.covariates
+        tallying, n_columns = (
+            tallying_for(self.almanac, self.training.whole),
+            len(covariates.columns),
+        )
+        empty = [
+            Index.before_data(len(own.labels), n_columns).covering(panel) for own in self.factors
+        ]
+        pilots, baselines = tallied(self.sample, self._of(self.keep), empty, tallying, covariates)
+        if self.keep.all():
+            return pilots, baselines
+        work = partial(
+            tallied, empty=pilots, tallying=replace(tallying, pilots=pilots), covariates=covariates
+        )
+        indices = [index.emptied() for index in pilots]
+        baselines = [Baselines.before_data(panel.n_items, n_columns) for _ in pilots]
+        for items, (own_indices, own_baselines) in self._on_all(work):
+            indices = [total + own for total, own in zip(indices, own_indices, strict=True)]
+            for everyone, own in zip(baselines, own_baselines, strict=True):
+                everyone[items] = own
+        return indices, baselines
+
+    def regression(self, shared: SharedPart) -> tuple[fitting.Fitted, Memory]:
+        """Fit the coefficients on the sample, and give its filters too."""
+        stats, longest = self.training.stats, int(self.sample.length.max())
+        context = Context(
+            layout=self.layout,
+            shared=shared,
+            longest_lead=longest_lead(longest),
+            whole=self.training.whole,
+            contrast=np.zeros((2, self.layout.year.n_bins)),
+        )
+        memory, top = (
+            _before_data(self._of(self.keep), self.layout),
+            np.nanmax(self.sample.value, initial=0),
+        )
+        if not self.keep.all():
+            top = max(top, (stats.mean + np.sqrt(stats.ss)).max())
+        panel, x = self.layout.covariates.open_cells(self.sample)
+        return fitting.fit(panel, x, memory, context, float(top)), memory
+
+    def memory_of_all(self, context: Context, of_sample: Memory) -> Memory:
+        """Give all items' filters."""
+        if self.keep.all():
+            return of_sample
+        memory = _before_data(self.by_item, self.layout)
+        for items, own in self._on_all(partial(filtered, context=context)):
+            memory[items] = own
+        return memory
