@@ -49,6 +49,8 @@ def planted(fault, seed, sound_days=0, n_items=200):
         p = p * np.where(day % 7 < 5, 1.1, 0.75)
     elif fault == "drift":
         p = p * (0.8 + 0.4 * day / DAYS)
+    elif fault == "drift apart":
+        p = p * (1 + rng.choice([-0.8, 0.8], (n_items, 1)) * day / DAYS)
     elif fault == "clustered demand":
         fresh = np.where(rng.random(shape) < 0.85, day + sound_days, 0)
         # 15% of days repeat the one before.
@@ -65,12 +67,12 @@ def with_fault(model, fault, seed):
     """A fit of a panel with a fault that the model does not know.
 
     The dynamic model would learn most, so there the fault comes with an update, and a model
-    without a season meets the weekday pattern.
+    without a season meets the weekday pattern. It follows a drift of all items, so they drift apart.
     """
     if model != "dynamic":
         pooling = "taxonomy" if model == "TSBHB" else tb.Hierarchy("shelf")
         return tb.TSBHB(pooling).fit(planted(fault, seed))
-    sound, faulty = planted(fault, seed, DAYS).split(DAYS)
+    sound, faulty = planted("drift apart" if fault == "drift" else fault, seed, DAYS).split(DAYS)
     season_length = 1 if fault == "weekday pattern" else None
     return tb.DynamicTSBHB(season_length=season_length).fit(sound).update(faulty)
 

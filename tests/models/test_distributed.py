@@ -8,7 +8,7 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.models import distributed, dynamic
+from tsbhb_pymc.models import distributed, dynamic_steps
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, opt
 
 @pytest.mark.slow
 def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, history, monkeypatch):
-    monkeypatch.setattr(dynamic, "MOST_CELLS", 3000)
+    monkeypatch.setattr(dynamic_steps, "MOST_CELLS", 3000)
     frame = history.assign(offer=np.where(np.arange(len(history)) % 5, "none", "tv"))
     model, future = tb.DynamicTSBHB(covariates="offer"), history["ds"].max() + pd.offsets.Day()
     found, expected = model.fit(dd.from_pandas(frame, 5)), model.fit(frame)

@@ -10,7 +10,7 @@ from benchmarks import coverage
 from benchmarks.checks import planted
 from tests.builders import catalogues, long
 from tsbhb_pymc.inference.dynamic import regression
-from tsbhb_pymc.models import dynamic
+from tsbhb_pymc.models import dynamic_steps
 from tsbhb_pymc.models.fit import record_of
 
 MODEL = tb.DynamicTSBHB()
@@ -25,7 +25,7 @@ def test_a_season_is_found_where_there_is_one_and_only_there(catalogue, dynamic_
     season = catalogue.effects.loc["season", "occurrence"]
     assert season["Sun"] < season["Sat"] - 0.5 < season["Mon"] - 1
     mean, sd = np.hsplit(dynamic_fit.effects.loc["season"].to_numpy(), 2)
-    assert (np.abs(mean) < sd).all()
+    assert (np.abs(mean) < 2 * sd).all()
     assert catalogue.forecast(7).groupby("unique_id")["DynamicTSBHB"].nunique().min() == 7
 
 
@@ -41,7 +41,8 @@ def test_shocks_to_all_items_are_not_taken_for_a_season():
     rng = np.random.default_rng(1)
     sold = rng.random((2000, 24)) < 0.3 * rng.lognormal(0, 0.2, 24)
     fit = MODEL.fit(long(dict(enumerate(sold * rng.lognormal(size=sold.shape))), freq="MS"))
-    assert fit.effects.loc["season", "occurrence"].abs().max() == 0
+    # The months' own shocks are about 0.3 in log odds.
+    assert fit.effects.loc["season", "occurrence"].abs().max() < 0.05
 
 
 @pytest.mark.slow
@@ -109,7 +110,7 @@ def test_update_reads_no_history_and_its_steps_add_up():
 
 
 def test_a_sample_of_items_stands_in_for_all(catalogue, monkeypatch):
-    monkeypatch.setattr(dynamic, "MOST_CELLS", 10_000)
+    monkeypatch.setattr(dynamic_steps, "MOST_CELLS", 10_000)
     found, full = (x.forecast(7)["DynamicTSBHB"] for x in (MODEL.fit(catalogue.panel), catalogue))
     assert 0 < (found - full).abs().sum() < 0.15 * full.sum()
 

@@ -10,7 +10,7 @@ import tsbhb_pymc as tb
 from tests.builders import long
 
 ODD = "$a_{$"
-TESTED_APART = {"group_shrinkage", "effects", "service"}
+TESTED_APART = {"group_shrinkage", "effects", "service", "components", "totals"}
 PLOTS = {
     "shrinkage": lambda fit, test: tb.plots.shrinkage(fit),
     "demand_map": lambda fit, test: tb.plots.demand_map(fit),

@@ -20,7 +20,7 @@ from tsbhb_pymc.core.statistics import ratio
 N_PATHS = 2000
 MOST_SIMULATED = 10_000  # targets, unless the groups' `_FEWEST_SIMULATED` items have more
 _FEWEST_SIMULATED = 4
-_CELLS_AT_ONCE = 2000
+CELLS_AT_ONCE = 2000
 _PATHS_FOR_COVARIANCES = 16  # an item's are noisy, but they are summed over many
 
 
@@ -131,7 +131,7 @@ class Sums:
         )
         firsts = np.flatnonzero(np.diff(self.group, prepend=-1))
         edges = np.append(
-            firsts[np.unique(firsts // _CELLS_AT_ONCE, return_index=True)[1]], len(self.group)
+            firsts[np.unique(firsts // CELLS_AT_ONCE, return_index=True)[1]], len(self.group)
         )
         for low, high in pairwise(edges):
             rows = np.flatnonzero((low <= self.cell) & (self.cell < high))

@@ -54,8 +54,11 @@ def _compiled(program: Program) -> _Compiled:
             point[0, e - x.size : e].reshape(x.shape) for x, e in zip(first, ends, strict=True)
         ]
     else:
-        by_block = sum(model.logp(sum=False))
-        parts = [pt.specify_shape(point[:, i], x.shape) for i, x in enumerate(first)]
+        by_block = sum(x.sum(axis=1) if x.ndim > 1 else x for x in model.logp(sum=False))
+        if first[0].ndim > 1:
+            parts = [pt.specify_shape(point, first[0].shape)]
+        else:
+            parts = [pt.specify_shape(point[:, i], x.shape) for i, x in enumerate(first)]
     kept = model.replace_rvs_by_values([model[name] for name in program.structure.kept])
     value, *kept = graph_replace([by_block, *kept], dict(zip(model.value_vars, parts, strict=True)))
     return _Compiled(model, pm.compile([point], [value, pt.grad(value.sum(), point), *kept]))
@@ -159,8 +162,12 @@ def sample(
     compiled, rng = _compiled(program), np.random.default_rng(seed)
     pm.set_data(program.inputs, model=compiled.model)
     initial = compiled.model.initial_point()
-    first = [initial[variable.name].ravel() for variable in compiled.model.value_vars]
-    start = np.concatenate(first)[None] if program.n_groups is None else np.column_stack(first)
+    first = [initial[variable.name] for variable in compiled.model.value_vars]
+    start = (
+        np.concatenate(first, axis=None)[None]
+        if program.n_groups is None
+        else np.column_stack(first)
+    )
     mode, spread = _laplace(compiled.density, start)
 
     def scaled(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

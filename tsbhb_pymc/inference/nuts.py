@@ -12,6 +12,7 @@ from tsbhb_pymc.inference.program import Program
 from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, logger
 
+DRAWS = 1000
 _STATISTICS = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}
 _KEPT = ("diverging", "energy", "step_size", "n_steps", *_STATISTICS.values())
 
@@ -28,7 +29,7 @@ def sample(
     seed: int,
     progressbar: bool,
     *,
-    draws: int = 1000,
+    draws: int = DRAWS,
     tune: int = 1000,
     chains: int = 4,
     target_accept: float = 0.95,

@@ -29,8 +29,8 @@ class Program:
     Attributes
     ----------
     n_groups : int, optional
-        Set if every variable is a vector by group, and the groups are independent. Places beyond
-        this number then hold only their prior.
+        Set if every variable is a vector by group, or the only one has a row for each, and the
+        groups are independent. Places beyond this number then hold only their prior.
     """
 
     structure: Structure

@@ -73,6 +73,8 @@ def settled(holidays: Any) -> str | Listed | None:
         _country(code, range(0))
         return code
     if isinstance(holidays, dict):  # as the objects of the holidays package are
+        if not holidays:
+            raise InputError("holidays has no dates. Give its years, or just the country's code.")
         holidays = list(holidays.items())
     if isinstance(holidays, list | tuple) and all(np.shape(row) == (2,) for row in holidays):
         holidays = pd.DataFrame(list(holidays), columns=["date", "name"])

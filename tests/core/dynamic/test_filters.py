@@ -2,11 +2,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tsbhb_pymc.core.dynamic.panel_filters import Surprises
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.core.dynamic.filters import Origins
+from tsbhb_pymc.core.dynamic.filters import Filters
+from tsbhb_pymc.core.dynamic.memory import Memory, Origins
+from tsbhb_pymc.core.dynamic.own_slopes import OwnSlopes
 from tsbhb_pymc.core.posterior import Targets
+from tsbhb_pymc.core.shared.index import Baselines
+from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.core.shared.tallying import Items
 from tsbhb_pymc.models.fit import record_of
 
 NONE = np.empty((0, 0))
@@ -24,40 +28,60 @@ def posterior(panel):
     return record_of(tb.DynamicTSBHB().fit(panel)).posterior
 
 
+def before_data(posterior):
+    filters = Filters.before_data(posterior.memory.filters.prior, posterior.context.layout)
+    return Memory(filters, posterior.memory.levels)
+
+
 def test_counts_are_weighted_sums(panel, posterior):
-    item, shared = int(panel.item[np.isnan(panel.value)][0]), posterior.setting.shared
+    item, shared = int(panel.item[np.isnan(panel.value)][0]), posterior.shared
     _, period, y = panel.take(np.arange(panel.n_items) == item).cells()
-    log_odds, log_size = shared.season.shift[:, period - shared.first, shared.position(period)]
-    weight, sold = 0.5 ** ((period[-1] - period)[:, None] / posterior.memory.half_life), y > 0
-    found = posterior.memory.filters[item]
+    y[shared.closed[period - shared.first]] = np.nan
+    log_odds, log_size = shared.realised(np.zeros((1, len(period)), int), period)
+    weight = 0.5 ** ((period[-1] - period)[:, None] / posterior.context.layout.half_life)
+    found, sold = posterior.memory.filters[item], y > 0
     np.testing.assert_allclose(found.sales, sold @ weight)
-    np.testing.assert_allclose(found.zeros, ((y == 0) * np.exp(log_odds.clip(None, 0))) @ weight)
+    np.testing.assert_allclose(found.zeros, ((y == 0) * np.exp(log_odds)) @ weight)
     np.testing.assert_allclose(found.logs, (np.log(y[sold]) - log_size[sold]) @ weight[sold])
     assert (found.periods, found.largest) == ((y >= 0).sum(), np.nanmax(y))
 
 
 def test_filters_at_an_origin_are_those_of_the_history_up_to_it(panel, posterior):
-    shared, items = posterior.setting.shared, np.arange(panel.n_items)
-    origins = Origins(items, panel.length - 5, 0 * items)
-    found = posterior.memory.forgotten().at_origins(panel, NONE, shared, origins)
-    shorter = posterior.memory.forgotten()
-    shorter.advance(panel.split(5)[0], NONE, shared)
-    for name, values in vars(shorter.filters.at(items, 0 * items)).items():
-        np.testing.assert_allclose(getattr(found, name), values, err_msg=name)
+    layout, shared = posterior.context.layout, posterior.shared
+    origins = Origins(np.arange(panel.n_items), panel.stop - 5, panel.stop - 2)
+    found = before_data(posterior).at_origins(panel, NONE, layout, shared, origins)
+    shorter = before_data(posterior)
+    shorter.advance(panel.split(5)[0], NONE, layout, shared)
+    for name, values in shorter.filters.at(layout, *origins).state("").items():
+        np.testing.assert_allclose(found.state("")[name], values, err_msg=name)
 
 
 def test_no_later_sale_of_any_item_reaches_a_forecast(panel, posterior):
-    cut = panel.stop.max() - 20
+    cut, shared = panel.stop.max() - 20, posterior.shared
     other = replace(panel, value=np.where(panel.period >= cut, 9 * panel.value, panel.value))
-    blank = replace(posterior.setting.shared, sums=Surprises.none(0))
-    shared = blank.after(other, posterior.memory.forgotten().usual)
-    changed = replace(posterior, setting=replace(posterior.setting, shared=shared))
-    items = np.flatnonzero((panel.start < cut) & (panel.stop > cut + 9))
+    index = shared.indices[0].before_data(1, 0).covering(other)
+    items = Items(posterior.memory.levels, posterior.memory.filters.sigma, np.ones(60, bool))
+    posterior.context.tallying.add([index], [Baselines.before_data(60, 0)], other, NONE, items)
+    (series,) = shared.series
+    again = SharedPart.of(shared.factors, [index], [series.structure], [series.variances])
+    changed = replace(posterior, context=replace(posterior.context, shared=again))
+    chosen = np.flatnonzero((panel.start < cut) & (panel.stop > cut + 9))
 
     def means(period):
-        targets = Targets(items, np.full(len(items), period))
+        targets = Targets(chosen, np.full(len(chosen), period))
         pairs = (posterior, panel), (changed, other)
         return [own.looking_back(history).law(targets).mean() for own, history in pairs]
 
     np.testing.assert_allclose(*means(cut))
     assert not np.allclose(*means(cut + 5))
+
+
+def test_one_own_slope_is_the_conjugate_posterior():
+    rng = np.random.default_rng(0)
+    x, own = rng.normal(size=30), OwnSlopes.before_data(np.ones((2, 1)), np.ones(1), 1)
+    y, prior, precision = 0.5 * x + rng.normal(0, 0.5, 30), own.variance[0, 0, 0], 4.0
+    for now, outcome in zip(x[:, None, None], y, strict=True):
+        own.take_in(now, precision * (outcome - own.shift(now)), np.full((2, 1), precision))
+    variance = 1 / (1 / prior + precision * x @ x)
+    np.testing.assert_allclose(own.variance, variance)
+    np.testing.assert_allclose(own.mean, variance * precision * x @ y)

@@ -5,7 +5,7 @@ import pytest
 import tsbhb_pymc as tb
 from tsbhb_pymc.core.dynamic.terms import PARTS
 from tsbhb_pymc.inference.dynamic import pymc_model
-from tsbhb_pymc.models.dynamic import regression
+from tsbhb_pymc.models.dynamic import steps_of
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.models.training import Training
 
@@ -15,8 +15,9 @@ pytestmark = pytest.mark.sampler
 def test_the_sampler_sees_the_density_that_build_gives(monkeypatch):
     monkeypatch.setattr(pymc_model, "BUILT_ROWS", (400, 200))
     model, panel = tb.DynamicTSBHB(), tb.datasets.example(15, 40)
-    static = record_of(model.fit(panel)).posterior.static
-    found = regression(model, Training.of(panel, "global", needs_history=False), static)[0]
+    posterior = record_of(model.fit(panel)).posterior
+    steps = steps_of(model, Training.of(panel, "global", needs_history=False), posterior.static)
+    found = steps.regression(posterior.shared)[0]
     program, colour = pymc_model.whitened(found, (400, 200))
     built, quick = model.build(panel), {"mode": "FAST_COMPILE"}
     readable = built.compile_logp(**quick)

@@ -41,7 +41,7 @@ class Column(NamedTuple):
         Whether it was only ever 0 or 1.
     closes : bool
         Whether nothing ever sold where it was 1, against long odds.
-    slopes : tuple
+    on_odds, on_size : float
         First estimates of its slopes on the log odds and the log size, which the filters use.
     """
 
@@ -53,7 +53,8 @@ class Column(NamedTuple):
     unit: float
     is_flag: bool = False
     closes: bool = False
-    slopes: tuple[float, float] = (0, 0)
+    on_odds: float = 0
+    on_size: float = 0
 
 
 def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
@@ -126,12 +127,9 @@ class Covariates:
         of_size = _slopes_within_items(
             x[:, sold], np.log(demand[sold]), item[sold], plain.units, of_odds=False
         )
-        learned = zip(
-            columns, closes, zip(of_odds.tolist(), of_size.tolist(), strict=True), strict=True
-        )
-        return cls(
-            tuple(own._replace(closes=shut, slopes=b) for own, shut, b in learned), plain.known
-        )
+        learned = zip(columns, closes, of_odds.tolist(), of_size.tolist(), strict=True)
+        columns = tuple(own._replace(closes=c, on_odds=a, on_size=b) for own, c, a, b in learned)
+        return cls(columns, plain.known)
 
     @property
     def units(self) -> np.ndarray:
@@ -141,7 +139,9 @@ class Covariates:
     @property
     def slopes(self) -> np.ndarray:
         """The first estimates of the slopes, by part and column."""
-        return np.array([column.slopes for column in self.columns]).reshape(-1, 2).T
+        return (
+            np.array([(column.on_odds, column.on_size) for column in self.columns]).reshape(-1, 2).T
+        )
 
     def closed(self, x: np.ndarray) -> np.ndarray:
         """Mark the rows of `values` in which a column says that nothing can sell."""

@@ -75,7 +75,7 @@ def beyond_training(
                 f"The covariate {name!r} has a label that training did not, in "
                 f"{counted(unseen, 'future period')}. It counts as no effect; check its spelling."
             )
-    numeric = [column for column in covariates.columns if column.code is None]
+    numeric = [column for column in covariates.columns if column.code is None and not column.closes]
     outside = dict.fromkeys(numeric, 0)
     for rows in in_pieces(len(targets)):
         values = covariates.values({name: x[rows] for name, x in given.items()}, len(rows))

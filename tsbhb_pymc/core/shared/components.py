@@ -38,6 +38,7 @@ _SPREAD, _SPREADS = 1.2, {"noise": 0.4, "level": 0.6, "slope": 0.7}
 _HALF_LIFE_OF_DRIFT, _HALF_LIFE_OF_SWELL = 1.5, 20  # periods
 _HALF_LIFE_OF_SLOPE, _HALF_LIFE_OF_WEEKDAYS = 1, 0.5  # years
 _HALF_LIFE_OF_SHAPE = 12  # cycles
+JUMPING = ("level", "swell")  # the components that a sudden, lasting change goes into
 _MOST_HARMONICS = 8
 _MOST_KNOTS = 104
 
@@ -84,9 +85,11 @@ def _stationary(
     return Component(name, part_of, columns, keeps, start, (1 - keep**2) * start)
 
 
-def _effects(name: str, part_of: str, columns: Columns, n: int) -> Component:
+def _effects(name: str, part_of: str, columns: Columns, n: int, variance: float = 1) -> Component:
     """Make effects that never change."""
-    return Component(name, part_of, columns, np.ones(n), np.eye(n), np.zeros((n, n)), True)
+    return Component(
+        name, part_of, columns, np.ones(n), variance * np.eye(n), np.zeros((n, n)), True
+    )
 
 
 def _trend(a_year: float, start_sd: float) -> list[Component]:
@@ -167,9 +170,11 @@ def _holidays(almanac: Almanac, detailed: bool) -> list[Component]:
         partial(almanac.averaged, x) for x in (almanac.holidays.on, almanac.holidays.around)
     )
     n = len(almanac.holidays.names)
-    found = [_effects("holiday", "holiday", on, n)]
+    # A day must do more to show in its week or month, and whoever names it expects that it does.
+    days = almanac.calendar.days
+    found = [_effects("holiday", "holiday", on, n, days)]
     if detailed:
-        found.append(_effects("around_holiday", "holiday", around, n * len(AROUND)))
+        found.append(_effects("around_holiday", "holiday", around, n * len(AROUND), days**0.5))
     return found
 
 

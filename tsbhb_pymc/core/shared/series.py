@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.components import Structure, covariance_between_dates
+from tsbhb_pymc.core.shared.components import JUMPING, Structure, covariance_between_dates
 from tsbhb_pymc.core.shared.index import MEASURES, UNITS, UNOBSERVED, Readings
 from tsbhb_pymc.core.shared.kalman import Belief, Dynamics, run_filter
 
@@ -127,7 +127,7 @@ class Series:
             keeps=structure.keeps,
             step=structure.covariances(sd, peaks)[1],
             shock=sd[:, structure.learned.index("shock")] ** 2,
-            jumps=structure.states_named("level", "swell"),
+            jumps=structure.states_named(*JUMPING),
             patience=3 if structure.almanac.is_daily else 2,
         )
 

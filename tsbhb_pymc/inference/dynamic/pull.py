@@ -18,6 +18,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 _PRIOR_WEIGHT, _PRIOR_SD = 0.6, 0.3
 UNLEARNED = Strength(_PRIOR_WEIGHT, 0.0)
 _MOST_ROWS, _MOST_ITEMS, _MOST_DATES = 100_000, 4000, 100
+_FAR = 3  # times the median error, at which a total counts for half
 _LEADS = np.array([1, 3, 9])
 
 
@@ -61,7 +62,10 @@ def strength(
         excess = np.log(ratio(ratio(sold, by_index), at_usual * by_covariates, 1)[usable]).mean()
     of_items, of_index = np.log(ratio(sold, summed)[usable]), np.log(by_index[usable])
     gap = of_items - of_index
+    # A rush that neither forecast saw coming says little of which is the better.
+    missed = np.abs(of_items - _PRIOR_WEIGHT * gap)
+    counts = 1 / (1 + ratio(missed, _FAR * np.median(missed)) ** 2)
     # The leads share their dates, and so count as one.
-    doubt = len(leads) * np.mean((of_items - _PRIOR_WEIGHT * gap) ** 2) / _PRIOR_SD**2 + 1e-12
-    weight = (gap @ of_items + doubt * _PRIOR_WEIGHT) / (gap @ gap + doubt)
+    doubt = len(leads) * np.mean(counts * missed**2) / _PRIOR_SD**2 + 1e-12
+    weight = (counts * gap @ of_items + doubt * _PRIOR_WEIGHT) / (counts @ gap**2 + doubt)
     return Strength(float(np.clip(weight, 0, 1)), float(excess))

@@ -24,7 +24,7 @@ from tsbhb_pymc.inference.program import Arrays, Program
 from tsbhb_pymc.inference.result import Inference
 
 # Of occurrence and of size: few enough to sample quickly, and for `build` enough to extend.
-SAMPLED_ROWS, BUILT_ROWS = (1200, 500), (20_000, 10_000)
+SAMPLED_ROWS, BUILT_ROWS = (800, 300), (20_000, 10_000)
 
 
 class Adjusted(NamedTuple):

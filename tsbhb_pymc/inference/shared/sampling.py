@@ -1,14 +1,15 @@
 """NUTS and ADVI for the structural models' variances, with the states integrated out.
 
-Factoring a matrix of all dates at every step would take minutes. So each index is turned once
+Factoring a matrix of all dates at every step would take many minutes. So each index is turned once
 into contrasts that are independent at the mode, as in Whittle's likelihood. A contrast's variance
 is exactly a known sum of the variances, and only the contrasts' correlation away from the mode is
-left out.
+left out. What that changes is measured, by the exact likelihood at a few hundred points across the
+posterior, and put back as a smooth correction.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -16,12 +17,19 @@ import pytensor.tensor as pt
 from scipy import linalg
 from scipy.cluster import hierarchy
 
+from tsbhb_pymc.core.shared.components import Structure
 from tsbhb_pymc.core.shared.series import Variances
+from tsbhb_pymc.inference import nuts
 from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.program import Arrays, Program
+from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.inference.shared.variances import Estimate, Mode, Observed
 
-_MOST_CONTRASTS = 100
+_MOST_CONTRASTS = 60
+_ROUNDS, _POINTS, _WANDERING_STEPS = 2, 120, 200
+_WIDER = 1.5  # the temperature at which the points are found
+_RIDGE = 1e-3
+_THINNING = 3
 
 
 class Contrasts(NamedTuple):
@@ -43,12 +51,13 @@ class Contrasts(NamedTuple):
             index.covariance(variances * np.geomspace(0.01, 100, len(parts)), parts) - index.fixed
         )
         basis = linalg.eigh(mixed, index.covariance(variances, parts))[1]
-        shares = [
+        each = [
             (basis * (x[:, None] * basis if x.ndim == 1 else x @ basis)).sum(axis=0) for x in parts
         ]
-        return cls(
-            np.ones(len(basis)), (index.value @ basis) ** 2, np.transpose(shares) * variances
-        )
+        shares = (np.transpose(each) * variances).clip(0)
+        # Rounding must not let a variance fall to zero.
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True) + 1e-9, 1)
+        return cls(np.ones(len(basis)), (index.value @ basis) ** 2, shares)
 
     @classmethod
     def of(cls, mode: Mode) -> "Contrasts":
@@ -63,63 +72,145 @@ class Contrasts(NamedTuple):
         count, squares, *summed = (np.bincount(alike, x) for x in (count, squares, *shares.T))
         return cls(count, squares, np.transpose(summed) / count[:, None])
 
-    def gradient(self) -> np.ndarray:
-        """Give the log likelihood's gradient by log standard deviation, at the mode."""
-        return (self.squares - self.number) @ self.shares
+
+def _log_likelihood(number: Any, squares: Any, shares: Any, move: Any, xp: Any = np) -> Any:
+    """Give the contrasts' log likelihood, after a `move` of the log standard deviations."""
+    variance = 1 + (shares * xp.expm1(2 * move)[..., None, :]).sum(axis=-1)
+    return -(number * xp.log(variance) + squares / variance).sum(axis=-1) / 2
+
+
+def _bounded(move: Any, xp: Any = np) -> Any:
+    """Give moves that level off, as a likelihood does once a variance is too small to matter."""
+    return xp.tanh(move / 2)
+
+
+class Surrogate(NamedTuple):
+    """A posterior of the moves from the mode: its contrasts, its prior and their correction.
+
+    `root` is that of the covariance at the mode.
+    """
+
+    contrasts: Contrasts
+    centre: np.ndarray
+    spread: np.ndarray
+    root: np.ndarray
+    linear: np.ndarray
+    quadratic: np.ndarray
+
+    @classmethod
+    def of(cls, structure: Structure, mode: Mode) -> "Surrogate":
+        """Correct the contrasts where they put their mass, and then where the corrected do."""
+        own, (centre, spread), n = Contrasts.of(mode), structure.prior, len(mode.log_sd)
+        information = 2 * own.shares.T * own.number @ own.shares + np.diag(spread**-2)
+        root = linalg.cholesky(linalg.inv(information), lower=True)
+        found = cls(own, centre - mode.log_sd, spread, root, np.zeros(n), np.zeros((n, n)))
+        rng, points, exact = np.random.default_rng(0), np.zeros((0, n)), np.zeros(0)
+        for _ in range(_ROUNDS if mode.indices else 0):
+            new = found._wandered(rng)
+            at_new = sum(
+                index.log_likelihood(np.exp(2 * (mode.log_sd + new))) for index in mode.indices
+            )
+            points, exact = np.vstack([points, new]), np.append(exact, at_new)
+            found = found._corrected(points, exact)
+        return found
+
+    def log_density(self, move: np.ndarray) -> np.ndarray:
+        """Give the log posterior of moves along the last axis, up to a constant."""
+        bounded, prior = _bounded(move), (move - self.centre) / self.spread
+        rest = bounded * (self.linear + bounded @ self.quadratic) - prior**2 / 2
+        return _log_likelihood(*self.contrasts, move) + rest.sum(axis=-1)
+
+    def _wandered(self, rng: np.random.Generator) -> np.ndarray:
+        """Give where many short Metropolis chains end, on a density somewhat wider than this."""
+        points = rng.standard_normal((_POINTS, len(self.root))) @ self.root.T
+        density = self.log_density(points)
+        for _ in range(_WANDERING_STEPS):
+            tried = points + rng.standard_normal(points.shape) @ self.root.T * rng.random(
+                (_POINTS, 1)
+            )
+            at_tried = self.log_density(tried)
+            taken = at_tried - density > _WIDER * np.log(rng.random(_POINTS))
+            points[taken], density[taken] = tried[taken], at_tried[taken]
+        return points
+
+    def _corrected(self, points: np.ndarray, exact: np.ndarray) -> "Surrogate":
+        bounded, n = _bounded(points), points.shape[1]
+        pairs = np.triu_indices(n)
+        columns = np.column_stack(
+            [np.ones(len(points)), bounded, bounded[:, pairs[0]] * bounded[:, pairs[1]]]
+        )
+        lacking = exact - _log_likelihood(*self.contrasts, points)
+        # Points far below the best need only stay there.
+        height = exact - (((points - self.centre) / self.spread) ** 2).sum(axis=1) / 2
+        weight = 1 / (1 + ((height.max() - height) / n) ** 2)
+        lacking -= np.median(lacking)
+        normal = columns.T * weight @ columns + _RIDGE * np.eye(columns.shape[1])
+        found, quadratic = linalg.solve(normal, columns.T * weight @ lacking), np.zeros((n, n))
+        quadratic[pairs] = found[1 + n :]
+        return self._replace(linear=found[1 : 1 + n], quadratic=quadratic)
 
 
 @dataclass(frozen=True)
 class _Moves:
-    """The moves of the log standard deviations from their mode, for some structural models."""
+    """The surrogates in PyMC. They are independent, and each is a row of the one variable."""
 
-    shape: tuple[int, int]
+    n_models: int
+    n_names: int
     kept: tuple[str, ...] = ("move",)
 
     def model(self, inputs: Arrays) -> pm.Model:
         with pm.Model() as model:
             contrasts, terms = (pm.Data(name, inputs[name]) for name in ("contrasts", "terms"))
-            count, squares, shares = contrasts[..., 0], contrasts[..., 1], contrasts[..., 2:]
-            centre, spread, tilt = terms[0], terms[1], terms[2]
-            move = pm.Flat("move", shape=self.shape)
-            variance = 1 + (shares * pt.expm1(2 * move)[:, None]).sum(axis=-1)
-            likelihood = -(count * pt.log(variance) + squares / variance).sum() / 2
-            pm.Potential(
-                "density", likelihood + (tilt * move - ((move - centre) / spread) ** 2 / 2).sum()
-            )
+            n = self.n_names
+            z = pm.Flat("z", shape=(self.n_models, n))
+            centre, spread, linear = terms[..., 0], terms[..., 1], terms[..., 2]
+            move = pm.Deterministic("move", (terms[..., 3 : 3 + n] * z[:, None]).sum(axis=-1))
+            bounded, prior = _bounded(move, pt), (move - centre) / spread
+            bent = (terms[..., 3 + n :] * bounded[:, None]).sum(axis=-1)
+            rest = (bounded * (linear + bent) - prior**2 / 2).sum(axis=-1)
+            own = contrasts[..., 0], contrasts[..., 1], contrasts[..., 2:]
+            pm.Potential("density", _log_likelihood(*own, move, pt) + rest)
         return model
 
 
-def program(estimates: Sequence[Estimate]) -> Program:
-    """Lay out every measure of every factor. Places that a model lacks hold a standard Normal."""
-    modes = [(own.structure, mode) for own in estimates for mode in own.modes]
-    n_names = max(len(mode.log_sd) for _, mode in modes)
+def program(surrogates: Sequence[Surrogate]) -> Program:
+    """Lay the surrogates out alike. Places that one lacks hold a standard Normal."""
+    n_models, n = len(surrogates), max(len(own.root) for own in surrogates)
     contrasts, terms = (
-        np.zeros((len(modes), _MOST_CONTRASTS, 2 + n_names)),
-        np.zeros((3, len(modes), n_names)),
+        np.zeros((n_models, _MOST_CONTRASTS, 2 + n)),
+        np.zeros((n_models, n, 3 + 2 * n)),
     )
-    terms[1] = 1
-    for k, (structure, mode) in enumerate(modes):
-        own, (centre, spread) = Contrasts.of(mode), structure.prior
-        # The floor keeps rounding from making a variance negative.
-        shares = own.shares.clip(0) / np.maximum(
-            own.shares.clip(0).sum(axis=1, keepdims=True) + 1e-9, 1
-        )
-        contrasts[k, : len(own.number), : 2 + len(centre)] = np.column_stack(
-            [own.number, own.squares, shares]
-        )
-        # The tilt gives the whole the exact likelihood's slope at the mode.
-        exact = sum(index.score(np.exp(2 * mode.log_sd), widen=False)[0] for index in mode.indices)
-        terms[:, k, : len(centre)] = centre - mode.log_sd, spread, exact - own.gradient()
-    return Program(_Moves((len(modes), n_names)), {"contrasts": contrasts, "terms": terms})
+    terms[..., 1], terms[..., 3 : 3 + n] = 1, np.eye(n)
+    for k, own in enumerate(surrogates):
+        table, m = np.column_stack(own.contrasts), len(own.root)
+        contrasts[k, : len(table), : 2 + m] = table
+        terms[k, :m, : 3 + m] = np.column_stack([own.centre, own.spread, own.linear, own.root])
+        terms[k, :m, 3 + n : 3 + n + m] = own.quadratic
+    return Program(_Moves(n_models, n), {"contrasts": contrasts, "terms": terms}, n_models)
+
+
+def _thinned(method: Method, own: Program) -> Inference:
+    """Run NUTS for longer, and keep as many draws as were asked for.
+
+    Variances trade off against each other along bent ridges, which chains are slow to travel.
+    """
+    draws = method.options.get("draws", nuts.DRAWS)
+    drawn = replace(method, options={**method.options, "draws": _THINNING * draws}).sample(own)
+    trace = {name: x[:, ::_THINNING] for name, x in drawn.trace.items()}
+    trace["diverging"] = drawn.trace["diverging"].reshape(-1, draws, _THINNING).any(axis=-1)
+    return Inference({"move": drawn.draws["move"][::_THINNING]}, trace)
 
 
 def sample(estimates: Sequence[Estimate], method: Method) -> tuple[tuple[Variances, ...], Mapping]:
     """Draw every factor's standard deviations, and give the method's trace too."""
-    drawn = method.sample(program(estimates))
-    found = []
-    for own, move in zip(
+    own = program([Surrogate.of(each.structure, mode) for each in estimates for mode in each.modes])
+    drawn = _thinned(method, own) if method.name == "nuts" else method.sample(own)
+    found, trace = [], dict(drawn.trace)
+    for each, move in zip(
         estimates, np.split(drawn.draws["move"], len(estimates), axis=1), strict=True
     ):
-        sd = own.variances.sd
-        found.append(own.variances._replace(sd=sd * np.exp(move[..., : sd.shape[-1]])))
-    return tuple(found), drawn.trace
+        sd = each.variances.sd
+        found.append(each.variances._replace(sd=sd * np.exp(move[..., : sd.shape[-1]])))
+    if "pareto_k" in trace:
+        trace["pareto_k"] = trace["pareto_k"].max(keepdims=True)
+    return tuple(found), trace

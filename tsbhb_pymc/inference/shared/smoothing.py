@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
+from tsbhb_pymc.core.shared.components import JUMPING
 from tsbhb_pymc.core.shared.index import UNITS, Readings
 from tsbhb_pymc.core.shared.part import SharedPart, departures
 from tsbhb_pymc.inference.shared.variances import Kernels, Observed
@@ -44,7 +45,7 @@ def _observed(shared: SharedPart) -> Observed:
         Kernels(series.structure, shared.indices[0].periods[recent]), own, 0, with_peaks=True
     )
     variances = np.exp(2 * np.log(series.variances.sd[:, UNITS]).mean(axis=0))
-    for name in index.widened.keys() - {"shock", "level"}:
+    for name in index.widened.keys() - {"shock", *JUMPING}:
         index.widened[name] = series.variances.peaks[UNITS, series.structure.states_named(name)]
     for _ in range(_ROUNDS):
         if index.score(variances, widen=True)[2] < 0.1:

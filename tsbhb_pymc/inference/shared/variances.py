@@ -3,7 +3,7 @@
 An index is then Normal, with a covariance that is a sum of known matrices times the variances. Its
 mode is found by average-information steps (Gilmour, Thompson and Cullis, 1995).
 
-Shocks, steps of the level and single effects have heavy tails. Between steps, one that seems
+Shocks, steps of the level and the swell, and single effects have heavy tails. Between steps, one that seems
 further out than `_TAILS` has its own variance widened until it no longer does.
 """
 
@@ -17,7 +17,7 @@ from scipy import linalg
 
 from tsbhb_pymc.core.shared.almanac import Almanac
 from tsbhb_pymc.core.shared.closures import Closures
-from tsbhb_pymc.core.shared.components import Structure, covariance_between_dates
+from tsbhb_pymc.core.shared.components import JUMPING, Structure, covariance_between_dates
 from tsbhb_pymc.core.shared.factors import Factor
 from tsbhb_pymc.core.shared.index import MEASURES, UNOBSERVED, Index, Readings
 from tsbhb_pymc.core.shared.part import departures, structure_of
@@ -45,6 +45,13 @@ class Kernels:
         return {own.name: own.columns(self.periods) for own in self.structure.components}
 
     @cached_property
+    def impulses(self) -> dict[str, np.ndarray]:
+        """For the components that may jump, what a disturbance does on its own date and later."""
+        later = np.arange(len(self.periods))
+        jumping = (own for own in self.structure.components if own.name in JUMPING)
+        return {own.name: np.sqrt(own.step.item()) * own.keeps**later for own in jumping}
+
+    @cached_property
     def plain(self) -> dict[str, np.ndarray]:
         """Each component's covariance, before any tail is widened."""
         return {
@@ -69,7 +76,7 @@ class Observed:
     @classmethod
     def of(cls, kernels: Kernels, reading: Readings, level: int, *, with_peaks: bool) -> "Observed":
         """Start with nothing widened."""
-        widened = {name: np.ones(len(kernels.periods)) for name in ("shock", "level")}
+        widened = {name: np.ones(len(kernels.periods)) for name in ("shock", *JUMPING)}
         for own in kernels.structure.components:
             if own.has_peaks and with_peaks:
                 widened[own.name] = np.ones(len(own.keeps))
@@ -93,12 +100,14 @@ class Observed:
             "shock": self.widened["shock"],
         } | self.kernels.plain
         for name, own in self.widened.items():
-            if name == "level" and own.max() > 1:
-                gathered = own.cumsum() / self.kernels.structure.almanac.periods_a_year
-                found[name] = np.minimum.outer(gathered, gathered)
-            elif name != "shock" and own.max() > 1:
-                columns = self.kernels.columns[name]
-                found[name] = columns * own @ columns.T
+            if name == "shock" or not len(wide := np.flatnonzero(own > 1)):
+                continue
+            if name in JUMPING:
+                lag = np.arange(len(own))[:, None] - wide
+                columns = np.where(lag >= 0, self.kernels.impulses[name][lag], 0)
+            else:
+                columns = self.kernels.columns[name][:, wide]
+            found[name] = found[name] + columns * (own[wide] - 1) @ columns.T
         return [found[name] for name in self.kernels.structure.learned]
 
     def covariance(self, variances: np.ndarray, parts: list[np.ndarray]) -> np.ndarray:
@@ -110,6 +119,15 @@ class Observed:
             else:
                 linalg.blas.daxpy(part.ravel(), total.ravel(), a=variance)
         return total
+
+    def log_likelihood(self, variances: np.ndarray) -> np.ndarray:
+        """Give the log likelihood of each row of variances, up to a constant."""
+        parts, found = self.covariances(), []
+        for own in variances:
+            root = linalg.cholesky(self.covariance(own, parts).T, lower=True, overwrite_a=True)
+            z = linalg.solve_triangular(root, self.value, lower=True, check_finite=False)
+            found.append(-np.log(root.diagonal()).sum() - z @ z / 2)
+        return np.array(found)
 
     def score(self, variances: np.ndarray, widen: bool) -> tuple[np.ndarray, np.ndarray, float]:
         """Give the gradient and information by log standard deviation, and the tails' move."""
@@ -129,11 +147,8 @@ class Observed:
             variance = variances[structure.learned.index(name)]
             if name == "shock":
                 evidence, information = solved, precision.diagonal()
-            elif name == "level":  # a step moves all later dates
-                variance /= structure.almanac.periods_a_year
-                evidence = solved[::-1].cumsum()[::-1]
-                later = 2 * np.triu(precision).sum(axis=1) - precision.diagonal()
-                information = later[::-1].cumsum()[::-1]
+            elif name in JUMPING:
+                evidence, information = _of_jumps(self.kernels.impulses[name], precision, solved)
             else:
                 columns = self.kernels.columns[name]
                 evidence, information = (
@@ -145,6 +160,21 @@ class Observed:
             self.widened[name] = np.clip(mean_square / variance / _TAILS**2, 1, _WIDEST)
             moved = max(moved, np.abs(np.log(self.widened[name] / own)).max() / 2)
         return moved
+
+
+def _of_jumps(
+    impulse: np.ndarray, precision: np.ndarray, solved: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the evidence of a jump on each date, and its information, from sums over later dates."""
+
+    def from_each_date(x: np.ndarray) -> np.ndarray:
+        return x[::-1].cumsum()[::-1]
+
+    # A jump's later effects are those of the first date's, less what that has lost by then.
+    left = impulse / impulse[0]
+    beyond = linalg.blas.dtrmv(precision.T, impulse, lower=True, trans=True)
+    squares = impulse * (2 * beyond - impulse * precision.diagonal())
+    return from_each_date(impulse * solved) / left, from_each_date(squares) / left**2
 
 
 def _inverse(covariance: np.ndarray) -> np.ndarray:

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tsbhb_pymc.core.shared import kalman
+from tsbhb_pymc.core.shared.almanac import Almanac
+from tsbhb_pymc.core.shared.components import Structure, covariance_between_dates
+from tsbhb_pymc.core.shared.holidays import Holidays
+from tsbhb_pymc.core.shared.index import UNITS, Readings
+from tsbhb_pymc.core.shared.series import Series, Variances
+from tsbhb_pymc.inference.shared.variances import Kernels, Observed
+from tsbhb_pymc.panel.calendar import Calendar
+
+FEAST = Holidays.of([("1970-01-20", "feast"), ("1970-02-11", "feast"), ("1971-02-01", "feast")])
+CALENDARS = [Calendar("day"), Calendar("day", 7), Calendar("month"), Calendar("business day")]
+
+
+def filtered(structure, value, noise=0.01):
+    sd = np.tile(np.exp(structure.prior[0]), (1, 3, 1))
+    variances = Variances(sd, np.ones((3, len(structure.keeps))), np.zeros((3, 1)))
+    value = np.tile(value, (3, 1, 1))
+    readings = Readings(value, np.full(value.shape, noise), np.zeros((*value.shape, 0)))
+    return Series.before_data(structure, variances, 0).continued(readings)
+
+
+def forecast(series, h):
+    period = series.n_dates + np.arange(h)
+    return np.sum(series.outlook(0 * period, np.full(h, period[0]), period), axis=0)[0]
+
+
+@pytest.mark.parametrize("calendar", CALENDARS, ids=lambda calendar: calendar.noun)
+def test_the_filter_gives_the_conditional_normal(calendar, monkeypatch):
+    monkeypatch.setattr(kalman, "OUTLIER", np.inf)
+    structure = Structure(Almanac.of(calendar, None, 400, FEAST), 1.0, True, ())
+    value, variances = np.random.default_rng(0).normal(0, 0.2, 40), np.exp(2 * structure.prior[0])
+    reading = Readings(np.zeros(50), np.append(np.full(40, 0.01), np.zeros(10)), np.zeros((50, 0)))
+    index = Observed.of(Kernels(structure, np.arange(50)), reading, 0, with_peaks=True)
+    whole = index.covariance(variances, index.covariances())
+    gain = np.linalg.solve(whole[:40, :40], whole[:40, 40:]).T
+    series = filtered(structure, value)
+    np.testing.assert_allclose(forecast(series, 10), gain @ value, atol=1e-9)
+    expected = whole[40:, 40:] - gain @ whole[:40, 40:]
+    np.testing.assert_allclose(series.covariance_ahead(UNITS, 0, 10), expected, atol=1e-9)
+
+
+def test_the_slopes_covariance_is_that_of_a_simulated_damped_trend():
+    rng, structure = (
+        np.random.default_rng(0),
+        Structure(Almanac.of(Calendar("month"), 1, 30), 1, True, ()),
+    )
+    (own,) = (x for x in structure.components if x.name == "slope")
+    keep, slopes = own.keeps[1], [rng.normal(size=40_000)]
+    for _ in range(30):
+        slopes.append(keep * slopes[-1] + stats.norm(0, np.sqrt(1 - keep**2)).rvs(40_000, rng))
+    found = covariance_between_dates(own.columns(np.arange(30)), own.keeps, own.start, own.step)
+    np.testing.assert_allclose(found, np.cov(np.cumsum(slopes[1:], axis=0) / 12), rtol=0.05)
+
+
+@pytest.mark.parametrize(("n_high", "expected"), [(1, 0), (2, 0), (5, 2)])
+def test_an_outlier_passes_and_a_lasting_change_is_followed(n_high, expected):
+    structure = Structure(Almanac.of(Calendar("day"), 1, 60), 1.0, True, ())
+    series = filtered(structure, np.append(np.zeros(60), np.full(n_high, 2)), noise=0.001)
+    assert forecast(series, 1)[0] == pytest.approx(expected, abs=0.1)
