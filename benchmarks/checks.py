@@ -67,7 +67,7 @@ def with_fault(model, fault, seed):
     """A fit of a panel with a fault that the model does not know.
 
     The dynamic model would learn most, so there the fault comes with an update, and a model
-    without a season meets the weekday pattern. It follows a drift of all items, so they drift apart.
+    without a season meets the weekday pattern. It follows a common drift, so items drift apart.
     """
     if model != "dynamic":
         pooling = "taxonomy" if model == "TSBHB" else tb.Hierarchy("shelf")

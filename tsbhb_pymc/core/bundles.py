@@ -1,6 +1,6 @@
 """Arrays that belong together, and share their last axis."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -17,6 +17,18 @@ class Bundle:
         return cls(
             **{own.name: np.zeros(shape) for own in fields(cls) if own.name not in given}, **given
         )
+
+    @classmethod
+    def joined(cls, pieces: Sequence[Self], order: np.ndarray) -> Self:
+        """Put bundles end to end, and take their places in this `order`."""
+        found: dict[str, Any] = {}
+        for name, first in vars(pieces[0]).items():
+            own = [getattr(piece, name) for piece in pieces]
+            if isinstance(first, Bundle):
+                found[name] = first.joined(own, order)
+            else:
+                found[name] = np.concatenate(own, axis=-1).take(order, axis=-1)
+        return cls(**found)
 
     def __getitem__(self, places: Any) -> Self:
         """Give views for a slice, and otherwise copies whose rows are contiguous."""

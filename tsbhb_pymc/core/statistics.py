@@ -13,8 +13,9 @@ def ratio(
     top: np.ndarray | float, bottom: np.ndarray | float, otherwise: float = 0.0
 ) -> np.ndarray:
     """Divide, giving `otherwise` where the divisor is not positive."""
-    shape = np.broadcast_shapes(np.shape(top), np.shape(bottom))
-    return np.divide(top, bottom, out=np.full(shape, otherwise, float), where=bottom > 0)
+    found = np.empty(np.broadcast(top, bottom).shape)
+    found.fill(otherwise)
+    return np.divide(top, bottom, out=found, where=bottom > 0)
 
 
 def correlation(a: np.ndarray, b: np.ndarray) -> float:

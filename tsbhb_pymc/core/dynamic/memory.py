@@ -60,7 +60,8 @@ class Memory(Bundle):
     ) -> Filters:
         """Do as `advance`, and give the filters as they stood at each of the `origins`."""
         item, origin, period = origins
-        found, ages = self.filters.at(layout, *origins), origin - panel.start[item]
+        ages, none = origin - panel.start[item], np.zeros(0, int)
+        rows, pieces = [none], [self.filters.at(layout, none, none, none)]
         for batch, age, filters in self._steps(panel, x, layout, shared):
             if age == 0:
                 column = np.full(panel.n_items, -1)
@@ -69,5 +70,6 @@ class Memory(Bundle):
                 wanted = wanted[np.argsort(ages[wanted], kind="stable")]
                 edges = np.searchsorted(ages[wanted], np.arange(len(batch.active) + 1))
             if len(now := wanted[edges[age] : edges[age + 1]]):
-                found[now] = filters.at(layout, column[item[now]], origin[now], period[now])
-        return found
+                rows.append(now)
+                pieces.append(filters.at(layout, column[item[now]], origin[now], period[now]))
+        return Filters.joined(pieces, np.argsort(np.concatenate(rows)))

@@ -35,9 +35,10 @@ MEDIANS = {
 # The standard deviations of their logs. A lasting change is harder to believe in than a passing
 # one, since a mistaken one is carried to every lead.
 _SPREAD, _SPREADS = 1.2, {"noise": 0.4, "level": 0.6, "slope": 0.7}
-_HALF_LIFE_OF_DRIFT, _HALF_LIFE_OF_SWELL = 1.5, 20  # periods
+_HALF_LIFE_OF_DRIFT, _HALF_LIFE_OF_SWELL = 1, 24  # periods
 _HALF_LIFE_OF_SLOPE, _HALF_LIFE_OF_WEEKDAYS = 1, 0.5  # years
 _HALF_LIFE_OF_SHAPE = 12  # cycles
+_PASSING = ("shock", "drift")  # whose medians are those of months
 JUMPING = ("level", "swell")  # the components that a sudden, lasting change goes into
 _MOST_HARMONICS = 8
 _MOST_KNOTS = 104
@@ -242,7 +243,10 @@ class Structure:
     def prior(self) -> tuple[np.ndarray, np.ndarray]:
         """The means and standard deviations of the logs of those that are `learned`."""
         spread = [_SPREADS.get(name, _SPREAD) for name in self.learned]
-        return np.log([MEDIANS[name] for name in self.learned]), np.array(spread)
+        # A short period averages less of the weather and the like away than a month does.
+        briefer = (self.almanac.periods_a_year / 12) ** 0.25
+        medians = [MEDIANS[name] * (briefer if name in _PASSING else 1) for name in self.learned]
+        return np.log(medians), np.array(spread)
 
     @cached_property
     def keeps(self) -> np.ndarray:

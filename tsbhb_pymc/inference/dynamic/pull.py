@@ -18,7 +18,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 _PRIOR_WEIGHT, _PRIOR_SD = 0.6, 0.3
 UNLEARNED = Strength(_PRIOR_WEIGHT, 0.0)
 _MOST_ROWS, _MOST_ITEMS, _MOST_DATES = 100_000, 4000, 100
-_FAR = 3  # times the median error, at which a total counts for half
+_FAR = 4  # times the median error, at which a total counts for half
 _LEADS = np.array([1, 3, 9])
 
 

@@ -3,7 +3,7 @@
 An index is then Normal, with a covariance that is a sum of known matrices times the variances. Its
 mode is found by average-information steps (Gilmour, Thompson and Cullis, 1995).
 
-Shocks, steps of the level and the swell, and single effects have heavy tails. Between steps, one that seems
+Shocks, single effects, and steps of the level and the swell have heavy tails. One that seems
 further out than `_TAILS` has its own variance widened until it no longer does.
 """
 
