@@ -217,3 +217,32 @@ def test_the_real_log(data_folder):
     assert list(forecast)[:3] == ["StockCode", "InvoiceDate", "TSBHB"]
     assert forecast["InvoiceDate"].agg(["min", "max"]).tolist() == ["2011-12-10", "2012-01-06"]
     assert forecast.notna().all(axis=None)
+
+
+def test_totals_by_a_column(folder):
+    flags = "--model dynamic --holidays US --total-by group --weight 2 --cumulative --level 90"
+    assert run(f"forecast sales.csv --horizon 3 {flags} --output out.csv") == 0
+    fit = tb.DynamicTSBHB(holidays="US").fit(tb.read_panel("sales.csv"))
+    expected = fit.totals(3, "group", [90], weight=2, cumulative=True)
+    found = pd.read_csv("out.csv", parse_dates=["ds"])
+    pd.testing.assert_frame_equal(found, expected, check_dtype=False, rtol=1e-4)
+
+
+def test_a_backtest_shows_totals(capsys):
+    assert run("backtest sales.csv --horizon 3 --total") == 0
+    assert "Totals over items" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--cumulative", "need --total or --total-by"),
+        ("--total --probability", "does not apply to totals"),
+        ("--holidays US", "--holidays needs --model dynamic"),
+        ("--model dynamic --holidays XX", "--holidays 'XX' names no known country"),
+        ("--total-by aisle", "'aisle' is not a column"),
+    ],
+)
+def test_mistakes_with_totals_and_holidays(flags, message, capsys):
+    assert run(f"forecast sales.csv --horizon 3 {flags}") == 2
+    assert message in capsys.readouterr().err

@@ -82,6 +82,23 @@ def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, hist
 
 
 @pytest.mark.slow
+def test_indices_of_groups_and_totals_from_the_workers(client, history, monkeypatch):
+    monkeypatch.setattr(dynamic_steps, "MOST_CELLS", 3000)
+    model = tb.DynamicTSBHB("category", holidays="US")
+    found, expected = model.fit(dd.from_pandas(history, 5)), model.fit(history)
+    pd.testing.assert_frame_equal(*(x.totals(3, "category") for x in (found, expected)))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("model", "message"), [(tb.TSBHB(), "cannot be checked"), (tb.DynamicTSBHB(), "Pool by that")]
+)
+def test_totals_say_what_they_cannot_learn_without_the_history(client, history, model, message):
+    with pytest.warns(tb.FitWarning, match=message):
+        model.fit(dd.from_pandas(history, 3)).totals(2, "category", level=80)
+
+
+@pytest.mark.slow
 def test_dates_are_settled_across_partitions(client, log):
     frame = log.sort_values("ds").assign(ds=lambda f: f["ds"].dt.strftime("%d/%m/%Y"))
     assert_same(tb.TSBHB().fit(dd.from_pandas(frame, 12)), tb.TSBHB().fit(frame))

@@ -131,11 +131,37 @@ def test_a_closed_weekday_opens_again():
     )
 
 
-@pytest.mark.parametrize(("n_silent", "low", "high"), [(9, 0.85, 1.15), (40, 0, 0.05)])
-def test_a_short_break_leaves_the_level_and_a_long_one_does_not(n_silent, low, high):
-    days = pd.date_range("2024-01-01", periods=100 + n_silent)
-    fit = tb.DynamicTSBHB().fit(sales(days, chance=0.8 * (np.arange(len(days)) < 100)))
-    assert low <= by_date(fit, 14).mean() / 4 < high
+@pytest.mark.parametrize(
+    ("freq", "n_silent", "low", "high", "message"),
+    [
+        ("D", 9, 0.85, 1.15, "a break"),
+        ("D", 28, 0, 0.03, "for good"),
+        ("MS", 6, 0, 0.1, "for good"),
+    ],
+)
+def test_a_history_that_ends_in_silence(freq, n_silent, low, high, message):
+    dates = pd.date_range("2015-01-01", periods=100 + n_silent, freq=freq)
+    fit = tb.DynamicTSBHB().fit(sales(dates, chance=0.8 * (np.arange(len(dates)) < 100)))
+    with pytest.warns(tb.FitWarning, match=f"No item has sold since {dates[99].date()}.*{message}"):
+        assert low <= by_date(fit, 4).mean() / 4 < high
+
+
+@pytest.mark.slow
+def test_a_past_shutdown_is_no_season_and_closes_no_holiday():
+    days = pd.date_range("2020-01-01", "2021-04-30")
+    shut = (days >= "2020-05-24") & (days < "2020-08-01")
+    fit = tb.DynamicTSBHB(holidays="US").fit(sales(days, chance=0.8 * ~shut))
+    assert by_date(fit, 90).between(3.5, 4.5).all()
+
+
+@pytest.mark.parametrize("giant", ["lumpy", "dead"])
+def test_one_large_item_does_not_pull_the_others(giant):
+    weeks, rng = pd.date_range("2022-01-02", periods=80, freq="W"), np.random.default_rng(2)
+    table = sales(weeks, 100)
+    large = 5000 * (rng.random(80) < 0.15) if giant == "lumpy" else 1000 * (np.arange(80) < 72)
+    table.loc[:79, "y"] = rng.poisson(large)
+    got = tb.DynamicTSBHB().fit(table).forecast(8).query("unique_id > 0")
+    assert got[NAME].mean() == pytest.approx(4, rel=0.05)
 
 
 @pytest.mark.filterwarnings("error::tsbhb_pymc.FitWarning")
@@ -224,3 +250,8 @@ def test_a_table_that_ends_before_the_horizon_is_warned_of(recwarn):
 def test_holidays_need_dates():
     with pytest.raises(tb.InputError, match="needs dates"):
         tb.DynamicTSBHB(holidays="US").fit(sales(np.arange(1, 30)))
+
+
+def test_a_table_that_begins_after_the_history_is_warned_of():
+    with pytest.warns(tb.FitWarning, match="holidays begin on 2019-04-21, and the history on 2016"):
+        tb.DynamicTSBHB(holidays=EASTER).fit(sales(pd.date_range("2016", periods=30, freq="MS")))

@@ -21,7 +21,7 @@ from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import joint_trace
 from tsbhb_pymc.inference.shared import variances
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import InputError, warn
 from tsbhb_pymc.models import tsbhb
 from tsbhb_pymc.models.base import Model, settle_options
 from tsbhb_pymc.models.dynamic_steps import Steps, with_covariates
@@ -118,7 +118,7 @@ class DynamicTSBHB(Model):
     def infer(self, data: Any, method: Method) -> FitRecord:
         """Do the work of `fit`."""
         training = self._training(data)
-        almanac_of(self, training.panel)  # which may refuse, and should before any sampling
+        warn(almanac_of(self, training.panel).without_holidays(training.panel))
         begin(self, training, method)
         static, trace = tsbhb.static_posterior(static_model(self), training, method)
         # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.

@@ -62,13 +62,15 @@ class Context:
         contrast = (
             self.contrast[:, year.count(period) % year.n_bins] if year.n_bins else self.contrast
         )
-        closed = self.shared.closures.expected(origin, period)
+        chance_open = self.shared.closures.chance_open(origin, period)
         return Inputs(
             filters=filters,
             half_life=self.layout.half_life,
             whole=self.whole,
             lead=self.lead(origin, period),
-            closed=closed if x is None else closed | covariates.closed(x),
+            chance_open=chance_open
+            if x is None
+            else np.where(covariates.closed(x), 0, chance_open),
             shared=outlook,
             contrast=contrast,
             shared_parts=tuple(
@@ -154,7 +156,7 @@ def on_average(inputs: Inputs) -> Inputs:
     filters, none = inputs.filters, 0 * inputs.shared.season
     return replace(
         inputs,
-        closed=np.zeros_like(inputs.closed),
+        chance_open=np.where(inputs.chance_open > 0, inputs.chance_open, 1),
         shared=inputs.shared._replace(season=none, year=none, holiday=none),
         filters=replace(filters, season=level(filters.season), year=level(filters.year)),
     )

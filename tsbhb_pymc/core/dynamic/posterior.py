@@ -58,7 +58,14 @@ class DynamicPosterior(RegressionPosterior):
 
     def with_pull(self) -> Self:
         """Compare the items, as they now stand, with the index."""
-        pull = Pull.of(self.context, self.coefficients, self.memory, self.baselines[0], self.stop)
+        pull = Pull.of(
+            self.context,
+            self.coefficients,
+            self.memory,
+            self.baselines[0],
+            self.stop,
+            self.strength.excess,
+        )
         return replace(self, pull=pull)
 
     @property
@@ -94,7 +101,7 @@ class DynamicPosterior(RegressionPosterior):
         found = np.zeros(len(targets))
         if self.pull:
             together = self.stop[targets.item] == self.pull.origin
-            found[together] = self.pull.gap(targets.period[together]) - self.strength.excess
+            found[together] = self.pull.gap(targets.period[together])
         return found
 
     def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
@@ -115,10 +122,14 @@ class DynamicPosterior(RegressionPosterior):
         return self.memory.filters.traits(targets.item, lead)
 
     def beyond_training(self, targets: Targets) -> list[str]:
-        """Say if the holidays end too soon, or covariates lie where training gives no ground."""
+        """Name odd covariates, holidays that end too soon, and a history that ends in silence."""
         covariates, sums = self.context.layout.covariates, self.memory.filters.covariates
         found = summaries.beyond_training(self.coefficients, covariates, sums, targets)
-        return found + self.shared.almanac.beyond_holidays(targets.period)
+        return (
+            found
+            + self.shared.almanac.beyond_holidays(targets.period)
+            + self.shared.closures.doubts()
+        )
 
     def afresh(self, prior: PriorDraws | None = None) -> Self:
         """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""

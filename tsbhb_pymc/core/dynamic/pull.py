@@ -12,15 +12,17 @@ from scipy import special
 
 from tsbhb_pymc.core.dynamic.coefficients import Coefficients
 from tsbhb_pymc.core.dynamic.forecaster import Context, on_average
-from tsbhb_pymc.core.dynamic.laws import point_forecast
+from tsbhb_pymc.core.dynamic.laws import chance_and_size, point_forecast, predictive
 from tsbhb_pymc.core.dynamic.memory import Memory
 from tsbhb_pymc.core.dynamic.terms import Terms, terms
+from tsbhb_pymc.core.moments import Moments
 from tsbhb_pymc.core.posterior import Targets, chunks
-from tsbhb_pymc.core.shared.index import UNITS, Baselines
+from tsbhb_pymc.core.shared.index import OCCURRENCE, SIZE, UNITS, Baselines
 from tsbhb_pymc.core.shared.part import SharedPart
 from tsbhb_pymc.core.statistics import ratio
 
 MOST_ITEMS = 2000  # that stand for all in the sum
+_OF_LEVEL = 0.3  # about the share of an item's variance that is doubt about its level
 _WIDEST_GAP = 0.5  # in log units; beyond it one of the two forecasts has gone astray
 
 
@@ -63,6 +65,8 @@ class Pull:
         How many items each of the `members` stands for.
     usual : float
         Their units on a date whose index is 0.
+    excess : float
+        As in `Strength`.
     """
 
     context: Context
@@ -71,6 +75,7 @@ class Pull:
     members: Memory
     weights: np.ndarray
     usual: float
+    excess: float
     known_gaps: dict[int, float] = field(default_factory=dict)
 
     @classmethod
@@ -81,9 +86,14 @@ class Pull:
         memory: Memory,
         baselines: Baselines,
         stop: np.ndarray,
+        excess: float,
     ) -> "Pull | None":
         """Choose the members, unless no origin is common to most of the catalogue."""
         if (origin := common_origin(context.shared, stop, baselines.usual_units)) is None:
+            return None
+        if context.shared.closures.silence[
+            origin - context.shared.first
+        ]:  # which no index has seen
             return None
         items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
         usual, weights = float(baselines.usual_units[items].sum()), np.ones(len(items))
@@ -102,28 +112,35 @@ class Pull:
             members=memory[items],
             weights=weights,
             usual=usual,
+            excess=excess,
         )
 
-    def _summed_means(self, periods: np.ndarray) -> np.ndarray:
-        n = len(self.weights)
+    def _gaps(self, periods: np.ndarray) -> np.ndarray:
+        n, series = len(self.weights), self.context.shared.series[0]
         targets = Targets(np.tile(np.arange(n), len(periods)), periods.repeat(n))
         inputs = self.context.ahead(self.members, np.full(len(targets), self.origin), targets)
-        means = point_forecast(self.coefficients, map(terms, inputs), self.context.whole)
-        return means.reshape(-1, n) @ self.weights
+        law = chance_and_size(self.coefficients, map(terms, inputs), np.zeros(1, int))
+        own = Moments.of(predictive(*law, self.context.whole))
+        total, variance = (x.reshape(-1, n) @ self.weights for x in (own.point, own.variance))
+        expected = self.usual * series.units_factor(np.full(len(periods), self.origin), periods)
+        gap = (np.log(ratio(expected, total, 1)) - self.excess).clip(-_WIDEST_GAP, _WIDEST_GAP)
+        # A gap that a few large items may have made by themselves says little of the others. The
+        # indices of occurrence and size, which no item rules, tell how far all items do move.
+        lead, unsure = (
+            periods - self.origin,
+            ratio((own.point * (1 - own.p)).reshape(-1, n) @ self.weights, total),
+        )
+        common = series.variance_at(SIZE, lead) + unsure**2 * series.variance_at(OCCURRENCE, lead)
+        return gap * common / (common + _OF_LEVEL * ratio(variance, total**2))
 
     def gap(self, period: np.ndarray) -> np.ndarray:
-        """Give the log of the index's total over the summed means, both at usual covariates."""
+        """Give the log of the index's total over the summed means, as far as all items share it."""
         periods, place = np.unique(period, return_inverse=True)
         new = np.array([t for t in periods.tolist() if t not in self.known_gaps], int)
         for rows in chunks(len(new), len(self.weights)) if len(new) else ():
-            own = new[rows]
-            expected = self.usual * self.context.shared.series[0].units_factor(
-                np.full(len(own), self.origin), own
+            self.known_gaps.update(
+                zip(new[rows].tolist(), self._gaps(new[rows]).tolist(), strict=True)
             )
-            gaps = np.log(ratio(expected, self._summed_means(own), 1)).clip(
-                -_WIDEST_GAP, _WIDEST_GAP
-            )
-            self.known_gaps.update(zip(own.tolist(), gaps.tolist(), strict=True))
         return np.array([self.known_gaps[t] for t in periods.tolist()])[place]
 
 

@@ -48,7 +48,7 @@ class Inputs:
     half_life: np.ndarray
     whole: bool
     lead: np.ndarray
-    closed: np.ndarray
+    chance_open: np.ndarray
     shared: Outlook
     contrast: np.ndarray  # by part, how far the time of year sets items apart
     shared_parts: tuple[str, ...]  # those of season, year and holiday that the model has
@@ -59,13 +59,13 @@ class Inputs:
 class Terms(NamedTuple):
     """By part, what `TSBHB` would say at the shared level, and the columns that may move it.
 
-    `largest` is each row's item's largest sale, and nothing sells in the `closed` rows.
+    `largest` is each row's item's largest sale, and `chance_open` is 0 in a closure.
     """
 
     offsets: list[np.ndarray]
     columns: list[Columns]
     largest: np.ndarray
-    closed: np.ndarray
+    chance_open: np.ndarray
 
 
 def _name(half_life: float) -> str:
@@ -303,4 +303,6 @@ def terms(now: Inputs) -> Terms:
     odds, location, log_sd = x.static
     level = now.shared.level + now.shared.drift + now.shared.growth
     offsets = [odds + level[0], location + level[1], log_sd, 0 * x.one, 0 * x.one]
-    return Terms(offsets, [_occurrence(x), _location(x), *rest], now.filters.largest, now.closed)
+    return Terms(
+        offsets, [_occurrence(x), _location(x), *rest], now.filters.largest, now.chance_open
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from tsbhb_pymc.core.shared.holidays import Holidays
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import spread
+from tsbhb_pymc.panel.sparse import SparsePanel, spread
 
 DAYS_A_YEAR = 365.2425
 # A table does not say whether its dates begin or end its weeks. These weekdays mostly end them.
@@ -121,4 +121,17 @@ class Almanac:
             f"The holidays end on {self.holidays.day.max().astype('datetime64[D]')}, and the "
             f"forecast runs to {self.calendar.describe(period.max())}. Later holidays count as "
             "ordinary days. Add their dates to holidays=, and fit again."
+        ]
+
+    def without_holidays(self, history: SparsePanel) -> list[str]:
+        """Say so if the list of holidays begins too late to cover a history."""
+        if self.holidays is None:
+            return []
+        first, n_days = self.days_of(np.array([history.start.min(), history.stop.max() - 1]))
+        if self.holidays.day.min() < min(first[0] + DAYS_A_YEAR + 1, first[1] + n_days[1]):
+            return []
+        return [
+            f"The holidays begin on {self.holidays.day.min().astype('datetime64[D]')}, and the "
+            f"history on {self.calendar.describe(history.start.min())}. Their effects are learned "
+            "from past dates, so add any that are missing to holidays=."
         ]

@@ -9,7 +9,8 @@ from tsbhb_pymc.core.shared.index import MISSED_SALES, Index
 from tsbhb_pymc.panel.calendar import first_day, month_of
 
 _DATES_OF_A_YEAR = 12 * 31
-_LONGEST_BREAK = 14  # days, after which silence says that demand has gone
+_LONGEST_BREAK = 14  # days, after which silence may be for good
+_NOTABLE_BREAK = 3  # days
 _FEWEST_REPEATS = 2  # of a position or a date. One does for a holiday, which the user has named.
 
 
@@ -26,47 +27,59 @@ def _occasions(almanac: Almanac, periods: np.ndarray) -> np.ndarray:
     return np.hstack(found)
 
 
+def _longest_break(almanac: Almanac) -> int:
+    return max(int(_LONGEST_BREAK / almanac.calendar.days), 1)
+
+
 @dataclass(frozen=True)
 class Closures:
     """Which occasions count as closed, as of each date from `first` and after the last.
 
     Attributes
     ----------
-    shut : ndarray
-        By date and occasion, from the earlier dates alone.
-    silent, paused : ndarray
-        By date, whether nothing sold, and whether that was a short break, against long odds.
+    shut, silence : ndarray
+        From the dates before each: by occasion, whether it is closed; and how many dates have gone
+        without a sale since the last, against long odds and with no closure to explain it.
+    silent : ndarray
+        By date, whether nothing sold.
     """
 
     almanac: Almanac
     first: int
     shut: np.ndarray
+    silence: np.ndarray
     silent: np.ndarray
-    paused: np.ndarray
 
     @classmethod
     def of(cls, almanac: Almanac, catalogue: Index) -> "Closures":
         """Find the occasions whose latest dates all went without a sale, against long odds."""
-        occasions, length = _occasions(almanac, catalogue.periods), almanac.length
-        silent, expected = catalogue.tallies.sales[0] == 0, catalogue.tallies.expected_sales[0]
+        occasions, tallies = _occasions(almanac, catalogue.periods), catalogue.tallies
+        silent, expected = tallies.sales[0] == 0, tallies.expected_sales[0]
         fewest = np.full(occasions.shape[1], _FEWEST_REPEATS)
-        fewest[length + _DATES_OF_A_YEAR :] = 1
-        shut = np.zeros((len(occasions) + 1, len(fewest)), bool)
+        fewest[almanac.length + _DATES_OF_A_YEAR :] = 1
+        # One date is enough for a holiday, and a week comes round within one long silence. Neither
+        # is to blame for that. Months and weeks need two years, so their long closures do count.
+        can_be_excused = np.full(len(fewest), almanac.is_daily)
+        shut, silence = (
+            np.zeros((len(silent) + 1, len(fewest)), bool),
+            np.zeros(len(silent) + 1, int),
+        )
         missed, repeats, has_sold = np.zeros((3, len(fewest)))
+        at_last_sale = missed.copy(), repeats.copy()
         for t, today in enumerate(occasions):
+            silence[t + 1] = silence[t]
             if not silent[t]:
-                missed[today], repeats[today], has_sold[today] = 0, 0, 1
+                missed[today], repeats[today], has_sold[today], silence[t + 1] = 0, 0, 1, 0
+                at_last_sale = missed.copy(), repeats.copy()
             elif expected[t] > 0 and not shut[t, today].any():
-                counts = today.copy()
-                # When all sales stop, no position is to blame.
-                counts[:length] &= not silent[max(t - length, 0) : t].all()
-                missed[counts] += expected[t]
-                repeats[counts] += 1
+                missed[today] += expected[t]
+                repeats[today] += 1
+                silence[t + 1] += expected[t] >= MISSED_SALES
+            if silent[max(t - _longest_break(almanac), 0) : t + 1].all():
+                for counts, earlier in zip((missed, repeats), at_last_sale, strict=True):
+                    counts[can_be_excused] = earlier[can_be_excused]
             shut[t + 1] = (missed >= MISSED_SALES) & (repeats >= fewest + has_sold)
-        dates = np.arange(len(silent))
-        since_a_sale = dates - np.maximum.accumulate(np.where(silent, -1, dates))
-        paused = silent & (expected >= MISSED_SALES) & (since_a_sale <= _LONGEST_BREAK)
-        return cls(almanac, catalogue.first, shut, silent, paused & almanac.is_daily)
+        return cls(almanac, catalogue.first, shut, silence, silent)
 
     @property
     def of_holidays(self) -> np.ndarray:
@@ -76,18 +89,51 @@ class Closures:
             return np.zeros(len(names), bool)
         return self.shut[-1, self.almanac.length + _DATES_OF_A_YEAR :]
 
-    def expected(self, origin: np.ndarray, period: np.ndarray) -> np.ndarray:
-        """Mark the periods that count as closed, from the dates before each one's `origin`."""
-        ever = self.shut.any(axis=0)
-        if not ever.any() or not len(period):
-            return np.zeros(len(period), bool)
-        low, row = period.min(), np.clip(origin - self.first, 0, len(self.silent))
-        occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))
-        return (occasions[:, ever][period - low] & self.shut[:, ever][row]).any(axis=1)
+    def chance_open(self, origin: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Give the chance that anything can sell, from the dates before each period's `origin`.
+
+        After more than a break, sales are the less likely to be back the longer they have been
+        gone, and the sooner the period comes.
+        """
+        row, lead = np.clip(origin - self.first, 0, len(self.silent)), period - origin + 1
+        silence = np.where(self.silence > _longest_break(self.almanac), self.silence, 0)[row]
+        chance, ever = (lead / (lead + silence)) ** 2, self.shut.any(axis=0)
+        if ever.any() and len(period):
+            low = period.min()
+            occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))
+            chance[(occasions[:, ever][period - low] & self.shut[:, ever][row]).any(axis=1)] = 0
+        return chance
+
+    def doubts(self) -> list[str]:
+        """Say so if the history ends in a silence."""
+        silence, calendar = int(self.silence[-1]), self.almanac.calendar
+        if silence * calendar.days < _NOTABLE_BREAK:
+            return []
+        if silence > _longest_break(self.almanac):
+            taken = "The forecast is near zero at first, as sales may have stopped for good."
+        else:
+            taken = "The forecast takes that for a break, after which sales are as before."
+        last = calendar.describe(self.first + int(np.flatnonzero(~self.silent)[-1]))
+        return [
+            f"No item has sold since {last}. {taken} If those rows are only missing, remove them."
+        ]
 
     def past(self, *, in_hindsight: bool = False) -> np.ndarray:
-        """Mark the dates that say nothing of demand: closures, and breaks."""
-        return self.recurring(in_hindsight=in_hindsight) | self.paused
+        """Mark the dates that say nothing of demand: closures, and those of a silence.
+
+        A silence's first week or month does count, so that a season can learn of it.
+        """
+        paused = (np.diff(self.silence) > 0) & (
+            self.silence[1:] > (0 if self.almanac.is_daily else 1)
+        )
+        return self.recurring(in_hindsight=in_hindsight) | paused
+
+    def lasting(self) -> np.ndarray:
+        """Mark the dates of the silences that proved longer than a break."""
+        run = np.cumsum(~self.silent)
+        longest = np.zeros(run[-1] + 1, int)
+        np.maximum.at(longest, run, self.silence[1:])
+        return self.silent & (longest[run] > _longest_break(self.almanac))
 
     def recurring(self, *, in_hindsight: bool) -> np.ndarray:
         """Mark the dates of closed occasions: as was known then, or as any date has shown."""

@@ -173,9 +173,9 @@ def _holidays(almanac: Almanac, detailed: bool) -> list[Component]:
     n = len(almanac.holidays.names)
     # A day must do more to show in its week or month, and whoever names it expects that it does.
     days = almanac.calendar.days
-    found = [_effects("holiday", "holiday", on, n, days)]
+    found = [_effects("holiday", "holiday", on, n, days**1.5)]
     if detailed:
-        found.append(_effects("around_holiday", "holiday", around, n * len(AROUND), days**0.5))
+        found.append(_effects("around_holiday", "holiday", around, n * len(AROUND), days**0.75))
     return found
 
 

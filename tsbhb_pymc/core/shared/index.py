@@ -141,7 +141,7 @@ class Tallies(Bundle):
         Taken whole, the chance results of a few items would send an index on a random walk.
         """
         effect, noise = self.occurrence() if measure == OCCURRENCE else self.size()
-        trust = np.where(self.shut, 1, 1 / (1 + noise / _USUAL_MOVE[measure]))
+        trust = 1 / (1 + noise / _USUAL_MOVE[measure])
         return trust * (effect - self.reference[measure])
 
     def next_reference(self) -> np.ndarray:

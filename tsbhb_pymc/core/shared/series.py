@@ -227,14 +227,18 @@ class Series:
         """
         parts = self.outlook(np.zeros(len(period), int), origin, period, slice(UNITS, None))
         log_units = np.sum(parts, axis=0)[0] + self.variances.centre[UNITS, 0]
-        lead, noise = np.minimum(period - origin, len(self._variance_by_lead) - 1), self.noise[0]
-        variance = self._variance_by_lead[lead] + noise / (1 + noise) ** 2
-        return np.exp(log_units + variance / 2)
+        sampling = self.noise[0] / (1 + self.noise[0]) ** 2
+        return np.exp(log_units + (self.variance_at(UNITS, period - origin) + sampling) / 2)
+
+    def variance_at(self, measure: int, ahead: np.ndarray) -> np.ndarray:
+        """Give the first level's variance so many dates after the next, up to that of a year."""
+        by_lead = self._variances_by_lead[measure]
+        return by_lead[np.minimum(ahead, len(by_lead) - 1)]
 
     @cached_property
-    def _variance_by_lead(self) -> np.ndarray:
-        a_year = int(np.ceil(self.structure.almanac.periods_a_year))
-        return self.covariance_ahead(UNITS, 0, min(a_year, 366)).diagonal()
+    def _variances_by_lead(self) -> list[np.ndarray]:
+        h = min(int(np.ceil(self.structure.almanac.periods_a_year)), 366)
+        return [self.covariance_ahead(measure, 0, h).diagonal() for measure in range(len(MEASURES))]
 
 
 def _recent(structure: Structure) -> int:

@@ -63,7 +63,7 @@ def _occurrence(date: _Date, own: Baselines, today: Tallies, guide: Tallies) -> 
     surprise = date.each(guide.surprise(OCCURRENCE))
     # On a log's first date all items sell, by design.
     counts = date.counts * (date.each(guide.sales < guide.items) if date.is_first else 1)
-    weight = counts * np.exp((1 - sale - p) * surprise)
+    weight = np.where(date.each(guide.shut), 0, counts) * np.exp((1 - sale - p) * surprise)
     own.sales += sale * weight
     own.zeros += (1 - sale) * weight * recent
     return p * (1 - p)

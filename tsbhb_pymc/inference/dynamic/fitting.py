@@ -193,7 +193,8 @@ def _some_sales(rows: Rows) -> np.ndarray:
 def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top: float) -> Fitted:
     """Run a panel through `memory`, and fit the regression to forecasts from along the way."""
     rows, shared = Rows.of(panel, order_by_sales(panel)), context.shared
-    rows = rows.take(~shared.closures.recurring(in_hindsight=True)[rows.period - shared.first])
+    closed = shared.closures.recurring(in_hindsight=True) | shared.closures.lasting()
+    rows = rows.take(~closed[rows.period - shared.first])
     origins = Origins(rows.item, rows.origin, rows.period)
     filters, sales = memory.at_origins(panel, x, context.layout, shared, origins), _some_sales(rows)
     own = memory.filters

@@ -190,5 +190,5 @@ def terms(now: Situation) -> Terms:
     x = _Features(now)
     of_sizes = zip(PARTS[2:], (_scale(x), _shape(x), _shape(x)), strict=True)
     rest = [{(part, term): column for term, column in own.items()} for part, own in of_sizes]
-    offsets, closed = [*x.static, 0 * x.one, 0 * x.one], np.zeros(len(x.one), bool)
-    return Terms(offsets, [_occurrence(x), _location(x), *rest], now.filters.largest, closed)
+    offsets = [*x.static, 0 * x.one, 0 * x.one]
+    return Terms(offsets, [_occurrence(x), _location(x), *rest], now.filters.largest, x.one)
