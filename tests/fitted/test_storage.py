@@ -101,6 +101,14 @@ def test_format_version_2_opens(kind, expected):
     assert list(found) == pytest.approx(expected, rel=1e-6)
 
 
+def test_format_version_3_opens():
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v3-dynamic.nc")
+    future = pd.DataFrame({"ds": ["2025-04-01", "2025-05-01"], "promo": [1, 0]})
+    later = fit.update(long({0: [4]}, "2025-04-01", "MS").assign(promo=1))
+    found = [own.forecast(1, X_df=future)["DynamicTSBHB"].sum() for own in (fit, later)]
+    assert found == pytest.approx([18.56322782, 18.34724379], rel=1e-6)
+
+
 def test_a_sampled_fit_of_version_1_keeps_its_priors_and_its_mean(tmp_path, caplog):
     fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v1-nuts.nc")
     assert "Fit again" in caplog.text

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
@@ -92,6 +92,8 @@ def components(fit: Fit) -> Figure:
             (draws if name in ("trend", "year", "drift") else draws + blank)[:, shown],
         )
         _time_axis(ax, dates)
+        if shown.start and almanac.is_daily:
+            ax.xaxis.set_major_formatter(DateFormatter("%a %d %b"))
         style.finish(ax, title, "", "log units")
     figure.supxlabel("Bands are 89% intervals.", fontsize=8.5, color=style.INK)
     return figure
