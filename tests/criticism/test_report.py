@@ -7,6 +7,7 @@ from playwright.sync_api import sync_playwright
 import tsbhb_pymc as tb
 from tests.builders import long
 from tests.conftest import unavailable
+from tsbhb_pymc.criticism.remedies import Choice
 
 SCRIPT = "<script>alert(1)</script>"
 
@@ -24,7 +25,14 @@ def test_the_inline_view_escapes_text(criticism):
     assert "&lt;script&gt;" in inline
     assert "<script" not in inline
     assert "Most affected: &#39;" in inline
-    assert "tb.DynamicTSBHB(pooling=fit.model.pooling)" in inline
+    assert "tb.DynamicTSBHB(pooling=" in inline
+
+
+def test_a_remedy_points_to_options_that_are_too_long_to_write_out():
+    choice = Choice(dynamic=True, pooling={"a": "b"}, holidays=(("2024-01-01", "New Year"),))
+    assert choice.call == "tb.DynamicTSBHB(pooling=fit.model.pooling, holidays=fit.model.holidays)"
+    assert choice.flags is None
+    assert Choice(dynamic=True, holidays="US").flags == "--model dynamic --holidays US"
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
 """Arrays that belong together, and share their last axis."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -38,7 +38,7 @@ class Bundle:
             name: x[places] if isinstance(x, Bundle) else x.take(places, axis=-1)
             for name, x in vars(self).items()
         }
-        return replace(self, **taken)
+        return type(self)(**taken)
 
     def view(self, places: int | slice) -> Self:
         """Give views, through which the arrays can be changed."""
@@ -46,7 +46,7 @@ class Bundle:
             name: x.view(places) if isinstance(x, Bundle) else x[..., places]
             for name, x in vars(self).items()
         }
-        return replace(self, **views)
+        return type(self)(**views)
 
     def __setitem__(self, places: Any, other: Self) -> None:
         for mine, theirs in zip(self.arrays(), other.arrays(), strict=True):

@@ -181,13 +181,13 @@ class Series:
             structure.columns(low + np.arange(n_periods)),
             low + target - self.first - row + 1,
         )
-        rates, rate = np.unique(structure.keeps, return_inverse=True)
+        kept = structure.keeps ** np.arange(max(lead.max(), 0) + 1)[:, None]
         parts = np.array([structure.states_of(x) for x in ("trend", *Outlook._fields[2:])], float)
         found = []
         for begin in range(0, len(keys), _PAIRS_AT_ONCE):
             own = slice(begin, begin + _PAIRS_AT_ONCE)
             states = self.states[row[own], measures, level[own]]
-            left = (rates ** np.maximum(lead[own, None], 0))[:, rate] * columns[target[own]]
+            left = kept[lead[own].clip(0)] * columns[target[own]]
             ahead, now = (states * left[:, None]) @ parts.T, states @ parts[0]
             ahead[..., 0] -= now
             found.append(np.dstack([now, ahead]))

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -34,7 +34,7 @@ from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
 from tsbhb_pymc.inference.dynamic.rows import Rows
 from tsbhb_pymc.panel.sparse import SparsePanel
 
-MOST_SALES = 40_000
+MOST_SALES = 28_000
 _PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
 _REACHES = (2.5, 300.0)
@@ -140,9 +140,9 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
     """Give each column's range, but for its rarest values. What is known in advance keeps those."""
     if not design.shape[1]:
         return np.zeros((2, len(design)))
-    ends = np.quantile(
-        design[:, :: max(design.shape[1] // 10_000, 1)], [_RAREST, 1 - _RAREST], axis=1
-    )
+    ordered = np.sort(design[:, :: max(design.shape[1] // 10_000, 1)], axis=1)
+    outside = round(_RAREST * ordered.shape[1])
+    ends = ordered[:, [outside, -1 - outside]].T
     for i, label in enumerate(labels):
         if label[0] == "covariate":
             ends[:, i] = design[i].min(), design[i].max()
@@ -157,6 +157,7 @@ def _reach(
 ) -> float:
     """Find how far above an item's largest sale sizes may go, for their means to add up."""
 
+    @cache
     def errors(log_reach: float) -> np.ndarray:
         return replace(size, ceiling=at_reach(np.exp(log_reach))).mean(whole)[0] - demand
 

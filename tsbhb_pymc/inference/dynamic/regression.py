@@ -97,7 +97,7 @@ class Evidence:
     ) -> "Evidence":
         """Measure it. The prior's `sd` gives the coefficients their units."""
         linear = rows.linear(point)
-        gradients = rows.row_gradients(rows.scored(linear)[1])
+        by_row = np.ascontiguousarray(rows.row_gradients(rows.scored(linear)[1]).T)
         values, vectors = linalg.eigh(sd[:, None] * rows.curvature(linear) * sd)
         values = np.maximum(np.abs(values), 1e-6)
         whiten = sd[:, None] * vectors / np.sqrt(values)
@@ -105,7 +105,7 @@ class Evidence:
 
         def summed(code: np.ndarray) -> np.ndarray:
             member = sparse.csr_array((np.ones(len(code)), (code, np.arange(len(code)))))
-            return member @ gradients.T
+            return member @ by_row
 
         items, cells = (summed(pd.factorize(key)[0]) for key in (clusters.item, clusters.cell))
         dates = summed(clusters.date - clusters.date.min())
@@ -117,28 +117,32 @@ class Evidence:
         floor = np.clip(clusters.repeats * len(point) / len(items), 1, clusters.repeats)
         by_item = _at_least(whiten.T @ (items.T @ items) @ whiten, floor)
         trust = linalg.inv(by_item + _at_least(whiten.T @ shared @ whiten, 0))
-        return cls(
-            point, colour @ trust @ whiten.T @ gradients.sum(axis=1), colour @ trust @ colour.T
-        )
+        return cls(point, colour @ trust @ whiten.T @ dates.sum(axis=0), colour @ trust @ colour.T)
 
-    def posterior(self, prior: Normal) -> tuple[np.ndarray, np.ndarray, float]:
-        """Give the mean, the covariance, and the log marginal likelihood up to a constant."""
+    def _standardised(self, prior: Normal) -> tuple[np.ndarray, np.ndarray]:
+        """Give the pull from the prior's mean, and the precision's root, in the prior's units."""
         pull = prior.sd * (self.gradient + self.curvature @ (self.point - prior.mean))
-        root = linalg.cho_factor(prior.sd[:, None] * self.curvature * prior.sd + np.eye(len(pull)))
-        inverse = linalg.cho_solve(root, np.eye(len(pull)))
-        marginal = pull @ inverse @ pull / 2 - np.log(root[0].diagonal()).sum()
-        return (
-            prior.mean + prior.sd * (inverse @ pull),
-            prior.sd[:, None] * inverse * prior.sd,
-            marginal,
-        )
+        precision = prior.sd[:, None] * self.curvature * prior.sd + np.eye(len(pull))
+        return pull, np.linalg.cholesky(precision)
+
+    def marginal(self, prior: Normal) -> float:
+        """Give the log marginal likelihood, up to a constant."""
+        pull, root = self._standardised(prior)
+        z = linalg.solve_triangular(root, pull, lower=True, check_finite=False)
+        return z @ z / 2 - np.log(root.diagonal()).sum()
+
+    def posterior(self, prior: Normal) -> tuple[np.ndarray, np.ndarray]:
+        """Give the mean and the covariance."""
+        pull, root = self._standardised(prior)
+        inverse = linalg.cho_solve((root, True), np.eye(len(pull)))
+        return prior.mean + prior.sd * (inverse @ pull), prior.sd[:, None] * inverse * prior.sd
 
 
 def _learned(prior: Normal, evidence: Evidence) -> Normal:
     """Choose one multiple for all families by marginal likelihood, and then let each depart."""
 
     def merit(multiples: np.ndarray) -> float:
-        return evidence.posterior(prior.scaled(multiples))[2]
+        return evidence.marginal(prior.scaled(multiples))
 
     families = np.arange(prior.family.max() + 1)
     common = max(_SCALES, key=lambda x: merit(np.full(len(families), x)))
@@ -175,7 +179,7 @@ def estimate(rows: Likelihood, clusters: Clusters, prior: Normal) -> Estimate:
         point, converged = _maximise(rows, learned, weight, mean)
         evidence = Evidence.of(rows, point, clusters, prior.sd)
         learned = _learned(prior, evidence)
-        mean, covariance, _ = evidence.posterior(learned)
+        mean, covariance = evidence.posterior(learned)
         if len(np.unique(clusters.cell)) > 5000:  # then the likelihood is as good as quadratic
             break
     return Estimate(mean, covariance, learned, evidence, weight, converged)

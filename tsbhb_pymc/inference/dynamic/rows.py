@@ -6,7 +6,7 @@ import numpy as np
 
 from tsbhb_pymc.panel.sparse import SparsePanel, spread
 
-MOST_ROWS = 120_000
+MOST_ROWS = 80_000
 _MOST_A_PERIOD = 12
 _HALVINGS = 6  # of a period's weight, over the longest history
 _STEPS = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1

@@ -27,7 +27,7 @@ from tsbhb_pymc.core.shared.series import Variances
 MOST_DATES = 760
 MAX_STEPS = 60
 _TAILS = 2.5  # standard deviations
-_SETTLED = 0.05  # a change of a log standard deviation that no forecast feels
+_SETTLED = 0.08  # a change of a log standard deviation that no forecast feels
 _USUAL_SWING = 0.1  # of an index between dates, which no sampling error makes up for
 _WIDEST = 1e4  # times a variance
 
