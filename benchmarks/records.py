@@ -16,10 +16,10 @@ from tsbhb_pymc.evaluation.metrics import QUANTILES, Scales
 PANELS = [*published.PANELS, "Hospital", "PBS"]
 UPPER = (0.9, 0.95, 0.99)
 TARGETS = {
-    "SPL": (0.875, 0.292, 0.312, 0.268, 0.308, 3.0),
+    "SPL": (0.875, 0.292, 0.312, 0.268, 0.308, 2.89),
     "upper": (1.34, 0.166, 0.295, 0.39, 0.128, 5.1),
     "walk-forward": (0.805, 0.289, 0.305, 0.269),
-    "GIFT-Eval": {"Carparts": 0.86, "Hospital": 0.0505},
+    "GIFT-Eval": {"Carparts": 0.86, "Hospital": 0.0495},
 }
 
 

@@ -36,7 +36,7 @@ def main():
         },
         repeats=3,
     )
-    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=15)
+    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=10)
     item, lead = np.arange(train.n_items).repeat(28), np.tile(np.arange(1, 29), train.n_items)
     trees, _ = timed(lambda: lightgbm(train, item, lead, QUANTILES))
     verdict(f"dynamic / LightGBM ({trees:.0f} s)", dynamic["quantiles"] / trees, at_most=0.1)

@@ -34,7 +34,7 @@ from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
 from tsbhb_pymc.inference.dynamic.rows import Rows
 from tsbhb_pymc.panel.sparse import SparsePanel
 
-MOST_SALES = 28_000
+MOST_SALES = 40_000
 _PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
 _REACHES = (2.5, 300.0)
