@@ -8,7 +8,7 @@ import pandas as pd
 from dateutil.easter import easter
 
 import tsbhb_pymc as tb
-from benchmarks.common import DATA, markdown, race, run, verdict
+from benchmarks.common import markdown, race, run, verdict
 
 PARTS = ["trend", "season", "holiday"]
 
@@ -86,29 +86,6 @@ def intervals(n_panels=60):
     verdict("most coverage under NUTS", table.xs("nuts", level=1).max(axis=None), at_most=0.95)
 
 
-def totals():
-    """Totals' scores at four origins of real panels, for the catalogue and by a column."""
-    panels = {
-        "PBS": (tb.read_panel(DATA / "pbs.csv.gz"), "ATC1", 6),
-        "Walmart": (tb.read_panel(DATA / "walmart.csv.gz"), "Store", 8),
-        "M5": (tb.datasets.m5(DATA / "m5"), "dept_id", 28),
-        "VN2": (tb.read_panel(DATA / "vn2" / "sales.csv", id_col=["Store", "Product"]), "Store", 8),
-    }
-    rows = {}
-    for name, (panel, column, h) in panels.items():
-        for by in (True, column):
-            models = [tb.DynamicTSBHB(), tb.TSBHB()]
-            scores = tb.backtest(models, panel, 4 * h, step=h, refit=True, totals=by).totals
-            rows[name, "catalogue" if by is True else by] = {
-                "DynamicTSBHB, % covered": 100 * scores.loc["DynamicTSBHB", "coverage_90"],
-                "TSBHB, % covered": 100 * scores.loc["TSBHB", "coverage_90"],
-                "pinball, % of TSBHB's": 100
-                * scores["pinball"].iloc[0]
-                / scores["pinball"].iloc[1],
-            }
-    print(markdown(pd.DataFrame(rows).T.rename_axis(["panel", "totals of"]), 0))
-
-
 def catalogue(n_items, n_days):
     rng = np.random.default_rng(0)
     shared = rng.normal(0, 0.1, (70, n_days))[np.arange(n_items) % 70] + rng.normal(0, 0.1, n_days)
@@ -138,6 +115,6 @@ def speed():
 
 
 if __name__ == "__main__":
-    for part in (intervals, totals, speed):
+    for part in (intervals, speed):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             run(part)
