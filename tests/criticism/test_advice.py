@@ -227,6 +227,8 @@ def test_the_commands_verdict_can_be_pasted(dying, tmp_path, monkeypatch, capsys
 @pytest.mark.slow
 def test_a_worse_total_is_said_beside_a_better_loss(data_folder):
     train, test = tb.datasets.raf(data_folder / "raf.xls").split(12)
-    found = tb.criticize(tb.TSBHB().fit(train), test)
+    later = test.to_frame()
+    later["y"] = later["y"].clip(upper=10)  # a cap on orders, which the higher forecast misses more
+    found = tb.criticize(tb.TSBHB().fit(train), later)
     total = found.remedies.query("outcome == 'recommended'")["total"].item()
     assert f"But its mean forecasts were {total - 1:.0%} too high" in found.verdict
