@@ -1,7 +1,7 @@
 """What the history says of items moving together, beyond what the fit itself has learned."""
 
 import numpy as np
-from scipy import stats as distributions
+from scipy import special
 from threadpoolctl import threadpool_limits
 
 from tsbhb_pymc.core.dynamic.comovement import Source
@@ -97,7 +97,7 @@ def _overdispersion(record: FitRecord, code: np.ndarray, weight: np.ndarray) -> 
     if not len(n_dates):
         return 1.0
     found, df = float(np.average(times[~np.isnan(times)], weights=n_dates)), n_dates.sum()
-    return found if distributions.chi2.sf(found * df, df) < _BY_CHANCE else 1.0
+    return found if special.chdtrc(df, found * df) < _BY_CHANCE else 1.0
 
 
 def unmodelled(record: FitRecord, grouping: Grouping, weight: np.ndarray) -> list[str]:

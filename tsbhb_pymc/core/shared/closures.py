@@ -57,9 +57,6 @@ class Closures:
         silent, expected = tallies.sales[0] == 0, tallies.expected_sales[0]
         fewest = np.full(occasions.shape[1], _FEWEST_REPEATS)
         fewest[almanac.length + _DATES_OF_A_YEAR :] = 1
-        # One date is enough for a holiday, and a week comes round within one long silence. Neither
-        # is to blame for that. Months and weeks need two years, so their long closures do count.
-        can_be_excused = np.full(len(fewest), almanac.is_daily)
         shut, silence = (
             np.zeros((len(silent) + 1, len(fewest)), bool),
             np.zeros(len(silent) + 1, int),
@@ -75,9 +72,10 @@ class Closures:
                 missed[today] += expected[t]
                 repeats[today] += 1
                 silence[t + 1] += expected[t] >= MISSED_SALES
-            if silent[max(t - _longest_break(almanac), 0) : t + 1].all():
-                for counts, earlier in zip((missed, repeats), at_last_sale, strict=True):
-                    counts[can_be_excused] = earlier[can_be_excused]
+            # No weekday or holiday is to blame for a long silence that it falls into. Months and
+            # weeks need two years to close, so their long closures do count.
+            if almanac.is_daily and silent[max(t - _longest_break(almanac), 0) : t + 1].all():
+                missed[:], repeats[:] = at_last_sale
             shut[t + 1] = (missed >= MISSED_SALES) & (repeats >= fewest + has_sold)
         return cls(almanac, catalogue.first, shut, silence, silent)
 
