@@ -70,10 +70,8 @@ def hierarchy_from_the_prior(rng, n_stores, n_products):
         "sigma": 0.3,
     }.items():
         spread, slope = np.abs(rng.normal(0, scale, 2)), rng.normal(0, scale)
-        by_store, by_product = (
-            rng.normal(0, spread[0], n_stores),
-            rng.normal(0, spread[1], n_products),
-        )
+        by_store = rng.normal(0, spread[0], n_stores)
+        by_product = rng.normal(0, spread[1], n_products)
         shift = by_store[store] + by_product[product] + slope * log_price
         if name == "p_mean":
             hyper[name] = special.expit(special.logit(overall[name]) + shift)

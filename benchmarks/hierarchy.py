@@ -38,10 +38,8 @@ def simulate(n_stores, n_products, n_periods, seed, n_items=None):
     rng = np.random.default_rng(seed)
     store, product = np.divmod(np.arange(n_stores * n_products), n_products)
     if n_items:
-        store, product = (
-            rng.integers(n_stores, size=n_items),
-            rng.integers(n_products, size=n_items),
-        )
+        store = rng.integers(n_stores, size=n_items)
+        product = rng.integers(n_products, size=n_items)
     by_store, by_product = rng.normal(0, 0.4, (n_stores, 2)), rng.normal(0, 0.7, (n_products, 2))
     log_price = rng.normal(0, 0.8, len(store))
     means = by_store[store] + by_product[product] + log_price[:, None] * SLOPES

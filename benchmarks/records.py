@@ -42,10 +42,8 @@ def scaled_loss(table, train, model, levels):
 def fixed_origin(name, validate, rivals):
     panel, split, _ = data(name, validate)
     models = [tb.TSBHB(), tb.DynamicTSBHB(), *rivals, "zero"]
-    result, train = (
-        tb.backtest(models, panel, **split, quantiles=[*QUANTILES, *UPPER[1:]]),
-        panel.split(**split)[0],
-    )
+    result = tb.backtest(models, panel, **split, quantiles=[*QUANTILES, *UPPER[1:]])
+    train = panel.split(**split)[0]
     names = {train.names.id: "unique_id", train.names.target: "y"}
     table = result.forecasts.rename(columns=names)
     largest = pd.Series(train.value).groupby(train.ids.astype(str)[train.item]).max()

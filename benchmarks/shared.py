@@ -15,23 +15,17 @@ PARTS = ["trend", "season", "holiday"]
 
 def planted(seed, freq, n_dates, n_items=150):
     """A panel, its holidays, and by date the true parts of its shared log effect."""
-    rng, dates = (
-        np.random.default_rng(seed),
-        pd.date_range("2023-01-01", periods=n_dates, freq=freq),
-    )
+    rng = np.random.default_rng(seed)
+    dates = pd.date_range("2023-01-01", periods=n_dates, freq=freq)
     if freq == "D":
-        days, position, a_year = (
-            pd.date_range("2023-01-11", "2024-12-31", freq="23D"),
-            dates.dayofweek,
-            365,
-        )
+        days = pd.date_range("2023-01-11", "2024-12-31", freq="23D")
+        position = dates.dayofweek
+        a_year = 365
         marked = dates.isin(days)
     else:
-        days, position, a_year = (
-            pd.to_datetime([easter(y) for y in range(2023, 2036)]),
-            dates.month - 1,
-            12,
-        )
+        days = pd.to_datetime([easter(y) for y in range(2023, 2036)])
+        position = dates.month - 1
+        a_year = 12
         marked = dates.to_period("M").isin(days.to_period("M"))
     steps = rng.normal(0, 0.05) / a_year + rng.normal(0, 0.05 / a_year**0.5, n_dates)
     truth = pd.DataFrame(

@@ -55,10 +55,8 @@ def _tour(folder: Path) -> None:
     criticism = criticize(TSBHB().fit(train), test)
     criticism.to_html(folder / "report.html")
     flagged = [check for check in criticism.checks.values() if check.verdict == FLAGGED]
-    names, worst = (
-        ", ".join(check.name for check in flagged),
-        re.split(r"[;.] ", flagged[0].finding)[0],
-    )
+    names = ", ".join(check.name for check in flagged)
+    worst = re.split(r"[;.] ", flagged[0].finding)[0]
     _tell("Criticise", f"Flagged, with {_HORIZON} days held out: {names}. {worst}.")
     _tell("Improve", criticism.advice.sentence)
 

@@ -157,10 +157,8 @@ class ItemPriors:
             one = self.of(items, draw[:1])
             return {k: np.broadcast_to(x, (len(draw), len(items))) for k, x in one.items()}
         linked = self.linked(items, draw)
-        hyper, late = (
-            hyperparameters(self.names, np.moveaxis(linked, -1, 0)),
-            np.flatnonzero(self.late[items]),
-        )
+        hyper = hyperparameters(self.names, np.moveaxis(linked, -1, 0))
+        late = np.flatnonzero(self.late[items])
         if len(late):
             logit, log_concentration = linked[:, late, 0], linked[:, late, 1]
             of_rate, of_size = self._unknown(items[late], draw)

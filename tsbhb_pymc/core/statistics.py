@@ -23,6 +23,11 @@ def correlation(a: np.ndarray, b: np.ndarray) -> float:
     return float(ratio(a @ b, np.sqrt((a @ a) * (b @ b))))
 
 
+def spread_evenly(count: np.ndarray) -> np.ndarray:
+    """Turn 0, 1, 2, ... into points that fill the unit interval evenly, in golden-ratio steps."""
+    return count * (np.sqrt(5) - 1) / 2 % 1
+
+
 def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
     """Put rows at `place` in a longer array of zeros."""
     longer = np.zeros((size, *values.shape[1:]), values.dtype)

@@ -107,10 +107,8 @@ class Sums:
     def _simulated(self, own: Moments) -> np.ndarray:
         """Mark the targets of each group's most variable items."""
         item, place = np.unique(self.targets.item, return_inverse=True)
-        variance, group = (
-            np.bincount(place, self.weight**2 * own.variance),
-            np.zeros(len(item), int),
-        )
+        variance = np.bincount(place, self.weight**2 * own.variance)
+        group = np.zeros(len(item), int)
         group[place] = self.group[self.cell]
         order = np.lexsort([-variance, group])
         rank = np.empty(len(item))
@@ -165,18 +163,14 @@ class Sums:
         simulated: np.ndarray,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        n_cells, exact, units = (
-            len(self.group),
-            np.flatnonzero(simulated),
-            ~simulated * self.weight * own.mean,
-        )
+        n_cells = len(self.group)
+        exact = np.flatnonzero(simulated)
+        units = ~simulated * self.weight * own.mean
         adding = sparse.csr_array(
             (self.weight[exact], (np.arange(len(exact)), self.cell[exact])), (len(exact), n_cells)
         )
-        simulate, mean = (
-            _sampler(self.posterior, self.targets[exact]),
-            np.bincount(self.cell, units, n_cells),
-        )
+        simulate = _sampler(self.posterior, self.targets[exact])
+        mean = np.bincount(self.cell, units, n_cells)
         spread, chance = self._spread_and_chance(own, ~simulated, rng)
         width, common, slopes = len(exact) + n_cells, None, []
         if together:

@@ -36,10 +36,8 @@ def zeros(evidence: Evidence) -> Finding:
     if evidence.one_step:
         # One-step chances trail an item's history, so their totals spread less than it does even
         # under a right model. Each item is measured against its own total instead.
-        usual, tolerances = (
-            replicates.mean(axis=0),
-            {"its spread around each item's expected": 0.025},
-        )
+        usual = replicates.mean(axis=0)
+        tolerances = {"its spread around each item's expected": 0.025}
         (spread,) = measures[1:] = measured(
             lambda x: [(x - usual).std()], observed, replicates, tolerances, only_high=True
         )

@@ -138,10 +138,8 @@ def drift(evidence: Evidence) -> Finding:
         {"spread of the items' own trends": 0.25},
         only_high=evidence.one_step,
     )
-    too, when = (
-        "more" if own.value > own.expected else "less",
-        "From the first third of the checked periods to the last",
-    )
+    too = "more" if own.value > own.expected else "less"
+    when = "From the first third of the checked periods to the last"
     fault = {
         rate: rate.against(when + ", periods with a sale change by {} of those expected", "+.0%"),
         size: size.against(when + ", sizes change by {} standard deviations", "+.2f"),
@@ -189,10 +187,8 @@ def clustering(evidence: Evidence) -> Finding:
     tolerances = {"correlation of a sale with one in the next period": 0.05}
     (found,) = measures = measured(lambda curve: curve[:1], observed, replicates, tolerances)
     excess = observed - np.mean(replicates, axis=0)
-    pattern, precaution = (
-        "avoid following one another",
-        "expect stock levels to be on the safe side",
-    )
+    pattern = "avoid following one another"
+    precaution = "expect stock levels to be on the safe side"
     if found.value > found.expected:
         pattern = "come in bursts, with long runs of zeros between"
         precaution = "allow for more spread in totals over a lead time"
@@ -275,10 +271,8 @@ def obsolescence(evidence: Evidence) -> Finding:
         part = np.digitize(-evidence.silence_so_far(), np.log(odds[1:]))
         tally = evidence.tally(part, len(odds))
         figure, (ax,) = figures.blank()
-        ticks, across = (
-            [f"{1 / x:.1%}".replace(".0", "") for x in odds],
-            "chance of the run, at most",
-        )
+        ticks = [f"{1 / x:.1%}".replace(".0", "") for x in odds]
+        across = "chance of the run, at most"
         labels = "Sales after a run of zeros", across, "against those expected"
         figures.against_model(
             ax, ticks, lambda h: ratio(tally(h)[0], tally(h)[1], 1), *data, labels

@@ -278,10 +278,8 @@ def named(
     """Resolve a `models` argument, whose names must differ from each other and from `others`."""
     if isinstance(models, str) or not isinstance(models, Iterable):
         models = [models]
-    given, season = (
-        models.values() if isinstance(models, Mapping) else models,
-        panel.calendar.season_length,
-    )
+    given = models.values() if isinstance(models, Mapping) else models
+    season = panel.calendar.season_length
     entries = [_resolved(model, season) for model in given]
     names = [str(key) for key in models] if isinstance(models, Mapping) else [n for n, _ in entries]
     if not (taken := [*names, *others]):

@@ -125,11 +125,9 @@ class Store:
         item = np.concatenate([items for _, items in terms.reviews()])
         placed = np.concatenate([np.full(len(x), block * review) for block, x in terms.reviews()])
         cells = item[:, None], (placed + terms.lead[item])[:, None] + np.arange(review)
-        demand, met, net = (
-            self.demand[cells].sum(axis=1),
-            self.met[cells].sum(axis=1),
-            self.left[cells][:, -1],
-        )
+        demand = self.demand[cells].sum(axis=1)
+        met = self.met[cells].sum(axis=1)
+        net = self.left[cells][:, -1]
         seen, left = ~np.isnan(demand), net.clip(0)
         short = demand - met if terms.lost_sales else (-net).clip(0)
         holding, shortage = (

@@ -248,10 +248,8 @@ def backtest_stock(
     if given and not replay:
         raise InputError(f"Only a replay takes {listed(given)}. Set replay=True.")
     targets = arguments.all_between("service_levels", service_levels, 0, 1)
-    review, seed = (
-        arguments.whole_number("review_period", review_period),
-        arguments.seed(random_seed),
-    )
+    review = arguments.whole_number("review_period", review_period)
+    seed = arguments.seed(random_seed)
     n_samples = by_item.enough_samples(n_samples, max(targets, default=0))
     protocol = Protocol.of(as_panel(data), h, None, None, review, 1)
     lead = by_item.lead_times(protocol.train, lead_time)

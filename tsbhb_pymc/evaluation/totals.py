@@ -37,10 +37,8 @@ class ScoredTotals:
 
     def note(self, name: str, record: FitRecord, rows: np.ndarray) -> None:
         """Keep a model's quantiles of the totals of one block's `rows`."""
-        levels, totals = (
-            sorted({*self.levels, *_INTERVAL}),
-            Totals.of(record, self.protocol.held.targets[rows], self.groups),
-        )
+        levels = sorted({*self.levels, *_INTERVAL})
+        totals = Totals.of(record, self.protocol.held.targets[rows], self.groups)
         found = totals.summary(levels, np.random.default_rng(0))[0][1:]
         self.quantiles.setdefault(name, []).append(
             pd.DataFrame(found.T, np.unique(self._total_of_row[rows]), levels)

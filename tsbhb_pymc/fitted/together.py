@@ -26,11 +26,9 @@ def further_sources(record: FitRecord, grouping: Grouping) -> list[Source]:
     posterior, history = record.posterior, record.joined
     if not isinstance(posterior, DynamicPosterior) or not history.has_history:
         return []
-    shared, filters, covariates = (
-        posterior.shared,
-        posterior.memory.filters,
-        posterior.context.layout.covariates,
-    )
+    shared = posterior.shared
+    filters = posterior.memory.filters
+    covariates = posterior.context.layout.covariates
     factor = with_factor(shared.factors, posterior.memory.levels, grouping, posterior.stats.m)
     if factor is None:
         return []

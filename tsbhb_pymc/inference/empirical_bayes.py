@@ -37,10 +37,8 @@ def estimate_occurrence(table: OccurrenceTable) -> Estimate:
     def objective(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         mean, concentration = special.expit(point[:, 0]), np.exp(point[:, 1])
         step = table.k / concentration[:, None]
-        sales, zeros = (
-            table.sales / (mean[:, None] + step),
-            table.zeros / (1 - mean[:, None] + step),
-        )
+        sales = table.sales / (mean[:, None] + step)
+        zeros = table.zeros / (1 - mean[:, None] + step)
         by_mean = (sales - zeros).sum(axis=1) * mean * (1 - mean)
         by_concentration = (step * (table.periods / (1 + step) - sales - zeros)).sum(axis=1)
         value = occurrence_log_likelihood(table, mean, concentration)

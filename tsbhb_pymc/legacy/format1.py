@@ -412,10 +412,8 @@ class Format1Posterior:
         """Give the columns of `Fit.items`, by draw: for the next period, were it an average one."""
         draws = thinned(self.draws)
         own, hyper = self._belief(items, draws), self._hyper(items, draws)
-        law, strength = (
-            own.law(np.zeros(2), self.whole, self.plug_in),
-            hyper["alpha"] + hyper["beta"],
-        )
+        law = own.law(np.zeros(2), self.whole, self.plug_in)
+        strength = hyper["alpha"] + hyper["beta"]
         return {
             "p_prior": hyper["alpha"] / strength,
             "p": law.p,

@@ -254,10 +254,8 @@ def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Workers]:
     panel, stats = _joined(pairs or [r.as_history for r in found])
     if last is not None:
         added = last - panel.stop - len(closed) + np.searchsorted(closed, panel.stop)
-        panel, stats = (
-            replace(panel, stop=np.full(panel.n_items, last)),
-            replace(stats, n=stats.n + added),
-        )
+        panel = replace(panel, stop=np.full(panel.n_items, last))
+        stats = replace(stats, n=stats.n + added)
     if (n_returns := sum(part.n_returns for part in found)) and options.returns == "drop":
         notices.append(assembly.returns_notice(n_returns))
     notices += [assembly.log_notice(options.end)] * is_log + [calendar.notice] * (not options.freq)

@@ -12,7 +12,6 @@ from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.dynamic.pull import common_origin
 from tsbhb_pymc.core.shared.almanac import Almanac
 from tsbhb_pymc.core.shared.holidays import Holidays
-from tsbhb_pymc.core.shared.part import SharedPart
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.dynamic import pull
@@ -20,7 +19,6 @@ from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import joint_trace
-from tsbhb_pymc.inference.shared import variances
 from tsbhb_pymc.messages import InputError, warn
 from tsbhb_pymc.models import tsbhb
 from tsbhb_pymc.models.base import Model, settle_options
@@ -101,15 +99,11 @@ class DynamicTSBHB(Model):
 
         training = self._training(data)
         quick = Method(name="eb", seed=None, progressbar=False, options={})
-        steps = steps_of(
-            self, training, tsbhb.static_posterior(static_model(self), training, quick)[0]
-        )
+        static = tsbhb.static_posterior(static_model(self), training, quick)[0]
+        steps = steps_of(self, training, static, almanac_of(self, training.panel))
         indices = steps.indices()[0]
-        estimates = variances.estimates(
-            steps.almanac, steps.factors, indices, steps.layout.covariates.units
-        )
-        structures, learned, *_ = zip(*estimates, strict=True)
-        found = steps.regression(SharedPart.of(steps.factors, indices, structures, learned))[0]
+        estimates = steps.estimates(indices)
+        found = steps.regression(indices, estimates)[0]
         with tsbhb.pymc_model(static_model(self), training, collapsed=True) as model:
             add_indices(steps.factors, estimates)
             add_regression(found)
@@ -118,12 +112,15 @@ class DynamicTSBHB(Model):
     def infer(self, data: Any, method: Method) -> FitRecord:
         """Do the work of `fit`."""
         training = self._training(data)
-        warn(almanac_of(self, training.panel).without_holidays(training.panel))
+        almanac = almanac_of(self, training.panel)
+        warn(almanac.without_holidays(training.panel))
         begin(self, training, method)
         static, trace = tsbhb.static_posterior(static_model(self), training, method)
         # The products are thin, and idle BLAS threads spin, which makes the fit twice as slow.
         with threadpool_limits(1, "blas"):
-            posterior, *traces = _posterior(steps_of(self, training, static), static, method)
+            posterior, *traces = _posterior(
+                steps_of(self, training, static, almanac), static, method
+            )
         for own in traces:
             trace = joint_trace(trace, own)
         return conclude(self, training, method, trace, posterior)
@@ -154,11 +151,12 @@ def almanac_of(model: DynamicTSBHB, panel: SparsePanel) -> Almanac:
     return Almanac.of(calendar, model.season_length, longest, Holidays.of(listed))
 
 
-def steps_of(model: DynamicTSBHB, training: Training, static: StaticPosterior) -> Steps:
+def steps_of(
+    model: DynamicTSBHB, training: Training, static: StaticPosterior, almanac: Almanac
+) -> Steps:
     """Make ready to fit. The taxonomy's classes follow from sales, so they get no index."""
     pooled_by = model.pooling if isinstance(model.pooling, str) else "group"
     shares = pooled_by not in ("global", "taxonomy")
-    almanac = almanac_of(model, training.panel)
     return Steps.of(training, static, almanac, pooled_by if shares else None, model.covariates)
 
 
@@ -167,21 +165,20 @@ def _posterior(
 ) -> tuple[DynamicPosterior, Mapping, Mapping]:
     """Give the posterior, with the traces of the regression and of the shared part."""
     indices, baselines = steps.indices()
-    estimates = variances.estimates(
-        steps.almanac, steps.factors, indices, steps.layout.covariates.units
-    )
-    structures, learned, modes, _ = zip(*estimates, strict=True)
-    of_shared: Mapping = {"converged": np.array([all(x.converged for own in modes for x in own)])}
+    estimates = steps.estimates(indices)
+    converged = all(mode.converged for own in estimates for mode in own.modes)
+    of_shared: Mapping = {"converged": np.array([converged])}
     if method.name != "eb":
         from tsbhb_pymc.inference.shared import sampling
 
-        learned, of_shared = sampling.sample(estimates, method)
-    shared = SharedPart.of(steps.factors, indices, structures, learned)
-    found, memory = steps.regression(shared)
+        drawn_variances, of_shared = sampling.sample(estimates, method)
+        pairs = zip(estimates, drawn_variances, strict=True)
+        estimates = [own._replace(variances=drawn) for own, drawn in pairs]
+    found, memory = steps.regression(indices, estimates)
     context = found.context
     coefficients, strength = found.coefficients, pull.UNLEARNED
     stop = steps.training.panel.stop
-    if (origin := common_origin(shared, stop, baselines[0].usual_units)) is not None:
+    if (origin := common_origin(context.shared, stop, baselines[0].usual_units)) is not None:
         strength = pull.strength(steps.sample, memory, context, coefficients, origin)
     of_regression: Mapping = {"converged": np.array([found.converged])}
     if method.name != "eb":

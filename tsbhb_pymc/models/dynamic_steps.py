@@ -26,6 +26,7 @@ from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import order_by_sales
 from tsbhb_pymc.inference.dynamic import fitting
 from tsbhb_pymc.inference.dynamic.rows import longest_lead
+from tsbhb_pymc.inference.shared import variances
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.models.training import Training
 from tsbhb_pymc.panel import limits
@@ -155,10 +156,8 @@ class Steps:
     def indices(self) -> tuple[list[Index], list[Baselines]]:
         """Read all items into the factors' indices."""
         panel, covariates = self.training.panel, self.layout.covariates
-        tallying, n_columns = (
-            tallying_for(self.almanac, self.training.whole),
-            len(covariates.columns),
-        )
+        tallying = tallying_for(self.almanac, self.training.whole)
+        n_columns = len(covariates.columns)
         empty = [
             Index.before_data(len(own.labels), n_columns).covering(panel) for own in self.factors
         ]
@@ -176,8 +175,20 @@ class Steps:
                 everyone[items] = own
         return indices, baselines
 
-    def regression(self, shared: SharedPart) -> tuple[fitting.Fitted, Memory]:
-        """Fit the coefficients on the sample, and give its filters too."""
+    def estimates(self, indices: Sequence[Index]) -> list[variances.Estimate]:
+        """Find the mode of each factor's variances."""
+        return variances.estimates(
+            self.almanac, self.factors, indices, self.layout.covariates.units
+        )
+
+    def regression(
+        self, indices: Sequence[Index], estimates: Sequence[variances.Estimate]
+    ) -> tuple[fitting.Fitted, Memory]:
+        """Filter the indices, fit the coefficients on the sample, and give its filters too."""
+        structures = [own.structure for own in estimates]
+        shared = SharedPart.of(
+            self.factors, indices, structures, [own.variances for own in estimates]
+        )
         stats, longest = self.training.stats, int(self.sample.length.max())
         context = Context(
             layout=self.layout,
@@ -186,10 +197,8 @@ class Steps:
             whole=self.training.whole,
             contrast=np.zeros((2, self.layout.year.n_bins)),
         )
-        memory, top = (
-            _before_data(self._of(self.keep), self.layout),
-            np.nanmax(self.sample.value, initial=0),
-        )
+        memory = _before_data(self._of(self.keep), self.layout)
+        top = np.nanmax(self.sample.value, initial=0)
         if not self.keep.all():
             top = max(top, (stats.mean + np.sqrt(stats.ss)).max())
         panel, x = self.layout.covariates.open_cells(self.sample)

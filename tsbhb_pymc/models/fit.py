@@ -161,10 +161,8 @@ class Fit:
             If the model takes the items as independent and their history says otherwise, or if
             they end on different dates.
         """
-        columns, h = (
-            forecasts.Columns.of(self.model.alias, level, quantiles),
-            arguments.whole_number("h", h),
-        )
+        columns = forecasts.Columns.of(self.model.alias, level, quantiles)
+        h = arguments.whole_number("h", h)
         own, values = totals.forecast_totals(
             self._record, h, by, columns, weight, cumulative, X_df, random_seed
         )

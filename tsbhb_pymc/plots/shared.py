@@ -79,10 +79,8 @@ def components(fit: Fit) -> Figure:
     for ax, (name, draws) in zip(others, parts.items(), strict=True):
         shown, title = slice(None), _TITLES[name]
         if name == "season" and len(dates) > 3 * _CYCLES_SHOWN * almanac.length:
-            shown, title = (
-                slice(-_CYCLES_SHOWN * almanac.length, None),
-                f"{title}, its last {_CYCLES_SHOWN} cycles",
-            )
+            shown = slice(-_CYCLES_SHOWN * almanac.length, None)
+            title = f"{title}, its last {_CYCLES_SHOWN} cycles"
         else:
             ax.sharex(top)
         ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="--")

@@ -188,10 +188,8 @@ def covariate_table(
     wanted = {name: find_column(list(frame), name, "In X_df, column") for name in names}
     others = [column for column in frame if column not in wanted.values()]
     time_col = key_column(others, panel.names.time, "time_col", "X_df")
-    own_period, others = (
-        table.periods(time_col, panel.calendar),
-        [c for c in others if c != time_col],
-    )
+    own_period = table.periods(time_col, panel.calendar)
+    others = [c for c in others if c != time_col]
     own_item, of_item = np.zeros(len(frame), np.int64), np.zeros(panel.n_items, np.int64)
     ours = set(map(simplified, panel.id_columns))
     if any(simplified(column) in ours or is_known(column, ["id_col"]) for column in others):

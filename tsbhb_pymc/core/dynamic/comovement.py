@@ -61,11 +61,9 @@ def _swings(
     times `_by_probit`. The total has the `explained` variance already, and is to have `doubt` more.
     """
     total, (n_levels, h) = sums[0], sums.shape[1:]
-    variances, roots, lasting = (
-        np.zeros((3, n_levels, h)),
-        np.zeros((n_levels, h, h)),
-        np.zeros((n_levels, h)),
-    )
+    variances = np.zeros((3, n_levels, h))
+    roots = np.zeros((n_levels, h, h))
+    lasting = np.zeros((n_levels, h))
     for level in np.flatnonzero(total.any(axis=1)).tolist():
         covariances = [series.covariance_ahead(measure, level, h) for measure in range(3)]
         variances[:, level] = [own.diagonal() for own in covariances]
@@ -117,10 +115,8 @@ class Comovement:
         shared, origin = posterior.shared, posterior.stop[targets.item]
         sources = [*map(Source, shared.factors, shared.series, posterior.memory.levels), *further]
         lead = np.minimum(targets.period - origin, _LONGEST_LEAD)
-        h, levels = (
-            int(lead.max()) + 1,
-            np.array([source.level[targets.item] for source in sources]),
-        )
+        h = int(lead.max()) + 1
+        levels = np.array([source.level[targets.item] for source in sources])
         sensitivity = np.array([_by_probit(own.p), own.by_score])
         summed = own.mean, own.mean * (1 - own.p), own.mean * sensitivity[0], own.variance
         from_within = [np.zeros((len(source.factor.labels), h)) for source in sources]

@@ -212,10 +212,8 @@ class Filters(Bundle):
     ) -> np.ndarray:
         """Advance a cycle, and give by half-life what it adds to each sale's level."""
         sold, rung, is_first = now.sold, layout.rung_for(cycle), self.age < cycle.periods
-        share, foretold = (
-            own.share(sold),
-            own.foretold(cycle, now.period[sold], sold, self.age[sold]),
-        )
+        share = own.share(sold)
+        foretold = own.foretold(cycle, now.period[sold], sold, self.age[sold])
         explained, counts = own.explained(share, sold), now.sales + ALL_TIME_WORTH
         own.compare(cycle, sold, foretold, now.log - now.levels[QUICK], counts[QUICK])
         level = (now.logs[rung] - explained[rung] + _WORTH_IN_CYCLE * now.always) / (
@@ -253,11 +251,9 @@ class Filters(Bundle):
         if len(x):
             shift = self._with_covariates(layout, demand, shift, x)
         zeros = np.where(demand == 0, np.minimum(np.exp(shift[0]), _MOST_ZEROS), 0)
-        log, sales, logs = (
-            np.log(demand[sold]) - shift[1, sold],
-            self.sales[:, sold],
-            self.logs[:, sold],
-        )
+        log = np.log(demand[sold]) - shift[1, sold]
+        sales = self.sales[:, sold]
+        logs = self.logs[:, sold]
         always = (logs[-1] + _PRIOR_WORTH * self.mu0[sold]) / (sales[-1] + _PRIOR_WORTH)
         levels = (logs + ALL_TIME_WORTH * always) / (sales + ALL_TIME_WORTH)
         now, seasonal = _Period(period, zeros, sold, log, sales, logs, always, levels), 0 * levels

@@ -99,10 +99,8 @@ class Context:
         filters = afresh.at_origins(
             part, x, self.layout, self.shared, Origins(item, origin, period)
         )
-        outlook, cell = (
-            self.shared.outlook(afresh.levels[:, item], origin, period),
-            part.position(item, period),
-        )
+        outlook = self.shared.outlook(afresh.levels[:, item], origin, period)
+        cell = part.position(item, period)
         for rows in in_pieces(len(item)):
             given = x[:, cell[rows]] if len(x) else None
             yield self.inputs(filters[rows], outlook.take(rows), origin[rows], period[rows], given)
@@ -128,10 +126,8 @@ class Context:
     @classmethod
     def restored(cls, calendar: Calendar, state: Mapping[str, np.ndarray]) -> "Context":
         """Undo `state`."""
-        numbers, covariates = (
-            json.loads(state["context"].tobytes()),
-            Covariates.restored(state["covariates"]),
-        )
+        numbers = json.loads(state["context"].tobytes())
+        covariates = Covariates.restored(state["covariates"])
         almanac = Almanac(
             calendar, numbers["season_length"], numbers["has_year"], Holidays.restored(state)
         )

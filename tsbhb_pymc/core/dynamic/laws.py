@@ -252,10 +252,8 @@ class RegressionPosterior(ABC):
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Draw the items' present rate and median log size, as paths do."""
-        law, mixed = (
-            self._path_law(Targets(items, self.stop[items]), *self._next(items)),
-            _mixed(draw, self.n_draws),
-        )
+        law = self._path_law(Targets(items, self.stop[items]), *self._next(items))
+        mixed = _mixed(draw, self.n_draws)
         rates, sizes = law.factors(len(draw), rng)
         size = SinhArcsinh(**{name: x[mixed] for name, x in vars(law.size).items()})
         mu = size.at_score(sizes.common)

@@ -215,10 +215,8 @@ class OwnSeason(Bundle):
             items = np.flatnonzero(cycle.count(period + 1) > count)
             departures = Bins(*(x[0, items] for x in self.open_bin.arrays()))
             self.open_bin[items] = Bins(*np.zeros((4, 1)))
-        place, keep = (
-            count[items] % cycle.n_bins,
-            0.5 ** (cycle.periods / (_CYCLES_OF_BINS * cycle.span)),
-        )
+        place = count[items] % cycle.n_bins
+        keep = 0.5 ** (cycle.periods / (_CYCLES_OF_BINS * cycle.span))
         for sums, x in zip(self.bins.arrays(), departures.arrays(), strict=True):
             sums[place, items] = keep * sums[place, items] + x
 
@@ -231,10 +229,8 @@ class OwnSeason(Bundle):
         pairs = zip(closed.arrays(), open_bin.arrays(), strict=True)
         # Summed in one order for any number of items, so that all get the same digits.
         total = Bins(*(np.vstack(both).cumsum(axis=0, dtype=float)[-1] for both in pairs))
-        chance, mean = (
-            ratio(total.sales, total.sales + total.zeros),
-            ratio(total.logs, total.n_sizes),
-        )
+        chance = ratio(total.sales, total.sales + total.zeros)
+        mean = ratio(total.logs, total.n_sizes)
         for whole, own in ((self.bins, closed), (self.open_bin, open_bin)):
             whole[items] = Bins(
                 own.sales * (1 - chance),

@@ -159,10 +159,8 @@ class DynamicPosterior(RegressionPosterior):
     def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> Self:
         """Take in later periods. The known items stand at `place` among those of `part`."""
         static, layout = self.static.advance(part, place, group), self.context.layout
-        (panel, x), prior = (
-            layout.covariates.open_cells(part),
-            static.item_priors(np.arange(part.n_items)),
-        )
+        panel, x = layout.covariates.open_cells(part)
+        prior = static.item_priors(np.arange(part.n_items))
         memory = Memory(Filters.before_data(prior, layout), self._levels(static))
         memory[place] = self.memory
         baselines = [Baselines.before_data(part.n_items, len(x)) for _ in self.baselines]

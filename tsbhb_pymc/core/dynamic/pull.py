@@ -67,6 +67,8 @@ class Pull:
         Their units on a date whose index is 0.
     excess : float
         As in `Strength`.
+    known_gaps : dict
+        A memo by period. A forecast asks for each one again with every piece of its rows.
     """
 
     context: Context
@@ -91,9 +93,8 @@ class Pull:
         """Choose the members, unless no origin is common to most of the catalogue."""
         if (origin := common_origin(context.shared, stop, baselines.usual_units)) is None:
             return None
-        if context.shared.closures.silence[
-            origin - context.shared.first
-        ]:  # which no index has seen
+        shared = context.shared
+        if shared.closures.silence[origin - shared.first]:  # which no index has seen
             return None
         items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
         usual, weights = float(baselines.usual_units[items].sum()), np.ones(len(items))
@@ -126,10 +127,8 @@ class Pull:
         gap = (np.log(ratio(expected, total, 1)) - self.excess).clip(-_WIDEST_GAP, _WIDEST_GAP)
         # A gap that a few large items may have made by themselves says little of the others. The
         # indices of occurrence and size, which no item rules, tell how far all items do move.
-        lead, unsure = (
-            periods - self.origin,
-            ratio((own.point * (1 - own.p)).reshape(-1, n) @ self.weights, total),
-        )
+        lead = periods - self.origin
+        unsure = ratio((own.point * (1 - own.p)).reshape(-1, n) @ self.weights, total)
         common = series.variance_at(SIZE, lead) + unsure**2 * series.variance_at(OCCURRENCE, lead)
         return gap * common / (common + _OF_LEVEL * ratio(variance, total**2))
 

@@ -57,10 +57,8 @@ class Closures:
         silent, expected = tallies.sales[0] == 0, tallies.expected_sales[0]
         fewest = np.full(occasions.shape[1], _FEWEST_REPEATS)
         fewest[almanac.length + _DATES_OF_A_YEAR :] = 1
-        shut, silence = (
-            np.zeros((len(silent) + 1, len(fewest)), bool),
-            np.zeros(len(silent) + 1, int),
-        )
+        shut = np.zeros((len(silent) + 1, len(fewest)), bool)
+        silence = np.zeros(len(silent) + 1, int)
         missed, repeats, has_sold = np.zeros((3, len(fewest)))
         at_last_sale = missed.copy(), repeats.copy()
         for t, today in enumerate(occasions):

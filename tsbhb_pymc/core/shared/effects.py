@@ -63,10 +63,8 @@ def rows(shared: SharedPart, weights: Mapping[str, Weight]) -> list[EffectRows]:
     *moments, is_open = _season(shared)
     found = [_weighted("season", _positions(shared), tuple(moments), weights["season"], is_open)]
     if holidays := shared.almanac.holidays:
-        states, is_open = (
-            shared.series[0].structure.states_named("holiday"),
-            ~shared.closures.of_holidays,
-        )
+        states = shared.series[0].structure.states_named("holiday")
+        is_open = ~shared.closures.of_holidays
         own = _moments(shared, np.eye(len(states))[states][is_open])
         found.append(_weighted("holiday", list(holidays.names), own, weights["holiday"], is_open))
     return found

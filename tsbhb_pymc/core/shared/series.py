@@ -177,10 +177,8 @@ class Series:
             (level * (n_dates + 1) + row) * n_periods + period - low, return_inverse=True
         )
         level, row, target = np.unravel_index(keys, (self.shape[2], n_dates + 1, n_periods))
-        columns, lead = (
-            structure.columns(low + np.arange(n_periods)),
-            low + target - self.first - row + 1,
-        )
+        columns = structure.columns(low + np.arange(n_periods))
+        lead = low + target - self.first - row + 1
         kept = structure.keeps ** np.arange(max(lead.max(), 0) + 1)[:, None]
         parts = np.array([structure.states_of(x) for x in ("trend", *Outlook._fields[2:])], float)
         found = []

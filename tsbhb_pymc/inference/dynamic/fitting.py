@@ -27,7 +27,7 @@ from tsbhb_pymc.core.dynamic.terms import (
 )
 from tsbhb_pymc.core.posterior import evenly
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.core.statistics import order_by_sales
+from tsbhb_pymc.core.statistics import order_by_sales, spread_evenly
 from tsbhb_pymc.inference.dynamic import dependence, regression
 from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
 from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
@@ -188,7 +188,7 @@ def _copula(
 def _some_sales(rows: Rows) -> np.ndarray:
     """Mark about `MOST_SALES` of the rows with a sale. Both rows of a pair stay or go together."""
     sold, origin = rows.demand > 0, np.cumsum(~np.roll(rows.pair, 1))
-    return sold & (origin * (np.sqrt(5) - 1) / 2 % 1 * sold.sum() < MOST_SALES)
+    return sold & (spread_evenly(origin) * sold.sum() < MOST_SALES)
 
 
 def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top: float) -> Fitted:
@@ -202,10 +202,8 @@ def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top
     context = replace(
         context, contrast=contrast(own.year, own.age >= context.layout.year.periods, own.size_sd)
     )
-    parts, keys = (
-        _parts(context, filters, memory.levels, rows, x, sales),
-        (rows.item, rows.period, rows.cell),
-    )
+    parts = _parts(context, filters, memory.levels, rows, x, sales)
+    keys = (rows.item, rows.period, rows.cell)
     ends = sinh_arcsinh.interval(rows.demand[sales], context.whole)
     rates = _regression(parts[:1], 1.0 * (rows.demand[None] > 0), Clusters(*keys), context)
     sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), context)

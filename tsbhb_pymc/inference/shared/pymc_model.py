@@ -25,10 +25,8 @@ def _add_index(
     kernels = np.array(
         [[np.diag(x) if x.ndim == 1 else x for x in own.covariances()] for own in indices]
     )
-    fixed, value = (
-        np.array([own.fixed for own in indices]),
-        np.array([own.value for own in indices]),
-    )
+    fixed = np.array([own.fixed for own in indices])
+    value = np.array([own.value for own in indices])
     if len(dims) == 1:
         kernels, fixed, value = kernels[0], fixed[0], value[0]
     kernels = pm.Data(

@@ -176,10 +176,8 @@ class _Moves:
 def program(surrogates: Sequence[Surrogate]) -> Program:
     """Lay the surrogates out alike. Places that one lacks hold a standard Normal."""
     n_models, n = len(surrogates), max(len(own.root) for own in surrogates)
-    contrasts, terms = (
-        np.zeros((n_models, _MOST_CONTRASTS, 2 + n)),
-        np.zeros((n_models, n, 3 + 2 * n)),
-    )
+    contrasts = np.zeros((n_models, _MOST_CONTRASTS, 2 + n))
+    terms = np.zeros((n_models, n, 3 + 2 * n))
     terms[..., 1], terms[..., 3 : 3 + n] = 1, np.eye(n)
     for k, own in enumerate(surrogates):
         table, m = np.column_stack(own.contrasts), len(own.root)

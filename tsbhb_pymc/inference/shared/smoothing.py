@@ -67,11 +67,9 @@ def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -
     A draw from the prior is moved by the regression on its own error (Matheron's rule).
     """
     index, structure = _observed(shared), shared.series[0].structure
-    sd, parts, n_dates = (
-        shared.series[0].variances.sd[draw, UNITS],
-        index.covariances(),
-        len(index.value),
-    )
+    sd = shared.series[0].variances.sd[draw, UNITS]
+    parts = index.covariances()
+    n_dates = len(index.value)
     part_of = {"noise": "noise", "shock": "shock"} | {
         own.name: own.part_of for own in structure.components
     }

@@ -151,10 +151,8 @@ class Observed:
                 evidence, information = _of_jumps(self.kernels.impulses[name], precision, solved)
             else:
                 columns = self.kernels.columns[name]
-                evidence, information = (
-                    solved @ columns,
-                    np.vecdot(columns.T @ precision, columns.T),
-                )
+                evidence = solved @ columns
+                information = np.vecdot(columns.T @ precision, columns.T)
             wide = variance * own
             mean_square = wide + wide**2 * (evidence**2 - information)
             self.widened[name] = np.clip(mean_square / variance / _TAILS**2, 1, _WIDEST)

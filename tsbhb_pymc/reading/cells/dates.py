@@ -173,10 +173,8 @@ class _Column:
         if 1900_00_00 < typical < 2100_00_00:
             return [Spelling("ymd", (n // 10000, n // 100 % 100, n % 100)) for n in numbers]
         if 1900_00 < typical < 2100_00 and ((numbers - 1) % 100 < 53).all():
-            kind, dates = (
-                "years with months or weeks",
-                [Spelling("yx", divmod(n, 100)) for n in numbers],
-            )
+            kind = "years with months or weeks"
+            dates = [Spelling("yx", divmod(n, 100)) for n in numbers]
         elif numbers.min() >= _SERIAL_EPOCH and numbers.max() < _SERIAL_END:
             days = [date.fromordinal(n - _SERIAL_EPOCH + _EPOCH) for n in numbers]
             kind, dates = "spreadsheet dates", [Spelling("ymd", d.timetuple()[:3]) for d in days]
