@@ -28,6 +28,7 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
     "count_lines": {"action": "store_const", "const": True, "help": "each line is one unit"},
     "attributes": {"metavar": "FILE", "help": "a table with more columns for each item"},
     "in_stock": {"metavar": "FILE", "help": "a table of when each item was in stock"},
+    "sold_out": {"metavar": "NAME", "help": "a yes/no column: demand was at least the sales"},
 }
 MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "model": {"choices": ["static", "dynamic"], "help": "TSBHB (default) or DynamicTSBHB"},

@@ -50,7 +50,7 @@ class GammaSizes:
 
     def law(self) -> BetaPrime:
         """Give the law of the next size. Its a and b are those of the rate's posterior."""
-        m, shape = self.stats.m, self.hyper["shape"]
+        m, shape = self.stats.n_sizes, self.hyper["shape"]
         return BetaPrime(
             shape, self.hyper["a"] + m * shape, prior_rate(self.hyper) + m * self.stats.mean
         )
@@ -67,7 +67,7 @@ class GammaSizes:
         return {
             "log_size_prior": at_unit_rate - special.digamma(a) + np.log(prior_rate(self.hyper)),
             "log_size": at_unit_rate - special.digamma(law.a) + np.log(law.b),
-            "size_weight": credibility_weight(self.stats.m * law.shape, a),
+            "size_weight": credibility_weight(self.stats.n_sizes * law.shape, a),
             "sigma": np.sqrt(special.polygamma(1, law.shape)),
         }
 
@@ -89,5 +89,5 @@ class GammaSizes:
         """Give the log density of each item's sizes, its rate integrated out."""
         law, a, stats = self.law(), self.hyper["a"], self.stats
         prior = a * np.log(prior_rate(self.hyper)) - special.gammaln(a)
-        sizes = stats.m * ((law.shape - 1) * stats.log_mean - special.gammaln(law.shape))
+        sizes = stats.n_sizes * ((law.shape - 1) * stats.log_mean - special.gammaln(law.shape))
         return prior + sizes + special.gammaln(law.a) - law.a * np.log(law.b)

@@ -8,6 +8,9 @@ from scipy import special
 from scipy.optimize import elementwise
 
 from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.tails import LEFT_IN_TAIL, TAIL_WEIGHTS, threshold
+
+_LEAST_TAIL = 1e-12  # beyond which a quantile is lost to rounding
 
 
 class SizeLaw(Protocol):
@@ -125,6 +128,25 @@ class Predictive:
         # Only rounding or a ceiling can spoil the bracket, and then the answer is one of its ends.
         return np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, low, high))
 
+    def completed(self, y: np.ndarray, is_bound: np.ndarray, whole: bool) -> np.ndarray:
+        """Replace each sale that is only a bound by the mean demand, given at least that."""
+        law, sales, found = self[np.flatnonzero(is_bound)], y[is_bound], y.astype(float)
+        tail = np.maximum(law.size.survival(threshold(sales, whole)), _LEAST_TAIL)
+        by_draw = sum(
+            weight * np.maximum(np.exp(law.size.log_quantile(1 - left * tail)), sales)
+            for left, weight in zip(LEFT_IN_TAIL, TAIL_WEIGHTS, strict=True)
+        )
+        chance = np.maximum(law.p, _LEAST_TAIL) * tail
+        found[is_bound] = (chance * by_draw).sum(axis=0) / chance.sum(axis=0)
+        return found
+
+    def drawn_above(self, sales: np.ndarray, whole: bool, rng: np.random.Generator) -> np.ndarray:
+        """Draw each row's demand, given that it was at least the `sales`."""
+        tail = ratio(self.exceedance(threshold(sales, whole)), self.probability())
+        level = 1 - np.maximum(tail * rng.random(len(sales)), _LEAST_TAIL)
+        size = np.exp(self._log_size_quantile(level))
+        return np.maximum(whole_units(size) if whole else size, sales)
+
     def bounds(self, y: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         """Give the chances of less than `y` and of at most `y`, for a randomised PIT.
 
@@ -140,12 +162,16 @@ class Predictive:
             sold, 1 - self.exceedance(np.log(size + half)), zero
         )
 
-    def log_density(self, y: np.ndarray) -> np.ndarray:
-        """Give, by draw, the log chance of a zero or a whole size, or the log density of a size."""
+    def log_density(self, y: np.ndarray, is_bound: np.ndarray | bool = False) -> np.ndarray:
+        """Give, by draw, the log chance of a zero or a whole size, or the log density of a size.
+
+        A sale that is only a bound has the chance of at least that much.
+        """
         size = np.where(y > 0, y, 1)
         half = np.full(len(y), 0.5) if self.whole else 1e-6 * size
         above = np.where(self.whole & (size == 1), 1, self.size.survival(np.log(size - half)))
         density = (above - self.size.survival(np.log(size + half))) / (2 * half)
+        density = np.where(is_bound, above, density)
         return np.log(np.maximum(np.where(y > 0, self.p * density, 1 - self.p), 1e-300))
 
     def size_bounds(self, y: np.ndarray, whole: bool) -> tuple[np.ndarray, np.ndarray]:

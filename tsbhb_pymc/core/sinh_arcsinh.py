@@ -17,6 +17,7 @@ _NUMPY = SimpleNamespace(
 # A floor on the density of a log size, so that one wild sale cannot steer a fit.
 _FLOOR = 1e-5
 _NARROWEST = 1e-4
+_OPEN = 30  # a distance in log size that stands for no end
 _GRID = np.arange(-3, 5.01, 0.5)
 _EXACT_UNITS = 4
 
@@ -26,15 +27,16 @@ def bounded(log_scale: Any, skew: Any, log_tail: Any, xp: Any = _NUMPY) -> tuple
     return xp.exp(8 * xp.tanh(log_scale / 8)), xp.tanh(skew), xp.exp(xp.tanh(log_tail))
 
 
-def interval(y: np.ndarray, whole: bool) -> np.ndarray:
+def interval(y: np.ndarray, whole: bool, is_bound: np.ndarray | bool = False) -> np.ndarray:
     """Give the low end, high end and width of the log sizes that each sale stands for.
 
-    They are all that round to it, or else a narrow band.
+    They are all that round to it, or else a narrow band. A bound stands for all above it too.
     """
     below = above = np.full(len(y), _NARROWEST)
     if whole:
         above = np.maximum(np.log1p(0.5 / y), _NARROWEST)
-        below = np.where(y > 1, np.maximum(-np.log1p(-0.5 / np.maximum(y, 1)), _NARROWEST), 30)
+        below = np.where(y > 1, np.maximum(-np.log1p(-0.5 / np.maximum(y, 1)), _NARROWEST), _OPEN)
+    above = np.where(is_bound, _OPEN, above)
     return np.array([np.log(y) - below, np.log(y) + above, np.minimum(below + above, 1)])
 
 

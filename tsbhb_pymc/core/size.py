@@ -97,12 +97,12 @@ class LogNormalSizes:
     def posterior(self) -> SizePosterior:
         """By draw and item."""
         stats, hyper = self.stats, self.hyper
-        variance = item_variance(stats.m, stats.log_ss, hyper["sigma"], self.prior_df)
-        shrunk = size_posterior(stats.m, stats.log_mean, variance, hyper["mu0"], hyper["tau"])
+        variance = item_variance(stats.size_df + 1, stats.log_ss, hyper["sigma"], self.prior_df)
+        shrunk = size_posterior(stats.n_sizes, stats.log_mean, variance, hyper["mu0"], hyper["tau"])
         if self.pooled:
             return shrunk
-        own = ratio(stats.log_ss, stats.m - 1)
-        local = (stats.log_mean, ratio(own, stats.m), own, np.ones(1))
+        own = ratio(stats.log_ss, stats.size_df)
+        local = (stats.log_mean, ratio(own, stats.n_sizes), own, np.ones(1))
         return SizePosterior(
             *(np.where(stats.m > 0, a, b) for a, b in zip(local, shrunk, strict=True))
         )
@@ -140,7 +140,8 @@ class LogNormalSizes:
     def log_marginal(self) -> np.ndarray:
         """Give the log density of each item's sizes, its mean log size integrated out."""
         stats, variance = self.stats, self.hyper["sigma"] ** 2
-        m, inflated = stats.m, variance + stats.m * self.hyper["tau"] ** 2
+        m = stats.n_sizes
+        inflated = variance + m * self.hyper["tau"] ** 2
         squares = stats.log_ss / variance + m * (stats.log_mean - self.hyper["mu0"]) ** 2 / inflated
         of_logs = -(m * np.log(2 * np.pi * variance) + np.log(inflated / variance) + squares) / 2
         return of_logs - m * stats.log_mean

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from tsbhb_pymc.core import occurrence
+from tsbhb_pymc.core.censored import Censored
+from tsbhb_pymc.core.equivalent import log_chance_of_bounds, matched_stats
 from tsbhb_pymc.core.gamma_size import GammaSizes
 from tsbhb_pymc.core.hierarchy import Design
 from tsbhb_pymc.core.item_priors import ItemPriors
@@ -27,10 +29,11 @@ from tsbhb_pymc.core.posterior import (
 from tsbhb_pymc.core.predictive import Predictive, is_whole
 from tsbhb_pymc.core.scenarios import Scenarios, matched
 from tsbhb_pymc.core.size import LogNormalSizes
-from tsbhb_pymc.core.statistics import ItemStats, ratio
+from tsbhb_pymc.core.statistics import EquivalentStats, ItemStats, prefixed, ratio, unprefixed
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 Sizes = LogNormalSizes | GammaSizes
+_QUADRATURE = 50  # numbers that an item's bounds take while they are integrated
 
 
 def replicated(
@@ -42,9 +45,31 @@ def replicated(
     return {"n_sales": m, "mean_log_size": latents["mu"] + error}
 
 
+class SellOuts(NamedTuple):
+    """The items' bounds, and the statistics that stand for them under the fitted priors."""
+
+    censored: Censored
+    stats: EquivalentStats
+
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        """Everything as arrays, for saving."""
+        return self.censored.state | prefixed("equivalent", vars(self.stats))
+
+    @classmethod
+    def restored(cls, state: Mapping[str, np.ndarray]) -> "SellOuts | None":
+        """Undo `state`, if there were bounds."""
+        if (censored := Censored.restored(state)) is None:
+            return None
+        return cls(censored, EquivalentStats(**unprefixed("equivalent", state)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class StaticPosterior:
-    """The `Posterior` of `TSBHB`. An item's prior is its group's, unless there is a `hierarchy`."""
+    """The `Posterior` of `TSBHB`. An item's prior is its group's, unless there is a `hierarchy`.
+
+    `stats` are of the sales. Where some of those are only bounds, `sell_outs` has what they say.
+    """
 
     stats: ItemStats
     group: np.ndarray
@@ -54,6 +79,8 @@ class StaticPosterior:
     sizes: Callable[[ItemStats, Draws], Sizes]
     pool_occurrence: bool
     hierarchy: ItemPriors | None = None
+    sell_outs: SellOuts | None = None
+    variance_prior_df: float = np.inf
     forgets: bool = False  # whether items are drawn from their priors, as if they had no data
 
     varies_in_time: ClassVar[bool] = False
@@ -72,10 +99,12 @@ class StaticPosterior:
     @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Whatever else must be saved."""
-        return self.hierarchy.state if self.hierarchy else {}
+        found = self.hierarchy.state if self.hierarchy else {}
+        return found | (self.sell_outs.state if self.sell_outs else {})
 
     def _of(self, items: np.ndarray, draw: np.ndarray) -> Sizes:
-        stats = ItemStats.empty(len(items)) if self.forgets else self.stats[items]
+        known = self.sell_outs.stats if self.sell_outs else self.stats
+        stats = ItemStats.empty(len(items)) if self.forgets else known[items]
         if self.hierarchy:
             return self.sizes(stats, self.hierarchy.of(items, draw))
         hyper = {name: x[draw[:, None], self.group[items]] for name, x in self.draws.items()}
@@ -90,6 +119,13 @@ class StaticPosterior:
                 own = {k: np.exp(np.log(x).mean(axis=0)) for k, x in hyper.items() if k != "mu0"}
             pieces.append(own | {"mu0": hyper["mu0"].mean(axis=0)})
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+    def with_sell_outs(self, censored: Censored, last: EquivalentStats, items: np.ndarray) -> Self:
+        """Match these `items` to their bounds, under the fitted priors and from `last`."""
+        due = censored[items]
+        due = Censored(censored.exact, items[due.items], due.bounds)
+        stats = matched_stats(due, last, self.item_priors(due.items), self.variance_prior_df)
+        return replace(self, sell_outs=SellOuts(censored, stats))
 
     def _prior(self, own: Sizes) -> tuple[np.ndarray, np.ndarray]:
         """Give alpha and beta, which without pooling count only for an item with no data."""
@@ -189,19 +225,51 @@ class StaticPosterior:
         own = self._of(items, np.arange(self.n_draws))
         prior = own.hyper["alpha"], own.hyper["beta"]
         rates = occurrence.occurrence_log_marginal(own.stats.n, own.stats.m, *prior)
-        return rates + own.log_marginal()
+        if self.sell_outs is None:
+            return rates + own.log_marginal()
+        censored = self.sell_outs.censored[items]
+        found = rates + self.sizes(censored.exact, own.hyper).log_marginal()
+        for rows in chunks(self.n_draws, _QUADRATURE * len(censored.items)):
+            hyper = {name: x[rows][:, censored.items] for name, x in own.hyper.items()}
+            each = np.tile(censored.items, len(hyper["mu0"]))
+            flat = {name: x.ravel() for name, x in hyper.items()}
+            of_bounds = log_chance_of_bounds(censored[each], own.stats[each], flat)
+            found[rows, censored.items] += of_bounds.reshape(hyper["mu0"].shape)
+        return found
 
     def take(self, keep: np.ndarray) -> "StaticPosterior":
         """Keep the items that a boolean mask marks."""
         hierarchy = self.hierarchy and self.hierarchy.take(keep)
-        return replace(self, stats=self.stats[keep], group=self.group[keep], hierarchy=hierarchy)
+        sell_outs = self.sell_outs and SellOuts(
+            self.sell_outs.censored[np.flatnonzero(keep)], self.sell_outs.stats[keep]
+        )
+        return replace(
+            self,
+            stats=self.stats[keep],
+            group=self.group[keep],
+            hierarchy=hierarchy,
+            sell_outs=sell_outs,
+        )
 
     def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":
         """Take in later periods. The known items stand at `place` among those of `part`."""
-        return replace(
+        before, new = self.stats.among(place, part.n_items), ItemStats.of(part)
+        found = replace(
             self,
-            stats=self.stats.among(place, part.n_items) + ItemStats.of(part),
+            sell_outs=None,
+            stats=before + new,
             group=group,
             whole=self.whole and is_whole(part.value),
             hierarchy=self.hierarchy and self.hierarchy.among(part, place),
         )
+        if self.sell_outs is None and not len(part.bounds):
+            return found
+        last, censored = EquivalentStats.as_sold(found.stats), Censored.without_bounds(before)
+        if self.sell_outs:
+            censored = self.sell_outs.censored.among(place, part.n_items)
+            known = self.sell_outs.stats.among(place, part.n_items)
+            # Sizes stay as they were for the items without a new sale.
+            kept = {k: np.where(new.m > 0, x, getattr(known, k)) for k, x in vars(last).items()}
+            last = EquivalentStats(**kept | {"n": last.n})
+        censored += Censored.of(part, new, found.whole)
+        return found.with_sell_outs(censored, last, np.flatnonzero(new.m))

@@ -1,6 +1,7 @@
 """The sufficient statistics of each item."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -38,6 +39,17 @@ def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
 def json_bytes(value: object) -> np.ndarray:
     """Give JSON as an array of bytes, in which a saved fit can hold any text."""
     return np.frombuffer(json.dumps(value).encode(), np.uint8)
+
+
+def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Name arrays for a saved fit's state."""
+    return {f"{prefix}_{name}": x for name, x in arrays.items()}
+
+
+def unprefixed(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Pick the arrays that `prefixed` named."""
+    start = f"{prefix}_"
+    return {name.removeprefix(start): x for name, x in state.items() if name.startswith(start)}
 
 
 def moments(
@@ -90,7 +102,12 @@ class ItemStats:
         if blank.any():
             n = n - np.bincount(item[blank], minlength=panel.n_items)
             item, size = item[~blank], size[~blank]
-        m = np.diff(np.searchsorted(item, np.arange(panel.n_items + 1, dtype=item.dtype)))
+        return cls.of_sales(item, size, n)
+
+    @classmethod
+    def of_sales(cls, item: np.ndarray, size: np.ndarray, n: np.ndarray) -> Self:
+        """Reduce sales in order of item, where the items have `n` periods."""
+        m = np.diff(np.searchsorted(item, np.arange(len(n) + 1, dtype=item.dtype)))
         return cls(n, m, *_run_moments(np.log(size), m), *_run_moments(size, m))
 
     @classmethod
@@ -99,16 +116,26 @@ class ItemStats:
         none, zeros = np.zeros(n_items, np.int64), np.zeros(n_items)
         return cls(n=none, m=none, log_mean=zeros, log_ss=zeros, mean=zeros, ss=zeros)
 
-    def __getitem__(self, items: np.ndarray | slice) -> "ItemStats":
-        return ItemStats(**{name: values[items] for name, values in vars(self).items()})
+    @property
+    def n_sizes(self) -> np.ndarray:
+        """How many sizes the means are of."""
+        return self.m
+
+    @property
+    def size_df(self) -> np.ndarray:
+        """The degrees of freedom of `log_ss`."""
+        return np.maximum(self.m - 1, 0)
+
+    def __getitem__(self, items: np.ndarray | slice) -> Self:
+        return type(self)(**{name: values[items] for name, values in vars(self).items()})
 
     def typical_log_size(self) -> float:
         """Give the average of the items' mean log sizes, which follows the unit of demand."""
         return float(self.log_mean.sum() / max((self.m > 0).sum(), 1))
 
-    def among(self, place: np.ndarray, n_items: int) -> "ItemStats":
+    def among(self, place: np.ndarray, n_items: int) -> Self:
         """Put these items at `place` among others that have no data."""
-        return ItemStats(**{k: placed(x, place, n_items) for k, x in vars(self).items()})
+        return type(self)(**{k: placed(x, place, n_items) for k, x in vars(self).items()})
 
     def __add__(self, other: "ItemStats") -> "ItemStats":
         """Merge two stretches of the same items, by Chan's pairwise formula."""
@@ -122,6 +149,44 @@ class ItemStats:
             self.mean + share * gap,
             self.ss + other.ss + self.m * share * gap**2,
         )
+
+    def without(self, some: "ItemStats") -> "ItemStats":
+        """Take out `some` of the sales, by the same formula. Their periods stay."""
+        m = self.m - some.m
+
+        def rest(mean: np.ndarray, ss: np.ndarray, *theirs: np.ndarray) -> list[np.ndarray]:
+            gap, share = mean - theirs[0], ratio(some.m, m)
+            left = ss - theirs[1] - self.m * share * gap**2
+            return [np.where(m > 0, mean + share * gap, 0), np.where(m > 1, left.clip(0), 0)]
+
+        logs = rest(self.log_mean, self.log_ss, some.log_mean, some.log_ss)
+        return ItemStats(self.n, m, *logs, *rest(self.mean, self.ss, some.mean, some.ss))
+
+
+@dataclass(frozen=True)
+class EquivalentStats(ItemStats):
+    """The statistics of exact sales that say what a history with bounds does.
+
+    A bound counts as a whole sale in `m`, but is `worth` only a part of a size.
+    """
+
+    worth: np.ndarray
+    freedom: np.ndarray
+
+    @classmethod
+    def as_sold(cls, stats: ItemStats) -> "EquivalentStats":
+        """Take every sale as exact."""
+        return cls(**vars(stats), worth=1.0 * stats.m, freedom=1.0 * stats.size_df)
+
+    @property
+    def n_sizes(self) -> np.ndarray:
+        """How many sizes the means are as good as."""
+        return self.worth
+
+    @property
+    def size_df(self) -> np.ndarray:
+        """The degrees of freedom of `log_ss`."""
+        return self.freedom
 
 
 def order_by_sales(panel: SparsePanel, stats: ItemStats | None = None) -> np.ndarray:

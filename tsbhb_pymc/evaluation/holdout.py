@@ -19,10 +19,11 @@ from tsbhb_pymc.reading.continuation import continuation
 
 @dataclass(frozen=True)
 class Holdout:
-    """The observed test periods of the fitted items, and their demand."""
+    """The observed test periods of the fitted items: their sales, and which are only bounds."""
 
     targets: Targets
     y: np.ndarray
+    is_bound: np.ndarray
 
     @classmethod
     def of(cls, record: FitRecord, test: Any) -> "Holdout":
@@ -47,10 +48,33 @@ class Holdout:
     def within(cls, panel: SparsePanel) -> "Holdout":
         """List a panel's observed periods."""
         item, period, y = panel.cells()
-        return cls(Targets(item, period, panel.covariates), y)[~np.isnan(y)]
+        return cls(Targets(item, period, panel.covariates), y, panel.is_bound())[~np.isnan(y)]
 
     def __getitem__(self, rows: np.ndarray) -> "Holdout":
-        return Holdout(self.targets[rows], self.y[rows])
+        return Holdout(self.targets[rows], self.y[rows], self.is_bound[rows])
+
+    def exact(self) -> "Holdout":
+        """Keep the periods whose demand is known, which a loss needs."""
+        return self[~self.is_bound] if self.is_bound.any() else self
+
+    @property
+    def notices(self) -> list[str]:
+        """Say what `exact` leaves out, and what that does to losses."""
+        if not (n_bounds := int(self.is_bound.sum())):
+            return []
+        return [
+            f"Losses leave out {counted(n_bounds, 'sold-out test period')}, whose demand is not "
+            "known. Those tend to be the good periods, so this favours forecasts that are too low."
+        ]
+
+    def completed(self, record: FitRecord, rng: np.random.Generator) -> "Holdout":
+        """Replace each bound by a draw from above it, so that a right forecast looks right."""
+        y, marked, whole = self.y.copy(), np.flatnonzero(self.is_bound), is_whole(self.y)
+        if not len(marked):
+            return self
+        for rows, law in laws(record.posterior, self.targets[marked]):
+            y[marked[rows]] = law.drawn_above(y[marked[rows]], whole, rng)
+        return Holdout(self.targets, y, np.zeros(len(y), bool))
 
     def sample(self, most: int = 100_000) -> "Holdout":
         """Keep a random but repeatable sample of the periods, enough for a figure."""
@@ -63,6 +87,7 @@ class Holdout:
         rng, place = np.random.default_rng(0), np.empty(len(self.y))
         for rows, law in laws(record.posterior, self.targets):
             below, through = law.bounds(self.y[rows], is_whole(self.y))
+            through = np.where(self.is_bound[rows], 1, through)
             place[rows] = below + rng.random(len(below)) * (through - below)
         return place
 
@@ -70,11 +95,11 @@ class Holdout:
         """Give the log chance of each demand, on a footing that depends on the demand alone.
 
         If all of it is whole, every law gives the chance of what rounds to it. Otherwise every
-        law gives its density.
+        law gives its density. A bound has the chance of at least that much.
         """
         scores, whole = np.empty(len(self.y)), is_whole(self.y)
         for rows, law in laws(record.posterior, self.targets):
-            by_draw = replace(law, whole=whole).log_density(self.y[rows])
+            by_draw = replace(law, whole=whole).log_density(self.y[rows], self.is_bound[rows])
             scores[rows] = special.logsumexp(by_draw, axis=0) - np.log(len(by_draw))
         return scores
 

@@ -54,7 +54,7 @@ class Protocol:
             train, test = panel.split_at(np.full(panel.n_items, last + 1), min_length)
             if h is not None:
                 test = test.window(test.start, test.start + arguments.whole_number("h", h))
-        if test.length.sum() == np.isnan(test.value).sum():
+        if test.length.sum() == np.isnan(test.value).sum() + len(test.bounds):
             raise InputError("No observed period lies after the origin. Choose an earlier one.")
         whole = int(test.length.max())
         step = whole if step is None else arguments.whole_number("step", step)
@@ -63,8 +63,8 @@ class Protocol:
 
     @cached_property
     def held(self) -> Holdout:
-        """The observed test periods."""
-        return Holdout.within(self.test)
+        """The test periods whose demand was observed."""
+        return Holdout.within(self.test).exact()
 
     @cached_property
     def scales(self) -> Scales:
@@ -85,26 +85,31 @@ class Protocol:
         """The rows of each block that has any."""
         return pd.Series(self._elapsed).groupby(self._elapsed // self.step).indices
 
-    def _between(self, first: int, last: int) -> SparsePanel:
+    def between(self, first: int, last: int) -> SparsePanel:
         """Give the test periods of the blocks from `first` up to `last`."""
         return self.test.window(*(self.test.start + block * self.step for block in (first, last)))
 
     def history(self, block: int) -> SparsePanel:
         """Give everything before a block."""
-        return concatenate([self.train, self._between(0, block)]) if block else self.train
+        return concatenate([self.train, self.between(0, block)]) if block else self.train
 
     def fits(
-        self, model: Model, blocks: Iterable[int], refit: bool, options: Mapping[str, Any]
+        self,
+        model: Model,
+        blocks: Iterable[int],
+        refit: bool,
+        options: Mapping[str, Any],
+        rows: Callable[[int, int], SparsePanel] | None = None,
     ) -> Iterator[tuple[int, FitRecord]]:
-        """Give each block with a fit of everything before it."""
-        fit, seen = model.fit(self.train, **options), 0
+        """Give each block with a fit of everything before it, or of the `rows` in its place."""
+        fit, seen, rows = model.fit(self.train, **options), 0, rows or self.between
         refit = refit or isinstance(model, FromFunction)
         for block in blocks:
             with muted():
                 if block > seen and refit:
-                    fit = model.fit(self.history(block), **options)
+                    fit = model.fit(concatenate([self.train, rows(0, block)]), **options)
                 elif block > seen:
-                    fit = fit.update(self._between(seen, block))
+                    fit = fit.update(rows(seen, block))
             seen = block
             yield block, record_of(fit)
 

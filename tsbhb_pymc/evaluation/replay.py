@@ -13,7 +13,9 @@ from tsbhb_pymc.fitted.cycles import decided
 from tsbhb_pymc.fitted.orders import Ordering
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import spread
+from tsbhb_pymc.panel.lines import Lines, spread
+from tsbhb_pymc.panel.marks import with_sell_outs
+from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +26,31 @@ class Terms:
     lead: np.ndarray
     due: np.ndarray
     lost_sales: bool
+    sees_demand: bool  # or only what it sold
     whole: bool
     sizes: Mapping[str, np.ndarray]
     costs: Mapping[str, np.ndarray]
 
     @property
+    def sales(self, first: int, last: int) -> SparsePanel:
+        """Go on to review `last`, and give what this store has recorded since review `first`."""
+        self._run_until(last * self.terms.review)
+        test = self.terms.protocol.test
+        part = self.terms.protocol.between(first, last)
+        item, period, demand = part.cells()
+        cell, seen = (item, period - test.start[item]), ~np.isnan(demand)
+        sold = Lines(item, period, np.where(seen, self.met[cell], np.nan))
+        return with_sell_outs(
+            part.with_lines(sold[sold.value != 0]), sold[self.ran_out[cell] & seen]
+        )
+
+    def history(self, block: int) -> SparsePanel:
+        """Give everything that this store knows at a review."""
+        protocol = self.terms.protocol
+        if self.terms.sees_demand or not block:
+            return protocol.history(block)
+        return concatenate([protocol.train, self.sales(0, block)])
+
     def review(self) -> int:
         """Periods between orders."""
         return self.protocol.step
@@ -86,7 +108,10 @@ def of_fit(
 
 
 class Store:
-    """One policy's stock, as the test's demand meets it. An unobserved period has no demand."""
+    """One policy's stock, as the test's demand meets it. An unobserved period has no demand.
+
+    Where the test's own sales sold out, they stand for demand, and that period is not scored.
+    """
 
     def __init__(self, terms: Terms) -> None:
         test, self.terms, self.now = terms.protocol.test, terms, 0
@@ -95,6 +120,9 @@ class Store:
         self.demand = np.full((test.n_items, width), np.nan)
         item, period, demand = test.cells()
         self.demand[item, period - test.start[item]] = demand
+        self.is_bound = np.zeros((test.n_items, width), bool)
+        self.ran_out = np.zeros((test.n_items, width), bool)
+        self.is_bound[item, period - test.start[item]] = test.is_bound()
         self.arriving, self.left, self.met, self.level = np.zeros((4, test.n_items, width))
         self.arriving[:, : terms.due.shape[1]] = terms.due
         self.stock = np.zeros(test.n_items)
@@ -102,10 +130,29 @@ class Store:
     def _run_until(self, stop: int) -> None:
         for t in range(self.now, stop):
             there, wanted = self.stock + self.arriving[:, t], np.nan_to_num(self.demand[:, t])
-            self.met[:, t] = np.clip(there, 0, wanted)
+            self.met[:, t], self.ran_out[:, t] = np.clip(there, 0, wanted), there <= wanted
             self.stock = there - (self.met[:, t] if self.terms.lost_sales else wanted)
             self.left[:, t] = self.stock
         self.now = stop
+
+    def sales(self, first: int, last: int) -> SparsePanel:
+        """Go on to review `last`, and give what this store has recorded since review `first`."""
+        self._run_until(last * self.terms.review)
+        test = self.terms.protocol.test
+        part = self.terms.protocol.between(first, last)
+        item, period, demand = part.cells()
+        cell, seen = (item, period - test.start[item]), ~np.isnan(demand)
+        sold = Lines(item, period, np.where(seen, self.met[cell], np.nan))
+        return with_sell_outs(
+            part.with_lines(sold[sold.value != 0]), sold[self.ran_out[cell] & seen]
+        )
+
+    def history(self, block: int) -> SparsePanel:
+        """Give everything that this store knows at a review."""
+        protocol = self.terms.protocol
+        if self.terms.sees_demand or not block:
+            return protocol.history(block)
+        return concatenate([protocol.train, self.sales(0, block)])
 
     def review(self, block: int, items: np.ndarray, policy: Policy) -> None:
         """Go on to a review, and place its orders."""
@@ -128,7 +175,7 @@ class Store:
         demand = self.demand[cells].sum(axis=1)
         met = self.met[cells].sum(axis=1)
         net = self.left[cells][:, -1]
-        seen, left = ~np.isnan(demand), net.clip(0)
+        seen, left = ~np.isnan(demand) & ~self.is_bound[cells].any(axis=1), net.clip(0)
         short = demand - met if terms.lost_sales else (-net).clip(0)
         holding, shortage = (
             terms.costs[name][item] if terms.costs else np.nan

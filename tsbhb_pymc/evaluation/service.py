@@ -21,7 +21,8 @@ from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, counted, listed, progress
 from tsbhb_pymc.models.base import Model
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
+from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.panels import as_panel
 
 LEAST_COST, COVER = "least cost", "cover"
@@ -33,7 +34,7 @@ class _Cycles:
     """The cycles that start at one review and are wholly observed in the test window."""
 
     def __init__(self, test: SparsePanel, elapsed: int, lead: np.ndarray, review: int) -> None:
-        demand = test.cells()[2]
+        demand = test.without_bounds().cells()[2]
         sums, blanks = (
             np.append(0, np.cumsum(x)) for x in (np.nan_to_num(demand), np.isnan(demand))
         )
@@ -116,23 +117,29 @@ def _replayed(
     goals: dict[Any, np.ndarray] = {q: np.full(len(terms.lead), q) for q in targets}
     goals |= {LEAST_COST: terms.costs["target"]} if terms.costs else {}
     stores, reviews = {label: Store(terms) for label in goals}, dict(terms.reviews())
-    if isinstance(entry, Model):
-        for block, record in progress(
-            terms.protocol.fits(entry, reviews, False, {}), len(reviews), name
-        ):
-            for label, target in goals.items():
-                aim = "cost" if label == LEAST_COST else "service_level"
-                policy = of_fit(terms, record, block, target, aim, n_samples, seed)
-                stores[label].review(block, reviews[block], policy)
-    else:
-        everyone, failed = np.arange(len(terms.lead)), False
+    # Stores that see all demand know the same, and so share their fits.
+    alike = [list(goals)] if terms.sees_demand else [[label] for label in goals]
+    failed = False
+    for labels in alike:
+        first = stores[labels[0]]
+        if isinstance(entry, Model):
+            rows = None if terms.sees_demand else first.sales
+            fits = terms.protocol.fits(entry, reviews, False, {}, rows)
+            for block, record in progress(fits, len(reviews), name):
+                for label in labels:
+                    aim = "cost" if label == LEAST_COST else "service_level"
+                    policy = of_fit(terms, record, block, goals[label], aim, n_samples, seed)
+                    stores[label].review(block, reviews[block], policy)
+            continue
+        everyone, aims = np.arange(len(terms.lead)), np.array([goals[label] for label in labels])
         for block, items in reviews.items():
-            history, aims = terms.protocol.history(block), np.array(list(goals.values()))
+            history = first.history(block)
             levels = rules.normal_levels(entry, history, everyone, terms.lead + terms.review, aims)
             failed |= bool(np.isnan(levels[:, items]).any())
-            for store, level in zip(stores.values(), levels, strict=True):
-                store.review(block, items, up_to(terms, level))
-        announce([f"{name} failed on some items, and ordered none of those."] * failed)
+            for label, level in zip(labels, levels, strict=True):
+                stores[label].review(block, items, up_to(terms, level))
+    if failed:
+        announce([f"{name} failed on some items, and ordered none of those."])
     return {(name, label): store.scores() for label, store in stores.items()}
 
 
@@ -143,8 +150,10 @@ def _by_cover(terms: Terms) -> Rows:
     )
     stores = {periods: Store(terms) for periods in extra}
     for block, items in terms.reviews():
-        rate = rules.recent_rate(terms.protocol.history(block))
+        rate = None
         for periods, store in stores.items():
+            if rate is None or not terms.sees_demand:
+                rate = rules.recent_rate(store.history(block))
             store.review(block, items, up_to(terms, rate * (terms.lead + periods)))
     lead = terms.lead[0] if np.ptp(terms.lead) == 0 else None
     noun = terms.protocol.train.calendar.noun
@@ -162,6 +171,7 @@ def replay_terms(
     lead: np.ndarray,
     *,
     lost_sales: bool = True,
+    learn_from: str = "demand",
     holding_cost: Any = None,
     shortage_cost: Any = None,
     on_hand: Any = None,
@@ -172,6 +182,11 @@ def replay_terms(
     """Read the arguments of a replay."""
     train, costs = protocol.train, {"holding_cost": holding_cost, "shortage_cost": shortage_cost}
     arguments.one_of("lost_sales", lost_sales, [True, False])
+    arguments.one_of("learn_from", learn_from, ["demand", "sales"])
+    if learn_from == "sales" and not lost_sales:
+        raise InputError(
+            'With backorders all demand is seen, so learn_from="sales" needs lost sales. Leave one out.'
+        )
     whole = is_whole(train.value)
     if on_hand is None:
         stock = rules.recent_rate(train) * (lead + protocol.step)
@@ -182,6 +197,7 @@ def replay_terms(
         lead=lead,
         due=orders.arrivals(train, on_hand, on_order, lead, lost_sales),
         lost_sales=lost_sales,
+        sees_demand=learn_from == "demand",
         whole=whole,
         sizes=orders.order_sizes(train, pack_size, minimum),
         costs=by_item.goal(train, costs)[1] if has_costs else {},
@@ -206,6 +222,7 @@ def backtest_stock(
     on_order: Any = None,
     pack_size: Any = None,
     minimum: Any = None,
+    learn_from: str = "demand",
 ) -> pd.DataFrame:
     """Set stock at each review of the last `h` periods, and see what it achieved.
 
@@ -227,6 +244,9 @@ def backtest_stock(
     lost_sales, holding_cost, shortage_cost, on_hand, on_order, pack_size, minimum : optional
         For a replay, as in `Fit.orders`. By default sales are lost, and the opening stock is one
         cycle of recent demand. Costs add the target ``"least cost"``.
+    learn_from : {"demand", "sales"}
+        What each policy of a replay is updated with: all demand, or as in a real shop only what
+        it sold. Our models are then told which periods sold out.
 
     Returns
     -------
@@ -243,6 +263,7 @@ def backtest_stock(
         "on_order": on_order,
         "pack_size": pack_size,
         "minimum": minimum,
+        "learn_from": None if learn_from == "demand" else learn_from,
     }
     given = {name: x for name, x in given.items() if x is not None}
     if given and not replay:

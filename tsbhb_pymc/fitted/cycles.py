@@ -16,7 +16,7 @@ from tsbhb_pymc.core.stock.simulated import ForcedSale
 from tsbhb_pymc.core.stock.transform import Transform
 from tsbhb_pymc.messages import progress, require_extra
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import spread
+from tsbhb_pymc.panel.lines import spread
 
 Columns = dict[str, np.ndarray]
 # Takes some items' law and their share of what is given. Its column "highest" is the largest

@@ -18,7 +18,8 @@ from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
+from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.side_tables import covariate_table
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.core.stock.cycle import Cycle
 from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.panel.sparse import spread
+from tsbhb_pymc.panel.lines import spread
 
 _MOST_CYCLES, _MOST_ORIGINS = 800, 4
 # Shortages must be this many times as common as allowed, and this many standard errors more.

@@ -21,6 +21,8 @@ from tsbhb_pymc.legacy.migrations import MIGRATIONS
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import keys
 from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.cover import Cover
+from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
 from tsbhb_pymc.paths import existing
 from tsbhb_pymc.version import __version__
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 
 FORMAT = "tsbhb-pymc fit"
 FORMAT_VERSION = 3
+_MARKS = ("sold_out", "partial")
 _SIGNATURE = b"\x89HDF"
 
 Variables = dict[str, tuple[Any, np.ndarray]]  # dimensions and values, by name
@@ -211,6 +214,11 @@ def _panel_groups(panel: SparsePanel) -> dict[str, Variables]:
         }
         | {"start": ("item", panel.start), "stop": ("item", panel.stop)},
         "history": {name: ("line", getattr(panel, name)) for name in ("item", "period", "value")}
+        | {
+            f"{kind}_{name}": (kind, x)
+            for kind in _MARKS
+            for name, x in vars(getattr(panel, kind)).items()
+        }
         | {f"covariate_{i}": ("cell", x) for i, x in enumerate(panel.covariates.values())},
     }
 
@@ -218,6 +226,7 @@ def _panel_groups(panel: SparsePanel) -> dict[str, Variables]:
 def _panel_metadata(panel: SparsePanel) -> dict[str, Any]:
     return {
         "calendar": asdict(panel.calendar),
+        "cover": panel.cover and asdict(panel.cover),
         "names": panel.names,
         "attributes": list(panel.attributes),
         "covariates": list(panel.covariates),
@@ -241,7 +250,17 @@ def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -
         for i, name in enumerate(metadata["attributes"])
     }
     covariates = {name: history[f"covariate_{i}"] for i, name in enumerate(metadata["covariates"])}
+    sold_out, partial = (
+        Lines(*(history[f"{kind}_{name}"] for name in ("item", "period", "value")))
+        if f"{kind}_item" in history
+        else Lines.none()
+        for kind in _MARKS
+    )
+    cover = metadata.get("cover")
     return SparsePanel(
+        sold_out=sold_out,
+        partial=partial,
+        cover=cover and Cover(**cover | {"own": Calendar(**cover["own"])}),
         ids=ids,
         calendar=Calendar(**metadata["calendar"]),
         start=items["start"],

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.continuation import continuation, with_new_items
@@ -32,8 +33,21 @@ def _notices(record: FitRecord, new: SparsePanel, group: np.ndarray) -> list[str
     return [f"The pool of all items serves {counted(pooled, 'new item')} without a fitted group."]
 
 
+def _as_it_can_be_used(record: FitRecord, part: SparsePanel) -> SparsePanel:
+    """Blank the bounds and the open period for a dynamic fit of an earlier release."""
+    is_old = record.posterior.varies_in_time and not isinstance(record.posterior, DynamicPosterior)
+    if not is_old or not (len(part.bounds) or part.open_period is not None):
+        return part
+    notice = (
+        "This fit comes from an earlier release, and takes sold-out and partial periods as "
+        "unobserved for good. Fit again to learn from them."
+    )
+    return replace(part.without_bounds(), cover=None, notices=(*part.notices, Doubt(notice)))
+
+
 def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) -> FitRecord:
     """Advance through `part`. `labels` name the groups of new items, where the user did."""
+    part = _as_it_can_be_used(record, part)
     known, group = record.latest.ids, record.posterior.group
     place, notices = np.arange(len(known)), []
     if part.n_items > len(known):
@@ -47,7 +61,7 @@ def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) 
     announce([n for n in (*part.notices, *notices) if n not in record.parts[0].notices])
     return replace(
         record,
-        parts=(*record.parts, part),
+        parts=(*record.parts[:-1], record.latest.settled(), part),
         posterior=record.posterior.advance(part, place, group),
         updated=True,
         notices=tuple(dict.fromkeys((*record.notices, *notices))),

@@ -89,16 +89,20 @@ def estimate_size(table: SizeTable) -> Estimate:
     return {"mu0": mu0, "tau": np.where(n_items > 0, tau, 1.0), "sigma": sigma}, converged
 
 
+def estimate_sizes(stats: ItemStats, members: Members, size: str) -> Estimate:
+    """Estimate the hyperparameters of either law of sizes."""
+    if size == "gamma":
+        return gamma_tables.estimate(gamma_tables.GammaTable.of(stats, members))
+    return estimate_size(SizeTable.of(stats, members))
+
+
 def infer(stats: ItemStats, members: Members, size: str, bootstrap: int, seed: int) -> Inference:
     """Estimate each group's hyperparameters: as one draw, or as one for each bootstrap resample."""
     n_groups = members.n_rows
     if bootstrap:
         members = members.resampled(bootstrap, np.random.default_rng(seed))
     rates, rates_converged = estimate_occurrence(OccurrenceTable.of(stats, members))
-    if size == "gamma":
-        sizes, sizes_converged = gamma_tables.estimate(gamma_tables.GammaTable.of(stats, members))
-    else:
-        sizes, sizes_converged = estimate_size(SizeTable.of(stats, members))
+    sizes, sizes_converged = estimate_sizes(stats, members, size)
     draws = {name: values.reshape(-1, n_groups) for name, values in (rates | sizes).items()}
     converged = (rates_converged & sizes_converged).reshape(-1, n_groups).all(axis=0)
     return Inference(draws, {"converged": converged})

@@ -26,8 +26,8 @@ _NUMPY = SimpleNamespace(log=np.log, exp=np.exp, gammaln=special.gammaln)
 
 def greatest_log_sum(stats: ItemStats, whole: bool) -> np.ndarray:
     """Cap selling items' sums of log sizes, or equal sizes would drive the shape to infinity."""
-    scatter = np.maximum(least_scatter(stats, whole), (stats.m - 1) / _MAX_SHAPE)
-    return stats.m * np.log(stats.mean) - scatter / 2
+    scatter = np.maximum(least_scatter(stats, whole), stats.size_df / _MAX_SHAPE)
+    return stats.n_sizes * np.log(stats.mean) - scatter / 2
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class GammaTable:
         shape = members.n_rows, len(sold)
         belongs = sparse.csc_array((np.ones(len(members.item)), (members.row, members.item)), shape)
         belongs, stats = belongs[:, np.flatnonzero(sold)], stats[sold]
-        x = np.log(stats.m * stats.mean)
+        x = np.log(stats.n_sizes * stats.mean)
         low, high = (x.min() - 0.5, x.max() + 0.5) if len(x) else (0, 1)
         nodes = chebyshev.chebpts1(16 + int(5 * (high - low)))
         to_nodes = np.linalg.inv(chebyshev.chebvander(nodes, len(nodes) - 1))
@@ -66,9 +66,9 @@ class GammaTable:
         for rows in chunks(len(x), len(nodes)):
             basis = chebyshev.chebvander(2 * (x[rows] - low) / (high - low) - 1, len(nodes) - 1)
             items += belongs[:, rows] @ basis @ to_nodes
-            sales += belongs[:, rows] @ (stats.m[rows, None] * basis) @ to_nodes
+            sales += belongs[:, rows] @ (stats.n_sizes[rows, None] * basis) @ to_nodes
         most = belongs @ greatest_log_sum(stats, whole)
-        log_sum = np.minimum(belongs @ (stats.m * stats.log_mean), most)
+        log_sum = np.minimum(belongs @ (stats.n_sizes * stats.log_mean), most)
         totals = np.exp(low + (nodes + 1) / 2 * (high - low))
         return cls(counts.m, counts.count, totals, items, sales, log_sum)
 

@@ -8,7 +8,9 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from tsbhb_pymc.core.gamma_size import prior_rate
+from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.tails import threshold
 from tsbhb_pymc.inference import tables
 from tsbhb_pymc.inference.by_group import GroupModel, hyperpriors
 from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
@@ -60,24 +62,38 @@ def tabulated(
 
 def item_coords(panel: SparsePanel) -> dict[str, Any]:
     """Give the dimensions that `add_items` needs."""
-    return {"item": panel.ids.tolist(), "sale": np.arange((panel.value > 0).sum())}
+    n_bounds = len(panel.bounds)
+    found = {"item": panel.ids.tolist(), "sale": np.arange((panel.value > 0).sum() - n_bounds)}
+    return found | ({"sell_out": np.arange(n_bounds)} if n_bounds else {})
 
 
 def add_items(panel: SparsePanel, stats: ItemStats, hyper: Mapping[str, Any]) -> None:
     """Add each item's own parameters and its data to the model in context. `hyper` is by item."""
-    sold = panel.value > 0
-    i = pm.Data("item_of_sale", panel.item[sold], dims="sale")
+    exact = panel.without_bounds().lines
+    exact, bounds = exact[exact.value > 0], panel.bounds
+    i = pm.Data("item_of_sale", exact.item, dims="sale")
     n = pm.Data("n_periods", stats.n, dims="item")
 
     p = pm.Beta("p", hyper["alpha"], hyper["beta"], dims="item")
     pm.Binomial("n_sales", n, p, observed=stats.m, dims="item")
-    size = panel.value[sold]
     if "shape" in hyper:
         rate = pm.Gamma("rate", hyper["a"], prior_rate(hyper, pt), dims="item")
-        pm.Gamma("size", hyper["shape"][i], rate[i], observed=size, dims="sale")
+        pm.Gamma("size", hyper["shape"][i], rate[i], observed=exact.value, dims="sale")
     else:
         mu = pm.Normal("mu", hyper["mu0"], hyper["tau"], dims="item")
-        pm.Normal("log_size", mu[i], hyper["sigma"][i], observed=np.log(size), dims="sale")
+        pm.Normal("log_size", mu[i], hyper["sigma"][i], observed=np.log(exact.value), dims="sale")
+    if not len(bounds):
+        return
+
+    j = pm.Data("item_of_sell_out", bounds.item, dims="sell_out")
+    stock = threshold(bounds.value, is_whole(panel.value))
+    if "shape" in hyper:
+        name, demand, stock = "size", pm.Gamma.dist(hyper["shape"][j], rate[j]), np.exp(stock)
+    else:
+        name, demand = "log_size", pm.Normal.dist(mu[j], hyper["sigma"][j])
+    pm.Censored(
+        f"{name}_sold_out", demand, lower=None, upper=stock, observed=stock, dims="sell_out"
+    )
 
 
 def written_out(
@@ -87,9 +103,9 @@ def written_out(
     groups: Sequence[str],
     names: tuple[str, ...],
     priors: Mapping[str, Prior],
+    stats: ItemStats,
 ) -> pm.Model:
     """Give the hierarchy with a rate and a mean log size for each item."""
-    stats = ItemStats.of(panel)
     with pm.Model(coords={"group": list(groups)} | item_coords(panel)) as model:
         hyper = hyperpriors(names, priors, stats.typical_log_size())
         g = pm.Data("group_of_item", group, dims="item")

@@ -44,3 +44,6 @@ class Method:
         sampler = nuts.sample if self.name == "nuts" else advi.sample
         with _COMPILED_MODELS:
             return sampler(program, seed, self.progressbar, **self.options)
+
+
+QUICK = Method(name="eb", seed=None, progressbar=False, options={})

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
 
@@ -24,7 +25,7 @@ def least_scatter(stats: ItemStats, whole: bool) -> np.ndarray:
 
     Without it, equal sizes drive sigma to zero and a sampler diverges.
     """
-    return np.maximum(stats.m - 1, 0) * np.maximum(rounding_variance(stats, whole), MIN_SIGMA**2)
+    return stats.size_df * np.maximum(rounding_variance(stats, whole), MIN_SIGMA**2)
 
 
 @dataclass(frozen=True)
@@ -118,12 +119,11 @@ class SizeTable:
         """Summarise the items that have a sale."""
         sold = stats.m[members.item] > 0
         item, row, n_rows = members.item[sold], members.row[sold], members.n_rows
-        m = stats.m[item]
-        occurs = np.bincount(np.append(m, 1)) > 0
-        distinct, column = np.flatnonzero(occurs), (np.cumsum(occurs) - 1)[m]
+        code, distinct = pd.factorize(np.append(stats.n_sizes[item], 1), sort=True)
+        column = code[:-1]
         cells = moments(row * len(distinct) + column, stats.log_mean[item], n_rows * len(distinct))
         count, centre, spread = (x.reshape(n_rows, -1).astype(float) for x in cells)
-        df = np.bincount(row, m - 1, n_rows).astype(float)
+        df = np.bincount(row, stats.size_df[item], n_rows).astype(float)
         least = np.bincount(row, least_scatter(stats, whole)[item], n_rows)
         ss = np.maximum(np.bincount(row, stats.log_ss[item], n_rows), least)
         return cls(distinct.astype(float), count, centre, spread, ss, df)

@@ -3,18 +3,23 @@
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.core.censored import Censored
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.fitted import forecasts
 from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import Doubt, InputError, announce, require_extra, warn
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
+from tsbhb_pymc.models import dask_marks
+from tsbhb_pymc.panel import marks
+from tsbhb_pymc.panel.lines import Lines, spread
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.columns import Layout
 from tsbhb_pymc.reading.layout.filler import keep_actuals
@@ -23,10 +28,12 @@ from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import DaskPanel
 from tsbhb_pymc.reading.rows import assembly
 from tsbhb_pymc.reading.rows.entries import spans
+from tsbhb_pymc.reading.rows.partial import partial_periods, with_usual
 from tsbhb_pymc.reading.rows.side_columns import encoded, side_columns
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.rows.timeline import Coverage, Timeline, settle
 from tsbhb_pymc.reading.side_tables import with_attributes
+from tsbhb_pymc.reading.stock_outs import StockTable
 
 ROWS_A_PARTITION = 2_000_000
 _FIRST_ROWS = 20_000
@@ -66,9 +73,8 @@ def _distinct_times(times: pd.Series) -> pd.Series:
 
 def _without_history(panel: SparsePanel) -> tuple[SparsePanel, ItemStats]:
     no_lines = panel.window(panel.stop, panel.stop)
-    return replace(no_lines, start=panel.start, covariates={}, has_history=False), ItemStats.of(
-        panel
-    )
+    found = replace(no_lines, start=panel.start, covariates={}, has_history=False)
+    return found, ItemStats.of(panel)
 
 
 @dataclass(frozen=True)
@@ -122,9 +128,8 @@ def reduce_partition(frame: pd.DataFrame, reader: _Reader) -> _Reduced | None:
 def _lengthened(panel: SparsePanel, stop: int, closed: np.ndarray) -> SparsePanel:
     """Add zeros to each item up to `stop`. Covariates keep their last values."""
     stops = np.full(panel.n_items, stop)
-    lines = assembly.Lines(panel.item, panel.period, panel.value)
-    lines = lines.with_blanks(*assembly.closed_cells(closed, panel.stop, stops))
-    longer = replace(panel, stop=stops, item=lines.item, period=lines.period, value=lines.value)
+    lines = Lines.joined([panel.lines, Lines.blank(closed, panel.stop, stops)])
+    longer = panel.with_lines(lines, stop=stops)
     if not panel.covariates:
         return longer
     item, period = spread(longer.start, longer.length)
@@ -139,6 +144,8 @@ class _Histories:
     reader: _Reader
     without_returns: bool
     stop: int | None  # of every item, in a log
+    partial: list[int]
+    in_stock: StockTable | None
 
     def panel(self, frame: pd.DataFrame) -> SparsePanel | None:
         if self.without_returns and not frame.empty:
@@ -148,6 +155,10 @@ class _Histories:
         panel = _with_types(self.reader.read(frame)[0], self.reader.options)
         if self.stop is not None:
             panel = _lengthened(panel, self.stop, self.reader.timeline.closed)
+        panel = marks.with_partial(replace(panel, cover=self.reader.timeline.cover), self.partial)
+        if self.in_stock is not None:
+            with _LOOKING_UP:
+                panel = self.in_stock.applied(panel)
         return assembly.without_leading_blanks(panel)
 
     def lines(self, frame: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
@@ -238,8 +249,8 @@ def _reader(source: DaskPanel, notices: list[str]) -> _Reader:
     return _Reader(layout, options, index, timeline[cells.codes])
 
 
-def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Workers]:
-    """Give a panel without its history, its statistics, whether it is whole, and its workers."""
+def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Censored | None, Workers]:
+    """Give a panel without history, its statistics, whether it is whole, bounds and workers."""
     dask, options, notices = require_extra("dask", "dask"), source.options, list[str]()
     reader = _reader(source, notices)
     calendar, closed = reader.timeline.calendar, reader.timeline.closed
@@ -270,9 +281,19 @@ def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Workers]:
     )
     if source.attributes is not None:
         panel = with_attributes(panel, source.attributes)
+    notices, whole, censored = list(panel.notices), all(part.whole for part in found), None
+    in_part = partial_periods(reader.timeline.cover, calendar, notices)
+    in_stock = None if source.in_stock is None else StockTable.read(source.in_stock, panel, options)
+    histories = _Histories(reader, is_log and options.returns == "drop", last, in_part, in_stock)
+    workers = Workers(by_item, histories)
+    if in_part or in_stock or options.sold_out is not None:
+        notices += in_stock.notices(panel) if in_stock else []
+        results = workers.map(partial(dask_marks.reduce_marked, whole=whole), panel.ids, {})
+        panel, stats, censored = dask_marks.gathered(panel, results, notices)
+    cover = with_usual(reader.timeline.cover, stats.m @ stats.mean, stats.n.sum())
+    panel = replace(panel, cover=cover, notices=tuple(notices))
     announce(panel.notices)
-    histories = _Histories(reader, is_log and options.returns == "drop", last)
-    return panel, stats, all(part.whole for part in found), Workers(by_item, histories)
+    return panel, stats, whole, censored, workers
 
 
 def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, ItemStats]:

@@ -15,7 +15,7 @@ from tsbhb_pymc.core.shared.holidays import Holidays
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.dynamic import pull
-from tsbhb_pymc.inference.methods import Method
+from tsbhb_pymc.inference.methods import QUICK, Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import joint_trace
@@ -98,8 +98,7 @@ class DynamicTSBHB(Model):
         from tsbhb_pymc.inference.shared.pymc_model import add_indices
 
         training = self._training(data)
-        quick = Method(name="eb", seed=None, progressbar=False, options={})
-        static = tsbhb.static_posterior(static_model(self), training, quick)[0]
+        static = tsbhb.static_posterior(static_model(self), training, QUICK)[0]
         steps = steps_of(self, training, static, almanac_of(self, training.panel))
         indices = steps.indices()[0]
         estimates = steps.estimates(indices)
@@ -177,7 +176,7 @@ def _posterior(
     found, memory = steps.regression(indices, estimates)
     context = found.context
     coefficients, strength = found.coefficients, pull.UNLEARNED
-    stop = steps.training.panel.stop
+    stop = steps.training.panel.settled().stop
     if (origin := common_origin(context.shared, stop, baselines[0].usual_units)) is not None:
         strength = pull.strength(steps.sample, memory, context, coefficients, origin)
     of_regression: Mapping = {"converged": np.array([found.converged])}

@@ -68,7 +68,7 @@ def _sample(training: Training) -> np.ndarray:
 
 def _open_cells(panel: SparsePanel, covariates: Covariates) -> tuple[SparsePanel, np.ndarray]:
     names = list(dict.fromkeys(column.name for column in covariates.columns))
-    return covariates.open_cells(with_constants(panel, names, covariates.known))
+    return covariates.open_cells(with_constants(panel.settled(), names, covariates.known))
 
 
 def tallied(
@@ -121,7 +121,10 @@ class Steps:
         """Take the sample. `pooled_by` names the groups with indices, and `names` covariates."""
         panel, keep = training.panel, _sample(training)
         sample = training.workers.gather(panel.ids[keep]) if training.workers else panel.take(keep)
-        sample, longest = with_covariates(sample, names), int(panel.length.max())
+        sample, longest = (
+            with_covariates(sample.settled(), names),
+            int(panel.settled().length.max()),
+        )
         limits.check_rows(
             almanac.length * max(panel.n_items, 3 * longest),
             f"A season of {almanac.length:,} periods",
@@ -137,7 +140,7 @@ class Steps:
             keep=keep,
             sample=sample,
             almanac=almanac,
-            layout=Layout.of(almanac, longest, Covariates.of(sample, names)),
+            layout=Layout.of(almanac, longest, Covariates.of(sample, names), training.whole),
         )
 
     def _of(self, items: np.ndarray | slice) -> ByItem:
@@ -155,7 +158,7 @@ class Steps:
 
     def indices(self) -> tuple[list[Index], list[Baselines]]:
         """Read all items into the factors' indices."""
-        panel, covariates = self.training.panel, self.layout.covariates
+        panel, covariates = self.training.panel.settled(), self.layout.covariates
         tallying = tallying_for(self.almanac, self.training.whole)
         n_columns = len(covariates.columns)
         empty = [
@@ -194,7 +197,6 @@ class Steps:
             layout=self.layout,
             shared=shared,
             longest_lead=longest_lead(longest),
-            whole=self.training.whole,
             contrast=np.zeros((2, self.layout.year.n_bins)),
         )
         memory = _before_data(self._of(self.keep), self.layout)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from tsbhb_pymc.core.censored import Censored
 from tsbhb_pymc.core.posterior import Posterior, sampled_names
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
@@ -31,6 +32,7 @@ class Training:
     stats: ItemStats
     groups: Groups
     whole: bool
+    censored: Censored | None  # if any sales are only bounds
     workers: distributed.Workers | None  # which have the history, if the panel does not
 
     @classmethod
@@ -38,15 +40,17 @@ class Training:
         """Reduce a panel or frame. Dask will do unless the model `needs_history`."""
         if (is_dask(data) or isinstance(data, DaskPanel)) and not needs_history:
             source = DaskPanel(data, Options()) if is_dask(data) else data
-            panel, stats, whole, workers = distributed.reduce(source)
+            panel, stats, whole, censored, workers = distributed.reduce(source)
         else:
             panel, workers = as_panel(data), None
             stats, whole = ItemStats.of(panel), is_whole(panel.value)
+            censored = Censored.of(panel, stats, whole) if len(panel.bounds) else None
         return cls(
             panel=panel,
             stats=stats,
             groups=assign(pooling, panel, stats),
             whole=whole,
+            censored=censored,
             workers=workers,
         )
 

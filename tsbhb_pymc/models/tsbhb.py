@@ -9,23 +9,25 @@ import numpy as np
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core import calibration
+from tsbhb_pymc.core.censored import Censored
+from tsbhb_pymc.core.equivalent import improved
 from tsbhb_pymc.core.gamma_size import GammaSizes
 from tsbhb_pymc.core.hierarchy import Design, Hierarchy
 from tsbhb_pymc.core.item_priors import ItemPriors
 from tsbhb_pymc.core.posterior import Draws, Stored, Targets, sampled_names
 from tsbhb_pymc.core.size import LogNormalSizes
-from tsbhb_pymc.core.static import Sizes, StaticPosterior
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.core.static import SellOuts, Sizes, StaticPosterior
+from tsbhb_pymc.core.statistics import EquivalentStats, ItemStats
 from tsbhb_pymc.fitted.forecasts import summary
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference import empirical_bayes
+from tsbhb_pymc.inference import empirical_bayes, sell_outs
 from tsbhb_pymc.inference.hierarchy import fitting
 from tsbhb_pymc.inference.hierarchy.cells import Cells
-from tsbhb_pymc.inference.methods import Method
+from tsbhb_pymc.inference.methods import QUICK, Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import Inference
-from tsbhb_pymc.messages import InputError, announce, muted
+from tsbhb_pymc.messages import InputError, announce, listed, muted, warn
 from tsbhb_pymc.models.base import Model, settle_options
 from tsbhb_pymc.models.training import Training, begin, conclude
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -35,6 +37,10 @@ if TYPE_CHECKING:
 
 
 _PAPER_SEED = 42
+_UNSETTLED = (
+    "So many sales of {} are sold out that the data do not settle how high demand is. Those "
+    "forecasts are a guess; stock more for a while, to see demand."
+)
 _BOOTSTRAP_UNUSED = (
     "Full Bayes carries the hyperparameters' uncertainty itself, so bootstrap is unused."
 )
@@ -133,7 +139,8 @@ class TSBHB(Model):
         -------
         pymc.Model
             With the dimension ``group``, or for a hierarchy ``factor``, ``level`` and
-            ``predictor``. Written out, it also has ``item`` and ``sale``.
+            ``predictor``. Written out, it also has ``item`` and ``sale``, and the sales of
+            sold-out periods are a `pm.Censored` variable by ``sell_out``.
         """
         needs_history = self.calibrate or not collapsed
         training = Training.of(data, self.pooling, needs_history=needs_history)
@@ -156,7 +163,7 @@ class TSBHB(Model):
 
     def _calibration(self, panel: SparsePanel, method: Method) -> calibration.Calibration:
         origin = panel.origin(calibration.FITTED_SHARE)
-        item, period, y = panel.window(origin, panel.stop).cells()
+        item, period, y = panel.window(origin, panel.stop).without_bounds().cells()
         usable = ~np.isnan(y) & (origin > panel.start)[item]
         if not usable.any():
             raise InputError("The histories are too short to calibrate on. Set calibrate=False.")
@@ -179,6 +186,8 @@ def pymc_model(model: TSBHB, training: Training, collapsed: bool) -> "pm.Model":
     from tsbhb_pymc.inference.hierarchy import pymc_model as levels
 
     stats, groups, names, priors = training.stats, training.groups, sampled(model), model.priors
+    if training.censored:
+        stats = _equivalent(model, training, training.censored)
     if groups.hierarchy:
         design, traits = groups.hierarchy
         if not collapsed:
@@ -190,7 +199,7 @@ def pymc_model(model: TSBHB, training: Training, collapsed: bool) -> "pm.Model":
         by_group = group_models.tabulated(stats, members, names, priors, training.whole)
         return by_group.model(groups.in_use)
     return group_models.written_out(
-        training.panel, members, groups.code, groups.in_use, names, priors
+        training.panel, members, groups.code, groups.in_use, names, priors, stats
     )
 
 
@@ -198,7 +207,34 @@ def static_posterior(
     model: TSBHB, training: Training, method: Method
 ) -> tuple[StaticPosterior, Mapping[str, np.ndarray]]:
     """Infer the hyperparameters, and give the posterior with the method's trace."""
-    stats, groups, whole, hierarchy = training.stats, training.groups, training.whole, None
+    if (censored := training.censored) is None:
+        return _inferred(model, training, training.stats, method)
+    stats = _equivalent(model, training, censored)
+    posterior, trace = _inferred(model, training, stats, method)
+    if method.name == "eb" and not training.groups.hierarchy:  # whose priors the rounds ended at
+        return replace(posterior, sell_outs=SellOuts(censored, stats)), trace
+    return posterior.with_sell_outs(censored, stats, censored.items), trace
+
+
+def _equivalent(model: TSBHB, training: Training, censored: Censored) -> EquivalentStats:
+    """Give the statistics that stand for a history with bounds, about its empirical Bayes fit."""
+    groups = training.groups
+    stats, settled = sell_outs.equivalent_stats(
+        training.stats, censored, training.members, groups.code, model.size, model.variance_prior_df
+    )
+    if not settled[groups.code].all():
+        names = [groups.names[g] for g in np.unique(groups.code) if not settled[g]]
+        warn([_UNSETTLED.format(listed(names, 3))])
+    if not groups.hierarchy:
+        return stats
+    first = _inferred(model, training, stats, QUICK)[0]
+    return improved(censored, stats, first.item_priors(censored.items), model.variance_prior_df)
+
+
+def _inferred(
+    model: TSBHB, training: Training, stats: ItemStats, method: Method
+) -> tuple[StaticPosterior, Mapping[str, np.ndarray]]:
+    groups, whole, hierarchy = training.groups, training.whole, None
     if groups.hierarchy:
         hierarchy, trace = fitting.fit(
             stats, *groups.hierarchy, sampled(model), model.priors, whole, method
@@ -213,7 +249,7 @@ def static_posterior(
         by_group = tabulated(stats, training.members, sampled(model), model.priors, whole)
         found = by_group.sample(method)
     posterior = StaticPosterior(
-        stats=stats,
+        stats=training.stats,
         group=groups.code,
         draws=found.draws,
         whole=whole,
@@ -221,6 +257,7 @@ def static_posterior(
         sizes=_sizes(model),
         pool_occurrence=model.pool_occurrence,
         hierarchy=hierarchy,
+        variance_prior_df=model.variance_prior_df,
     )
     return posterior, found.trace
 
@@ -248,4 +285,6 @@ def restore(model: TSBHB, stored: Stored) -> StaticPosterior:
         sizes=_sizes(model),
         pool_occurrence=model.pool_occurrence,
         hierarchy=hierarchy,
+        sell_outs=SellOuts.restored(stored.state),
+        variance_prior_df=model.variance_prior_df,
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,7 +12,11 @@ from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, announce, counted
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.frames import in_library
+from tsbhb_pymc.panel.lines import Lines, spread
+
+SOLD_OUT = "sold_out"  # the column of `to_frame`
 
 
 class Names(NamedTuple):
@@ -20,12 +25,6 @@ class Names(NamedTuple):
     id: str = "unique_id"
     time: str = "ds"
     target: str = "y"
-
-
-def spread(start: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """List every (item, period) of spans that begin at `start`."""
-    item = np.repeat(np.arange(len(start)), length)
-    return item, np.arange(len(item)) + np.repeat(start - (np.cumsum(length) - length), length)
 
 
 def sample_of_items(cells_by_item: np.ndarray, most: int, rng: np.random.Generator) -> np.ndarray:
@@ -58,6 +57,12 @@ class SparsePanel:
     period: np.ndarray
     value: np.ndarray
     attributes: pd.DataFrame
+    # The periods that ran out of stock, with their sales. Demand was at least those. One without
+    # a sale says nothing, and is unobserved.
+    sold_out: Lines = field(default_factory=Lines.none)
+    # The periods that the table covers only in part, with their sales so far. They are unobserved.
+    partial: Lines = field(default_factory=Lines.none)
+    cover: Cover | None = None
     # One value for each period of each span, in the order of `cells`.
     covariates: Mapping[str, np.ndarray] = field(default_factory=dict)
     # The labels of those covariates that are text, whose values are then their `label_code`.
@@ -96,7 +101,8 @@ class SparsePanel:
         first, last = (self.calendar.describe(t) for t in (self.start.min(), self.stop.max() - 1))
         blank = int(np.isnan(self.value).sum())
         share = (len(self.value) - blank) / max(self.length.sum() - blank, 1)
-        units = f"{np.nansum(self.value):,.3f}".rstrip("0").rstrip(".")
+        total = np.nansum(self.value) + np.nansum(self.partial.value)
+        units = f"{total:,.3f}".rstrip("0").rstrip(".")
         return (
             f"Panel of {counted(self.n_items, 'item')} by {self.calendar.noun}, {first} to {last}; "
             f"{share:.1%} of periods have a sale, {units} units in all"
@@ -114,12 +120,16 @@ class SparsePanel:
         -------
         DataFrame
             ``unique_id``, ``ds``, ``y`` (NaN where unobserved) and any numeric covariates. A key
-            of several columns is joined by slashes.
+            of several columns is joined by slashes. If periods with sales sold out, the column
+            ``sold_out`` marks them. A period that is covered only in part has its sales so far.
         """
         names = self.names if original_names else Names()
         item, period, value = self.cells()
+        value[self.position(self.partial.item, self.partial.period)] = self.partial.value
         numeric = {k: x for k, x in self.covariates.items() if k not in self.categories}
         columns = {names.target: value, **numeric}
+        if len(self.bounds):
+            columns[SOLD_OUT] = self.is_bound()
         return self.returned(self.table(item, period, columns, plain=not original_names))
 
     def split(
@@ -149,6 +159,67 @@ class SparsePanel:
         return self.split_at(origin, min_length)
 
     # What follows serves the rest of the package, and is not public.
+
+    @property
+    def lines(self) -> Lines:
+        """The periods that are not zeros."""
+        return Lines(self.item, self.period, self.value)
+
+    def with_lines(self, lines: Lines, **changes: Any) -> Self:
+        """Replace them, and any other fields."""
+        return replace(self, item=lines.item, period=lines.period, value=lines.value, **changes)
+
+    def line_of(self, cells: Lines) -> np.ndarray:
+        """Locate periods that are no zeros among `lines`."""
+        if not len(cells):
+            return np.zeros(0, int)
+        stored = self.position(self.item, self.period)
+        return np.searchsorted(stored, self.position(cells.item, cells.period))
+
+    @cached_property
+    def bounds(self) -> Lines:
+        """The sales that are only lower bounds on demand."""
+        return self.sold_out[self.sold_out.value > 0]
+
+    def is_bound(self) -> np.ndarray:
+        """Mark the `bounds`, in the order of `cells`."""
+        found, bounds = np.zeros(self.length.sum(), bool), self.bounds
+        found[self.position(bounds.item, bounds.period)] = True
+        return found
+
+    def bounds_among(self, item: np.ndarray, period: np.ndarray) -> np.ndarray:
+        """Mark them among any of the panel's periods."""
+        return np.isin(
+            self.position(item, period), self.position(self.bounds.item, self.bounds.period)
+        )
+
+    def bound_lines(self) -> np.ndarray:
+        """Mark them among `lines`."""
+        found = np.zeros(len(self.value), bool)
+        found[self.line_of(self.bounds)] = True
+        return found
+
+    def without_bounds(self) -> Self:
+        """Take the `bounds` as unobserved, for work that can use only exact demand."""
+        if not len(self.sold_out):
+            return self
+        value = np.where(self.bound_lines(), np.nan, self.value)
+        return replace(self, value=value, sold_out=Lines.none())
+
+    @property
+    def open_period(self) -> int | None:
+        """The last period, if later rows may still complete it."""
+        if self.cover is None or not len(self.partial):
+            return None
+        last = self.cover.periods(self.calendar)[1]
+        is_open = last == self.stop.max() - 1 and (self.partial.period == last).any()
+        return last if is_open and self.cover.ends_early(self.calendar) else None
+
+    def settled(self) -> Self:
+        """Leave out the `open_period`."""
+        if (period := self.open_period) is None:
+            return self
+        return replace(self.window(self.start, np.minimum(self.stop, period)), end=self.end)
 
     def origin(self, share: float) -> np.ndarray:
         """Give the period that follows this share of each item's length, rounded down."""
@@ -223,15 +294,13 @@ class SparsePanel:
         """Keep the items that a boolean mask marks."""
         if keep.all():
             return self
-        rows = keep[self.item]
-        return replace(
-            self,
+        return self.with_lines(
+            self.lines.of_items(keep),
+            sold_out=self.sold_out.of_items(keep),
+            partial=self.partial.of_items(keep),
             ids=self.ids[keep],
             start=self.start[keep],
             stop=self.stop[keep],
-            item=(np.cumsum(keep) - 1)[self.item[rows]],
-            period=self.period[rows],
-            value=self.value[rows],
             attributes=self.attributes[keep],
             covariates={k: x[np.repeat(keep, self.length)] for k, x in self.covariates.items()},
         )
@@ -239,16 +308,14 @@ class SparsePanel:
     def run_of_items(self, items: slice) -> Self:
         """Keep some consecutive items, without a pass over the others' sales."""
         first, stop, _ = items.indices(self.n_items)
-        lines = slice(*np.searchsorted(self.item, np.array([first, stop], self.item.dtype)))
         cells = slice(self.length[:first].sum(), self.length[:stop].sum())
-        return replace(
-            self,
+        return self.with_lines(
+            self.lines.of_run(first, stop),
+            sold_out=self.sold_out.of_run(first, stop),
+            partial=self.partial.of_run(first, stop),
             ids=self.ids[items],
             start=self.start[items],
             stop=self.stop[items],
-            item=self.item[lines] - first,
-            period=self.period[lines],
-            value=self.value[lines],
             attributes=self.attributes.iloc[items],
             covariates={name: x[cells] for name, x in self.covariates.items()},
         )
@@ -257,15 +324,13 @@ class SparsePanel:
         """Cut each item to its periods from `start` up to `stop`, which may leave none."""
         start = np.clip(start, self.start, self.stop)
         stop = np.clip(stop, start, self.stop)
-        rows = (self.period >= start[self.item]) & (self.period < stop[self.item])
         cells = self.position(*spread(start, stop - start)) if self.covariates else None
-        return replace(
-            self,
+        return self.with_lines(
+            self.lines.within(start, stop),
+            sold_out=self.sold_out.within(start, stop),
+            partial=self.partial.within(start, stop),
             start=start,
             stop=stop,
-            item=self.item[rows],
-            period=self.period[rows],
-            value=self.value[rows],
             covariates={name: x[cells] for name, x in self.covariates.items()},
             end=self.end if (stop == stop[0]).all() else "item",
         )
@@ -280,14 +345,15 @@ def concatenate[P: SparsePanel](parts: Sequence[P]) -> P:
     start = last.start.copy()
     for part, place in zip(parts[::-1], places[::-1], strict=True):
         start[place] = part.start
-    item = np.concatenate([place[part.item] for part, place in zip(parts, places, strict=True)])
-    order = np.argsort(item, kind="stable")
-    whole = replace(
-        last,
+
+    def joined(pieces: list[Lines]) -> Lines:
+        return Lines.joined([x.renumbered(at) for x, at in zip(pieces, places, strict=True)])
+
+    whole = last.with_lines(
+        joined([part.lines for part in parts]),
+        sold_out=joined([part.sold_out for part in parts]),
+        partial=joined([part.partial for part in parts]),
         start=start,
-        item=item[order],
-        period=np.concatenate([part.period for part in parts])[order],
-        value=np.concatenate([part.value for part in parts])[order],
         notices=tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
     )
     covariates = {name: np.full(whole.length.sum(), np.nan) for name in parts[0].covariates}

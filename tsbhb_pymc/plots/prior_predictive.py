@@ -13,7 +13,7 @@ from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import moments
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
-from tsbhb_pymc.panel.sparse import spread
+from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.plots import style
 
 _REPLICATED_ITEMS, _REPLICATED_CELLS = 20_000, 2_000_000

@@ -1,20 +1,22 @@
 """Lining up later rows with the panel that they continue."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import InputError, counted, listed
-from tsbhb_pymc.panel import keys, limits
+from tsbhb_pymc.messages import Doubt, InputError, counted, listed
+from tsbhb_pymc.panel import keys, limits, marks
 from tsbhb_pymc.panel.labels import as_text, ids_like, simplified
-from tsbhb_pymc.panel.sparse import Names, SparsePanel, spread
+from tsbhb_pymc.panel.lines import Lines, spread
+from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.formats.frames import frame_table
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import in_memory
-from tsbhb_pymc.reading.rows.assembly import Lines
+from tsbhb_pymc.reading.rows import partial
 from tsbhb_pymc.reading.rows.side_columns import with_constants
 
 
@@ -29,9 +31,13 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
                 f"{earlier.calendar.noun}. Read them with freq={earlier.freq!r} if that is wrong."
             )
         frame = replace(rows, library="pandas").to_frame()
+        frame[SOLD_OUT] = np.isin(
+            frame.index, rows.position(rows.sold_out.item, rows.sold_out.period)
+        )
         if rows.end == "panel":  # its zeros were filled in on another calendar
             frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
-        return replace(on_calendar(replace(earlier, reading={}), frame), attributes=rows.attributes)
+        found = on_calendar(replace(earlier, reading={}), frame)
+        return replace(found, attributes=rows.attributes)
     table = frame_table(in_memory(rows), Options())
     columns, reading = table.frame.columns, dict(earlier.reading)
     _, time, target = (name if name in columns else None for name in earlier.names)
@@ -40,11 +46,25 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
         raise InputError(f"The rows need the id columns {listed(earlier.key)}.")
     if target is not None:  # as `to_frame` writes what was counted
         reading["count_lines"] = False
+    reading["sold_out"] = _marks_column(list(columns), reading.get("sold_out"), table.notices)
     # Its own ends are right for now: `continuation` extends them if the whole is a log.
     table.options = Options(
         id_col=key, time_col=time, target_col=target, end=earlier.end and "item", **reading
     )
     return table.to_panel(earlier.calendar)
+
+
+def _marks_column(columns: list[Hashable], name: Any, notices: list[str]) -> Hashable | None:
+    """Find the column of sell-outs: as the earlier rows had it, or as `to_frame` writes it."""
+    if name is not None and simplified(name) in map(simplified, columns):
+        return name
+    if SOLD_OUT in columns:
+        return SOLD_OUT
+    if name is not None:
+        notices.append(
+            Doubt(f"The rows have no column {name!r}, so their sales count as all demand. Add it.")
+        )
+    return None
 
 
 def _gap(earlier: SparsePanel, later: SparsePanel) -> np.ndarray:
@@ -56,10 +76,47 @@ def _gap(earlier: SparsePanel, later: SparsePanel) -> np.ndarray:
 def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
     """Make the panel that takes every item, old and new, from where `earlier` left it.
 
-    The two together mean what their rows would mean in one table.
+    The two together mean what their rows would mean in one table. An open period is part of the
+    continuation, which therefore follows `earlier.settled()`.
     """
     later = on_calendar(earlier, rows)
     _check_near(earlier, later)
+    notices, is_panel = (
+        list(later.notices if later is not rows else ()),
+        isinstance(rows, SparsePanel),
+    )
+    if not later.length.any():
+        cover, open_period = earlier.cover, earlier.open_period
+    elif (cover := partial.later_cover(earlier, later)) and cover.ends_early(earlier.calendar):
+        open_period = cover.periods(earlier.calendar)[1]
+        notices.append(partial.open_notice(cover, earlier.calendar))
+    else:
+        open_period = None
+    in_part = set() if open_period is None else {open_period}
+    so_far = earlier.window(earlier.stop, earlier.stop)
+    if (reopened := earlier.open_period) is not None:
+        if not partial.restates(earlier, later, cover):
+            so_far = earlier.window(np.full(earlier.n_items, reopened), earlier.stop)
+            so_far = marks.as_if_whole(so_far, [reopened])
+            if later.length.any() and partial.stays_partial(earlier, cover, notices):
+                in_part.add(reopened)
+        later = marks.as_if_whole(later, [reopened])
+    if open_period is None and cover is not None:  # as the later rows alone may not have shown
+        later = marks.as_if_whole(later, cover.periods(earlier.calendar)[1:])
+    part, sold_out = _joined(earlier.settled(), so_far, later, is_panel, notices)
+    part = replace(part, cover=cover or earlier.cover)
+    part = marks.with_partial(part, sorted(in_part - set(part.partial.period.tolist())))
+    return marks.with_sell_outs(part, sold_out)
+
+
+def _joined(
+    earlier: SparsePanel,
+    so_far: SparsePanel,
+    later: SparsePanel,
+    is_panel: bool,
+    notices: list[str],
+) -> tuple[SparsePanel, Lines]:
+    """Line up the sales `so_far` of an open period and the later rows, and give their sell-outs."""
     later_ids = ids_like(earlier.ids, later.ids)
     ids = earlier.ids if later_ids.equals(earlier.ids) else earlier.ids.union(later_ids)
     old, new = (
@@ -71,26 +128,28 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
     start[old] = earlier.stop
     stop = start.copy()
     has_rows = later.length > 0
+    stop[old] += so_far.length
+    reached = stop[new]
     stop[new[has_rows]] = later.stop[has_rows]
-    skipped = np.where(has_rows, later.start - start[new], 0)
-    if (skipped < 0).any():
-        at = int(skipped.argmin())
+    skipped = np.where(has_rows, later.start - reached, 0).clip(0)
+    if (overlaps := has_rows & (later.start < start[new])).any():
+        at = int(overlaps.argmax())
         raise InputError(
             f"Item {str(later.ids[at])!r} has a row at {earlier.calendar.describe(later.start[at])}"
             f", but the fit already runs through {earlier.calendar.describe(start[new[at]] - 1)}. "
             "Give only later rows, or fit again on the whole table."
         )
     end = earlier.end or later.end
-    lines = Lines(new[later.item], later.period, later.value)
-    gap, notices = _gap(earlier, later), list(later.notices if later is not rows else ())
+    lines = Lines.joined([so_far.lines.renumbered(old), later.lines.renumbered(new)])
+    gap = _gap(so_far, later)
     # A panel has filled its own zeros, and a table that writes them lacks only what was closed.
     writes_zeros = later.length.sum() > len(later.value) or earlier.length.sum() > len(
         earlier.value
     )
     closed = writes_zeros and skipped.max() == len(gap) and earlier.reading.get("blanks") != "zero"
-    unobserved = end != "panel" and (isinstance(rows, SparsePanel) or closed)
+    unobserved = end != "panel" and (is_panel or closed)
     if skipped.any() and unobserved:
-        item, period = spread(start[new], skipped)
+        item, period = spread(reached, skipped)
         lines = lines.with_blanks(new[item], period)
     elif skipped.any():
         end = end or "panel"
@@ -102,15 +161,13 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
         )
     if end == "panel":
         stop[:] = stop.max()
-    lines = lines.totals() if len(lines.item) else lines
-    part = replace(
-        earlier,
+    part = earlier.with_lines(
+        lines,
+        sold_out=Lines.none(),
+        partial=later.partial.renumbered(new),
         ids=ids,
         start=start,
         stop=stop,
-        item=lines.item,
-        period=lines.period,
-        value=lines.value,
         attributes=_attributes(earlier, later, ids, later_ids),
         id_dtype=earlier.id_dtype
         if ids is earlier.ids or _fits(ids, earlier.id_dtype)
@@ -118,7 +175,8 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
         end=end,
         notices=tuple(notices),
     )
-    return _with_covariates(part, later, new)
+    sold_out = Lines.joined([so_far.sold_out.renumbered(old), later.sold_out.renumbered(new)])
+    return _with_covariates(part, (so_far, old), (later, new)), sold_out
 
 
 def _fits(ids: pd.Index, dtype: str) -> bool:
@@ -207,19 +265,20 @@ def _key_parts(earlier: SparsePanel, added: pd.DataFrame) -> dict[str, pd.Series
     return dict(found.items())
 
 
-def _with_covariates(part: SparsePanel, later: SparsePanel, new: np.ndarray) -> SparsePanel:
-    """Carry on the earlier covariates. A few new rows make one look constant within items."""
+def _with_covariates(part: SparsePanel, *sources: tuple[SparsePanel, np.ndarray]) -> SparsePanel:
+    """Carry on the earlier covariates, from panels and their items' places. The last one holds."""
     if not part.covariates:
         return part
-    later = with_constants(later, part.covariates, part.categories)
-    item, period = spread(later.start, later.length)
-    covariates, cells = {}, part.position(new[item], period)
-    for name in part.covariates:
-        covariates[name] = np.full(part.length.sum(), np.nan)
-        if name in later.covariates:
-            x = later.covariates[name]
-            covariates[name][cells] = np.nan_to_num(x) if name in part.categories else x
+    covariates = {name: np.full(part.length.sum(), np.nan) for name in part.covariates}
     categories = dict(part.categories)
-    for name in later.categories.keys() & covariates.keys():
-        categories[name] = tuple(sorted({*categories.get(name, ()), *later.categories[name]}))
+    for source, place in sources:
+        # A few new rows make a covariate look constant within items.
+        source = with_constants(source, part.covariates, part.categories)
+        item, period = spread(source.start, source.length)
+        cells = part.position(place[item], period)
+        for name in covariates.keys() & source.covariates.keys():
+            x = source.covariates[name]
+            covariates[name][cells] = np.nan_to_num(x) if name in part.categories else x
+        for name in source.categories.keys() & covariates.keys():
+            categories[name] = tuple(sorted({*categories.get(name, ()), *source.categories[name]}))
     return replace(part, covariates=covariates, categories=categories)

@@ -9,7 +9,7 @@ from typing import Any
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError
 
-_SHARED = ("returns", "dayfirst", "date_format", "decimal", "blanks", "count_lines")
+_SHARED = ("returns", "dayfirst", "date_format", "decimal", "blanks", "count_lines", "sold_out")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +27,7 @@ class Options:
     decimal: str | None = None
     blanks: str = "unobserved"
     count_lines: bool = False
+    sold_out: Hashable | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -43,6 +44,10 @@ class Options:
         arguments.one_of("decimal", self.decimal, [None, ".", ","])
         arguments.one_of("blanks", self.blanks, ["unobserved", "zero"])
         arguments.one_of("count_lines", self.count_lines, [False, True])
+        if isinstance(self.sold_out, bool) or not isinstance(self.sold_out, str | int | None):
+            raise InputError(
+                "sold_out= is the name of a column of yes and no. Give a table apart as in_stock=."
+            )
         if self.count_lines and self.target_col is not None:
             raise InputError("Give either target_col= or count_lines=True, and not both.")
 

@@ -1,19 +1,21 @@
 """The ways into a `Panel`."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import pyarrow as pa
 
 from tsbhb_pymc.messages import InputError, announce, listed
 from tsbhb_pymc.panel.frames import is_dask
+from tsbhb_pymc.panel.odd_marks import OddMarks
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.formats.files import Source, read_table
 from tsbhb_pymc.reading.formats.frames import frame_table
 from tsbhb_pymc.reading.options import Options
+from tsbhb_pymc.reading.rows.assembly import without_leading_blanks
 from tsbhb_pymc.reading.side_tables import with_attributes
-from tsbhb_pymc.reading.stock_outs import with_stock_outs
+from tsbhb_pymc.reading.stock_outs import StockTable, sell_out_notices
 
 
 class Panel(SparsePanel):
@@ -55,9 +57,7 @@ class Panel(SparsePanel):
         reading = Options(**options)
         if not is_dask(frame):
             return _finished(frame_table(frame, reading).to_panel(), reading, attributes, in_stock)
-        if in_stock is not None:
-            raise InputError("With Dask, leave out in_stock=, and make those quantities blank.")
-        return DaskPanel(frame, reading, attributes)
+        return DaskPanel(frame, reading, attributes, in_stock)
 
 
 def public(panel: SparsePanel) -> Panel:
@@ -85,6 +85,7 @@ def read_panel(
     count_lines: bool = False,
     attributes: Any = None,
     in_stock: Any = None,
+    sold_out: Hashable | None = None,
 ) -> Panel:
     """Read a sales log, a long table, or a table with a row or a column an item.
 
@@ -120,8 +121,12 @@ def read_panel(
     attributes : path or DataFrame, optional
         A table with a row an item, whose columns are added to the panel's attributes.
     in_stock : path or DataFrame, optional
-        A table of yes and no, or of stock counts, by item and period. A period out of stock is
-        then unobserved.
+        A table of yes and no, or of stock counts, by item and period. A period out of stock then
+        counts as sold out. A table of dates without items is one calendar for all, whose closed
+        periods are unobserved.
+    sold_out : str, optional
+        A column of yes and no. Where it says yes, demand was at least the sales, and a period
+        without a sale is unobserved.
 
     Returns
     -------
@@ -136,7 +141,8 @@ def read_panel(
     Warns
     -----
     FitWarning
-        If rows were summed or skipped, or blanks read, in a way that may not be meant.
+        If rows were summed or skipped, or blanks read, in a way that may not be meant; or if the
+        marks of sell-outs contradict the sales.
     """
     options = Options(
         id_col=id_col,
@@ -150,6 +156,7 @@ def read_panel(
         decimal=decimal,
         blanks=blanks,
         count_lines=count_lines,
+        sold_out=sold_out,
     )
     panel = read_table(source, options, sheet, encoding).to_panel()
     pa.default_memory_pool().release_unused()  # or Arrow would sit on the whole file's worth
@@ -163,6 +170,7 @@ class DaskPanel:
     frame: Any
     options: Options
     attributes: Any = None
+    in_stock: Any = None
 
 
 def in_memory(data: Any) -> Any:
@@ -180,7 +188,15 @@ def as_panel(data: Any) -> SparsePanel:
 def _finished(panel: SparsePanel, options: Options, attributes: Any, in_stock: Any) -> Panel:
     if attributes is not None:
         panel = with_attributes(panel, attributes)
+    notices = list(panel.notices)
     if in_stock is not None:
-        panel = with_stock_outs(panel, in_stock, options)
+        table = StockTable.read(in_stock, panel, options)
+        notices += table.notices(panel)
+        panel = table.applied(panel)
+    if len(panel.sold_out):
+        notices += sell_out_notices(len(panel.bounds), int((panel.sold_out.value == 0).sum()))
+        notices += OddMarks.of(panel).doubts()
+    if in_stock is not None or len(panel.sold_out):
+        panel = replace(without_leading_blanks(panel), notices=tuple(notices))
     announce(panel.notices)
     return public(panel)

@@ -1,28 +1,27 @@
 """`in_stock=`: a table that says when items could be sold."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import Doubt, InputError, counted, listed
+from tsbhb_pymc.panel import marks
 from tsbhb_pymc.panel.labels import ids_like
+from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all
 from tsbhb_pymc.reading.layout.periods import period_columns
 from tsbhb_pymc.reading.layout.words import is_known, says
 from tsbhb_pymc.reading.options import Options
-from tsbhb_pymc.reading.rows.assembly import Lines, without_leading_blanks
+from tsbhb_pymc.reading.rows.sold_out import SUMMED
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.rows.timeline import settle
 from tsbhb_pymc.reading.side_tables import id_columns, read_side
 
-_REVERSED = (
-    "Items sold more in the periods that in_stock= has as out of stock than in the others. It must "
-    "say yes, or 1, where there was stock."
-)
+_BUSIER = 3  # times the sales of other periods, which closed ones cannot have
 
 
 def _as_numbers(column: pd.Series) -> pd.Series:
@@ -41,9 +40,10 @@ def _prepared(table: Table, panel: SparsePanel) -> Table:
     rest = [column for column in columns if column not in key]
     read = {name: x if name in key else _as_numbers(x) for name, x in table.frame.items()}
     target = None
-    if key and len(period_columns(rest, table.options.date_format)) < 2:
+    if (key or len(rest) == 2) and len(period_columns(rest, table.options.date_format)) < 2:
         rest = [c for c in rest if not is_known(c, ["time_col"]) and c != panel.names.time]
         found = [column for column in rest if says(column, "stock")] or rest
+        found = found[-1:] if not key else found
         if len(found) != 1 or says(found[0], "out"):
             raise InputError(
                 f"It needs one column that says whether an item was in stock, and has "
@@ -54,37 +54,89 @@ def _prepared(table: Table, panel: SparsePanel) -> Table:
     return replace(table, frame=pd.DataFrame(read), options=options)
 
 
-def with_stock_outs[P: SparsePanel](panel: P, source: Any, options: Options) -> P:
-    """Take as unobserved each period in which an item was out of stock."""
-    dates = Options(dayfirst=options.dayfirst, date_format=options.date_format)
-    table = read_side(source, "in_stock", dates)
-    try:
-        table = _prepared(table, panel)
-        entries = table.entries(table.layout(), panel.calendar.unit == "integer")
-        timeline = settle(entries.times, dates, [], replace(panel.calendar, aggregates=True))
-    except InputError as error:
-        raise InputError(f"In in_stock: {error}") from error
-    place = panel.ids.get_indexer(ids_like(panel.ids, entries.ids.ids))
-    out = replace(entries, value=1.0 * (entries.value <= 0)).lines(timeline.period)
-    item = place[out.item]
-    within = (item >= 0) & (out.period >= panel.start[item]) & (out.period < panel.stop[item])
-    apart = timeline.period.max() < panel.start.min() or timeline.period.min() >= panel.stop.max()
-    if (place < 0).all() or apart:
-        raise InputError("in_stock shares no item or no period with the sales. Write both alike.")
-    out = Lines(item, out.period, out.value)[within & (out.value > 0)]
-    out = out.totals() if len(out.item) else out
-    lines = Lines(panel.item, panel.period, panel.value)
-    hidden = np.isin(panel.position(panel.item, panel.period), panel.position(out.item, out.period))
-    notice = f"Took {counted(len(out.item), 'period')} out of stock as unobserved"
-    if units := np.nansum(panel.value[hidden]):
-        notice += f", and with them {units:,.10g} units that were sold then"
-    notices = [*panel.notices, f"{notice}."]
-    if units / max(np.nansum(panel.value), 1e-9) > len(out.item) / panel.length.sum():
-        notices.append(Doubt(_REVERSED))
-    if lacking := panel.n_items - int((place >= 0).sum()):
-        notices.append(f"in_stock= has no row for {counted(lacking, 'item')}; taken as in stock.")
-    lines = lines[~hidden].with_blanks(out.item, out.period)
-    masked = replace(
-        panel, item=lines.item, period=lines.period, value=lines.value, notices=tuple(notices)
-    )
-    return without_leading_blanks(masked)
+@dataclass(frozen=True)
+class StockTable:
+    """The periods that `in_stock=` has as out of stock. Without `ids` they hold for all items."""
+
+    ids: pd.Index | None
+    out: Lines
+    is_summed: bool
+
+    @classmethod
+    def read(cls, source: Any, panel: SparsePanel, options: Options) -> "StockTable":
+        """Read it on a panel's calendar."""
+        dates = Options(dayfirst=options.dayfirst, date_format=options.date_format)
+        table = read_side(source, "in_stock", dates)
+        try:
+            table = _prepared(table, panel)
+            layout = table.layout()
+            entries = table.entries(layout, panel.calendar.unit == "integer")
+            timeline = settle(entries.times, dates, [], replace(panel.calendar, aggregates=True))
+        except InputError as error:
+            raise InputError(f"In in_stock: {error}") from error
+        ids = ids_like(panel.ids, entries.ids.ids)
+        is_shared = ids.isin(panel.ids).any()
+        for_all = not layout.key and len(ids) == 1 and not is_shared
+        first, last = int(timeline.period.min()), int(timeline.period.max())
+        if not (is_shared or for_all) or last < panel.start.min() or first >= panel.stop.max():
+            raise InputError(
+                "in_stock shares no item or no period with the sales. Write both alike."
+            )
+        out = replace(entries, value=1.0 * (entries.value <= 0)).lines(timeline.period)
+        is_summed = timeline.position is not None
+        if for_all and is_summed:  # a week is not closed for one closed day
+            open_ = timeline.period[entries.times.codes[entries.value > 0]]
+            out = out[~np.isin(out.period, open_)]
+        return cls(None if for_all else ids, out[out.value > 0], is_summed)
+
+    def applied[P: SparsePanel](self, panel: P) -> P:
+        """Mark a panel's sell-outs, or take a calendar's periods as unobserved for all items."""
+        if self.ids is None:
+            return marks.blanked(
+                panel, Lines.blank(np.unique(self.out.period), panel.start, panel.stop)
+            )
+        out = self.out.renumbered(panel.ids.get_indexer(self.ids))
+        return marks.with_sell_outs(panel, out[out.item >= 0])
+
+    def notices(self, panel: SparsePanel) -> list[str]:
+        """Say what applying it to a panel does, beyond its sell-outs."""
+        if self.ids is not None:
+            found = [SUMMED] if self.is_summed else []
+            if lacking := int((~panel.ids.isin(self.ids)).sum()):
+                found.append(
+                    f"in_stock= has no row for {counted(lacking, 'item')}; taken as in stock."
+                )
+            return found
+        periods = np.unique(self.out.period)
+        periods = periods[(panel.start.min() <= periods) & (periods < panel.stop.max())]
+        notice = (
+            f"in_stock= is one calendar for all; took {counted(len(periods), panel.calendar.noun)} "
+            "as closed and unobserved"
+        )
+        hidden = np.isin(panel.period, periods)
+        if not (units := np.nansum(panel.value[hidden])):
+            return [f"{notice}."]
+        found = [f"{notice}, and with them {units:,.10g} units that were sold then."]
+        of_units = units / np.nansum(panel.value)
+        of_periods = len(Lines.blank(periods, panel.start, panel.stop)) / panel.length.sum()
+        if of_units * (1 - of_periods) > _BUSIER * of_periods * (1 - of_units):
+            sellers = listed(panel.ids[np.unique(panel.item[hidden & (panel.value > 0)])], 5)
+            found.append(
+                Doubt(
+                    f"The calendar seems reversed: {sellers} sold far more in its closed periods "
+                    "than in the others. in_stock= must say yes, or 1, where items could be sold."
+                )
+            )
+        return found
+
+
+def sell_out_notices(n_bounds: int, n_empty: int) -> list[str]:
+    """Say how sell-outs were taken."""
+    found = []
+    if n_bounds:
+        found.append(
+            f"Took the sales of {counted(n_bounds, 'sold-out period')} as lower bounds on demand."
+        )
+    if n_empty:
+        found.append(f"Took {counted(n_empty, 'period')} with nothing to sell as unobserved.")
+    return found

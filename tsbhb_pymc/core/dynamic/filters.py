@@ -1,7 +1,7 @@
 """Each item's filters: TSB-HB's counts at several half-lives, and the like for errors and season.
 
 They see demand with the shared part and the covariates taken out. Each uses the past alone, and
-advances in constant time.
+advances in constant time. A sale that sold out stands for what they expect above it.
 """
 
 from collections.abc import Mapping
@@ -18,6 +18,7 @@ from tsbhb_pymc.core.dynamic.own_season import QUICK, Bins, Cycle, OwnSeason, cr
 from tsbhb_pymc.core.dynamic.own_slopes import OwnSlopes
 from tsbhb_pymc.core.shared.almanac import Almanac
 from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.tails import Expected, above
 
 PRIOR = ("alpha", "beta", "mu0", "tau", "sigma")
 _LADDER, _SLOW = 4, 2  # the ratio of half-lives, and the place of that of 16 periods
@@ -45,9 +46,12 @@ class Layout:
     season: Cycle
     year: Cycle
     covariates: Covariates
+    whole: bool  # as the training window was
 
     @classmethod
-    def of(cls, almanac: Almanac, longest_history: int, covariates: Covariates) -> "Layout":
+    def of(
+        cls, almanac: Almanac, longest_history: int, covariates: Covariates, whole: bool
+    ) -> "Layout":
         """Keep what a training window of this length can put to use."""
         return cls(
             longest_history=longest_history,
@@ -55,6 +59,7 @@ class Layout:
             season=Cycle.season(almanac),
             year=Cycle.year(almanac),
             covariates=covariates,
+            whole=whole,
         )
 
     @cached_property
@@ -68,17 +73,25 @@ class Layout:
         return int(np.abs(np.log(self.half_life / wanted)).argmin())
 
 
+class Sales(NamedTuple):
+    """Some items' sales in one period, and which of them are only lower bounds on demand."""
+
+    demand: np.ndarray
+    is_bound: np.ndarray
+
+
 class _Period(NamedTuple):
     """One period of some items: what each zero counts for, and the places of those that `sold`.
 
-    The rest is of those alone: the log size, the sums before it by half-life, and the mean log size
-    that they give over all time and by half-life.
+    The rest is of those alone: the log size and what doubt a bound leaves of it, the sums before it
+    by half-life, and the mean log size that they give over all time and by half-life.
     """
 
     period: np.ndarray
     zeros: np.ndarray
     sold: np.ndarray
     log: np.ndarray
+    doubt: np.ndarray
     sales: np.ndarray
     logs: np.ndarray
     always: np.ndarray
@@ -189,23 +202,45 @@ class Filters(Bundle):
         return (self.sales[rung] + always) / (self.sales[rung] + self.zeros[rung] + 1)
 
     def _with_covariates(
-        self, layout: Layout, demand: np.ndarray, shift: np.ndarray, x: np.ndarray
-    ) -> np.ndarray:
-        """Add the covariates' effects to `shift`, and learn the items' own slopes from the rest."""
-        seen, sale, rung = ~np.isnan(demand), demand > 0, min(_SLOW, len(self.sales) - 2)
+        self, layout: Layout, seen: np.ndarray, shift: np.ndarray, x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Add the covariates' effects to `shift`, and give how far they lie from the usual."""
         usual = ratio(self.covariates[:-1, -1], self.covariates[-1, -1])
         away = np.where(seen & (self.periods > 0), x - usual, 0)
         effect = layout.covariates.slopes @ away + self.slopes.shift(away)
-        shift, chance = shift + effect.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT), self._chance(rung)
-        odds = chance * np.exp(shift[0])
-        p, n_sizes = odds / (odds + 1 - chance), self.sales[rung]
-        error = np.log(np.where(sale, demand, 1)) - shift[1] - ratio(self.logs[rung], n_sizes)
-        precision = np.where(sale, n_sizes / (n_sizes + 1) / self.size_sd**2, 0)
-        self.slopes.take_in(
-            away, np.array([sale - p, precision * error]), np.array([p * (1 - p), precision])
-        )
-        summed_in(self.covariates, x, seen)
-        return shift
+        return shift + effect.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT), away
+
+    def _take_in_slopes(self, now: _Period, odds_shift: np.ndarray, away: np.ndarray) -> None:
+        """Learn the items' own slopes from what the covariates' effects have left."""
+        rung, sold = min(_SLOW, len(self.sales) - 2), now.sold
+        chance, n_sizes = self._chance(rung), now.sales[rung]
+        odds = chance * np.exp(odds_shift)
+        p = odds / (odds + 1 - chance)
+        score, information = np.array([-p, 0 * p]), np.array([p * (1 - p), 0 * p])
+        score[0, sold] += 1
+        information[1, sold] = n_sizes / (n_sizes + 1) / self.size_sd[sold] ** 2
+        score[1, sold] = information[1, sold] * (now.log - ratio(now.logs[rung], n_sizes))
+        self.slopes.take_in(away, score, information)
+
+    def _expected(
+        self, layout: Layout, now: _Period, rows: np.ndarray, sales: np.ndarray, shift: np.ndarray
+    ) -> Expected:
+        """Give what the filters expect above the bounds at these `rows` of a period's sales.
+
+        That rests on the quick or the slow level, whichever has lately erred less.
+        """
+        items, levels = now.sold[rows], now.levels[:, rows]
+        for own, cycle in self._cycles(layout):
+            share = own.share(items)
+            foretold = own.foretold(cycle, now.period[items], items, self.age[items])
+            levels += credibility(share, foretold.depth) * foretold.mean
+            levels -= own.explained(share, items) / (now.sales[:, rows] + ALL_TIME_WORTH)
+        quick, slow = self.quick_errors[items], self.slow_errors[items]
+        level = np.where(quick < slow, levels[QUICK], levels[_SLOW])
+        error = (np.minimum(quick, slow) + self.sigma[items]) / (self.n_errors[items] + 1)
+        of_level = np.where(now.sales[-1, rows] > 0, 0, self.tau[items])
+        scale = np.hypot(np.sqrt(np.pi / 2) * error + _LEAST_SD, of_level)
+        return above(sales, level + shift, scale, layout.whole)
 
     def _take_in_cycle(
         self, own: OwnSeason, cycle: Cycle, layout: Layout, now: _Period
@@ -232,7 +267,8 @@ class Filters(Bundle):
         return credibility(share, foretold.depth) * foretold.mean - explained / counts
 
     def _take_in_errors(self, now: _Period, seasonal: np.ndarray) -> None:
-        errors, again = np.abs(now.log - now.levels - seasonal), now.sales[-1] > 0
+        errors = np.sqrt((now.log - now.levels - seasonal) ** 2 + 2 / np.pi * now.doubt)
+        again = now.sales[-1] > 0
         sums = self.quick_errors, self.slow_errors, self.n_errors
         for own, new in zip(sums, (errors[QUICK], errors[_SLOW], 1), strict=True):
             own[now.sold] = _ERROR_MEMORY * own[now.sold] + np.where(again, new, 0)
@@ -241,22 +277,31 @@ class Filters(Bundle):
         self,
         layout: Layout,
         period: np.ndarray,
-        demand: np.ndarray,
+        observed: Sales,
         shift: np.ndarray,
         x: np.ndarray,
     ) -> None:
         """Advance one period, whose shared part has this `shift` of occurrence and of size."""
+        demand = observed.demand
         seen, sold = ~np.isnan(demand), np.flatnonzero(demand > 0)
         self.shifts += np.where(seen, shift, 0)
         if len(x):
-            shift = self._with_covariates(layout, demand, shift, x)
+            shift, away = self._with_covariates(layout, seen, shift, x)
         zeros = np.where(demand == 0, np.minimum(np.exp(shift[0]), _MOST_ZEROS), 0)
         log = np.log(demand[sold]) - shift[1, sold]
         sales = self.sales[:, sold]
         logs = self.logs[:, sold]
         always = (logs[-1] + _PRIOR_WORTH * self.mu0[sold]) / (sales[-1] + _PRIOR_WORTH)
         levels = (logs + ALL_TIME_WORTH * always) / (sales + ALL_TIME_WORTH)
-        now, seasonal = _Period(period, zeros, sold, log, sales, logs, always, levels), 0 * levels
+        now = _Period(period, zeros, sold, log, 0 * log, sales, logs, always, levels)
+        units, seasonal = demand[sold], 0 * levels
+        if len(rows := np.flatnonzero(observed.is_bound[sold])):
+            expected = self._expected(layout, now, rows, units[rows], shift[1, sold[rows]])
+            log[rows], now.doubt[rows] = expected.log - shift[1, sold[rows]], expected.variance
+            units[rows] = expected.units
+        if len(x):
+            self._take_in_slopes(now, shift[0], away)
+            summed_in(self.covariates, x, seen)
         for own, cycle in self._cycles(layout):
             seasonal += self._take_in_cycle(own, cycle, layout, now)
         self._take_in_errors(now, seasonal)
@@ -265,9 +310,9 @@ class Filters(Bundle):
         self.zeros += zeros
         self.sales[:, sold] += 1
         self.logs[:, sold] += log
-        self.squares[sold] += log**2
-        self.units[sold] += np.exp(log)
-        self.largest[sold] = np.maximum(self.largest[sold], demand[sold])
+        self.squares[sold] += log**2 + now.doubt
+        self.units[sold] += units * np.exp(-shift[1, sold])
+        self.largest[sold] = np.maximum(self.largest[sold], units)
         self.last[sold] = log
         self.age += 1
         self.periods += seen

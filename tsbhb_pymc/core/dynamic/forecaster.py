@@ -35,8 +35,12 @@ class Context:
     layout: Layout
     shared: SharedPart
     longest_lead: int
-    whole: bool  # as the training window was
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
+
+    @property
+    def whole(self) -> bool:
+        """Whether the training window had whole numbers only."""
+        return self.layout.whole
 
     @property
     def tallying(self) -> Tallying:
@@ -132,10 +136,9 @@ class Context:
             calendar, numbers["season_length"], numbers["has_year"], Holidays.restored(state)
         )
         return cls(
-            layout=Layout.of(almanac, numbers["longest_history"], covariates),
+            layout=Layout.of(almanac, numbers["longest_history"], covariates, numbers["whole"]),
             shared=SharedPart.restored(almanac, covariates.units, state),
             longest_lead=numbers["longest_lead"],
-            whole=numbers["whole"],
             contrast=state["contrast"],
         )
 

@@ -322,5 +322,7 @@ class RegressionPosterior(ABC):
         for some in chunks(len(items), self.n_draws * int(n.mean() + 1) // 4):
             targets, y, place = observed_periods(history, items[some])
             p, size = past.chance_and_size(targets)
-            np.add.at(total[some], place, Predictive(p, p, size, self.whole).log_density(y).T)
+            is_bound = history.bounds_among(targets.item, targets.period)
+            density = Predictive(p, p, size, self.whole).log_density(y, is_bound)
+            np.add.at(total[some], place, density.T)
         return total.T

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.dynamic.filters import Filters, Layout
+from tsbhb_pymc.core.dynamic.filters import Filters, Layout, Sales
 from tsbhb_pymc.core.dynamic.stepping import Batch, batches
 from tsbhb_pymc.core.shared.part import SharedPart
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -38,10 +38,12 @@ class Memory(Bundle):
             filters, levels = self.filters[batch.items], self.levels[:, batch.items]
             for age, active, period, demand in batch.steps():
                 yield batch, age, filters
-                demand = np.where(shared.closed[period - shared.first], np.nan, demand)
-                shift = shared.realised(levels[:, active], period)
+                known = np.minimum(period, shared.stop - 1)  # an open period has no index yet
+                demand = np.where(shared.closed[known - shared.first], np.nan, demand)
+                shift = shared.realised(levels[:, active], known)
                 own = x[:, first_cell[batch.items[active]] + age] if len(x) else x
-                filters[active].take_in(layout, period, demand, shift, own)
+                sales = Sales(demand, batch.is_bound[age, active])
+                filters[active].take_in(layout, period, sales, shift, own)
             self.filters[batch.items] = filters
 
     def advance(

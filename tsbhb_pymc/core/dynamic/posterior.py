@@ -158,6 +158,7 @@ class DynamicPosterior(RegressionPosterior):
 
     def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> Self:
         """Take in later periods. The known items stand at `place` among those of `part`."""
+        part = part.settled()  # since filters cannot go back to complete a period
         static, layout = self.static.advance(part, place, group), self.context.layout
         panel, x = layout.covariates.open_cells(part)
         prior = static.item_priors(np.arange(part.n_items))
@@ -205,7 +206,7 @@ class DynamicPosterior(RegressionPosterior):
             static=static,
             coefficients=Coefficients.restored(state),
             copula=state["copula"],
-            stop=panel.stop,
+            stop=panel.settled().stop,
             context=context,
             memory=Memory.restored("memory", state),
             baselines=tuple(Baselines.restored(f"baselines{k}", state) for k in factors),

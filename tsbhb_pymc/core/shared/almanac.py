@@ -7,7 +7,8 @@ import numpy as np
 
 from tsbhb_pymc.core.shared.holidays import Holidays
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
+from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 DAYS_A_YEAR = 365.2425
 # A table does not say whether its dates begin or end its weeks. These weekdays mostly end them.

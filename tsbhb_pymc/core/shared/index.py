@@ -18,7 +18,7 @@ OCCURRENCE, SIZE, UNITS = range(3)
 UNOBSERVED = 1e6  # the sampling variance of a date that says nothing
 # So many sales fail to come by chance less than once in twenty thousand times.
 MISSED_SALES = 10
-_USUAL_MOVE = (0.05, 0.02)  # the variances of the two effects between dates
+USUAL_MOVE = (0.05, 0.02)  # the variances of the two effects between dates
 _REFERENCE_GAIN = 0.2
 _TELLING_SALES = 5  # on a date, with fewer of which it moves the reference less
 
@@ -141,7 +141,7 @@ class Tallies(Bundle):
         Taken whole, the chance results of a few items would send an index on a random walk.
         """
         effect, noise = self.occurrence() if measure == OCCURRENCE else self.size()
-        trust = 1 / (1 + noise / _USUAL_MOVE[measure])
+        trust = 1 / (1 + noise / USUAL_MOVE[measure])
         return trust * (effect - self.reference[measure])
 
     def next_reference(self) -> np.ndarray:

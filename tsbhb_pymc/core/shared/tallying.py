@@ -2,7 +2,8 @@
 
 Dates are taken in order. A date's effect compares what the items observed on it did with what is
 usual for just those items, given the effects of the dates that they have seen. So launches, gaps
-and stock-outs do not move an index, and no date's value rests on a later one.
+and stock-outs do not move an index, and no date's value rests on a later one. A sale that sold out
+counts as what is expected above it, and tells less.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,12 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.index import OCCURRENCE, SIZE, UNITS, Baselines, Index, Tallies
+from tsbhb_pymc.core.shared.index import (
+    OCCURRENCE,
+    SIZE,
+    UNITS,
+    USUAL_MOVE,
+    Baselines,
+    Index,
+    Tallies,
+)
 from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.tails import above, hazard, threshold
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 _LEAST_SIZE_VARIANCE = 0.05**2
 _PRIOR_SALES = 2  # that the prior spread of sizes is worth
+_NEWTON_STEPS = 3
 _OF_ONES = 0.25  # the variance of log sizes that rounding to 1 may hide
 
 
@@ -29,10 +40,14 @@ class Items(NamedTuple):
 
 
 class _Date(NamedTuple):
-    """The items that were observed on a date. `counts` is 0 for a launch, and otherwise 1."""
+    """The items that were observed on a date.
+
+    `counts` is 0 for a launch, and otherwise 1. `is_bound` marks the sales that sold out.
+    """
 
     level: np.ndarray
     demand: np.ndarray
+    is_bound: np.ndarray
     covariates: np.ndarray
     sigma: np.ndarray
     counts: np.ndarray
@@ -69,24 +84,62 @@ def _occurrence(date: _Date, own: Baselines, today: Tallies, guide: Tallies) -> 
     return p * (1 - p)
 
 
-def _size(date: _Date, own: Baselines, today: Tallies, guide: Tallies, whole: bool) -> np.ndarray:
-    """Tally log sizes by their precision, advance the items' means, and give their weights."""
+def _date_effect(
+    date: _Date, sold: np.ndarray, gap: np.ndarray, precision: np.ndarray, is_bound: np.ndarray
+) -> np.ndarray:
+    """Find by level the date's surprise in size, where some sales are bounds, by Newton's method.
+
+    `gap` is how far each log size, or its bound, lies above what was expected without it.
+    """
+    effect, sd = np.zeros(date.n_levels), ratio(1, np.sqrt(precision), 1)[is_bound]
+    for _ in range(_NEWTON_STEPS):
+        error, information = gap - date.each(effect, sold), np.ones(len(gap))
+        z = error[is_bound] / sd
+        rise = hazard(z)
+        error[is_bound], information[is_bound] = sd * rise, (rise * (rise - z)).clip(0, 1)
+        slope = date.total(precision * error, sold) - effect / USUAL_MOVE[SIZE]
+        effect += slope / (date.total(precision * information, sold) + 1 / USUAL_MOVE[SIZE])
+    return effect
+
+
+def _size(
+    date: _Date, own: Baselines, today: Tallies, guide: Tallies, whole: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Tally log sizes by their precision, and advance the items' means.
+
+    Gives their weights, and the demand with each bound raised to what is expected above it.
+    """
     sold, weights = np.flatnonzero(date.demand > 0), np.zeros(len(date.demand))
-    log, n = np.log(date.demand[sold]), own.n_sizes[sold]
+    log, n, demand = np.log(date.demand[sold]), own.n_sizes[sold], date.demand
     usual = ratio(own.log_sizes[sold], n)
     variance = (own.size_squares[sold] + _PRIOR_SALES * date.sigma[sold] ** 2) / (n + _PRIOR_SALES)
     least = _OF_ONES * np.exp(-np.maximum(usual, 0)) if whole else 0
-    weights[sold] = precision = (
-        n / (n + 1) / np.maximum(variance, np.maximum(least, _LEAST_SIZE_VARIANCE))
-    )
-    excess = log - usual - date.each(today.reference[SIZE], sold)
-    today.observed[SIZE] += date.total(precision * excess, sold)
+    variance = np.maximum(variance, np.maximum(least, _LEAST_SIZE_VARIANCE))
+    precision, doubt = n / (n + 1) / variance, np.zeros(len(sold))
+    recent = usual + date.each(today.reference[SIZE], sold)
+    score = precision * (log - recent)
+    if (is_bound := date.is_bound[sold]).any():
+        rows, demand = sold[is_bound], demand.copy()
+        if guide is today:
+            gap = np.where(is_bound, threshold(demand[sold], whole), log) - recent
+            effect = date.each(_date_effect(date, sold, gap, precision, is_bound), rows)
+        else:
+            effect = date.each(guide.surprise(SIZE), rows)
+        # An item's first sale is all that is known of its level.
+        level = np.where(n[is_bound] > 0, recent[is_bound] + effect, log[is_bound])
+        sd = np.sqrt(ratio(1, precision) + (n == 0) * variance)[is_bound]
+        found = above(demand[rows], level, sd, whole)
+        log[is_bound], doubt[is_bound], demand[rows] = found.log, found.variance, found.units
+        score[is_bound] = precision[is_bound] * (found.log - level + found.information * effect)
+        precision[is_bound] *= found.information
+    weights[sold] = precision
+    today.observed[SIZE] += date.total(score, sold)
     today.expected[SIZE] += date.total(precision, sold)
     plain = log - date.each(today.reference[SIZE] + guide.surprise(SIZE), sold)
-    own.size_squares[sold] += n / (n + 1) * (plain - usual) ** 2
+    own.size_squares[sold] += n / (n + 1) * ((plain - usual) ** 2 + doubt)
     own.n_sizes[sold] += 1
     own.log_sizes[sold] += plain
-    return weights
+    return weights, demand
 
 
 def _units(date: _Date, own: Baselines, today: Tallies, guide: Tallies) -> np.ndarray:
@@ -112,15 +165,18 @@ def _covariates(date: _Date, own: Baselines, today: Tallies, weights: Sequence[n
     own.covariates += date.counts * date.covariates
 
 
-def _observed(panel: SparsePanel) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-    """Go through a panel's dates, with the marks of the items observed and all items' demand."""
-    order = np.argsort(panel.period, kind="stable")
+def _observed(panel: SparsePanel) -> Iterator[tuple[int, np.ndarray, np.ndarray, np.ndarray]]:
+    """Go through a panel's dates, giving by item: whether observed, demand, whether a bound."""
+    order, bound_lines = np.argsort(panel.period, kind="stable"), panel.bound_lines()
     periods = np.arange(panel.start.min(), panel.stop.max() + 1)
     edges = np.searchsorted(panel.period[order], periods)
     for period, low, high in zip(periods.tolist(), edges, edges[1:], strict=False):
         demand, lines = np.zeros(panel.n_items), order[low:high]
         demand[panel.item[lines]] = panel.value[lines]
-        yield period, (panel.start <= period) & (period < panel.stop) & ~np.isnan(demand), demand
+        is_bound = np.zeros(panel.n_items, bool)
+        is_bound[panel.item[lines]] = bound_lines[lines]
+        seen = (panel.start <= period) & (period < panel.stop) & ~np.isnan(demand)
+        yield period, seen, demand, is_bound
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -155,7 +211,7 @@ class Tallying:
         first, first_cell = indices[0].first, np.cumsum(panel.length) - panel.stop
         # A launch is not usual, since in a log it has a sale by design.
         launch = np.where(items.is_new & (panel.start > first), panel.start, first - 1)
-        for period, seen, demand in _observed(panel):
+        for period, seen, demand, is_bound in _observed(panel):
             for k, (index, level) in enumerate(zip(indices, items.levels, strict=True)):
                 if not len(rows := np.flatnonzero(seen & (level >= 0))):
                     continue
@@ -163,6 +219,7 @@ class Tallying:
                 date = _Date(
                     level=level[rows],
                     demand=demand[rows],
+                    is_bound=is_bound[rows],
                     covariates=x[:, first_cell[rows] + period] if len(x) else x,
                     sigma=items.sigma[rows],
                     counts=1.0 * (launch[rows] != period),
@@ -183,11 +240,9 @@ class Tallying:
     def _take_in(self, date: _Date, own: Baselines, today: Tallies, guide: Tallies) -> None:
         for sums in own.arrays():
             sums *= 0.5 ** (1 / self.half_life)
-        weights = [
-            _occurrence(date, own, today, guide),
-            _size(date, own, today, guide, self.whole),
-            _units(date, own, today, guide),
-        ]
+        of_occurrence = _occurrence(date, own, today, guide)
+        of_size, demand = _size(date, own, today, guide, self.whole)
+        weights = [of_occurrence, of_size, _units(date._replace(demand=demand), own, today, guide)]
         if len(date.covariates):
             _covariates(date, own, today, weights)
         own.periods += date.counts

@@ -11,9 +11,9 @@ from scipy import optimize, special
 
 from tsbhb_pymc.core import sinh_arcsinh
 from tsbhb_pymc.core.dynamic.coefficients import Coefficients, ceiling
-from tsbhb_pymc.core.dynamic.filters import Filters
+from tsbhb_pymc.core.dynamic.filters import Filters, Sales
 from tsbhb_pymc.core.dynamic.forecaster import Context
-from tsbhb_pymc.core.dynamic.laws import in_pieces
+from tsbhb_pymc.core.dynamic.laws import in_pieces, predictive
 from tsbhb_pymc.core.dynamic.memory import Memory, Origins
 from tsbhb_pymc.core.dynamic.own_season import contrast
 from tsbhb_pymc.core.dynamic.terms import (
@@ -153,13 +153,18 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
 
 
 def _reach(
-    size: SinhArcsinh, at_reach: Callable[[float], np.ndarray], demand: np.ndarray, whole: bool
+    size: SinhArcsinh, at_reach: Callable[[float], np.ndarray], sales: Sales, whole: bool
 ) -> float:
     """Find how far above an item's largest sale sizes may go, for their means to add up."""
 
     @cache
     def errors(log_reach: float) -> np.ndarray:
-        return replace(size, ceiling=at_reach(np.exp(log_reach))).mean(whole)[0] - demand
+        law = predictive(
+            np.ones(size.scale.shape),
+            replace(size, ceiling=at_reach(np.exp(log_reach))[None]),
+            whole,
+        )
+        return law.mean() - law.completed(*sales, whole)
 
     low, high = np.log(_REACHES)
     unlimited = errors(high)
@@ -204,7 +209,7 @@ def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top
     )
     parts = _parts(context, filters, memory.levels, rows, x, sales)
     keys = (rows.item, rows.period, rows.cell)
-    ends = sinh_arcsinh.interval(rows.demand[sales], context.whole)
+    ends = sinh_arcsinh.interval(rows.demand[sales], context.whole, rows.is_bound[sales])
     rates = _regression(parts[:1], 1.0 * (rows.demand[None] > 0), Clusters(*keys), context)
     sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), context)
 
@@ -223,7 +228,12 @@ def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top
         low=low,
         high=high,
         top=top,
-        reach=_reach(size[some], at_reach, rows.demand[sales][some], context.whole),
+        reach=_reach(
+            size[some],
+            at_reach,
+            Sales(rows.demand[sales][some], rows.is_bound[sales][some]),
+            context.whole,
+        ),
     )
     copula = _copula(rows, filters.traits(slice(None), rows.lead), p, sales, size.score(ends[:2]))
     return Fitted(context, coefficients, copula, (rates, sizes))

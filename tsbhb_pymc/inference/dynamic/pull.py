@@ -1,16 +1,15 @@
 """Learning how far to pull the items' summed means toward the index's forecast."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from tsbhb_pymc.core.dynamic.coefficients import Coefficients
 from tsbhb_pymc.core.dynamic.forecaster import Context
-from tsbhb_pymc.core.dynamic.laws import point_forecast
+from tsbhb_pymc.core.dynamic.laws import chance_and_size, point_forecast, predictive
 from tsbhb_pymc.core.dynamic.memory import Memory, Origins
 from tsbhb_pymc.core.dynamic.pull import Strength
-from tsbhb_pymc.core.dynamic.terms import Inputs, terms
+from tsbhb_pymc.core.dynamic.terms import terms
 from tsbhb_pymc.core.posterior import evenly
 from tsbhb_pymc.core.statistics import order_by_sales, ratio
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -44,21 +43,20 @@ def strength(
     inputs = list(
         context.within(memory, panel, Origins(item[seen], origin[seen], period[forecast]))
     )
-
-    def summed_means(pieces: Iterable[Inputs]) -> np.ndarray:
-        mean = point_forecast(coefficients, map(terms, pieces), context.whole)
-        return np.bincount(forecast, mean, len(period))
-
-    sold, summed = np.bincount(forecast, demand, len(period)), summed_means(inputs)
+    law = predictive(
+        *chance_and_size(coefficients, map(terms, inputs), np.zeros(1, int)), context.whole
+    )
+    demand = law.completed(demand, panel.bounds_among(item[seen], period[forecast]), context.whole)
+    sold, summed = (np.bincount(forecast, x, len(period)) for x in (demand, law.mean()))
     by_index, by_covariates = shared.units_against_forecast(period - lead + 1, period)
     usable = (sold > 0) & (summed > 0) & (by_index > 0)
     if not usable.any():
         return UNLEARNED
     excess = 0.0
     if context.layout.covariates.columns:
-        at_usual = summed_means(
-            replace(x, covariates={k: 0 * v for k, v in x.covariates.items()}) for x in inputs
-        )
+        usual = (replace(x, covariates={k: 0 * v for k, v in x.covariates.items()}) for x in inputs)
+        means = point_forecast(coefficients, map(terms, usual), context.whole)
+        at_usual = np.bincount(forecast, means, len(period))
         excess = np.log(ratio(ratio(sold, by_index), at_usual * by_covariates, 1)[usable]).mean()
     of_items, of_index = np.log(ratio(sold, summed)[usable]), np.log(by_index[usable])
     gap = of_items - of_index

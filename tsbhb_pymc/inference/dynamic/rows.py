@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
+from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 MOST_ROWS = 80_000
 _MOST_A_PERIOD = 12
@@ -18,7 +19,7 @@ def longest_lead(longest_history: int) -> int:
 
 
 class Rows(NamedTuple):
-    """Each forecast's item, and its target's lead, period, cell and demand.
+    """Each forecast's item, and its target's lead, period, cell, and demand or bound.
 
     `pair` marks the rows that share their origin with the next.
     """
@@ -28,6 +29,7 @@ class Rows(NamedTuple):
     period: np.ndarray
     cell: np.ndarray
     demand: np.ndarray
+    is_bound: np.ndarray
     pair: np.ndarray
 
     @property
@@ -60,4 +62,5 @@ class Rows(NamedTuple):
         # In a log, an item's first period has a sale by construction.
         keep = (lead <= left[origin]) & ~np.isnan(demand[cell]) & (age + lead > 1)
         pair = (np.arange(len(keep)) % 2 == 0) & (lead != np.roll(lead, -1))
-        return cls(item[origin], lead, period[cell], cell, demand[cell], pair).take(keep)
+        targets = period[cell], cell, demand[cell], panel.is_bound()[cell]
+        return cls(item[origin], lead, *targets, pair).take(keep)

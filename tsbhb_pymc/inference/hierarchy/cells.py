@@ -40,9 +40,10 @@ def cells_of(traits: Traits) -> tuple[np.ndarray, Traits]:
 
 def _pairs(cell: np.ndarray, k: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each entry's place among the distinct (cell, k), and those cells and values of k."""
-    width = int(k.max(initial=0)) + 1
-    place, distinct = pd.factorize(cell * width + k)
-    return place, *np.divmod(distinct, width)
+    code, values = pd.factorize(k)
+    width = max(len(values), 1)
+    place, distinct = pd.factorize(cell * width + code)
+    return place, distinct // width, values[distinct % width]
 
 
 class Rates(NamedTuple):
@@ -90,11 +91,11 @@ class LogNormalCells(NamedTuple):
     def of(cls, stats: ItemStats, cell: np.ndarray, n_cells: int, whole: bool) -> "LogNormalCells":
         """Summarise the items that have a sale."""
         cell, stats = cell[stats.m > 0], stats[stats.m > 0]
-        place, own, m = _pairs(cell, stats.m)
+        place, own, m = _pairs(cell, stats.n_sizes)
         count, centre, spread = moments(place, stats.log_mean, len(own))
-        spread += np.bincount(place, rounding_variance(stats, whole) / stats.m, len(own))
+        spread += np.bincount(place, rounding_variance(stats, whole) / stats.n_sizes, len(own))
         ss = np.bincount(cell, stats.log_ss + least_scatter(stats, whole), n_cells)
-        df = np.bincount(cell, stats.m - 1.0, n_cells)
+        df = np.bincount(cell, stats.size_df, n_cells)
         return cls(own, m.astype(float), count.astype(float), centre, spread, ss, df)
 
     def log_likelihood(self, hyper: Mapping[str, Any], xp: Any = NUMPY) -> Any:
@@ -123,13 +124,13 @@ class GammaCells(NamedTuple):
     def of(cls, stats: ItemStats, cell: np.ndarray, n_cells: int, whole: bool) -> "GammaCells":
         """Summarise the items that have a sale. In small cells they are their own nodes."""
         cell, stats = cell[stats.m > 0], stats[stats.m > 0]
-        place, own, m = _pairs(cell, stats.m)
-        nodes = cell, stats.m * stats.mean, np.ones(len(cell)), stats.m.astype(float)
+        place, own, m = _pairs(cell, stats.n_sizes)
+        nodes = cell, stats.n_sizes * stats.mean, np.ones(len(cell)), stats.n_sizes.astype(float)
         if len(cell) > _NODES * n_cells:
             table = GammaTable.of(stats, Members(np.arange(len(cell)), cell, n_cells))
             owner = np.arange(n_cells).repeat(len(table.total))
             nodes = owner, np.tile(table.total, n_cells), table.items.ravel(), table.sales.ravel()
-        of_logs = stats.m * stats.log_mean - least_scatter(stats, whole) / 2
+        of_logs = stats.n_sizes * stats.log_mean - least_scatter(stats, whole) / 2
         log_sum = np.bincount(cell, np.minimum(of_logs, greatest_log_sum(stats, whole)), n_cells)
         return cls(own, m.astype(float), np.bincount(place).astype(float), *nodes, log_sum)
 

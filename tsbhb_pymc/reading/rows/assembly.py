@@ -7,77 +7,8 @@ import numpy as np
 
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import SparsePanel, spread
-
-
-@dataclass(frozen=True)
-class Lines:
-    """Quantities by item number and period number. NaN is a blank."""
-
-    item: np.ndarray
-    period: np.ndarray
-    value: np.ndarray
-
-    def __getitem__(self, rows: np.ndarray) -> "Lines":
-        """Keep the lines that a boolean mask marks."""
-        if rows.all():
-            return self
-        return Lines(self.item[rows], self.period[rows], self.value[rows])
-
-    def totals(self) -> "Lines":
-        """Sort the lines and sum those of one item and period. Blanks alone sum to a blank."""
-        next_item, later = self.item[1:] > self.item[:-1], self.period[1:] > self.period[:-1]
-        if (next_item | (later & (self.item[1:] == self.item[:-1]))).all():
-            return self
-        first = self.period.min()
-        bits = int(self.period.max() - first).bit_length()
-        key = self.item.astype(np.int64)
-        key <<= bits
-        key += self.period
-        key -= first
-        value = self.value[_sort_in_place(key)]
-        new = np.append(True, key[1:] != key[:-1])
-        if not new.all():
-            heads, blank = np.flatnonzero(new), np.isnan(value)
-            value = np.where(blank, 0, value)
-            gross = np.add.reduceat(np.abs(value), heads) if (value < 0).any() else 0
-            key, value = key[heads], np.add.reduceat(value, heads)
-            value[np.abs(value) <= 1e-12 * gross] = 0  # lines that cancel leave only rounding
-            value[np.logical_and.reduceat(blank, heads)] = np.nan
-        item = np.right_shift(key, bits, out=np.empty(len(key), self.item.dtype), casting="unsafe")
-        key &= (1 << bits) - 1
-        key += first
-        return Lines(item, key.astype(self.period.dtype), value)
-
-    def with_blanks(self, item: np.ndarray, period: np.ndarray) -> "Lines":
-        """Add unobserved periods, which must have no line yet."""
-        if not len(item):
-            return self
-        value = np.append(self.value, np.full(len(item), np.nan))
-        return Lines(np.append(self.item, item), np.append(self.period, period), value).totals()
-
-    def spans(self, n_items: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give each item's first period and the one after its last, for sorted lines."""
-        edges = np.searchsorted(self.item, np.arange(n_items + 1, dtype=self.item.dtype))
-        first, last = np.minimum(edges[:-1], len(self.item) - 1), edges[1:] - 1
-        start, stop = self.period[first].astype(np.int64), self.period[last].astype(np.int64) + 1
-        return start, np.where(edges[1:] > edges[:-1], stop, start)
-
-
-def _sort_in_place(key: np.ndarray) -> np.ndarray:
-    """Sort keys, and give where each came from."""
-    bits = len(key).bit_length()
-    if int(key.max()).bit_length() + bits > 63:
-        order = np.argsort(key)
-        key[:] = key[order]
-        return order
-    # Sorting numbers is several times quicker than sorting indices, so each key carries its own.
-    key <<= bits
-    key |= np.arange(len(key))
-    key.sort()
-    order = key & ((1 << bits) - 1)
-    key >>= bits
-    return order
+from tsbhb_pymc.panel.lines import Lines
+from tsbhb_pymc.panel.sparse import SparsePanel
 
 
 @dataclass(frozen=True)
@@ -89,15 +20,6 @@ class Assembled:
     lines: Lines
     is_log: bool
     summed: bool  # whether any lines shared an item and a period
-
-
-def closed_cells(
-    closed: np.ndarray, start: np.ndarray, stop: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """List the item and period of each sorted, `closed` period within each span."""
-    first = np.searchsorted(closed, start)
-    item, place = spread(first, np.searchsorted(closed, stop) - first)
-    return item, closed[place]
 
 
 def closed_notice(closed: np.ndarray, calendar: Calendar) -> str:
@@ -175,7 +97,7 @@ def assemble(
     if blank.any():
         notices.append(f"Took {counted(int(blank.sum()), 'blank period')} as unobserved, not zero.")
     if len(closed):
-        totals = totals.with_blanks(*closed_cells(closed, start, stop))
+        totals = Lines.joined([totals, Lines.blank(closed, start, stop)])
         blank = np.isnan(totals.value)
     if blank.any() and trim:
         start = skip_leading_blanks(totals[blank], start, stop)
@@ -194,8 +116,9 @@ def skip_leading_blanks(blanks: Lines, start: np.ndarray, stop: np.ndarray) -> n
 
 def without_leading_blanks[P: SparsePanel](panel: P) -> P:
     """Start each of a panel's items where it was first observed."""
-    blanks = Lines(panel.item, panel.period, panel.value)[np.isnan(panel.value)]
-    if not len(blanks.item):
+    blank = np.isnan(panel.value)
+    blank[panel.line_of(panel.partial)] = False  # whose sales the panel still shows
+    if not len(blanks := panel.lines[blank]):
         return panel
     trimmed = panel.window(skip_leading_blanks(blanks, panel.start, panel.stop), panel.stop)
     return replace(trimmed, end=panel.end)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.rows.assembly import Lines
 from tsbhb_pymc.reading.rows.ids import Ids
 from tsbhb_pymc.reading.rows.timeline import Coverage
 

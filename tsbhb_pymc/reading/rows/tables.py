@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import Doubt, InputError, counted, listed
+from tsbhb_pymc.panel import marks
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
@@ -16,13 +17,14 @@ from tsbhb_pymc.reading.cells.spellings import spell
 from tsbhb_pymc.reading.layout import filler
 from tsbhb_pymc.reading.layout.columns import Layout, recognise
 from tsbhb_pymc.reading.layout.contents import Contents
-from tsbhb_pymc.reading.layout.words import is_known
+from tsbhb_pymc.reading.layout.words import find_column, is_known
 from tsbhb_pymc.reading.options import Options
-from tsbhb_pymc.reading.rows import sums, years
+from tsbhb_pymc.reading.rows import partial, sums, years
 from tsbhb_pymc.reading.rows.assembly import Assembled, assemble, closed_notice
 from tsbhb_pymc.reading.rows.entries import Entries
 from tsbhb_pymc.reading.rows.ids import Ids, read_ids
 from tsbhb_pymc.reading.rows.side_columns import encoded, side_columns
+from tsbhb_pymc.reading.rows.sold_out import SUMMED, sold_out_column
 from tsbhb_pymc.reading.rows.timeline import Timeline, check_headers, settle
 
 _LEDGER = (
@@ -47,12 +49,24 @@ class Table:
     def _decimal(self) -> str | None:
         return self.options.decimal or self.usual_decimal
 
+    @property
+    def _marks(self) -> list[Hashable]:
+        """The column of sell-outs, if there is one."""
+        name = self.options.sold_out
+        return [] if name is None else [find_column(list(self.frame.columns), name, "sold_out")]
+
     def layout(self) -> Layout:
         """Settle which column is which, and drop the rows that hold no sales."""
         self._drop_twins()
         if not self.frame.empty:
-            contents = Contents(self.frame, self._decimal, self.typed_by_hand)
+            unmarked = self.frame.drop(columns=self._marks) if self._marks else self.frame
+            contents = Contents(unmarked, self._decimal, self.typed_by_hand)
             layout = recognise(contents, self.options)
+            if self._marks and (layout.periods or layout.items):
+                raise InputError(
+                    "sold_out= needs a table with a row for each item and period. Beside this "
+                    "one, give a table of when items were in stock as in_stock=."
+                )
             self.notices.extend(_guessed(layout, self.options))
             used = {layout.time, *layout.items}
             if layout.items and (rest := [c for c in self.frame.columns if c not in used]):
@@ -180,6 +194,10 @@ class Table:
             self.notices.extend(_blanks_for_zeros(entries.value))
         panel = self.assembled(layout, entries, timeline, continuing=calendar is not None)
         own = timeline.calendar
+        cover = partial.with_usual(timeline.cover, np.nansum(panel.value), panel.length.sum())
+        panel = replace(panel, cover=cover)
+        if calendar is None:  # later rows are judged together with those that they continue
+            panel = marks.with_partial(panel, partial.partial_periods(cover, own, self.notices))
         evident = not self.is_log and np.ptp(timeline.period) > 0 and own.unit != "business day"
         if not (calendar or options.freq or evident or own.unit == "integer"):
             self.notices.append(own.notice)
@@ -229,6 +247,10 @@ class Table:
             reading=options.shared,
         )
         self.notices.extend(_only_blanks(panel))
+        for name in self._marks:
+            panel = marks.with_sell_outs(panel, lines[sold_out_column(self.frame[name])])
+            if len(panel.sold_out) and timeline.position is not None:
+                self.notices.append(SUMMED)
         if not layout.items:
             panel = self._with_side(panel, layout, entries, lines.period, built, typed)
         return panel.take(built.stop > built.start)
@@ -245,7 +267,7 @@ class Table:
         """Take in the other columns, and warn of a sum over one of them."""
         frame, value = self.frame, entries.value
         item = entries.ids.item if layout.key else entries.item
-        used = [*layout.key, layout.time, layout.year, *layout.measured]
+        used = [*layout.key, layout.time, layout.year, *layout.measured, *self._marks]
         side, key = encoded(frame.loc[:, ~frame.columns.isin(used)]), list(map(str, layout.key))
         doubts = sums.over_sites(side, key, item)
         if layout.periods:

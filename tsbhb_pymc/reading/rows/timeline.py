@@ -11,6 +11,7 @@ import pandas as pd
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.frequency import calendar_for, infer_calendar, snapped, widened
 from tsbhb_pymc.reading.cells.dates import Times, parse_times
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -48,12 +49,15 @@ class Timeline:
         The periods that a complete table has for no item.
     position : ndarray or None
         Where times are summed to periods, each one's place on the table's own calendar.
+    cover : Cover or None
+        The stretch that the times cover, if the calendar sums them.
     """
 
     calendar: Calendar
     period: np.ndarray
     closed: np.ndarray
     position: np.ndarray | None
+    cover: Cover | None
 
     def __getitem__(self, times: np.ndarray) -> "Timeline":
         position = None if self.position is None else self.position[times]
@@ -166,7 +170,6 @@ def settle(
                 f"is a {own.noun}, which cannot be split into periods of a {calendar.noun}. Leave "
                 'out freq=; or, if nothing sold between these dates, set blanks="zero".',
             )
-        notices.extend(_partial_periods(calendar, own, distinct))
         style = "us" if times.style.startswith("period") else times.style
         calendar = replace(calendar, style=style, zone=times.zone)
     period = place(cells, times, calendar)
@@ -179,7 +182,11 @@ def settle(
         position = own.periods(moved)[rank]
         if np.ptp(position) >= len(distinct) and covered().writes_zeros:
             position = rank
-    return Timeline(calendar=calendar, period=period, closed=closed, position=position)
+    cover = None
+    if calendar.aggregates:
+        steps = widened(own, moved) if own.noun == "day" else own
+        cover = Cover.of(distinct, steps, calendar)
+    return Timeline(calendar=calendar, period=period, closed=closed, position=position, cover=cover)
 
 
 def place(cells: Cells, times: Times, calendar: Calendar) -> np.ndarray:
@@ -213,18 +220,3 @@ def place(cells: Cells, times: Times, calendar: Calendar) -> np.ndarray:
         )
     small = np.abs(periods).max() < 2**30  # then a line takes four bytes less
     return periods.astype(np.int32 if small else np.int64)
-
-
-def _partial_periods(calendar: Calendar, own: Calendar, times: np.ndarray) -> list[str]:
-    """Say when summing leaves the first or the last period short of data."""
-    if len(np.unique(calendar.periods(times))) == len(times):
-        return []
-    found = []
-    for which, word, edge, step in [("first", "from", 0, -1), ("last", "through", -1, 1)]:
-        period = own.periods(times[[edge]])
-        if calendar.periods(own.times(period + step)) == calendar.periods(times[[edge]]):
-            found.append(
-                f"The {which} {calendar.noun} has data only {word} {own.describe(period[0])}, so "
-                "its total may be low."
-            )
-    return found
