@@ -31,6 +31,7 @@ EFFECT_SCALES = {
 _OTHER_EFFECTS = (
     *("overall", "spread", "predictor", "memory", "season", "covariate", "death", "tie", "base"),
     *("lead", "panel level", "season weight", "past covariate", "scale", "skew", "tail"),
+    *("holiday", "own slope", "pull", "break", "silence"),
 )
 _NODES, _WEIGHTS = special.roots_hermitenorm(9)
 _SAVED = ("coefficients", "spread", "error", "spread_error", "doubt", "late")

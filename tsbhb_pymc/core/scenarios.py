@@ -51,20 +51,27 @@ class BetaRates:
 
 @dataclass(frozen=True)
 class ProbitRates:
-    """Chances whose normal scores have a `shared` part of their variance in common."""
+    """Chances whose normal scores have a `shared` part of their variance in common.
+
+    They hold if the item is `alive`. Otherwise it sells nothing, which is one more node.
+    """
 
     p: np.ndarray
     shared: np.ndarray
+    alive: np.ndarray
 
     def __getitem__(self, items: np.ndarray) -> "ProbitRates":
-        return ProbitRates(self.p[:, items], self.shared[:, items])
+        return ProbitRates(self.p[:, items], self.shared[:, items], self.alive[items])
 
     def nodes(self, n: int) -> tuple[np.ndarray, np.ndarray]:
         """Give chances by node, period and item, and weights."""
         z, weights = normal_nodes(n)
         scores = special.ndtri(self.p) + z[:, None, None] * np.sqrt(self.shared)
         chances = special.ndtr(scores / np.sqrt(1 - self.shared))
-        return chances, np.broadcast_to(weights[:, None], (n, self.p.shape[1]))
+        weights = weights[:, None] * self.alive
+        if (self.alive == 1).all():
+            return chances, weights
+        return np.vstack([chances, 0 * chances[:1]]), np.vstack([weights, 1 - self.alive])
 
 
 class Moments(NamedTuple):

@@ -169,6 +169,8 @@ class StaticPosterior:
         alpha, beta, law = own.hyper["alpha"], own.hyper["beta"], self._law(own)
         weight = occurrence.credibility_weight(own.stats.n, np.add(*self._prior(own)))
         rates = {"p_prior": alpha / (alpha + beta), "p": law.p, "p_weight": weight}
+        if self.sell_outs:  # the mean of the sales is not what the estimate is shrunk from
+            rates["log_size_raw"] = np.where(own.stats.m > 0, own.stats.log_mean, np.nan)[None]
         return rates | own.estimates() | {"size": law.point_size()[None], "mean": law.mean()[None]}
 
     def latents(

@@ -39,7 +39,13 @@ def above(sales: np.ndarray, location: np.ndarray, scale: np.ndarray, whole: boo
     """Give what Normal log sizes expect of demand that was at least the `sales`."""
     z = (threshold(sales, whole) - location) / scale
     scores = -special.ndtri_exp(special.log_ndtr(-z) + np.log(LEFT_IN_TAIL)[:, None])
-    logs = np.maximum(location + scale * scores, np.log(sales))
-    mean, rise = TAIL_WEIGHTS @ logs, hazard(z)
-    variance = TAIL_WEIGHTS @ (logs - mean) ** 2
-    return Expected(mean, variance, TAIL_WEIGHTS @ np.exp(logs), (rise * (rise - z)).clip(0, 1))
+    # What rounds to the bound counts as the bound. One whole unit rules nothing out.
+    least = np.where(whole & (sales == 1), -np.inf, np.log(sales))
+    logs = np.maximum(location + scale * scores, least)
+    mean, units, rise = TAIL_WEIGHTS @ logs, TAIL_WEIGHTS @ np.exp(logs), hazard(z)
+    return Expected(
+        log=np.maximum(mean, np.log(sales)),
+        variance=TAIL_WEIGHTS @ (logs - mean) ** 2,
+        units=np.maximum(units, sales),
+        information=(rise * (rise - z)).clip(0, 1),
+    )

@@ -9,6 +9,9 @@ data and of the replicates alike. A dynamic model's are one-step forecasts, whic
 while the replicates do not. Its statistics may therefore weigh an error only by what was known
 before it: anything that looks ahead, such as an item's total or its last sale, finds faults in a
 right model.
+
+A sale that sold out is replaced by a draw of the model from above it (Gelman et al., 2005). It can
+then show that demand was higher than the model says, and never that it was lower.
 """
 
 from collections.abc import Callable
@@ -59,7 +62,8 @@ class Evidence:
     """Everything that checks share. Large panels are represented by a sample of items."""
 
     def __init__(self, record: FitRecord, held: Holdout | None, rng: np.random.Generator) -> None:
-        self.record, self.held, self.rng = record, held, rng
+        self.record, self.given, self.rng = record, held, rng
+        self.held = held and held.completed(record, rng)
         self.one_step = record.posterior.varies_in_time
         keep = sample_of_items(record.history.length, MOST_CELLS, rng)
         self.places, self.panel = np.flatnonzero(keep), record.history.take(keep)
@@ -72,7 +76,7 @@ class Evidence:
             # Its fit gives the earlier half a ninth of the weight, and its forecasts even less.
             recent = max(self.panel.length.max() // 2, _LEAST_RECENT, 2 * season)
             seen &= period >= self.panel.stop[item] - recent
-        demand = demand[seen]
+        demand, is_bound = demand[seen], self.panel.is_bound()[seen]
         self.item, self.period, self.demand = item[seen], period[seen], demand
         self.n = np.bincount(self.item, minlength=self.n_items)
         self.stop = np.cumsum(self.n)
@@ -87,6 +91,9 @@ class Evidence:
         targets = Targets(self.places[self.item], self.period)
         self.mean, self.chance = summarise(past, targets, [])
         self.expected_sales = self.by_item(self.chance)
+        bounds = np.flatnonzero(is_bound)
+        for rows, law in laws(past, targets[bounds]) if len(bounds) else ():
+            demand[bounds[rows]] = law.drawn_above(demand[bounds[rows]], self.whole, rng)
         place = np.empty(len(sales))
         for rows, law in laws(past, targets[sales]):
             below, through = law.size_bounds(demand[sales[rows]], self.whole)

@@ -132,7 +132,8 @@ def held_out_calibration(evidence: Evidence) -> Finding:
 def held_out_scores(evidence: Evidence) -> Finding:
     """Check that later losses are those that the model expects, and score each group."""
     sample, futures = _simulated(evidence)
-    record, held = evidence.record, _held(evidence)
+    record, held = evidence.record, (evidence.given or _held(evidence)).exact()
+    require(len(held.y) > 0, "Every test period sold out.")
     quantiles = sample.predict(record).quantiles
 
     def loss_by_item(y: np.ndarray) -> np.ndarray:

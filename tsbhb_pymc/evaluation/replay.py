@@ -32,25 +32,6 @@ class Terms:
     costs: Mapping[str, np.ndarray]
 
     @property
-    def sales(self, first: int, last: int) -> SparsePanel:
-        """Go on to review `last`, and give what this store has recorded since review `first`."""
-        self._run_until(last * self.terms.review)
-        test = self.terms.protocol.test
-        part = self.terms.protocol.between(first, last)
-        item, period, demand = part.cells()
-        cell, seen = (item, period - test.start[item]), ~np.isnan(demand)
-        sold = Lines(item, period, np.where(seen, self.met[cell], np.nan))
-        return with_sell_outs(
-            part.with_lines(sold[sold.value != 0]), sold[self.ran_out[cell] & seen]
-        )
-
-    def history(self, block: int) -> SparsePanel:
-        """Give everything that this store knows at a review."""
-        protocol = self.terms.protocol
-        if self.terms.sees_demand or not block:
-            return protocol.history(block)
-        return concatenate([protocol.train, self.sales(0, block)])
-
     def review(self) -> int:
         """Periods between orders."""
         return self.protocol.step

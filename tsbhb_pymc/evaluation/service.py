@@ -185,7 +185,7 @@ def replay_terms(
     arguments.one_of("learn_from", learn_from, ["demand", "sales"])
     if learn_from == "sales" and not lost_sales:
         raise InputError(
-            'With backorders all demand is seen, so learn_from="sales" needs lost sales. Leave one out.'
+            'With backorders all demand is seen. Leave out learn_from="sales", or let sales be lost.'
         )
     whole = is_whole(train.value)
     if on_hand is None:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.core.stock import policy
 from tsbhb_pymc.core.stock.cycle import Cycle, Supply
 from tsbhb_pymc.fitted.by_item import COSTS, by_item, enough_samples, goal, lead_times
 from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
+from tsbhb_pymc.fitted.dead_stock import dead_stock, ordered_though_silent
 from tsbhb_pymc.fitted.forecasts import future
 from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.recent_service import missed_target
@@ -151,4 +153,10 @@ def orders(
     )
     warn(far_too_high(record, columns.pop("demand") / cycles.periods))
     warn(missed_target(record, cycles, aim == "fill_rate"))
-    return panel.returned(pd.DataFrame(columns | {"lead_time": lead}, panel.typed_ids()))
+    columns["lead_time"] = lead
+    if isinstance(record.posterior, DynamicPosterior):
+        columns["p_alive"] = record.posterior.p_alive(np.arange(panel.n_items))
+        announce(dead_stock(record, columns["p_alive"], columns["position"]))
+    else:
+        announce(ordered_though_silent(record, columns["position"] + columns["order"] > 0))
+    return panel.returned(pd.DataFrame(columns, panel.typed_ids()))

@@ -43,6 +43,7 @@ def missed_target(record: FitRecord, cycles: Cycles, by_fill_rate: bool) -> list
     keep = history.marked(usable)
     history, posterior, cycles = history.take(keep), posterior.take(keep), cycles[usable]
     decide, found = partial(_level, by_fill_rate=by_fill_rate, whole=posterior.whole), []
+    afresh = replace(posterior, stats=ItemStats.empty(history.n_items), sell_outs=None)
     for back in range(1, min(_MOST_CYCLES // len(usable), _MOST_ORIGINS) + 1):
         origin = history.stop - back * cycles.periods
         later = ItemStats.of(history.window(origin, origin + cycles.periods))
@@ -52,7 +53,8 @@ def missed_target(record: FitRecord, cycles: Cycles, by_fill_rate: bool) -> list
         if len(items):
             run, period = spread(origin[items], cycles.periods[items])
             own = replace(cycles[items], targets=Targets(items[run], period), supply=None)
-            earlier = replace(posterior, stats=ItemStats.of(history.window(history.start, origin)))
+            past = history.window(history.start, origin)
+            earlier = afresh.advance(past, np.arange(history.n_items), posterior.group)
             levels = decided(earlier, own, decide, 1000, 0)
             found.append(
                 [(later.m * later.mean)[items] > levels["level"] + 1e-9, levels["allowed"]]

@@ -6,6 +6,7 @@ import pandas as pd
 from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.core.posterior import FORECAST_DRAWS, chunks
 from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.fitted.lost_demand import lost_demand
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.inference.diagnostics import as_table, diagnose
@@ -13,7 +14,17 @@ from tsbhb_pymc.inference.empirical_bayes import MAX_CONCENTRATION
 from tsbhb_pymc.inference.result import DESCRIPTIONS
 from tsbhb_pymc.messages import counted, listed
 
-_DETAILS = ["base", "lead", "past covariate", "season weight", "scale", "skew", "tail", "tie"]
+_DETAILS = [
+    "base",
+    "lead",
+    "past covariate",
+    "season weight",
+    "scale",
+    "skew",
+    "tail",
+    "tie",
+    "break",
+]
 
 
 def hyperparameters(record: FitRecord) -> pd.DataFrame:
@@ -43,6 +54,7 @@ def items(record: FitRecord) -> pd.DataFrame:
         **{name: shrunk.pop(name) for name in ("p_prior", "p", "p_weight")},
         "log_size_raw": np.where(stats.m > 0, stats.log_mean, np.nan),
     }
+    shrunk.setdefault("p_alive", np.ones(len(places)))
     return pd.DataFrame(columns | shrunk, record.latest.typed_ids())
 
 
@@ -93,4 +105,8 @@ def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
     if len(shared):
         sections["Effects"] = shared.dropna(axis=1, how="all").round(3)
     notices = [*record.notices, *_at_the_limit(sections[""])]
-    return [headline(record), *(f"Note: {notice}" for notice in notices)], sections
+    return [
+        headline(record),
+        *lost_demand(record),
+        *(f"Note: {notice}" for notice in notices),
+    ], sections

@@ -26,6 +26,7 @@ from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.core.statistics import order_by_sales
 from tsbhb_pymc.inference.dynamic import fitting
 from tsbhb_pymc.inference.dynamic.rows import longest_lead
+from tsbhb_pymc.inference.dynamic.survival import UNLEARNED
 from tsbhb_pymc.inference.shared import variances
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.models.training import Training
@@ -198,6 +199,7 @@ class Steps:
             shared=shared,
             longest_lead=longest_lead(longest),
             contrast=np.zeros((2, self.layout.year.n_bins)),
+            survival=UNLEARNED,
         )
         memory = _before_data(self._of(self.keep), self.layout)
         top = np.nanmax(self.sample.value, initial=0)

@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def items(self) -> pd.DataFrame:
-        """By item, the group, counts, raw and shrunk estimates, and credibility weights."""
+        """By item, the group, counts, raw and shrunk estimates, weights, and ``p_alive``."""
         return self._items.copy()
 
     @cached_property
@@ -172,6 +172,8 @@ class Fit:
         self,
         level: Iterable[float] | float | None = None,
         quantiles: Iterable[float] | float | None = None,
+        *,
+        probability: bool = False,
     ) -> Any:
         """Give the model's values for the periods that it was fitted on.
 
@@ -179,6 +181,8 @@ class Fit:
         ----------
         level, quantiles : list of float, optional
             As in `forecast`.
+        probability : bool
+            Add the chance of a sale in each period, as ``TSBHB-p``.
 
         Returns
         -------
@@ -186,7 +190,7 @@ class Fit:
             The history beside the columns of a forecast. The estimates have seen that history,
             so errors here understate those of a forecast.
         """
-        columns = forecasts.Columns.of(self.model.alias, level, quantiles)
+        columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
         return forecasts.fitted_values(self._record, columns)
 
     def sample(
@@ -335,7 +339,8 @@ class Fit:
             By item: the ``order``; the stock ``position`` before it; the chance of running out
             before it arrives (``stockout_before``), and in the review period after that
             (``stockout_after``); and that period's ``fill_rate``, units ``left_over`` and
-            ``short``, and ``cost``.
+            ``short``, and ``cost``. `DynamicTSBHB` adds ``p_alive``, the chance that the item has not
+            stopped selling for good.
 
         Warns
         -----
@@ -370,7 +375,8 @@ class Fit:
         Parameters
         ----------
         new_rows : Panel or DataFrame
-            Rows after each item's last period. They may bring new items.
+            Rows after each item's last period. They may bring new items, and complete a last period
+            that the earlier rows covered only in part.
 
         Returns
         -------

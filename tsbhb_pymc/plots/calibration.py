@@ -35,7 +35,7 @@ def reliability(fit: Fit, test: Any, kind: str = "occurrence", *, ax: Axes | Non
     """
     arguments.one_of("kind", kind, ["occurrence", "quantiles"])
     record = record_of(fit)
-    held = Holdout.of(record, test)
+    held = Holdout.of(record, test).completed(record, np.random.default_rng(0))
     return draw_reliability(style.axes(ax, _SIZE), record, held, kind)
 
 

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from tsbhb_pymc import arguments
+from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted.forecasts import Columns, future, summary
-from tsbhb_pymc.fitted.record import find_items
+from tsbhb_pymc.fitted.record import FitRecord, find_items
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.plots import style
@@ -28,13 +29,39 @@ def _times(panel: SparsePanel, periods: np.ndarray) -> np.ndarray:
     return times if panel.calendar.unit == "integer" else times.astype("datetime64[D]")
 
 
+def _draw_bounds(ax: Axes, times: np.ndarray, sales: np.ndarray, label: str) -> None:
+    if len(times):
+        ax.plot(times, sales, "^", color=style.ORANGE, markersize=4, label=label)
+
+
+def _draw_chances(ax: Axes, record: FitRecord, place: int, later: Targets) -> None:
+    """Draw the chance of a sale on an axis of its own, through the history and beyond it."""
+    panel = record.history
+    period = np.arange(panel.start[place], panel.stop[place])
+    past = Targets(np.full(len(period), place), period)
+    before = summary(record, past, [], record.posterior.looking_back(panel))[1]
+    times = _times(panel, np.append(period, later.period))
+    right, name = ax.twinx(), "chance of a sale"
+    right.plot(times, np.append(before, summary(record, later, [])[1]), color=style.GREEN, lw=1)
+    right.set(ylim=(-0.05, 1.05))
+    right.set_ylabel(name, color=style.GREEN)
+    right.spines[["top", "left"]].set_visible(False)
+    ax.plot([], [], color=style.GREEN, linewidth=1, label=name)
+
+
 def draw_sales(ax: Axes, panel: SparsePanel, place: int) -> None:
     """Draw one item's sales as stems, over a line where it was observed."""
-    _, period, demand = panel.take(np.arange(panel.n_items) == place).cells()
-    times, sold = _times(panel, period), demand > 0
+    own = panel.take(np.arange(panel.n_items) == place)
+    _, period, demand = own.cells()
+    times, sold, is_bound = _times(panel, period), demand > 0, own.is_bound()
     ax.plot(times, 0 * demand, color=style.GREY, linewidth=1)
     ax.vlines(times[sold], 0, demand[sold], color=style.GREY, linewidth=0.8)
-    ax.plot(times[sold], demand[sold], ".", color=style.INK, markersize=4, label="sales")
+    exact = sold & ~is_bound
+    ax.plot(times[exact], demand[exact], ".", color=style.INK, markersize=4, label="sales")
+    _draw_bounds(ax, times[is_bound], demand[is_bound], "sold out: at least this")
+    if len(empty := own.sold_out[own.sold_out.value == 0]):
+        look: dict[str, Any] = {"color": style.ORANGE, "markersize": 5, "label": "nothing to sell"}
+        ax.plot(_times(panel, empty.period), empty.value, "|", **look)
     if panel.calendar.unit != "integer":
         locator = AutoDateLocator(minticks=2, maxticks=7)
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
@@ -48,9 +75,10 @@ def history(
     *,
     test: Any = None,
     X_df: Any = None,
+    probability: bool = False,
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot one item's history and its forecast bands.
+    """Plot one item's history and its forecast bands. Periods that sold out are marked.
 
     Parameters
     ----------
@@ -64,6 +92,8 @@ def history(
         Later sales, to draw over the bands.
     X_df : DataFrame, optional
         Future covariates, as for `Fit.forecast`; by default those of `test`.
+    probability : bool
+        Also draw the chance of a sale over time, on a second axis.
     ax : Axes, optional
 
     Returns
@@ -95,8 +125,13 @@ def history(
     ax.plot(times, forecast["mean"], color=style.BLUE, drawstyle="steps-mid", label="mean")
     if held:
         sold = (held.targets.item == place) & (held.y > 0)
-        later = _times(panel, held.targets.period[sold])
-        ax.plot(later, held.y[sold], "x", color=style.RED, markersize=4, label="later sales")
+        exact, bounds = held[sold].exact(), held[sold & held.is_bound]
+        later = _times(panel, exact.targets.period)
+        ax.plot(later, exact.y, "x", color=style.RED, markersize=4, label="later sales")
+        name = "" if (panel.bounds.item == place).any() else "sold out: at least this"
+        _draw_bounds(ax, _times(panel, bounds.targets.period), bounds.y, name)
+    if probability:
+        _draw_chances(ax, record, place, targets)
     labels = (
         style.label(panel.ids[place], 60),
         panel.calendar.noun,

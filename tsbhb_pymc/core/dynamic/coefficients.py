@@ -80,7 +80,7 @@ class Coefficients:
         linear, shifts = zip(
             *(self._linear(terms, k, self.draws[draw]) for k in range(len(PARTS))), strict=True
         )
-        p = special.expit(linear[0]) * (self.top > 0) * terms.chance_open
+        p = special.expit(linear[0]) * (self.top > 0) * terms.chance_open * terms.still_selling
         highest = ceiling(p, terms.largest, self.top or 1, self.reach) + np.maximum(shifts[1], 0)
         return p, SinhArcsinh(linear[1], *sinh_arcsinh.bounded(*linear[2:]), highest)
 

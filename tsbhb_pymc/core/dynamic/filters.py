@@ -16,6 +16,7 @@ from tsbhb_pymc.core.dynamic import dependence
 from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES, Covariates, summed_in
 from tsbhb_pymc.core.dynamic.own_season import QUICK, Bins, Cycle, OwnSeason, credibility
 from tsbhb_pymc.core.dynamic.own_slopes import OwnSlopes
+from tsbhb_pymc.core.dynamic.silence import Silences
 from tsbhb_pymc.core.shared.almanac import Almanac
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.core.tails import Expected, above
@@ -143,6 +144,7 @@ class Filters(Bundle):
     season: OwnSeason
     year: OwnSeason
     slopes: OwnSlopes
+    silences: Silences
 
     @classmethod
     def before_data(cls, prior: Mapping[str, np.ndarray], layout: Layout) -> "Filters":
@@ -158,6 +160,7 @@ class Filters(Bundle):
             season=OwnSeason.before_data(layout.season, n_rungs, n),
             year=OwnSeason.before_data(layout.year, n_rungs, n),
             slopes=OwnSlopes.before_data(covariates.slopes, covariates.units, n),
+            silences=Silences.of_zeros(n),
         )
 
     @property
@@ -189,6 +192,7 @@ class Filters(Bundle):
             season=self.season.at(layout.season, items, origin, period, plain["age"]),
             year=self.year.at(layout.year, items, origin, period, plain["age"]),
             slopes=self.slopes[items],
+            silences=self.silences[items],
         )
 
     def _cycles(self, layout: Layout) -> list[tuple[OwnSeason, Cycle]]:
@@ -317,6 +321,7 @@ class Filters(Bundle):
         self.age += 1
         self.periods += seen
         self.quiet += zeros
+        self.silences.end(sold, self.quiet, self.sales[_SLOW, sold], self.zeros[_SLOW, sold])
         self.quiet[sold] = 0
         for own, cycle in self._cycles(layout):
             if len(done := np.flatnonzero(self.age == cycle.periods)):

@@ -11,6 +11,7 @@ from tsbhb_pymc.core.dynamic.filters import Filters, Layout
 from tsbhb_pymc.core.dynamic.laws import in_pieces
 from tsbhb_pymc.core.dynamic.memory import Memory, Origins
 from tsbhb_pymc.core.dynamic.own_season import Bins, OwnSeason
+from tsbhb_pymc.core.dynamic.silence import Survival
 from tsbhb_pymc.core.dynamic.terms import SHARED_WEIGHTS, Inputs
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.core.shared.almanac import Almanac
@@ -36,6 +37,7 @@ class Context:
     shared: SharedPart
     longest_lead: int
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
+    survival: Survival
 
     @property
     def whole(self) -> bool:
@@ -75,6 +77,7 @@ class Context:
             chance_open=chance_open
             if x is None
             else np.where(covariates.closed(x), 0, chance_open),
+            silence=self.survival.of(filters.silences, filters.quiet, period - origin + 1),
             shared=outlook,
             contrast=contrast,
             shared_parts=tuple(
@@ -100,7 +103,7 @@ class Context:
         part, x = self.layout.covariates.open_cells(history.take(keep))
         prior = {name: values[places] for name, values in memory.filters.prior.items()}
         afresh = Memory(Filters.before_data(prior, self.layout), memory.levels[:, places])
-        filters = afresh.at_origins(
+        filters, _ = afresh.at_origins(
             part, x, self.layout, self.shared, Origins(item, origin, period)
         )
         outlook = self.shared.outlook(afresh.levels[:, item], origin, period)
@@ -123,6 +126,7 @@ class Context:
         found = {
             "context": json_bytes(numbers),
             "contrast": self.contrast,
+            "survival": np.array(self.survival),
             "covariates": self.layout.covariates.state,
         }
         return found | self.shared.state | (almanac.holidays.state if almanac.holidays else {})
@@ -140,6 +144,7 @@ class Context:
             shared=SharedPart.restored(almanac, covariates.units, state),
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],
+            survival=Survival(*state["survival"].tolist()),
         )
 
 

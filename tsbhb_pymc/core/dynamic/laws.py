@@ -35,6 +35,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 MIXED_DRAWS = 50
 # Rows at a time, which keeps their hundred-odd columns in the processor's cache.
 _ROWS = 8192
+_SURELY_ALIVE = 0.95  # above which a stop is not worth a scenario of its own
 
 
 def in_pieces(n_rows: int) -> Iterator[np.ndarray]:
@@ -71,12 +72,16 @@ def _mixed(draw: np.ndarray, n_draws: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class PathLaw:
-    """Targets' laws by mixed draw, with the copula's `shares` and each one's item's `place`."""
+    """Targets' laws by mixed draw, with the copula's `shares` and each one's item's `place`.
+
+    `p` is the chance of a sale given that the item is `alive`, which a path draws once.
+    """
 
     p: np.ndarray
     size: SinhArcsinh
     shares: np.ndarray
     place: np.ndarray
+    alive: np.ndarray
     n_draws: int
     whole: bool
 
@@ -87,6 +92,13 @@ class PathLaw:
         pairs = zip(self.shares, others or (None, None), strict=True)
         return [Factor.draw(share, self.place, n_paths, rng, common) for share, common in pairs]
 
+    def chances(self, rates: Factor, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Give the chance of a sale within each path."""
+        chance = rates.chance(self.p[_mixed(draw, self.n_draws)] if len(self.p) > 1 else self.p)
+        if (self.alive < 1).any():
+            chance *= rng.random((len(draw), self.place.max() + 1))[:, self.place] < self.alive
+        return chance
+
     def simulate(
         self,
         draw: np.ndarray,
@@ -96,7 +108,7 @@ class PathLaw:
     ) -> np.ndarray:
         """Simulate a path for each given draw, perhaps given what is common with `others`."""
         mixed, (rates, sizes) = _mixed(draw, self.n_draws), self.factors(len(draw), rng, others)
-        chance = rates.chance(self.p[mixed] if len(self.p) > 1 else self.p)
+        chance = self.chances(rates, draw, rng)
         path, target = sale = np.nonzero(occur(chance, rng))
         size = SinhArcsinh(**{name: x[mixed[path], target] for name, x in vars(self.size).items()})
         score = sizes.common[sale] + sizes.own[target] * rng.standard_normal(len(path))
@@ -233,16 +245,28 @@ class RegressionPosterior(ABC):
         p, size = self._next(items)
         law = predictive(p, size, self.whole)
         own = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
+        own["p_alive"] = self.p_alive(items)[None]
         return (
             self.static.estimates(items) | own | {"size": law.mean_size, "mean": p * law.mean_size}
         )
+
+    def p_alive(self, items: np.ndarray) -> np.ndarray:
+        """Give the chance that each item has not stopped for good."""
+        return np.ones(len(items))
+
+    def _if_alive(self, p: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Take the chance of being alive out of `p`, where it is in doubt, and give both."""
+        alive = self.p_alive(items)
+        alive = np.where(alive > _SURELY_ALIVE, 1, alive)
+        return np.minimum(ratio(p, alive), 1), alive
 
     def _shares(self, targets: Targets) -> np.ndarray:
         return dependence.shared_part(self.copula, self.traits(targets))
 
     def _path_law(self, targets: Targets, p: np.ndarray, size: SinhArcsinh) -> PathLaw:
         place = np.unique(targets.item, return_inverse=True)[1]
-        return PathLaw(p, size, self._shares(targets), place, self.n_draws, self.whole)
+        p, alive = self._if_alive(p, targets.item)
+        return PathLaw(p, size, self._shares(targets), place, alive, self.n_draws, self.whole)
 
     def path_law(self, targets: Targets) -> PathLaw:
         """Give what paths of these targets are drawn from."""
@@ -257,7 +281,7 @@ class RegressionPosterior(ABC):
         rates, sizes = law.factors(len(draw), rng)
         size = SinhArcsinh(**{name: x[mixed] for name, x in vars(law.size).items()})
         mu = size.at_score(sizes.common)
-        return {"p": rates.chance(law.p[mixed]), "mu": mu, "item_sigma": size.scale * sizes.own}
+        return {"p": law.chances(rates, draw, rng), "mu": mu, "item_sigma": size.scale * sizes.own}
 
     def paths(
         self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
@@ -274,9 +298,10 @@ class RegressionPosterior(ABC):
             return np.ascontiguousarray(x.reshape(-1, periods).T)
 
         p, size = self.chance_and_size(targets)
+        p, alive = self._if_alive(p, targets.item)
         of_rate, of_size = map(by_period, self._shares(targets))
         return Scenarios(
-            rates=ProbitRates(by_period(p), of_rate),
+            rates=ProbitRates(by_period(p), of_rate, alive[::periods]),
             size=SinhArcsinh(**{name: by_period(x) for name, x in vars(size).items()}),
             shared=of_size,
             whole=self.whole,

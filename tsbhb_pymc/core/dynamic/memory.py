@@ -9,6 +9,7 @@ import numpy as np
 
 from tsbhb_pymc.core.bundles import Bundle
 from tsbhb_pymc.core.dynamic.filters import Filters, Layout, Sales
+from tsbhb_pymc.core.dynamic.silence import Runs
 from tsbhb_pymc.core.dynamic.stepping import Batch, batches
 from tsbhb_pymc.core.shared.part import SharedPart
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -59,12 +60,15 @@ class Memory(Bundle):
         layout: Layout,
         shared: SharedPart,
         origins: Origins,
-    ) -> Filters:
-        """Do as `advance`, and give the filters as they stood at each of the `origins`."""
+    ) -> tuple[Filters, Runs]:
+        """Do as `advance`, and give the filters at the `origins`, and the runs that ended."""
         item, origin, period = origins
         ages, none = origin - panel.start[item], np.zeros(0, int)
         rows, pieces = [none], [self.filters.at(layout, none, none, none)]
+        ended = [self.filters.silences.runs(self.filters.quiet, none)]
         for batch, age, filters in self._steps(panel, x, layout, shared):
+            again = np.flatnonzero((batch.demand[age] > 0) & (filters.silences.sales > 0))
+            ended.append(filters.silences.runs(filters.quiet, again))
             if age == 0:
                 column = np.full(panel.n_items, -1)
                 column[batch.items] = np.arange(len(batch.items))
@@ -74,4 +78,4 @@ class Memory(Bundle):
             if len(now := wanted[edges[age] : edges[age + 1]]):
                 rows.append(now)
                 pieces.append(filters.at(layout, column[item[now]], origin[now], period[now]))
-        return Filters.joined(pieces, np.argsort(np.concatenate(rows)))
+        return Filters.joined(pieces, np.argsort(np.concatenate(rows))), Runs(*np.hstack(ended))

@@ -89,7 +89,12 @@ class DynamicPosterior(RegressionPosterior):
         pull = EffectRows(
             "pull", ["toward the catalogue's units"], np.full((2, 1), self.strength.weight)
         )
-        return summaries.effect_rows(self.coefficients, [*shared, pull]) + self.static.effect_rows()
+        terms = ["breaks", "stops", "scale of a break", "tail of a break"]
+        silence = EffectRows("silence", terms, np.array([self.context.survival, [np.nan] * 4]))
+        return (
+            summaries.effect_rows(self.coefficients, [*shared, pull, silence])
+            + self.static.effect_rows()
+        )
 
     def parameters(self) -> dict[str, Parameter]:
         """Give the draws of the coefficients, of the shared part and of any hierarchy."""
@@ -112,9 +117,21 @@ class DynamicPosterior(RegressionPosterior):
             yield pulled(terms(on_average(own) if average else own), shift[rows])
 
     def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
-        """Give the terms of past periods, each from the periods before it."""
+        """Give the terms of past periods, each from the periods before it.
+
+        Only a closure is known in hindsight, since the model takes its dates as saying nothing.
+        """
         origins = Origins(targets.item, targets.period, targets.period)
-        return map(terms, self.context.within(self.memory, history, origins))
+        closed = np.append(self.shared.closed, False)  # and an open period
+        is_open = ~closed[np.minimum(targets.period, self.shared.stop) - self.shared.first]
+        inputs = self.context.within(self.memory, history, origins)
+        for rows, own in zip(in_pieces(len(targets)), inputs, strict=True):
+            yield terms(replace(own, chance_open=own.chance_open * is_open[rows]))
+
+    def p_alive(self, items: np.ndarray) -> np.ndarray:
+        """Give the chance that each item has not stopped for good."""
+        filters = self.memory.filters
+        return self.context.survival.of(filters.silences[items], filters.quiet[items], 1).alive
 
     def traits(self, targets: Targets) -> np.ndarray:
         """Give the targets' `dependence.traits`."""

@@ -14,6 +14,7 @@ from tsbhb_pymc.core import size
 from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES
 from tsbhb_pymc.core.dynamic.filters import ALL_TIME_WORTH, Filters
 from tsbhb_pymc.core.dynamic.own_season import QUICK, OwnSeason, credibility, log_odds_ratio
+from tsbhb_pymc.core.dynamic.silence import Verdict
 from tsbhb_pymc.core.occurrence import occurrence_probability
 from tsbhb_pymc.core.shared.series import Outlook
 from tsbhb_pymc.core.statistics import ratio
@@ -33,6 +34,9 @@ SHARED_WEIGHTS = {
 # Terms of an item's own season that are estimates of it already, and so start at a weight near 1.
 AS_IT_REPEATS, WHERE_ITEMS_DIFFER = "as it repeats", "where items differ"
 BY_COVARIATE = "covariate "  # begins a term of the scale
+BREAK = "break"
+_TYPICAL_LOG = 2  # of a lead and of a silence, about which their terms are centred
+_FIRST_ZEROS, _LONG_ODDS = 4, 8  # beyond which a run, and the log odds against it, add no more
 _STANDS_OUT = 4  # standard errors, at which half of a bin's departure is believed
 _VARIANCE_PRIOR_DF = 20
 _LEAST_SIGMA = 0.03
@@ -49,6 +53,7 @@ class Inputs:
     whole: bool
     lead: np.ndarray
     chance_open: np.ndarray
+    silence: Verdict
     shared: Outlook
     contrast: np.ndarray  # by part, how far the time of year sets items apart
     shared_parts: tuple[str, ...]  # those of season, year and holiday that the model has
@@ -59,13 +64,14 @@ class Inputs:
 class Terms(NamedTuple):
     """By part, what `TSBHB` would say at the shared level, and the columns that may move it.
 
-    `largest` is each row's item's largest sale, and `chance_open` is 0 in a closure.
+    `largest` is each row's item's largest sale, `chance_open` is 0 in a closure, and `still_selling` is its `Verdict.factor`.
     """
 
     offsets: list[np.ndarray]
     columns: list[Columns]
     largest: np.ndarray
     chance_open: np.ndarray
+    still_selling: np.ndarray | float = 1.0
 
 
 def _name(half_life: float) -> str:
@@ -211,6 +217,31 @@ class _Features:
         return found
 
 
+def _on_a_break(x: _Features) -> Columns:
+    """Give what corrects the `Verdict` on a silence, and what its first zeros do."""
+    verdict, filters, soon = x.now.silence, x.now.filters, x.now.lead**-0.5
+    on_break, quiet, runs = verdict.on_break, filters.quiet, filters.silences.runs(filters.quiet)
+    against = {
+        "recent": -runs.log_chance * (1 - x.never),
+        "all-time": quiet * np.logaddexp(0, x.odds),
+    }
+    return {
+        (BREAK, "in one"): on_break,
+        (BREAK, "by lead"): on_break * (x.far - _TYPICAL_LOG),
+        (BREAK, "by length"): on_break * (np.log1p(quiet) - _TYPICAL_LOG),
+        (BREAK, "by log odds"): on_break * x.odds / 2,
+        **_ladder(BREAK, "by {}", x.lives[1:-1], on_break * x.rates[1:-1]),
+        (BREAK, "chance to be back"): np.log(verdict.active),
+        (BREAK, "first zeros by log odds"): np.minimum(quiet / _FIRST_ZEROS, 1)
+        * x.odds.clip(0)
+        * soon,
+        **{
+            (BREAK, f"odds against, at the {name} rate"): 2 * np.minimum(own / _LONG_ODDS, 1) * soon
+            for name, own in against.items()
+        },
+    }
+
+
 def _occurrence(x: _Features) -> Columns:
     quiet = x.now.filters.quiet
     by_lead = {
@@ -229,6 +260,7 @@ def _occurrence(x: _Features) -> Columns:
     return (
         x.with_lead(by_lead)
         | x.of_target(0)
+        | _on_a_break(x)
         | {
             **_ladder("memory", "{} by log odds", x.lives[:-1], 0.3 * x.rates[:-1] * x.odds),
             ("memory", "just sold"): (quiet == 0) * (1 - x.never) / x.now.lead,
@@ -304,5 +336,9 @@ def terms(now: Inputs) -> Terms:
     level = now.shared.level + now.shared.drift + now.shared.growth
     offsets = [odds + level[0], location + level[1], log_sd, 0 * x.one, 0 * x.one]
     return Terms(
-        offsets, [_occurrence(x), _location(x), *rest], now.filters.largest, now.chance_open
+        offsets,
+        [_occurrence(x), _location(x), *rest],
+        now.filters.largest,
+        now.chance_open,
+        now.silence.factor,
     )

@@ -18,6 +18,7 @@ from tsbhb_pymc.core.dynamic.memory import Memory, Origins
 from tsbhb_pymc.core.dynamic.own_season import contrast
 from tsbhb_pymc.core.dynamic.terms import (
     AS_IT_REPEATS,
+    BREAK,
     BY_COVARIATE,
     OWN_SLOPES,
     SHARED_WEIGHTS,
@@ -32,11 +33,13 @@ from tsbhb_pymc.inference.dynamic import dependence, regression
 from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
 from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
 from tsbhb_pymc.inference.dynamic.rows import Rows
+from tsbhb_pymc.inference.dynamic.survival import survival
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 MOST_SALES = 40_000
 _PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
+_SURELY_ALIVE = 0.9  # paths draw a stop apart, so the copula must not learn of those
 _REACHES = (2.5, 300.0)
 
 
@@ -92,6 +95,8 @@ def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
             WHERE_ITEMS_DIFFER
         ):
             return 1, _PRIOR_SD / 2, None
+        if effect == BREAK:
+            return 0, _PRIOR_SD, None
         if term.endswith(AS_IT_REPEATS):
             return 1, _PRIOR_SD, None
         is_free = term == "intercept" and effect != "death"
@@ -202,18 +207,23 @@ def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top
     closed = shared.closures.recurring(in_hindsight=True) | shared.closures.lasting()
     rows = rows.take(~closed[rows.period - shared.first])
     origins = Origins(rows.item, rows.origin, rows.period)
-    filters, sales = memory.at_origins(panel, x, context.layout, shared, origins), _some_sales(rows)
-    own = memory.filters
+    filters, ended = memory.at_origins(panel, x, context.layout, shared, origins)
+    own, sales = memory.filters, _some_sales(rows)
     context = replace(
-        context, contrast=contrast(own.year, own.age >= context.layout.year.periods, own.size_sd)
+        context,
+        contrast=contrast(own.year, own.age >= context.layout.year.periods, own.size_sd),
+        survival=survival(ended, own.silences.runs(own.quiet, np.flatnonzero(own.silences.sales))),
     )
     parts = _parts(context, filters, memory.levels, rows, x, sales)
     keys = (rows.item, rows.period, rows.cell)
     ends = sinh_arcsinh.interval(rows.demand[sales], context.whole, rows.is_bound[sales])
-    rates = _regression(parts[:1], 1.0 * (rows.demand[None] > 0), Clusters(*keys), context)
+    verdict = context.survival.of(filters.silences, filters.quiet, rows.lead)
+    rates = _regression(
+        parts[:1], np.array([rows.demand > 0, verdict.factor]), Clusters(*keys), context
+    )
     sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), context)
 
-    p, (location, *shape) = special.expit(rates.linear[0]), sizes.linear[:, None]
+    p, (location, *shape) = special.expit(rates.linear[0]) * verdict.factor, sizes.linear[:, None]
     size = SinhArcsinh(location, *sinh_arcsinh.bounded(*shape), np.full(location.shape, np.inf))
     some = evenly(int(sales.sum()), 15_000)
     at_reach = partial(ceiling, p[sales][some], filters.largest[sales][some], top)
@@ -235,5 +245,6 @@ def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top
             context.whole,
         ),
     )
+    rows = rows._replace(pair=rows.pair & (verdict.alive > _SURELY_ALIVE))
     copula = _copula(rows, filters.traits(slice(None), rows.lead), p, sales, size.score(ends[:2]))
     return Fitted(context, coefficients, copula, (rates, sizes))

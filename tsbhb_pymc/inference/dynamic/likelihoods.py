@@ -22,7 +22,7 @@ class Likelihood:
     designs : list of ndarray
         For each part, by column and row.
     outcome : ndarray
-        Whether each row had a sale; or each sale's `sinh_arcsinh.interval`.
+        Whether each row had a sale, and the chance that its item was still selling; or each sale's `sinh_arcsinh.interval`.
     """
 
     offsets: np.ndarray
@@ -49,9 +49,11 @@ class Likelihood:
         """Give each row's log likelihood, and its derivative by each part."""
         if len(linear) > 1:
             return sinh_arcsinh.log_chance_and_gradient(linear, self.outcome)
-        sign = 2 * self.outcome - 1
-        chance = special.expit(sign * linear)
-        return np.log(np.maximum(chance[0], 1e-300)), sign * (1 - chance)
+        (sold, selling), none = self.outcome, special.expit(-linear)
+        of_zero = np.maximum(1 - selling + selling * none, 1e-300)
+        p = selling * special.expit(linear)
+        chance = np.where(sold > 0, np.maximum(p, 1e-300), of_zero)
+        return np.log(chance[0]), none * np.where(sold > 0, 1, -p / of_zero)
 
     def gradient(self, slopes: np.ndarray) -> np.ndarray:
         """Carry derivatives by part back to the coefficients."""
@@ -62,10 +64,11 @@ class Likelihood:
         return np.vstack([x * slope for x, slope in zip(self.designs, slopes, strict=True)])
 
     def curvature(self, linear: np.ndarray) -> np.ndarray:
-        """Give minus the Hessian of the log likelihood."""
+        """Give minus the Hessian of the log likelihood; for occurrence, its expectation."""
         if len(linear) == 1:
-            p = special.expit(linear)
-            root = self.row_gradients(np.sqrt(p * (1 - p)))
+            selling, none = self.outcome[1], special.expit(-linear)
+            of_zero = np.maximum(1 - selling + selling * none, 1e-300)
+            root = self.row_gradients(none * np.sqrt(selling * (1 - none) / of_zero))
             return root @ root.T
         slopes, blocks = self.scored(linear)[1], []
         for k, design in enumerate(self.designs):

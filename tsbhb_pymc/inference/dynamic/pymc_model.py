@@ -64,8 +64,10 @@ class Adjusted(NamedTuple):
         return cls(rows, weight, evidence.point, bend, tilt, wanted - bend.T @ own @ bend)
 
 
-def _log_chance_of_sale(log_odds: Any, sold: Any) -> Any:
-    return -pt.softplus((1 - 2 * sold) * log_odds)
+def _log_chance_of_sale(log_odds: Any, sold: Any, selling: Any) -> Any:
+    """Give the log chance of a sale or of none, given the chance that the item is still `selling`."""
+    of_zero = pt.log(1 - selling + selling * pt.sigmoid(-log_odds) + 1e-300)
+    return sold * (pt.log(selling + 1e-300) - pt.softplus(-log_odds)) + (1 - sold) * of_zero
 
 
 def add_regression(found: Fitted) -> None:
@@ -89,7 +91,7 @@ def add_regression(found: Fitted) -> None:
             columns = pm.Data(f"{part}_columns", design, dims=(f"{part}_term", f"{name}_row"))
             linear.append(offset + (start + bent @ step) @ columns)
         if name == "sales":
-            by_row = _log_chance_of_sale(linear[0], rows.outcome[0])
+            by_row = _log_chance_of_sale(linear[0], *rows.outcome)
         else:
             by_row = sinh_arcsinh.log_chance(linear, rows.outcome, pt)
         pm.Potential(name, weight * by_row, dims=f"{name}_row")
@@ -109,7 +111,7 @@ class _Whitened:
             z = pm.Flat("z", shape=self.n_coefficients)
             # Each matrix has its constant in a first column, and each table its weight.
             with_one, sales, sizes = pt.concatenate([[1.0], z]), data["sales"], data["sizes"]
-            of_sales = _log_chance_of_sale(data["log_odds"] @ with_one, sales[1])
+            of_sales = _log_chance_of_sale(data["log_odds"] @ with_one, sales[1], sales[2])
             linear = (data["size_parts"] @ with_one).reshape((4, -1))
             of_sizes = sinh_arcsinh.log_chance(linear, sizes[1:], pt)
             rest = (z * (data["quadratic"] @ with_one)).sum()

@@ -1,0 +1,117 @@
+"""What a run of zeros says: that it is chance, that the item is on a break, or that it has stopped.
+
+After each sale an item goes on as before, goes on a break, or stops for good. The odds are its
+recent number of sales to `Survival.breaks` to `Survival.stops`, so a period of a slow seller is as
+risky as one of a fast seller. A run by chance has the Beta-Bernoulli law of the item's recent
+counts. A break has a Lomax length, whatever the item's rate.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from tsbhb_pymc.core.bundles import Bundle
+
+_PRIOR_COUNT = 0.5  # of sales and of zeros, as in Jeffreys' prior
+_LEAST_CHANCE = 1e-4
+# The filters have seen the same zeros, so a break counts by this power. At 1 items on public panels
+# came back too often, and at 0.6 too seldom.
+_OF_A_BREAK = 0.8
+_SURELY_A_BREAK = np.log(1e-4)  # the chance of a run
+
+
+class Runs(NamedTuple):
+    """Runs of so many `zeros`, each after a sale at which the item's rate had a Beta(a, b) law."""
+
+    zeros: np.ndarray
+    a: np.ndarray
+    b: np.ndarray
+
+    @property
+    def log_chance(self) -> np.ndarray:
+        """The log chance of at least so many zeros, if nothing has changed."""
+        return special.betaln(self.a, self.b + self.zeros) - special.betaln(self.a, self.b)
+
+
+@dataclass
+class Silences(Bundle):
+    """What is remembered of each item's runs of zeros.
+
+    Attributes
+    ----------
+    sales, zeros
+        The recent counts as of its last sale.
+    longest_break
+        The longest run that was surely no chance, and that a sale ended.
+    exposure
+        The runs that it has begun, each counted by one over the sales behind it.
+    """
+
+    sales: np.ndarray
+    zeros: np.ndarray
+    longest_break: np.ndarray
+    exposure: np.ndarray
+
+    def runs(self, quiet: np.ndarray, items: np.ndarray | slice = slice(None)) -> Runs:
+        """Give these items' runs of `quiet` zeros."""
+        return Runs(
+            quiet[items], self.sales[items] + _PRIOR_COUNT, self.zeros[items] + _PRIOR_COUNT
+        )
+
+    def end(
+        self, items: np.ndarray, quiet: np.ndarray, sales: np.ndarray, zeros: np.ndarray
+    ) -> None:
+        """End these items' runs by a sale, after which they have these recent counts."""
+        longer = items[(quiet[items] > self.longest_break[items]) & (self.sales[items] > 0)]
+        breaks = longer[self.runs(quiet, longer).log_chance < _SURELY_A_BREAK]
+        self.longest_break[breaks] = quiet[breaks]
+        self.sales[items], self.zeros[items] = sales, zeros
+        self.exposure[items] += 1 / (sales + _PRIOR_COUNT)
+
+
+class Verdict(NamedTuple):
+    """The chance that an item is alive; if so, that it is on a break; and if so, back by a lead."""
+
+    alive: np.ndarray
+    on_break: np.ndarray
+    back: np.ndarray
+
+    @property
+    def active(self) -> np.ndarray:
+        """The chance that an item that is alive can sell at the lead."""
+        return np.maximum(1 - self.on_break * (1 - self.back), _LEAST_CHANCE)
+
+    @property
+    def factor(self) -> np.ndarray:
+        """What the regression's chance of a sale is multiplied by."""
+        return self.alive * self.active**_OF_A_BREAK
+
+
+class Survival(NamedTuple):
+    """How often a panel's items go on a break and stop for good, and how long breaks last."""
+
+    breaks: float
+    stops: float
+    scale: float
+    tail: float
+
+    def lasting(self, zeros: np.ndarray) -> np.ndarray:
+        """Give the share of breaks that have at least so many zeros."""
+        return (1 + np.maximum(zeros - 1, 0) / self.scale) ** -self.tail
+
+    def of(self, own: Silences, quiet: np.ndarray, lead: np.ndarray | int) -> Verdict:
+        """Judge runs of `quiet` zeros. An item that has just sold, or never has, is alive."""
+        runs, lasting = own.runs(quiet), self.lasting(quiet)
+        begun = np.minimum(quiet, 1) * (own.sales > 0)
+        # An item that came back from a break is more given to breaks than the others.
+        again = np.minimum(lasting / self.lasting(own.longest_break), 1) * (own.longest_break > 0)
+        on_break = begun * self.breaks * lasting
+        alive = runs.a * np.exp(runs.log_chance) + on_break + 1e-300
+        in_all = alive + again / np.maximum(own.exposure, 1)
+        return Verdict(
+            alive=in_all / (in_all + begun * self.stops),
+            on_break=on_break / alive,
+            back=1 - self.lasting(quiet + lead + 1 - begun) / lasting,
+        )

@@ -1,0 +1,42 @@
+"""How much demand was probably lost where items ran out of stock."""
+
+import numpy as np
+
+from tsbhb_pymc.core.posterior import Targets, evenly, laws
+from tsbhb_pymc.core.statistics import order_by_sales
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.messages import counted
+
+_MOST_CELLS = 500_000  # of the items that stand for all
+_DRAWS = 20
+
+
+def _units(x: float) -> str:
+    return f"{float(f'{x:.2g}'):,.10g}"
+
+
+def lost_demand(record: FitRecord) -> list[str]:
+    """Say what the fit expects beyond the sales of sold-out periods, and of empty ones."""
+    history = record.joined
+    marks = history.sold_out[~np.isnan(history.sold_out.value)]
+    if not history.has_history or not len(marks):
+        return []
+    order = order_by_sales(history, record.posterior.stats)
+    order = order[history.marked(marks.item)[order]]
+    n_items = max(len(order) * _MOST_CELLS // int(history.length[order].sum()), 1)
+    sample = marks[history.marked(order[evenly(len(order), n_items)])[marks.item]]
+    past, lost = record.posterior.looking_back(history, _DRAWS), np.empty(len(sample))
+    for rows, law in laws(past, Targets(sample.item, sample.period)):
+        sales = sample.value[rows]
+        beyond = law.completed(sales, sales > 0, record.posterior.whole) - sales
+        lost[rows] = np.where(sales > 0, beyond, law.mean())
+    lost *= len(marks) / len(sample)
+    total, n_empty = lost.sum(), int((marks.value == 0).sum())
+    found = (
+        f"Stock ran out in {counted(len(marks), 'period')}. About {_units(total)} units were "
+        f"probably lost, {total / max(total + np.nansum(history.value), 1e-300):.0%} of demand."
+    )
+    if 0 < n_empty < len(marks):
+        in_empty = _units(lost[sample.value == 0].sum())
+        found += f" Of those, {in_empty} fall in the {n_empty:,} with nothing to sell."
+    return [found]
