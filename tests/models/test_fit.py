@@ -17,7 +17,7 @@ def test_column_names(fit):
     assert list(fit.hyperparameters) == ["alpha", "beta", "mu0", "tau", "sigma", "n_items"]
     assert " ".join(fit.items) == (
         "group n_periods n_sales adi cv2 p_raw p_prior p p_weight log_size_raw log_size_prior "
-        "log_size size_weight sigma size mean"
+        "log_size size_weight sigma size mean p_alive"
     )
     assert list(tb.TSBHB(alias="M").fit(fit.panel).forecast(1, 80))[2:] == [
         "M",

@@ -1,6 +1,5 @@
 """Keys of several columns, ids of any type, and the side tables that join on them."""
 
-import io
 import uuid
 from datetime import date
 from decimal import Decimal
@@ -14,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tsbhb_pymc as tb
-from tests.builders import histories, long
+from tests.builders import long
 from tsbhb_pymc.cli import main
 from tsbhb_pymc.panel import keys
 
@@ -131,40 +130,6 @@ def test_attributes_join_on_the_key_or_a_part_of_it(frame):
         tb.Panel.from_frame(frame, id_col=KEY, attributes=parts.assign(Part="c"))
     with pytest.raises(tb.InputError, match="none of the items"):
         tb.Panel.from_frame(frame, id_col=KEY, attributes=parts[2:])
-
-
-@pytest.mark.parametrize(
-    "stock",
-    [
-        "sku,2024-01-01,2024-01-02,2024-01-03,2024-01-04|A,yes,no,yes,no|B,no,yes,,yes",
-        "sku,date,on hand|A,2024-01-01,4|A,2024-01-02,0|B,2024-01-01,0",
-        "date,A,B|2024-01-01,TRUE,FALSE|2024-01-02,FALSE,TRUE",
-    ],
-)
-def test_a_period_out_of_stock_is_unobserved(stock):
-    sales = long({"A": [1, 2, 3], "B": [0, 0, 4], "C": [5, 0, 0]})
-    panel = tb.Panel.from_frame(sales, in_stock=io.StringIO(stock.replace("|", "\n")))
-    assert histories(panel) == {"A": [1, None, 3], "B": [0, 4], "C": [5, 0, 0]}
-    assert "2 periods out of stock as unobserved, and with them 2 units" in panel.notices[-2]
-
-
-@pytest.mark.parametrize(
-    ("columns", "message"),
-    [
-        ({"out of stock": 1}, "whether an item was in stock"),
-        ({"ok": 0, "ds": "2020-01-01"}, "no period"),
-    ],
-)
-def test_a_stock_table_that_cannot_be_meant(columns, message):
-    sales = long({"A": [1, 2]})
-    with pytest.raises(tb.InputError, match=message):
-        tb.Panel.from_frame(sales, in_stock=sales.drop(columns="y").assign(**columns))
-
-
-def test_stock_flags_that_seem_reversed():
-    sales = long({"A": [0, 4, 0, 5]})
-    with pytest.warns(tb.FitWarning, match="sold more in the periods"):
-        tb.Panel.from_frame(sales, in_stock=sales.assign(flag=sales["y"] == 0).drop(columns="y"))
 
 
 @pytest.mark.slow

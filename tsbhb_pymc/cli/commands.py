@@ -18,6 +18,7 @@ from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
 from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.display import MAIN_SCORES, text_table
 from tsbhb_pymc.evaluation.backtest import backtest
+from tsbhb_pymc.evaluation.service import backtest_stock
 from tsbhb_pymc.fitted import storage
 from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
 from tsbhb_pymc.models.base import Model
@@ -197,6 +198,18 @@ def _backtest_command(args: Arguments) -> None:
         _write(result.forecasts, args.save_forecasts)
 
 
+def _replay_command(args: Arguments) -> None:
+    if getattr(args, "method", None) not in (None, "eb"):
+        raise InputError("A replay fits by empirical Bayes. Leave out --method.")
+    targets = ["review_period", "service_levels", "holding_cost", "shortage_cost", "random_seed"]
+    options = _given(args, [*targets, "learn_from", "lost_sales", "pack_size", "minimum"])
+    panel = _panel(args, args.file)
+    table = backtest_stock(
+        model_of(args), panel, args.horizon, args.lead_time, replay=True, **options
+    )
+    _write(table.dropna(axis=1, how="all").reset_index().astype({"target": str}), args.output)
+
+
 _COMMANDS = {
     "backtest": _backtest_command,
     "demo": _demo_command,
@@ -204,6 +217,7 @@ _COMMANDS = {
     "fit": _fit_command,
     "stock": _stock_command,
     "order": _order_command,
+    "replay": _replay_command,
     "report": _report_command,
 }
 

@@ -94,10 +94,12 @@ _TABLE = "a .csv, .csv.gz, .parquet or .xlsx file (default: standard output)"
 _BY_ITEM: dict[str, Any] = {"type": _number_or_column, "metavar": "X"}
 
 
+_LEAD_TIME = "periods, or a column (default: the lead time column)"
+
+
 def _add_targets(add: Callable[..., Any]) -> None:
     """Add the flags that stock levels and orders share."""
-    lead_time = "periods, or a column (default: the lead time column)"
-    add("--lead-time", **_BY_ITEM, default="lead time", help=lead_time)
+    add("--lead-time", **_BY_ITEM, default="lead time", help=_LEAD_TIME)
     add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
     add("--service-level", **_BY_ITEM, help="the chance of no shortage in a cycle (default: 0.95)")
     add("--fill-rate", **_BY_ITEM, help="or the share of units to meet from stock")
@@ -105,6 +107,15 @@ def _add_targets(add: Callable[..., Any]) -> None:
     add("--shortage-cost", **_BY_ITEM, help="the cost of a unit short")
     add("--n-samples", type=int, metavar="N", help="paths, where simulated (default: 4000)")
     add("--future", metavar="FILE", help="the covariates' future values")
+
+
+def _add_supply(add: Callable[..., Any]) -> None:
+    """Add the flags that orders and their replay share."""
+    unmet: dict[str, Any] = {"dest": "lost_sales", "default": True}
+    add("--lost-sales", action="store_true", **unmet, help="unmet demand is lost (default)")
+    add("--backorders", action="store_false", **unmet, help="or it waits")
+    add("--pack-size", **_BY_ITEM, help="order whole packs of this size")
+    add("--minimum", **_BY_ITEM, help="order nothing, or at least this")
 
 
 def _add_totals(add: Callable[..., Any], meaning: str) -> None:
@@ -164,11 +175,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--on-hand", **_BY_ITEM, help="the stock now (default: the stock column)")
     add("--on-order", **_BY_ITEM, nargs="+", help="what arrives before each coming period, in turn")
     _add_targets(add)
-    unmet: dict[str, Any] = {"dest": "lost_sales", "default": True}
-    add("--lost-sales", action="store_true", **unmet, help="unmet demand is lost (default)")
-    add("--backorders", action="store_false", **unmet, help="or it waits")
-    add("--pack-size", **_BY_ITEM, help="order whole packs of this size")
-    add("--minimum", **_BY_ITEM, help="order nothing, or at least this")
+    _add_supply(add)
 
     command("fit", "fit a model, show it and save it", "save the fit to this netCDF file")
 
@@ -202,4 +209,18 @@ def build_parser() -> argparse.ArgumentParser:
     add("--by", metavar="KEY", help="score apart by class, lead or an item attribute")
     _add_totals(add, "also score the catalogue's total")
     add("--save-forecasts", metavar="OUT", help="also write every forecast to this file")
+
+    add = command("replay", "replay orders through held-out periods", _TABLE).add_argument
+    add("--horizon", type=int, required=True, metavar="H", help="replay the last H periods")
+    add("--lead-time", **_BY_ITEM, default="lead time", help=_LEAD_TIME)
+    add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
+    add("--service-levels", **several, metavar="Q", help="the targets (default: 0.8 0.9 0.95 0.99)")
+    add("--holding-cost", **_BY_ITEM, help="the cost of a unit left over, with")
+    add("--shortage-cost", **_BY_ITEM, help="the cost of a unit short")
+    add(
+        "--learn-from",
+        choices=["demand", "sales"],
+        help="update on all demand (default), or only on what the replayed shop sold",
+    )
+    _add_supply(add)
     return parser

@@ -20,7 +20,8 @@ _FLAGS = (
     "lead_time "
     "review_period "
     "service_level fill_rate holding_cost shortage_cost covariates season_length "
-    "hierarchy predictors new_items blanks count_lines attributes in_stock sold_out learn_from "
+    "hierarchy predictors new_items blanks count_lines attributes in_stock "
+    "sold_out learn_from service_levels "
     "on_hand on_order pack_size minimum holidays weight"
 )
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {

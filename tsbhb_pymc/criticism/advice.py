@@ -133,6 +133,11 @@ def _require_items(held: Holdout) -> None:
     require(enough, f"an interval needs held-out periods of at least {_FEWEST_ITEMS} items")
 
 
+def _demand(held: Holdout, start: FitRecord) -> np.ndarray:
+    """Complete sell-outs by the starting model. Left out, they would favour low forecasts."""
+    return held.completed(start, np.random.default_rng(0)).y
+
+
 class _Trials:
     """One report's refits. A very large panel is represented by a sample of its items."""
 
@@ -148,7 +153,9 @@ class _Trials:
             _require_items(held)
             places = (np.cumsum(keep) - 1)[held.targets.item]
             self.held = replace(held, targets=replace(held.targets, item=places))
-            self.bench = _Bench(self.panel, self.held, f"the held-out {noun}s")
+            self.bench = _Bench(
+                self.panel, replace(self.held, y=_demand(held, record)), f"the held-out {noun}s"
+            )
             self.start = self.bench.losses(record, held)
             return
         h = min(int(np.median(self.panel.length)) // 5, _LONGEST_TAIL)
@@ -156,9 +163,11 @@ class _Trials:
             reason = "your own model cannot be refitted" if h else "the histories are too short"
             raise CannotRunError(f"{reason}. Give later periods as test=")
         train, tail = self.panel.split(h)
-        self.bench = _Bench(train, Holdout.within(tail), f"the last {counted(h, noun)}, held out,")
-        _require_items(self.bench.held)
-        self.start = self.bench.losses(_refitted(record.model, train))
+        _require_items(held := Holdout.within(tail))
+        start = _refitted(record.model, train)
+        where = f"the last {counted(h, noun)}, held out,"
+        self.bench = _Bench(train, replace(held, y=_demand(held, start)), where)
+        self.start = self.bench.losses(start)
 
     def flags(self, trial: _Trial) -> list[str]:
         """Check a trial's model as the report's own was checked."""

@@ -26,6 +26,7 @@ from tsbhb_pymc.criticism.verdicts import (
     worst,
 )
 from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.fitted.lost_demand import lost_demand
 from tsbhb_pymc.fitted.tables import headline
 from tsbhb_pymc.messages import counted, muted
 from tsbhb_pymc.models.fit import Fit, record_of
@@ -256,7 +257,7 @@ def criticize(
                 checks.append(Check.of(name, finding, other, name not in advice.flags))
     if all(check.verdict == NOT_RUN for check in checks):
         advice = Advice("No verdict: there is too little data for any check.")
-    notices = [*fit.panel.notices, *fit.notices]
+    notices = [*fit.panel.notices, *fit.notices, *lost_demand(record)]
     if evidence.n_items < fit.panel.n_items:
         notices.append(f"The checks use a random sample of {evidence.n_items:,} items.")
     if evidence.one_step and len(evidence.item):

@@ -16,6 +16,7 @@ from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
 from tsbhb_pymc.evaluation.functions import FromFunction
+from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.evaluation.totals import ScoredTotals
@@ -324,6 +325,7 @@ def _on_common_rows(
             f"RMSSE and SPL leave out {counted(unscaled, 'item')} whose training demand never "
             f"changes."
         )
+    notices += Holdout.within(protocol.test).notices if len(protocol.test.bounds) else []
     announce(notices)
     costs = pd.DataFrame(
         {"n_failed": pd.Series(failed), "seconds": pd.Series(seconds, dtype=float)}

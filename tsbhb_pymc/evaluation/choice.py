@@ -13,6 +13,7 @@ from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference.result import METHODS
+from tsbhb_pymc.messages import InputError, announce
 
 INTERVAL = (0.055, 0.945)  # ArviZ's 89%
 _CLEAR = 2  # standard errors
@@ -38,28 +39,41 @@ class HeldOut:
     def __init__(self, records: Mapping[str, FitRecord], test: Any) -> None:
         first = next(iter(records.values()))
         held, scales = Holdout.of(first, test), Scales.of(first.history)
-        _, item, self.n_rows = np.unique(held.targets.item, return_inverse=True, return_counts=True)
+        exact, self.has_bounds = held.exact(), bool(held.is_bound.any())
+        if not len(exact.y):
+            raise InputError(
+                "Every period of test sold out, so no loss is known. Give more periods."
+            )
+        announce(held.notices)
+        _, item = np.unique(held.targets.item, return_inverse=True)
+        items = {"log_score": item, "pinball": item[~held.is_bound]}
+        self.n_rows = {
+            score: np.bincount(x, minlength=item.max() + 1) for score, x in items.items()
+        }
         self.usual, self.sums = {}, {}
         for name, record in records.items():
-            forecast = held.predict(record)
-            scores = Losses.of(held.y, forecast, held.targets.item, scales).scores()
+            forecast = exact.predict(record)
+            scores = Losses.of(exact.y, forecast, exact.targets.item, scales).scores()
             self.usual[name] = scores.iloc[0][display.MAIN_SCORES].to_dict()
-            loss = np.mean([pinball(held.y, x, q) for q, x in forecast.quantiles.items()], axis=0)
+            loss = np.mean([pinball(exact.y, x, q) for q, x in forecast.quantiles.items()], axis=0)
             by_row = {"log_score": held.log_scores(record), "pinball": loss}
-            self.sums[name] = {score: np.bincount(item, x) for score, x in by_row.items()}
+            self.sums[name] = {
+                score: np.bincount(items[score], x, item.max() + 1) for score, x in by_row.items()
+            }
 
     def mean(self, name: str, score: str) -> float:
         """Give a fit's score a period."""
-        return self.sums[name][score].sum() / self.n_rows.sum()
+        return self.sums[name][score].sum() / self.n_rows[score].sum()
 
     def difference(self, name: str, other: str, score: str) -> tuple[float, float]:
         """Give one fit's score less another's, and its standard error with items as the units."""
-        gap, n_items = self.sums[name][score] - self.sums[other][score], len(self.n_rows)
-        mean = gap.sum() / self.n_rows.sum()
+        gap, n_rows = self.sums[name][score] - self.sums[other][score], self.n_rows[score]
+        n_items = np.count_nonzero(n_rows)
+        mean = gap.sum() / n_rows.sum()
         if n_items < 2:
             return mean, np.nan
-        squares = ((gap - mean * self.n_rows) ** 2).sum() * n_items / (n_items - 1)
-        return mean, np.sqrt(squares) / self.n_rows.sum()
+        squares = ((gap - mean * n_rows) ** 2).sum() * n_items / (n_items - 1)
+        return mean, np.sqrt(squares) / n_rows.sum()
 
     def table(self) -> pd.DataFrame:
         """Tabulate the scores, and the differences from the first fit."""
@@ -103,8 +117,12 @@ def verdict(held: HeldOut | None, table: pd.DataFrame) -> str:
     """Say in one sentence which fit to use. `table` has their methods and posterior widths."""
     if held is None:
         return "To learn which fit to use, give later periods as test=."
-    names, scores = list(table.index), ("pinball", "log_score")
-    # Pinball loss is what an order costs, so where the two scores disagree it decides.
+    # Pinball loss is what an order costs, so where the two scores disagree it decides. But only
+    # the log score can count a period that sold out.
+    names, scores = (
+        list(table.index),
+        ["log_score"] if held.has_bounds else ["pinball", "log_score"],
+    )
     standing = names
     for score in scores:
         standing = [a for a in standing if not any(held.beats(b, a, score) for b in standing)]

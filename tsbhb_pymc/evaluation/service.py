@@ -184,9 +184,7 @@ def replay_terms(
     arguments.one_of("lost_sales", lost_sales, [True, False])
     arguments.one_of("learn_from", learn_from, ["demand", "sales"])
     if learn_from == "sales" and not lost_sales:
-        raise InputError(
-            'With backorders all demand is seen. Leave out learn_from="sales", or let sales be lost.'
-        )
+        raise InputError('With backorders all demand is seen, so leave out learn_from="sales".')
     whole = is_whole(train.value)
     if on_hand is None:
         stock = rules.recent_rate(train) * (lead + protocol.step)

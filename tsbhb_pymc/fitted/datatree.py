@@ -9,6 +9,7 @@ import xarray as xr
 
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Parameter, Posterior, chunks
+from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.fitted.replicates import Observations
@@ -76,7 +77,10 @@ class _Export:
         return {name: Parameter(x, "date", dates) for name, x in self._smoothed.draws.items()}
 
     def observed(self, items: np.ndarray) -> xr.Dataset:
-        stats = self.posterior.stats[items]
+        static = self.posterior.over_all_time()
+        # With bounds, the mean log size is that of the exact sales that would say the same.
+        sell_outs = static.sell_outs if isinstance(static, StaticPosterior) else None
+        stats = (sell_outs.stats if sell_outs else static.stats)[items]
         log_size = np.where(stats.m > 0, stats.log_mean, np.nan)
         variables = {"n_sales": ("item", stats.m), "mean_log_size": ("item", log_size)}
         return xr.Dataset(variables, {"item": self.ids[items]})

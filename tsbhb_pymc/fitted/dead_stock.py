@@ -15,9 +15,10 @@ def dead_stock(record: FitRecord, p_alive: np.ndarray, position: np.ndarray) -> 
     items = np.flatnonzero((p_alive < PROBABLY) & (position > 0))
     if not len(items):
         return []
+    units = f"{position[items].sum():,.10g}"
     ids = record.latest.ids[items[np.argsort(-position[items], kind="stable")]]
     return [
-        f"Probably dead stock: {position[items].sum():,.10g} units of {counted(len(items), 'item')} "
+        f"Probably dead stock: {units} units of {counted(len(items), 'item')} "
         f"({listed(ids, 5)}), which seem to have stopped selling. See p_alive."
     ]
 

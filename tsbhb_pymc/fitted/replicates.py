@@ -14,7 +14,7 @@ MOST_OBSERVATIONS = 1000
 
 @dataclass(frozen=True)
 class Observations:
-    """A sample of a history's observed periods, and their demand."""
+    """A sample of the periods whose demand a history has exactly, and that demand."""
 
     history: SparsePanel
     targets: Targets
@@ -33,7 +33,7 @@ class Observations:
         wanted = history.position(item, period)
         line = np.searchsorted(stored, wanted)
         demand = np.where(stored[line] == wanted, np.append(history.value, 0)[line], 0)
-        seen = ~np.isnan(demand)
+        seen = ~np.isnan(demand) & ~history.bounds_among(item, period)
         return cls(history, Targets(item, period)[seen], _typed(demand[seen], whole), whole)
 
     def replicated(

@@ -339,8 +339,8 @@ class Fit:
             By item: the ``order``; the stock ``position`` before it; the chance of running out
             before it arrives (``stockout_before``), and in the review period after that
             (``stockout_after``); and that period's ``fill_rate``, units ``left_over`` and
-            ``short``, and ``cost``. `DynamicTSBHB` adds ``p_alive``, the chance that the item has not
-            stopped selling for good.
+            ``short``, and ``cost``. `DynamicTSBHB` adds ``p_alive``, the chance that the item has
+            not stopped selling for good.
 
         Warns
         -----

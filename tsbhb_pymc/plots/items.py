@@ -137,7 +137,10 @@ def history(
         panel.calendar.noun,
         f"demand a {panel.calendar.noun}",
     )
-    return style.finish(ax, *labels)
+    style.finish(ax, *labels)
+    if probability and (legend := ax.get_legend()):
+        legend.set_bbox_to_anchor((1.12, 1))  # beyond the second axis
+    return ax
 
 
 def forest(

@@ -49,7 +49,7 @@ def test_counts_are_weighted_sums(panel, posterior):
 def test_filters_at_an_origin_are_those_of_the_history_up_to_it(panel, posterior):
     layout, shared = posterior.context.layout, posterior.shared
     origins = Origins(np.arange(panel.n_items), panel.stop - 5, panel.stop - 2)
-    found = before_data(posterior).at_origins(panel, NONE, layout, shared, origins)
+    found, _ = before_data(posterior).at_origins(panel, NONE, layout, shared, origins)
     shorter = before_data(posterior)
     shorter.advance(panel.split(5)[0], NONE, layout, shared)
     for name, values in shorter.filters.at(layout, *origins).state("").items():

@@ -17,7 +17,7 @@ def logistic(seed, shock=0.0, n_items=150, n_dates=60):
     design = np.array([np.ones(len(item)), rng.normal(size=n_dates)[date]])
     odds = [-1, 0.5] @ design + shock * rng.normal(size=n_dates)[date]
     sold = rng.random(len(item)) < special.expit(odds)
-    rows = Likelihood(np.zeros((1, len(item))), [design], 1.0 * sold[None])
+    rows = Likelihood(np.zeros((1, len(item))), [design], np.array([sold, np.ones(len(sold))]))
     return rows, Clusters(item, date, np.arange(len(item)))
 
 

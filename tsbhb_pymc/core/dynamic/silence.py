@@ -43,6 +43,8 @@ class Silences(Bundle):
     ----------
     sales, zeros
         The recent counts as of its last sale.
+    unseen
+        The periods since it was last observed, in which a break may have ended unnoticed.
     longest_break
         The longest run that was surely no chance, and that a sale ended.
     exposure
@@ -51,6 +53,7 @@ class Silences(Bundle):
 
     sales: np.ndarray
     zeros: np.ndarray
+    unseen: np.ndarray
     longest_break: np.ndarray
     exposure: np.ndarray
 
@@ -113,5 +116,5 @@ class Survival(NamedTuple):
         return Verdict(
             alive=in_all / (in_all + begun * self.stops),
             on_break=on_break / alive,
-            back=1 - self.lasting(quiet + lead + 1 - begun) / lasting,
+            back=1 - self.lasting(quiet + own.unseen + lead + 1 - begun) / lasting,
         )

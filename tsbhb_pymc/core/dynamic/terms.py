@@ -64,7 +64,8 @@ class Inputs:
 class Terms(NamedTuple):
     """By part, what `TSBHB` would say at the shared level, and the columns that may move it.
 
-    `largest` is each row's item's largest sale, `chance_open` is 0 in a closure, and `still_selling` is its `Verdict.factor`.
+    `largest` is each row's item's largest sale, `chance_open` is 0 in a closure, and
+    `still_selling` is the `Verdict.factor` of its silence.
     """
 
     offsets: list[np.ndarray]
@@ -219,7 +220,9 @@ class _Features:
 
 def _on_a_break(x: _Features) -> Columns:
     """Give what corrects the `Verdict` on a silence, and what its first zeros do."""
-    verdict, filters, soon = x.now.silence, x.now.filters, x.now.lead**-0.5
+    verdict, filters = x.now.silence, x.now.filters
+    lead = x.now.lead + filters.silences.unseen
+    soon = lead**-0.5
     on_break, quiet, runs = verdict.on_break, filters.quiet, filters.silences.runs(filters.quiet)
     against = {
         "recent": -runs.log_chance * (1 - x.never),
@@ -227,7 +230,7 @@ def _on_a_break(x: _Features) -> Columns:
     }
     return {
         (BREAK, "in one"): on_break,
-        (BREAK, "by lead"): on_break * (x.far - _TYPICAL_LOG),
+        (BREAK, "by lead"): on_break * (np.log(lead) - _TYPICAL_LOG),
         (BREAK, "by length"): on_break * (np.log1p(quiet) - _TYPICAL_LOG),
         (BREAK, "by log odds"): on_break * x.odds / 2,
         **_ladder(BREAK, "by {}", x.lives[1:-1], on_break * x.rates[1:-1]),

@@ -125,11 +125,14 @@ class Closures:
         return self.recurring(in_hindsight=in_hindsight) | paused
 
     def lasting(self) -> np.ndarray:
-        """Mark the dates of the silences that proved longer than a break."""
+        """Mark the dates of the silences that proved longer than a few days, or than one period."""
         run = np.cumsum(~self.silent)
         longest = np.zeros(run[-1] + 1, int)
         np.maximum.at(longest, run, self.silence[1:])
-        return self.silent & (longest[run] > _longest_break(self.almanac))
+        return self.silent & (
+            longest[run]
+            > (_NOTABLE_BREAK if self.almanac.is_daily else _longest_break(self.almanac))
+        )
 
     def recurring(self, *, in_hindsight: bool) -> np.ndarray:
         """Mark the dates of closed occasions: as was known then, or as any date has shown."""

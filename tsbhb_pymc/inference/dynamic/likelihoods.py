@@ -22,7 +22,8 @@ class Likelihood:
     designs : list of ndarray
         For each part, by column and row.
     outcome : ndarray
-        Whether each row had a sale, and the chance that its item was still selling; or each sale's `sinh_arcsinh.interval`.
+        Whether each row had a sale, and the chance that its item was still selling;
+        or each sale's `sinh_arcsinh.interval`.
     """
 
     offsets: np.ndarray

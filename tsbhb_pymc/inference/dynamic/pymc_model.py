@@ -65,7 +65,7 @@ class Adjusted(NamedTuple):
 
 
 def _log_chance_of_sale(log_odds: Any, sold: Any, selling: Any) -> Any:
-    """Give the log chance of a sale or of none, given the chance that the item is still `selling`."""
+    """Give the log chance of a sale or of none, given that of the item still `selling`."""
     of_zero = pt.log(1 - selling + selling * pt.sigmoid(-log_odds) + 1e-300)
     return sold * (pt.log(selling + 1e-300) - pt.softplus(-log_odds)) + (1 - sold) * of_zero
 
