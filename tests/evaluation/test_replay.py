@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import tsbhb_pymc as tb
-from tests.builders import panel_of
+from tests.builders import histories, long, panel_of
+from tsbhb_pymc.cli import main
 from tsbhb_pymc.evaluation import baselines, rules
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.evaluation.replay import Store
@@ -58,4 +60,57 @@ def test_our_sba_is_statsforecasts():
     rows = history, np.arange(history.n_items), np.ones(history.n_items, int), ()
     np.testing.assert_allclose(
         rules.sba(*rows).mean, baselines.resolve("SBA", 7)[1](*rows).mean, 1e-5
+    )
+
+
+def test_a_store_records_its_sales_and_where_it_ran_out():
+    protocol = Protocol.of(panel_of({"A": [1, 1, 2, 5, 0, np.nan, 1]}), 5, None, None, 1, 1)
+    store = Store(replay_terms(protocol, np.array([1]), on_hand=4, learn_from="sales"))
+    sales = store.sales(0, 5)
+    assert histories(sales) == {"A": [2, 2, None, None, None]}
+    assert sales.sold_out.value.tolist() == [2, 0, 0]
+
+
+def test_marked_sales_keep_our_models_from_the_spiral_that_a_rule_falls_into():
+    demand = np.random.default_rng(0).poisson(np.where(np.arange(100) < 40, 5, 12), (40, 100))
+    options = {"service_levels": [0.7], "replay": True}
+    every, own = (
+        tb.backtest_stock(
+            tb.DynamicTSBHB(),
+            panel_of(dict(enumerate(demand))),
+            55,
+            1,
+            learn_from=source,
+            **options,
+        )["fill_rate"]
+        for source in ("demand", "sales")
+    )
+    assert own["DynamicTSBHB", 0.7] == pytest.approx(every["DynamicTSBHB", 0.7], abs=0.03)
+    assert own["DynamicTSBHB", 0.7] != every["DynamicTSBHB", 0.7]
+    assert own["cover"].iloc[0] < every["cover"].iloc[0] - 0.05
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({}, "replay=True"), ({"replay": True, "lost_sales": False}, "backorders")],
+)
+def test_what_learning_from_sales_needs(panel, options, message):
+    with pytest.raises(tb.InputError, match=message):
+        tb.backtest_stock(tb.TSBHB(), panel, 10, 1, learn_from="sales", **options)
+
+
+def test_the_command_replays_marked_sales(tmp_path):
+    table = long(dict(enumerate(np.random.default_rng(0).poisson(3, (20, 40)))))
+    table.eval("out = y > 5").to_csv(tmp_path / "sales.csv", index=False)
+    flags = "--sold-out out --horizon 10 --lead-time 1 --service-levels 0.9 --learn-from sales"
+    assert (
+        main(["replay", str(tmp_path / "sales.csv"), *flags.split(), "-o", str(tmp_path / "x.csv")])
+        == 0
+    )
+    panel = tb.read_panel(tmp_path / "sales.csv", sold_out="out")
+    expected = tb.backtest_stock(
+        tb.TSBHB(), panel, 10, 1, service_levels=[0.9], replay=True, learn_from="sales"
+    )
+    np.testing.assert_allclose(
+        pd.read_csv(tmp_path / "x.csv")["on_hand"], expected["on_hand"], 1e-5
     )

@@ -66,4 +66,5 @@ def equivalent_stats(
         moves = hyper["mu0"] - before["mu0"], np.log(hyper[spread] / before[spread])
         if (settled := (np.abs(moves) < allowed).all(axis=0)).all():
             break
-    return found, settled
+    n_exact = np.bincount(members.row, censored.exact.m[members.item], members.n_rows)
+    return found, settled & ((n_exact > 0) | (n_sales == 0))

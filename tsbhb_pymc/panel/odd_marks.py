@@ -64,27 +64,35 @@ def _longest_runs(marks: Lines, n_items: int) -> _Tally:
     return _Tally.of(chosen, np.bincount(chosen.item, minlength=n_items))
 
 
+def _mostly_marked(marked: _Tally, others: _Tally) -> np.ndarray:
+    """Mark the items whose marked periods are the most, and have sales and zeros as any would."""
+    has_zeros = marked.periods - marked.sales >= np.maximum(marked.periods / 10, 3)
+    return (marked.periods > others.periods) & marked.varies & has_zeros
+
+
 def _reversed(marked: _Tally, others: _Tally) -> np.ndarray:
     """Mark the items whose unmarked periods look like the sell-outs."""
-    mostly = (marked.periods > others.periods) & marked.varies
-    has_zeros = marked.periods - marked.sales >= np.maximum(marked.periods / 10, 3)
     # They had nothing to sell: no sale at all, though the marked periods have them as they come.
     empty = (others.sales == 0) & ((1 - marked.rate) ** others.periods < np.sqrt(_BY_CHANCE))
-    # Or they sold all they had: always a sale, and a larger one.
+    mostly = (marked.periods > others.periods) & marked.varies
+    # Or they sold all they had: always a sale, and none below the marked ones.
     full = (others.sales == others.periods) & (others.sales >= _FEWEST)
-    larger = (marked.rate**others.periods < _BY_CHANCE) & (others.size > marked.size)
     apart = (others.least >= marked.most) & marked.varies & (mostly | ~others.varies)
-    return (mostly & has_zeros & (empty | (full & larger))) | (full & apart)
+    return (empty & _mostly_marked(marked, others)) | (full & apart)
 
 
 def _selling_on(run: _Tally, marked: _Tally, others: _Tally) -> np.ndarray:
     """Mark the items that sell as usual through a run of marks too long for chance."""
     elsewhere = marked.periods - run.periods
     share = (elsewhere + 1) / (elsewhere + others.periods + 2)
-    too_long = share**run.periods * (marked.periods + others.periods) < _BY_CHANCE
+    n_periods = marked.periods + others.periods
+    too_long = share**run.periods * n_periods < _BY_CHANCE
     during, usual = run.rate * run.size, others.rate * others.size
     as_usual = (during < _AS_USUAL * usual) & (usual < _AS_USUAL * during)
-    return too_long & run.varies & (as_usual | (others.sales == 0))
+    odd = too_long & run.varies & (as_usual | (others.sales == 0))
+    # Where other items sell out nearly every day, as fresh food may, one more is no surprise.
+    commonest = (marked.sales / (n_periods + _FEWEST))[~odd].max(initial=0)
+    return odd & (commonest**run.sales < _BY_CHANCE)
 
 
 @dataclass(frozen=True)
@@ -94,6 +102,8 @@ class OddMarks:
     reversed: pd.Index
     selling_on: pd.Index
     never_exact: pd.Index
+    mostly_marked: pd.Index
+    n_items: int
     n_sales: int
     n_bounds: int
 
@@ -112,6 +122,8 @@ class OddMarks:
                 _selling_on(_longest_runs(marks, n), marked, others) & ~is_reversed
             ],
             never_exact=panel.ids[(marked.sales > 0) & (others.sales == 0)],
+            mostly_marked=panel.ids[_mostly_marked(marked, others)],
+            n_items=int((marked.sales + others.sales >= _FEWEST).sum()),
             n_sales=int(marked.sales.sum() + others.sales.sum()),
             n_bounds=int(marked.sales.sum()),
         )
@@ -121,6 +133,8 @@ class OddMarks:
             reversed=self.reversed.union(other.reversed),
             selling_on=self.selling_on.union(other.selling_on),
             never_exact=self.never_exact.union(other.never_exact),
+            mostly_marked=self.mostly_marked.union(other.mostly_marked),
+            n_items=self.n_items + other.n_items,
             n_sales=self.n_sales + other.n_sales,
             n_bounds=self.n_bounds + other.n_bounds,
         )
@@ -132,10 +146,13 @@ class OddMarks:
             return f"{counted(len(ids), 'item')} ({listed(ids, 5)})"
 
         meaning = "sold_out= must say yes where stock ran out, and in_stock= where it did not."
-        found = []
-        if len(self.reversed):
+        found, suspects = [], self.reversed
+        # A few items may be short of stock most of the time, but hardly most of a catalogue.
+        if 2 * len(self.mostly_marked) > self.n_items:
+            suspects = suspects.union(self.mostly_marked)
+        if len(suspects):
             found.append(
-                f"The marks seem reversed for {some(self.reversed)}: the periods without a mark "
+                f"The marks seem reversed for {some(suspects)}: the periods without a mark "
                 f"look like those that sold out. {meaning}"
             )
         elif self.n_sales >= _FEWEST and self.n_bounds > _NEARLY_ALL * self.n_sales:
