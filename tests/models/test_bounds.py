@@ -194,3 +194,14 @@ def test_a_dynamic_fit_of_an_earlier_release_says_that_it_cannot_use_bounds():
     with pytest.warns(tb.FitWarning, match="earlier release"):
         later = fit.update(rows.assign(**{fit.panel.names.target: 3}))
     assert (later.items["n_periods"] == fit.items["n_periods"]).all()
+
+
+@pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
+@pytest.mark.parametrize("share", [0.6, 0.9, 1])
+@pytest.mark.parametrize("n", [1, 8])
+def test_marks_on_most_sales_give_a_bounded_forecast(share, n):
+    rng = np.random.default_rng(0)
+    table = long(dict(enumerate(rng.poisson(3, (n, 300)))))
+    table["out"] = (table["y"] > 0) & (rng.random(len(table)) < share)
+    means = tb.DynamicTSBHB().fit(read(table)).forecast(7)["DynamicTSBHB"]
+    assert 3 < means.mean() < 60

@@ -31,6 +31,7 @@ def n_periods(table, freq):
         ("2023-01-02", "2023-09-29", "B", "MS", 9),  # from the first working day to the last
         ("2023-01-02", "2023-03-31", "B", "W", 13),
         ("2023-01-02", "2023-03-30", "B", "W", 12),
+        ("2020-01-02", "2022-12-30", "D", "YS", 3),
         ("2022-01-01", "2023-11-01", "MS", "QS", 7),
         ("2022-01-01", "2023-12-01", "MS", "QS", 8),
         ("2023-01-02", "2023-07-10", "W-MON", "MS", 6),
@@ -149,3 +150,66 @@ def test_everything_works_with_an_open_period(open_july, model):
     total = fit.totals(1, level=90).iloc[0]
     assert total[f"{model.alias}-lo-90"] < fit.sample(1, 200).sum("item").mean()
     assert fit.orders(0, lead_time=1)["order"].min() > 0
+
+
+def units(fit):
+    return fit.panel.to_frame()["y"].sum()
+
+
+@pytest.mark.parametrize("as_log", [False, True])
+def test_rows_of_some_items_leave_the_open_period_of_the_others(as_log):
+    table = daily(last="2023-06-14")
+    table = table[table["y"] > 0] if as_log else table
+    fit, one = (
+        tb.TSBHB("global").fit(tb.Panel.from_frame(table, freq="W")),
+        table.query("unique_id == 'P0'"),
+    )
+    assert units(fit.update(one.assign(unique_id="new"))) == table["y"].sum() + one["y"].sum()
+    again = fit.update(one.query("ds >= '2023-06-12'"))
+    assert units(again) == table["y"].sum()
+    pd.testing.assert_frame_equal(again.forecast(1), fit.forecast(1))
+
+
+def test_a_fit_is_updated_store_by_store():
+    table = daily(last="2023-06-21")
+    early, is_first = table["ds"] <= "2023-06-11", table["unique_id"] < "P4"
+    fit = tb.TSBHB("global").fit(tb.Panel.from_frame(table[early], freq="W", end="item"))
+    found = fit.update(table[~early & is_first]).update(table[~early & ~is_first])
+    assert units(found) == table["y"].sum()
+    pd.testing.assert_frame_equal(found.forecast(1), fit.update(table[~early]).forecast(1))
+
+
+@pytest.mark.parametrize(("through", "summed"), [("2023-06-16", False), ("2023-06-17", True)])
+def test_rows_of_a_sunday_are_that_day_or_its_week_by_their_size(through, summed):
+    table = daily(last="2023-06-18")
+    early = table[table["ds"] <= through]
+    rows = tb.Panel.from_frame(table, freq="W").to_frame() if summed else table
+    rows = rows[rows["ds"] == "2023-06-18"]
+    fit = tb.TSBHB("global").fit(tb.Panel.from_frame(early, freq="W")).update(rows)
+    assert units(fit) == (table["y"].sum() if summed else early["y"].sum() + rows["y"].sum())
+
+
+def test_a_completed_periods_covariate_is_its_mean():
+    table = daily("2023-01-01", "2023-06-30").eval("price = 1 + (ds == '2023-06-30') + ds.dt.month")
+    early = table["ds"] < "2023-06-30"
+    fit = tb.TSBHB("global").fit(tb.Panel.from_frame(table[early], freq="MS")).update(table[~early])
+    assert fit.panel.to_frame()["price"].iloc[-1] == pytest.approx(7 + 1 / 30)
+
+
+def test_sums_on_another_grid_are_refused():
+    table = daily().eval("ds = ds.dt.dayofyear")
+    fit = tb.TSBHB("global").fit(tb.Panel.from_frame(table.query("ds <= 150"), freq=7))
+    with pytest.raises(tb.InputError, match="begin elsewhere"):
+        fit.update(tb.Panel.from_frame(table.query("ds > 150"), freq=7))
+
+
+def test_a_backtest_ends_with_the_last_whole_period(open_july):
+    found = tb.backtest(tb.TSBHB("global"), open_july[1], 1).forecasts
+    assert found["ds"].unique().tolist() == [pd.Timestamp("2023-06-01")]
+
+
+def test_closed_days_close_a_longer_period_only_if_they_fill_it():
+    days = pd.date_range("2023-08-07", "2023-08-11").append(pd.to_datetime(["2023-04-07"]))
+    calendar = pd.DataFrame({"ds": days, "in stock": 0})
+    rows = tb.Panel.from_frame(daily(), freq="W", in_stock=calendar).to_frame()
+    assert rows["ds"][rows["y"].isna()].unique().tolist() == [pd.Timestamp("2023-08-13")]

@@ -178,3 +178,13 @@ def test_later_rows_are_read_with_their_marks_or_doubted():
     assert marked(fit.update(table[3:]).panel) == [["A", 2], ["A", 4]]
     with pytest.warns(tb.FitWarning, match="no column 'out'"):
         fit.update(table[3:].drop(columns="out"))
+
+
+def test_marks_that_are_not_used_are_mentioned(caplog):
+    table = long({"A": [1, 2, 3, 4]}).assign(sold_out=[False, True, False, True])
+    fit = tb.TSBHB().fit(table[:3])
+    assert "set sold_out=" in caplog.text
+    assert fit.update(table[3:]).panel.covariates["sold_out"].tolist() == [0, 1, 0, 1]
+    stock = table[["unique_id", "ds"]].assign(in_stock=~table.pop("sold_out"))
+    tb.TSBHB().fit(tb.Panel.from_frame(table[:3], in_stock=stock)).update(table[3:])
+    assert "taken as in stock" in caplog.text

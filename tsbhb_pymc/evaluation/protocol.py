@@ -44,6 +44,7 @@ class Protocol:
         min_length: int,
     ) -> "Protocol":
         """Split the panel as `backtest`'s arguments say."""
+        panel = panel.settled()  # or the last test period would be unobserved
         if origin is None:
             train, test = panel.split(h, train_fraction=train_fraction, min_length=min_length)
         elif train_fraction is not None:

@@ -155,7 +155,8 @@ class _Histories:
         panel = _with_types(self.reader.read(frame)[0], self.reader.options)
         if self.stop is not None:
             panel = _lengthened(panel, self.stop, self.reader.timeline.closed)
-        panel = marks.with_partial(replace(panel, cover=self.reader.timeline.cover), self.partial)
+        in_part = Lines.blank(self.partial, panel.start, panel.stop)
+        panel = marks.with_partial(replace(panel, cover=self.reader.timeline.cover), in_part)
         if self.in_stock is not None:
             with _LOOKING_UP:
                 panel = self.in_stock.applied(panel)

@@ -8,6 +8,9 @@ from tsbhb_pymc.panel.calendar import Calendar
 
 # Of the gaps that a table shows elsewhere, this share are no longer than one that proves nothing.
 _USUAL_GAPS = 0.9
+# The shares of a first and of a last period that it may lack anyway. The second is the smaller, as
+# a period that counts as whole takes no later rows.
+_TRIFLES = 0.04, 0.02
 
 
 def _steps(own: Calendar, after: np.ndarray, through: np.ndarray) -> np.ndarray:
@@ -57,12 +60,16 @@ class Cover:
         late = _steps(own, calendar.first_days(periods)[turn + 1] - 1, times[turn + 1] - 1)
         early = _steps(own, times[turn], calendar.first_days(periods + 1)[turn] - 1)
         anywhere = _usual(np.diff(own.periods(times)) - 1)
+        n_times = calendar.days / own.days
         return cls(
             own=own,
             since=int(times[0]),
             through=int(times[-1]),
             is_finer=len(turn) + 1 < len(times),
-            slack=(max(_usual(late), anywhere), max(_usual(early), anywhere)),
+            slack=(
+                max(_usual(late), anywhere, int(_TRIFLES[0] * n_times)),
+                max(_usual(early), anywhere, int(_TRIFLES[1] * n_times)),
+            ),
         )
 
     def lacking(self, after: int, before: int) -> int:

@@ -39,9 +39,9 @@ def with_sell_outs[P: SparsePanel](panel: P, cells: Lines) -> P:
     return replace(blanked(panel, marks[marks.value == 0]), sold_out=replace(marks, value=sales))
 
 
-def with_partial[P: SparsePanel](panel: P, periods: Sequence[int]) -> P:
+def with_partial[P: SparsePanel](panel: P, cells: Lines) -> P:
     """Take sorted periods as unobserved, and keep their sales so far aside."""
-    if not len(cells := Lines.blank(periods, panel.start, panel.stop)):
+    if not len(cells := cells[~_among(panel, cells, panel.partial)]):
         return panel
     partial = Lines.joined([panel.partial, _sales(panel, cells)])
     return with_sell_outs(replace(blanked(panel, cells), partial=partial), Lines.none())

@@ -16,7 +16,7 @@ from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.formats.frames import frame_table
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import in_memory
-from tsbhb_pymc.reading.rows import partial
+from tsbhb_pymc.reading.rows.partial import Seam
 from tsbhb_pymc.reading.rows.side_columns import with_constants
 
 
@@ -29,6 +29,11 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
             raise InputError(
                 f"A period of these rows is a {rows.calendar.noun}, and of the fit a "
                 f"{earlier.calendar.noun}. Read them with freq={earlier.freq!r} if that is wrong."
+            )
+        if rows.cover and rows.cover.is_finer and rows.calendar.noun == earlier.calendar.noun:
+            raise InputError(
+                f"These rows were summed to {rows.calendar.noun}s that begin elsewhere than the "
+                "fit's. Give the rows themselves, as a frame."
             )
         frame = replace(rows, library="pandas").to_frame()
         frame[SOLD_OUT] = np.isin(
@@ -46,7 +51,8 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
         raise InputError(f"The rows need the id columns {listed(earlier.key)}.")
     if target is not None:  # as `to_frame` writes what was counted
         reading["count_lines"] = False
-    reading["sold_out"] = _marks_column(list(columns), reading.get("sold_out"), table.notices)
+    reading["sold_out"] = _marks_column(earlier, list(columns), table.notices)
+    reading.pop("in_stock", None)
     # Its own ends are right for now: `continuation` extends them if the whole is a log.
     table.options = Options(
         id_col=key, time_col=time, target_col=target, end=earlier.end and "item", **reading
@@ -54,15 +60,22 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
     return table.to_panel(earlier.calendar)
 
 
-def _marks_column(columns: list[Hashable], name: Any, notices: list[str]) -> Hashable | None:
+def _marks_column(
+    earlier: SparsePanel, columns: list[Hashable], notices: list[str]
+) -> Hashable | None:
     """Find the column of sell-outs: as the earlier rows had it, or as `to_frame` writes it."""
+    name = earlier.reading.get("sold_out")
     if name is not None and simplified(name) in map(simplified, columns):
         return name
-    if SOLD_OUT in columns:
+    if SOLD_OUT in columns and SOLD_OUT not in (*earlier.covariates, *earlier.attributes):
         return SOLD_OUT
     if name is not None:
         notices.append(
             Doubt(f"The rows have no column {name!r}, so their sales count as all demand. Add it.")
+        )
+    elif earlier.reading.get("in_stock"):
+        notices.append(
+            "The rows are taken as in stock. To mark them, give a Panel read with in_stock=."
         )
     return None
 
@@ -81,43 +94,27 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
     """
     later = on_calendar(earlier, rows)
     _check_near(earlier, later)
-    notices, is_panel = (
-        list(later.notices if later is not rows else ()),
-        isinstance(rows, SparsePanel),
+    notices = list(later.notices if later is not rows else ())
+    later_ids = ids_like(earlier.ids, later.ids)
+    seam = Seam.of(earlier, later, earlier.ids.get_indexer(later_ids), notices)
+    part, sold_out = _joined(
+        earlier.settled(), seam, later_ids, isinstance(rows, SparsePanel), notices
     )
-    if not later.length.any():
-        cover, open_period = earlier.cover, earlier.open_period
-    elif (cover := partial.later_cover(earlier, later)) and cover.ends_early(earlier.calendar):
-        open_period = cover.periods(earlier.calendar)[1]
-        notices.append(partial.open_notice(cover, earlier.calendar))
-    else:
-        open_period = None
-    in_part = set() if open_period is None else {open_period}
-    so_far = earlier.window(earlier.stop, earlier.stop)
     if (reopened := earlier.open_period) is not None:
-        if not partial.restates(earlier, later, cover):
-            so_far = earlier.window(np.full(earlier.n_items, reopened), earlier.stop)
-            so_far = marks.as_if_whole(so_far, [reopened])
-            if later.length.any() and partial.stays_partial(earlier, cover, notices):
-                in_part.add(reopened)
-        later = marks.as_if_whole(later, [reopened])
-    if open_period is None and cover is not None:  # as the later rows alone may not have shown
-        later = marks.as_if_whole(later, cover.periods(earlier.calendar)[1:])
-    part, sold_out = _joined(earlier.settled(), so_far, later, is_panel, notices)
-    part = replace(part, cover=cover or earlier.cover)
-    part = marks.with_partial(part, sorted(in_part - set(part.partial.period.tolist())))
+        item = part.ids.get_indexer(earlier.ids[seam.in_part])
+        part = marks.with_partial(part, Lines(item, np.full(len(item), reopened), 0.0 * item))
+    if (cover := seam.cover) and cover.ends_early(part.calendar):
+        last = cover.periods(part.calendar)[1]
+        if last == part.stop.max() - 1 and (last != reopened or cover is not earlier.cover):
+            part = marks.with_partial(part, Lines.blank([last], part.start, part.stop))
     return marks.with_sell_outs(part, sold_out)
 
 
 def _joined(
-    earlier: SparsePanel,
-    so_far: SparsePanel,
-    later: SparsePanel,
-    is_panel: bool,
-    notices: list[str],
+    earlier: SparsePanel, seam: Seam, later_ids: pd.Index, is_panel: bool, notices: list[str]
 ) -> tuple[SparsePanel, Lines]:
-    """Line up the sales `so_far` of an open period and the later rows, and give their sell-outs."""
-    later_ids = ids_like(earlier.ids, later.ids)
+    """Line up the sales so far of an open period and the later rows, and give their sell-outs."""
+    so_far, later = seam.so_far, seam.later
     ids = earlier.ids if later_ids.equals(earlier.ids) else earlier.ids.union(later_ids)
     old, new = (
         np.arange(len(ids)) if own is ids else ids.get_indexer(own)
@@ -165,6 +162,7 @@ def _joined(
         lines,
         sold_out=Lines.none(),
         partial=later.partial.renumbered(new),
+        cover=seam.cover,
         ids=ids,
         start=start,
         stop=stop,
@@ -176,7 +174,7 @@ def _joined(
         notices=tuple(notices),
     )
     sold_out = Lines.joined([so_far.sold_out.renumbered(old), later.sold_out.renumbered(new)])
-    return _with_covariates(part, (so_far, old), (later, new)), sold_out
+    return _with_covariates(part, seam, old, new), sold_out
 
 
 def _fits(ids: pd.Index, dtype: str) -> bool:
@@ -265,20 +263,35 @@ def _key_parts(earlier: SparsePanel, added: pd.DataFrame) -> dict[str, pd.Series
     return dict(found.items())
 
 
-def _with_covariates(part: SparsePanel, *sources: tuple[SparsePanel, np.ndarray]) -> SparsePanel:
-    """Carry on the earlier covariates, from panels and their items' places. The last one holds."""
+def _with_covariates(
+    part: SparsePanel, seam: Seam, old: np.ndarray, new: np.ndarray
+) -> SparsePanel:
+    """Carry on the earlier covariates. In a period that both sides have, numbers are averaged."""
     if not part.covariates:
         return part
-    covariates = {name: np.full(part.length.sum(), np.nan) for name in part.covariates}
-    categories = dict(part.categories)
-    for source, place in sources:
-        # A few new rows make a covariate look constant within items.
-        source = with_constants(source, part.covariates, part.categories)
-        item, period = spread(source.start, source.length)
-        cells = part.position(place[item], period)
-        for name in covariates.keys() & source.covariates.keys():
+
+    def laid_out(source: SparsePanel, place: np.ndarray, name: str) -> np.ndarray:
+        found = np.full(part.length.sum(), np.nan)
+        if name in source.covariates:
+            item, period = spread(source.start, source.length)
             x = source.covariates[name]
-            covariates[name][cells] = np.nan_to_num(x) if name in part.categories else x
-        for name in source.categories.keys() & covariates.keys():
-            categories[name] = tuple(sorted({*categories.get(name, ()), *source.categories[name]}))
+            found[part.position(place[item], period)] = (
+                np.nan_to_num(x) if name in part.categories else x
+            )
+        return found
+
+    # A few new rows make a covariate look constant within items.
+    later, covariates = with_constants(seam.later, part.covariates, part.categories), {}
+    for name in part.covariates:
+        before, after = laid_out(seam.so_far, old, name), laid_out(later, new, name)
+        if name in part.categories:
+            both = np.where(after == 0, before, after)
+        else:
+            both = after + seam.share_so_far * (before - after)
+        covariates[name] = np.where(
+            np.isnan(before), after, np.where(np.isnan(after), before, both)
+        )
+    categories = dict(part.categories)
+    for name in later.categories.keys() & covariates.keys():
+        categories[name] = tuple(sorted({*categories.get(name, ()), *later.categories[name]}))
     return replace(part, covariates=covariates, categories=categories)

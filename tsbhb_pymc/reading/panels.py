@@ -193,6 +193,7 @@ def _finished(panel: SparsePanel, options: Options, attributes: Any, in_stock: A
         table = StockTable.read(in_stock, panel, options)
         notices += table.notices(panel)
         panel = table.applied(panel)
+        panel = replace(panel, reading={**panel.reading, "in_stock": table.ids is not None})
     if len(panel.sold_out):
         notices += sell_out_notices(len(panel.bounds), int((panel.sold_out.value == 0).sum()))
         notices += OddMarks.of(panel).doubts()

@@ -8,6 +8,8 @@ import pandas as pd
 
 from tsbhb_pymc.messages import Doubt, InputError, counted, listed
 from tsbhb_pymc.panel import marks
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.labels import ids_like
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -21,6 +23,7 @@ from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.rows.timeline import settle
 from tsbhb_pymc.reading.side_tables import id_columns, read_side
 
+_WORKING_SHARE = 0.7  # of a period's days
 _BUSIER = 3  # times the sales of other periods, which closed ones cannot have
 
 
@@ -54,6 +57,12 @@ def _prepared(table: Table, panel: SparsePanel) -> Table:
     return replace(table, frame=pd.DataFrame(read), options=options)
 
 
+def _names_periods(cover: Cover, calendar: Calendar) -> bool:
+    """Whether a table's dates stand for whole periods."""
+    ends = np.array([cover.since, cover.through])
+    return not cover.is_finer and bool((calendar.times(calendar.periods(ends)) == ends).all())
+
+
 @dataclass(frozen=True)
 class StockTable:
     """The periods that `in_stock=` has as out of stock. Without `ids` they hold for all items."""
@@ -84,10 +93,14 @@ class StockTable:
             )
         out = replace(entries, value=1.0 * (entries.value <= 0)).lines(timeline.period)
         is_summed = timeline.position is not None
-        if for_all and is_summed:  # a week is not closed for one closed day
+        out = out[out.value > 0]
+        if for_all and (cover := timeline.cover) and not _names_periods(cover, panel.calendar):
+            # A week is not closed for one closed day.
+            periods, n_closed = np.unique(out.period, return_counts=True)
+            closed = periods[n_closed * cover.own.days >= _WORKING_SHARE * panel.calendar.days]
             open_ = timeline.period[entries.times.codes[entries.value > 0]]
-            out = out[~np.isin(out.period, open_)]
-        return cls(None if for_all else ids, out[out.value > 0], is_summed)
+            out = out[np.isin(out.period, np.setdiff1d(closed, open_))]
+        return cls(None if for_all else ids, out, is_summed)
 
     def applied[P: SparsePanel](self, panel: P) -> P:
         """Mark a panel's sell-outs, or take a calendar's periods as unobserved for all items."""

@@ -10,7 +10,8 @@ from tsbhb_pymc.messages import Doubt, InputError, counted, listed
 from tsbhb_pymc.panel import marks
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.frames import Native
-from tsbhb_pymc.panel.sparse import Names, SparsePanel
+from tsbhb_pymc.panel.lines import Lines
+from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers, zero_dashes
 from tsbhb_pymc.reading.cells.spellings import spell
@@ -197,7 +198,10 @@ class Table:
         cover = partial.with_usual(timeline.cover, np.nansum(panel.value), panel.length.sum())
         panel = replace(panel, cover=cover)
         if calendar is None:  # later rows are judged together with those that they continue
-            panel = marks.with_partial(panel, partial.partial_periods(cover, own, self.notices))
+            in_part = partial.partial_periods(cover, own, self.notices)
+            panel = marks.with_partial(panel, Lines.blank(in_part, panel.start, panel.stop))
+        if not self._marks and SOLD_OUT in panel.covariates:
+            self.notices.append(f"To take {SOLD_OUT!r} as the marks of sell-outs, set sold_out=.")
         evident = not self.is_log and np.ptp(timeline.period) > 0 and own.unit != "business day"
         if not (calendar or options.freq or evident or own.unit == "integer"):
             self.notices.append(own.notice)
