@@ -95,22 +95,21 @@ def _log_normal(
     mean = (weight * rule.levels).sum(axis=0)
     doubt = (weight * (rule.levels - mean) ** 2).sum(axis=0)
 
-    # By the tails' own slope and curvature, which stay exact where the prior is very narrow.
+    # The slope and the curvature of each log tail, in units of sigma.
     rise = np.exp(-(z**2) / 2 - log_tail) / np.sqrt(2 * np.pi)
     bend = (rise * (rise - z)).clip(0, 1)
-
-    both = weight[:, None] * bounds.weight
+    by_level_and_bound = weight[:, None] * bounds.weight
 
     def summed(x: np.ndarray) -> np.ndarray:
-        return np.einsum("lbi,lbi->i", both, x)
+        return np.einsum("lbi,lbi->i", by_level_and_bound, x)
 
-    slope = np.einsum("bi,lbi->li", bounds.weight, rise)
-    mean_slope = (weight * slope).sum(axis=0)
-    curvature = summed(bend) - (weight * (slope - mean_slope) ** 2).sum(axis=0)
-    left = np.maximum(
-        1 - curvature / (exact.m + prior_strength), doubt * (exact.m + prior_strength) / variance
-    )
-    worth = _on_grid(exact.m + curvature.clip(0) / left)
+    # The bounds' worth follows from their information, and the share of the level's
+    # variance that they leave. A difference of precisions would cancel under a narrow prior.
+    slope, mean_slope = np.einsum("bi,lbi->li", bounds.weight, rise), summed(rise)
+    information = summed(bend) - (weight * (slope - mean_slope) ** 2).sum(axis=0)
+    known = exact.m + prior_strength
+    variance_left = np.maximum(1 - information / known, doubt * known / variance)
+    worth = _on_grid(exact.m + information.clip(0) / variance_left)
     log_mean = mean + (exact.m * (exact.log_mean - mean) + np.sqrt(variance) * mean_slope) / worth
 
     # The score of the log of sigma, and the curvature that the tails add to it.

@@ -10,7 +10,7 @@ while the replicates do not. Its statistics may therefore weigh an error only by
 before it: anything that looks ahead, such as an item's total or its last sale, finds faults in a
 right model.
 
-A sale that sold out is replaced by a draw of the model from above it (Gelman et al., 2005). It can
+A sale that sold out is replaced by a draw of the model from above it. It can
 then show that demand was higher than the model says, and never that it was lower.
 """
 
