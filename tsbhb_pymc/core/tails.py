@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-_LEAST_INFORMATION = 0.1  # or a date of low bounds would divide its score by nothing
 _ANY_SIZE = -30.0  # a log size below all others
 # Chances, given the tail, at which it is summed. They crowd toward its far end, where units lie.
 _POINTS, _WEIGHTS = special.roots_legendre(6)
@@ -48,5 +47,5 @@ def above(sales: np.ndarray, location: np.ndarray, scale: np.ndarray, whole: boo
         log=np.maximum(mean, np.log(sales)),
         variance=TAIL_WEIGHTS @ (logs - mean) ** 2,
         units=np.maximum(units, sales),
-        information=(rise * (rise - z)).clip(_LEAST_INFORMATION, 1),
+        information=(rise * (rise - z)).clip(0, 1),
     )

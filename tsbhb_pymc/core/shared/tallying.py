@@ -28,6 +28,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 _LEAST_SIZE_VARIANCE = 0.05**2
 _PRIOR_SALES = 2  # that the prior spread of sizes is worth
 _NEWTON_STEPS = 3
+_LEAST_INFORMATION = 0.1  # or a date of low bounds would divide its score by nothing
 _OF_ONES = 0.25  # the variance of log sizes that rounding to 1 may hide
 
 
@@ -130,8 +131,9 @@ def _size(
         sd = np.sqrt(ratio(1, precision) + (n == 0) * variance)[is_bound]
         found = above(demand[rows], level, sd, whole)
         log[is_bound], doubt[is_bound], demand[rows] = found.log, found.variance, found.units
-        score[is_bound] = precision[is_bound] * (found.log - level + found.information * effect)
-        precision[is_bound] *= found.information
+        information = np.maximum(found.information, _LEAST_INFORMATION)
+        score[is_bound] = precision[is_bound] * (found.log - level + information * effect)
+        precision[is_bound] *= information
     weights[sold] = precision
     today.observed[SIZE] += date.total(score, sold)
     today.expected[SIZE] += date.total(precision, sold)
