@@ -106,7 +106,7 @@ def test_format_version_3_opens():
     future = pd.DataFrame({"ds": ["2025-04-01", "2025-05-01"], "promo": [1, 0]})
     later = fit.update(long({0: [4]}, "2025-04-01", "MS").assign(promo=1))
     found = [own.forecast(1, X_df=future)["DynamicTSBHB"].sum() for own in (fit, later)]
-    assert found == pytest.approx([18.56372069, 18.34768636], rel=1e-6)
+    assert found == pytest.approx([18.56372220, 18.34769714], rel=1e-6)
 
 
 def test_a_sampled_fit_of_version_1_keeps_its_priors_and_its_mean(tmp_path, caplog):

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import special, stats
 
 import tsbhb_pymc as tb
 from benchmarks.common import protocol
 from benchmarks.silence import comebacks
 from tests.builders import long
-from tsbhb_pymc.core.dynamic.silence import Runs
+from tsbhb_pymc.core.dynamic.silence import Runs, Silences
 from tsbhb_pymc.inference.dynamic.survival import survival
 
 
@@ -82,6 +83,13 @@ def test_where_silent_items_come_back_they_are_taken_to_be_alive():
     assert silent["p"].max() < 0.15
 
 
+def test_the_chance_of_a_run_is_the_beta_geometric_tail():
+    own = Silences.of_zeros(1, sales=np.array([7.0]), zeros=np.array([3.0]))
+    for quiet in range(9):
+        own.go_on(np.array([quiet]), np.ones(1), np.ones(1, bool))
+    assert own.log_chance[0] == pytest.approx(stats.betanbinom.logsf(8, 1, 7.5, 3.5))
+
+
 def test_the_rates_of_breaks_and_stops_are_recovered():
     rng, n, a, b = np.random.default_rng(0), 200_000, 12.0, 12.0
     kind = rng.choice(3, n, p=np.array([a, 0.3, 0.05]) / (a + 0.35))
@@ -89,8 +97,15 @@ def test_the_rates_of_breaks_and_stops_are_recovered():
     zeros = np.choose(kind, [by_chance, 1 + np.floor(15 * rng.pareto(2, n)), np.inf])
     room = rng.integers(1, 400, n)
 
+    log_tail = special.betaln(a, b + np.arange(400)) - special.betaln(a, b)
+
     def runs(lengths):
-        return Runs(1.0 * lengths, np.full(len(lengths), a), np.full(len(lengths), b))
+        return Runs(
+            1.0 * lengths,
+            np.full(len(lengths), a),
+            np.full(len(lengths), b),
+            log_tail[lengths.astype(int)],
+        )
 
     found = survival(runs(zeros[zeros < room]), runs(room[zeros >= room]))
     assert found[:2] == pytest.approx([0.3, 0.05], rel=0.15)

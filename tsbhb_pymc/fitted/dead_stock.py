@@ -1,8 +1,8 @@
 """Naming the items of an order list that have probably stopped selling."""
 
 import numpy as np
+from scipy import special
 
-from tsbhb_pymc.core.dynamic.silence import Runs
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 
@@ -32,7 +32,8 @@ def ordered_though_silent(record: FitRecord, held: np.ndarray) -> list[str]:
     after_last_sale[sales.item] = sales.period + 1  # sales are in order, so the last stays
     blanks = history.lines.within(after_last_sale, history.stop)
     quiet = history.stop - after_last_sale - np.bincount(blanks.item, minlength=history.n_items)
-    log_chance = Runs(quiet, stats.m + 0.5, stats.n - stats.m - quiet + 0.5).log_chance
+    a, b = stats.m + 0.5, stats.n - stats.m - quiet + 0.5
+    log_chance = special.betaln(a, b + quiet) - special.betaln(a, b)
     if not (silent := held & (stats.m > 0) & (log_chance < _LONG_ODDS)).any():
         return []
     return [

@@ -320,11 +320,10 @@ class Filters(Bundle):
         self.last[sold] = log
         self.age += 1
         self.periods += seen
+        self.silences.go_on(self.quiet, zeros, seen)
         self.quiet += zeros
         self.silences.end(sold, self.quiet, self.sales[_SLOW, sold], self.zeros[_SLOW, sold])
         self.quiet[sold] = 0
-        self.silences.unseen += 1
-        self.silences.unseen[seen] = 0
         for own, cycle in self._cycles(layout):
             if len(done := np.flatnonzero(self.age == cycle.periods)):
                 own.centre(done, self.sales[:, done], self.logs[:, done])

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from tsbhb_pymc.core.bundles import Bundle
 
@@ -23,16 +22,15 @@ _SURELY_A_BREAK = np.log(1e-4)  # the chance of a run
 
 
 class Runs(NamedTuple):
-    """Runs of so many `zeros`, each after a sale at which the item's rate had a Beta(a, b) law."""
+    """Runs of so many `zeros`, each after a sale at which the item's rate had a Beta(a, b) law.
+
+    `log_chance` is that of at least so many zeros, if nothing has changed.
+    """
 
     zeros: np.ndarray
     a: np.ndarray
     b: np.ndarray
-
-    @property
-    def log_chance(self) -> np.ndarray:
-        """The log chance of at least so many zeros, if nothing has changed."""
-        return special.betaln(self.a, self.b + self.zeros) - special.betaln(self.a, self.b)
+    log_chance: np.ndarray
 
 
 @dataclass
@@ -43,6 +41,8 @@ class Silences(Bundle):
     ----------
     sales, zeros
         The recent counts as of its last sale.
+    log_chance
+        That of the zeros since then.
     unseen
         The periods since it was last observed, in which a break may have ended unnoticed.
     longest_break
@@ -53,15 +53,22 @@ class Silences(Bundle):
 
     sales: np.ndarray
     zeros: np.ndarray
+    log_chance: np.ndarray
     unseen: np.ndarray
     longest_break: np.ndarray
     exposure: np.ndarray
 
     def runs(self, quiet: np.ndarray, items: np.ndarray | slice = slice(None)) -> Runs:
         """Give these items' runs of `quiet` zeros."""
-        return Runs(
-            quiet[items], self.sales[items] + _PRIOR_COUNT, self.zeros[items] + _PRIOR_COUNT
-        )
+        a, b = self.sales[items] + _PRIOR_COUNT, self.zeros[items] + _PRIOR_COUNT
+        return Runs(quiet[items], a, b, self.log_chance[items])
+
+    def go_on(self, quiet: np.ndarray, zeros: np.ndarray, seen: np.ndarray) -> None:
+        """Take in a period's `zeros`. One that counts for other than 1 acts at its middle."""
+        so_far = np.maximum(self.zeros + _PRIOR_COUNT + quiet + (zeros - 1) / 2, _LEAST_CHANCE)
+        self.log_chance -= zeros * np.log1p((self.sales + _PRIOR_COUNT) / so_far)
+        self.unseen += 1
+        self.unseen[seen] = 0
 
     def end(
         self, items: np.ndarray, quiet: np.ndarray, sales: np.ndarray, zeros: np.ndarray
@@ -70,7 +77,7 @@ class Silences(Bundle):
         longer = items[(quiet[items] > self.longest_break[items]) & (self.sales[items] > 0)]
         breaks = longer[self.runs(quiet, longer).log_chance < _SURELY_A_BREAK]
         self.longest_break[breaks] = quiet[breaks]
-        self.sales[items], self.zeros[items] = sales, zeros
+        self.sales[items], self.zeros[items], self.log_chance[items] = sales, zeros, 0
         self.exposure[items] += 1 / (sales + _PRIOR_COUNT)
 
 

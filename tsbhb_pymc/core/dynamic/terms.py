@@ -223,9 +223,9 @@ def _on_a_break(x: _Features) -> Columns:
     verdict, filters = x.now.silence, x.now.filters
     lead = x.now.lead + filters.silences.unseen
     soon = lead**-0.5
-    on_break, quiet, runs = verdict.on_break, filters.quiet, filters.silences.runs(filters.quiet)
+    on_break, quiet = verdict.on_break, filters.quiet
     against = {
-        "recent": -runs.log_chance * (1 - x.never),
+        "recent": -filters.silences.log_chance * (1 - x.never),
         "all-time": quiet * np.logaddexp(0, x.odds),
     }
     return {

@@ -9,7 +9,7 @@ from tsbhb_pymc.core.posterior import evenly
 # Log-Normal priors. With no long run to go by, a long silence is taken for a stop.
 UNLEARNED = Survival(breaks=0.01, stops=0.005, scale=6.0, tail=2.0)
 _PRIOR, _PRIOR_SD = np.log(UNLEARNED), np.array([2.0, 1.5, 1.0, 0.3])
-_MOST_RUNS = 2000  # of each kind
+_MOST_RUNS = 1000  # of each kind
 _UNLIKELY = np.log(0.02)
 
 
@@ -42,6 +42,6 @@ def survival(ended: Runs, going_on: Runs) -> Survival:
 
     bounds = optimize.Bounds(_PRIOR - 5 * _PRIOR_SD, _PRIOR + 4 * _PRIOR_SD)
     found = optimize.minimize(
-        loss, _PRIOR, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-12
+        loss, _PRIOR, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-11
     )
     return Survival(*np.exp(found.x).tolist())
