@@ -18,7 +18,8 @@ def _thinned(runs: Runs) -> tuple[Runs, np.ndarray]:
     log_chance, chosen, weights = runs.log_chance, [], []
     for kind in (log_chance < _UNLIKELY, log_chance >= _UNLIKELY):
         rows = np.flatnonzero(kind)
-        rows = rows[np.argsort(runs.zeros[rows] + runs.a[rows] / 1000)]
+        # By length and then by the counts, so that the items' order does not matter.
+        rows = rows[np.argsort(runs.zeros[rows] + runs.a[rows] / 100 + runs.b[rows] / 10_000)]
         chosen.append(rows[evenly(len(rows), _MOST_RUNS)])
         weights.append(np.full(len(chosen[-1]), len(rows) / max(len(chosen[-1]), 1)))
     return Runs(*(x[np.concatenate(chosen)] for x in runs)), np.concatenate(weights)
