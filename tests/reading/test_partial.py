@@ -190,7 +190,8 @@ def test_rows_of_a_sunday_are_that_day_or_its_week_by_their_size(through, summed
 
 
 def test_a_completed_periods_covariate_is_its_mean():
-    table = daily("2023-01-01", "2023-06-30").eval("price = 1 + (ds == '2023-06-30') + ds.dt.month")
+    table = daily("2023-01-01", "2023-06-30")
+    table["price"] = 1 + table["ds"].dt.month + (table["ds"] == "2023-06-30")
     early = table["ds"] < "2023-06-30"
     fit = tb.TSBHB("global").fit(tb.Panel.from_frame(table[early], freq="MS")).update(table[~early])
     assert fit.panel.to_frame()["price"].iloc[-1] == pytest.approx(7 + 1 / 30)
