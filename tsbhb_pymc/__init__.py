@@ -14,6 +14,7 @@ from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.external import from_posterior
 from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.models.loading import load
+from tsbhb_pymc.models.own_forecasts import from_predictive
 from tsbhb_pymc.models.tsbhb import TSBHB
 from tsbhb_pymc.reading.panels import Panel, read_panel
 from tsbhb_pymc.version import __version__
@@ -39,6 +40,7 @@ __all__ = [
     "criticize",
     "datasets",
     "from_posterior",
+    "from_predictive",
     "load",
     "plots",
     "read_panel",

@@ -102,10 +102,23 @@ def _demo_command(args: Arguments) -> None:
     demo.run(Path(args.folder))
 
 
+def _refuse(args: Arguments, names: Iterable[str], result: str) -> None:
+    for name, value in _given(args, names).items():
+        if value is not False:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} does not apply to {result}. Leave it out.")
+
+
+def _explain_command(args: Arguments) -> None:
+    _refuse(args, ["probability", "new_items", "quantiles"], "--explain")
+    fit = _fit(args)
+    with working("Explaining"):
+        table = fit.explain(args.horizon, args.explain or None, args.level, X_df=args.future)
+    _write(table, args.output)
+
+
 def _totals_command(args: Arguments) -> None:
-    for flag, given in (("--probability", args.probability), ("--new-items", args.new_items)):
-        if given:
-            raise InputError(f"{flag} does not apply to totals. Leave it out.")
+    _refuse(args, ["probability", "new_items", "explain"], "totals")
     fit, options = _fit(args), _given(args, ["weight", "cumulative", "random_seed"])
     with working("Forecasting"):
         table = fit.totals(
@@ -120,6 +133,9 @@ def _forecast_command(args: Arguments) -> None:
         return
     if args.weight is not None or args.cumulative:
         raise InputError("--weight and --cumulative need --total or --total-by.")
+    if args.explain is not None:
+        _explain_command(args)
+        return
     fit = _fit(args)
     with working("Forecasting"):
         table = fit.forecast(

@@ -41,7 +41,7 @@ MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "season_length": {"type": int, "metavar": "N", "help": "dynamic: periods in a season"},
     "holidays": {
         "metavar": "WHERE",
-        "help": "dynamic: US, DE-BY, ... or a file of dates and names",
+        "help": "dynamic, or as a report's remedy: US, DE-BY, ... or a file of dates and names",
     },
     "covariates": {"nargs": "+", "metavar": "NAME", "help": "dynamic: columns known in advance"},
 }
@@ -162,6 +162,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--probability", action="store_true", help="add the chance of any demand")
     add("--future", metavar="FILE", help="the covariates' future values")
     add("--new-items", type=Path, metavar="FILE", help="the ids and attributes of unseen items")
+    add(
+        "--explain",
+        nargs="*",
+        metavar="ITEM",
+        help="give the causes of each forecast in its place, for these items or for all",
+    )
     _add_totals(add, "forecast the catalogue's total, in place of the items")
     add("--weight", **_BY_ITEM, help="in totals, what a unit counts for, such as a price column")
     add("--cumulative", action="store_true", help="in totals, sum over the periods so far")

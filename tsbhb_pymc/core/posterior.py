@@ -24,6 +24,11 @@ def evenly(n_draws: int, most: int = FORECAST_DRAWS) -> np.ndarray:
     return np.linspace(0, n_draws, min(most, n_draws), endpoint=False).astype(int)
 
 
+def in_turn(n_draws: int, n: int, rng: np.random.Generator) -> np.ndarray:
+    """Choose `n` draws at random, and none again before all have had their turn."""
+    return np.resize(rng.permutation(n_draws), n)
+
+
 def thinned(draws: Draws, most: int = FORECAST_DRAWS) -> Draws:
     """Keep the draws that `evenly` chooses."""
     keep = evenly(len(next(iter(draws.values()))), most)

@@ -14,7 +14,8 @@ from scipy import sparse
 from tsbhb_pymc.core.dynamic.comovement import Comovement, Source
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.moments import Moments, moments
-from tsbhb_pymc.core.posterior import Posterior, Targets, chunks
+from tsbhb_pymc.core.path_draws import PathDraws
+from tsbhb_pymc.core.posterior import Posterior, Targets, chunks, in_turn
 from tsbhb_pymc.core.statistics import ratio
 
 N_PATHS = 2000
@@ -40,8 +41,9 @@ def joint_paths(
         posterior, targets, moments(posterior, targets)
     ):
         streams = together.streams()
+    draws = in_turn(posterior.n_draws, n_paths, rng)
     for rows in chunks(n_paths, len(targets)):
-        draw = rng.integers(posterior.n_draws, size=len(paths[rows]))
+        draw = draws[rows]
         if together:
             common = together.common(streams.draw(len(draw), rng), streams.place)
         paths[rows] = simulate(draw, rng, common)
@@ -121,7 +123,14 @@ class Sums:
         self, own: Moments, further: Sequence[Source], rng: np.random.Generator
     ) -> Iterator[np.ndarray]:
         """Give draws by path and sum, for a few whole groups at a time."""
-        posterior, simulated = self.posterior, self._simulated(own)
+        posterior = self.posterior
+        if isinstance(posterior, PathDraws):
+            paths = (
+                posterior.at(self.targets, draw) for draw in np.arange(posterior.n_draws)[:, None]
+            )
+            yield np.array([self.of(path) for (path,) in paths])
+            return
+        simulated = self._simulated(own)
         together = (
             Comovement.of(posterior, self.targets, own, further)
             if isinstance(posterior, DynamicPosterior)

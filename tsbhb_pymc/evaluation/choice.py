@@ -19,12 +19,15 @@ INTERVAL = (0.055, 0.945)  # ArviZ's 89%
 _CLEAR = 2  # standard errors
 # Over many items even a trifle is clear. Smaller differences than these decide nothing.
 _LEAST_LOG_SCORE, _LEAST_PINBALL_SHARE = 0.001, 0.001
+_LEAST_ESTIMATED = 0.03
 _WIDER = 1.1
 _MOST_ITEMS, _DRAWS = 2000, 1000
 
 
 def posterior_widths(record: FitRecord) -> dict[str, float]:
     """Give the mean width of the items' 89% intervals for their rate and mean log size."""
+    if record.method == "predictive":
+        return {"p_width": np.nan, "mu_width": np.nan}
     posterior = record.posterior
     items = evenly(record.latest.n_items, _MOST_ITEMS)
     draw = np.resize(evenly(posterior.n_draws, _DRAWS), _DRAWS)
@@ -50,6 +53,7 @@ class HeldOut:
         self.n_rows = {
             score: np.bincount(x, minlength=item.max() + 1) for score, x in items.items()
         }
+        self.estimated = {name for name, x in records.items() if x.method == "predictive"}
         self.usual, self.sums = {}, {}
         for name, record in records.items():
             forecast = exact.predict(record)
@@ -89,7 +93,9 @@ class HeldOut:
         """Whether one fit is clearly better than another, and by more than a trifle."""
         gap, error = self.difference(name, other, score)
         if score == "log_score":
-            return bool(gap > max(_CLEAR * error, _LEAST_LOG_SCORE))
+            # One that is estimated from draws is a little too low, which must not decide.
+            least = _LEAST_ESTIMATED if other in self.estimated else _LEAST_LOG_SCORE
+            return bool(gap > max(_CLEAR * error, least))
         return bool(-gap > max(_CLEAR * error, _LEAST_PINBALL_SHARE * self.mean(other, score)))
 
     def evidence(self, name: str, other: str, score: str) -> str:
@@ -113,8 +119,25 @@ def _on_intervals(chosen: str, table: pd.DataFrame, rivals: list[str]) -> str:
     )
 
 
-def verdict(held: HeldOut | None, table: pd.DataFrame) -> str:
-    """Say in one sentence which fit to use. `table` has their methods and posterior widths."""
+def verdict(held: HeldOut | None, table: pd.DataFrame, failed: Mapping[str, str]) -> str:
+    """Say which fit to use. `failed` has, by fit, the diagnostics that it fails."""
+    sound = [name for name in table.index if name not in failed]
+    doubts = "; ".join(f"{name} fails its diagnostics ({which})" for name, which in failed.items())
+    if not failed:
+        return _among(held, table)
+    if held is None or not sound:
+        return f"{_among(held, table)} But {doubts}, so mend that first."
+    rivals = [x for x in failed if all(held.beats(x, other, "pinball") for other in sound)]
+    found = f"Use {sound[0]}." if len(sound) == 1 else _among(held, table.loc[sound])
+    found += f" Passed over: {doubts}."
+    if rivals:
+        gain = held.evidence(rivals[0], sound[0], "pinball")
+        found += f" Against {sound[0]}, {rivals[0]}'s {gain}, so it is worth mending."
+    return found
+
+
+def _among(held: HeldOut | None, table: pd.DataFrame) -> str:
+    """Choose in one sentence. `table` has the fits' methods and posterior widths."""
     if held is None:
         return "To learn which fit to use, give later periods as test=."
     # Pinball loss is what an order costs, so where the two scores disagree it decides. But only

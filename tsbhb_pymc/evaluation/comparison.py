@@ -41,7 +41,7 @@ class Comparison:
         ``log_score`` and ``pinball`` with their differences from the first fit (``_diff``) and
         the paired standard errors of those (``_se``).
     verdict : str
-        Which fit to use, in one sentence.
+        Which fit to use. One whose diagnostics fail is passed over, and named.
     """
 
     summary: tuple[str, ...]
@@ -122,8 +122,17 @@ def compare(fits: Mapping[str, Fit], test: Any = None) -> Comparison:
         groups,
         items.iloc[np.argsort(-largest.to_numpy(), kind="stable")],
         scores,
-        verdict(held, scores),
+        verdict(held, scores, _failed_diagnostics(records)),
     )
+
+
+def _failed_diagnostics(records: Mapping[str, FitRecord]) -> dict[str, str]:
+    found = {}
+    for name, record in records.items():
+        values = tables.diagnostics(record).query("not ok")["value"]
+        if len(values):
+            found[name] = ", ".join(f"{k} {display.number(x)}" for k, x in values.items())
+    return found
 
 
 def _same_data(one: FitRecord, other: FitRecord) -> bool:

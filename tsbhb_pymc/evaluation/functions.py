@@ -33,7 +33,7 @@ class FromFunction(Model):
         if not isinstance(fit, Fit):
             raise InputError(
                 f"The function {self.alias!r} must return a Fit, not a {type(fit).__name__}. "
-                "tb.from_posterior makes one from a trace."
+                "tb.from_posterior and tb.from_predictive make one from draws."
             )
         fitted = record_of(fit).latest
         if not (fitted.ids.equals(data.ids) and np.array_equal(fitted.stop, data.stop)):

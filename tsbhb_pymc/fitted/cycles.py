@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.posterior import Posterior, Targets, chunks
+from tsbhb_pymc.core.path_draws import PathDraws
+from tsbhb_pymc.core.posterior import Posterior, Targets, chunks, in_turn
 from tsbhb_pymc.core.predictive import whole_units
 from tsbhb_pymc.core.stock.cycle import Cycle, Supply
 from tsbhb_pymc.core.stock.simulated import ForcedSale
@@ -92,9 +93,7 @@ def _by_simulation(
 ) -> Columns:
     sales = ForcedSale(int(own.lead[0]), int(own.periods[0]))
     limits.check_rows(n_samples * sales.periods, "One item's paths")
-    paths = posterior.paths(
-        own.targets, rng.integers(posterior.n_draws, size=n_samples), rng, sales
-    )
+    paths = posterior.paths(own.targets, in_turn(posterior.n_draws, n_samples, rng), rng, sales)
     if posterior.whole:
         paths[paths > 0] = whole_units(paths[paths > 0])
     return decide(sales.cycle_demand(paths, own.supply), own.given)
@@ -143,6 +142,8 @@ def decided(
     shown: str = "",
 ) -> Columns:
     """Give `decide`'s columns for all items, a block at a time. `shown` names any progress."""
+    if isinstance(posterior, PathDraws):  # of which each counts once
+        n_samples = posterior.n_draws
     ends = np.cumsum(cycles.periods)
     # Simulation is slow, so its blocks are small enough to show progress.
     cells = BLOCK_CELLS // (1 if posterior.n_draws == 1 else 10)

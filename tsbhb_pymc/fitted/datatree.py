@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.path_draws import lacks_model
 from tsbhb_pymc.core.posterior import Parameter, Posterior, chunks
 from tsbhb_pymc.core.static import StaticPosterior
 from tsbhb_pymc.fitted import tables
@@ -221,6 +222,8 @@ def to_datatree(
     group_dim: str = "group",
 ) -> xr.DataTree:
     """Give `Fit.to_datatree`."""
+    if record.method == "predictive":
+        lacks_model()
     export = _Export(record, rng)
     if record.method in _LACKING and (refused := wanted - {"posterior_predictive"}):
         raise InputError(f"{min(refused)} {_LACKING[record.method]}")

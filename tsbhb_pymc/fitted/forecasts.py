@@ -14,7 +14,7 @@ from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Forecaster, Targets, summarise
 from tsbhb_pymc.core.sums import joint_paths
 from tsbhb_pymc.display import percent
-from tsbhb_pymc.fitted.plausibility import far_too_high
+from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
@@ -137,6 +137,7 @@ def forecast(record: FitRecord, h: int, columns: Columns, X_df: Any) -> Any:
     limits.check_rows(h * latest.n_items, f"A forecast of h={h:,}", 8 + 2 * len(columns.levels))
     values = table(record, future(record, h, X_df), columns)
     warn(far_too_high(record, values[columns.alias].to_numpy().reshape(-1, h).max(axis=1)))
+    warn(too_few_draws(record, columns.quantiles))
     return latest.returned(values)
 
 

@@ -19,7 +19,7 @@ def lost_demand(record: FitRecord) -> list[str]:
     """Say what the fit expects beyond the sales of sold-out periods, and of empty ones."""
     history = record.joined
     marks = history.sold_out[~np.isnan(history.sold_out.value)]
-    if not history.has_history or not len(marks):
+    if not history.has_history or not len(marks) or record.method == "predictive":
         return []
     order = order_by_sales(history, record.posterior.stats)
     order = order[history.marked(marks.item)[order]]

@@ -16,7 +16,7 @@ from tsbhb_pymc.fitted.by_item import COSTS, by_item, enough_samples, goal, lead
 from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
 from tsbhb_pymc.fitted.dead_stock import dead_stock, ordered_though_silent
 from tsbhb_pymc.fitted.forecasts import future
-from tsbhb_pymc.fitted.plausibility import far_too_high
+from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.fitted.recent_service import missed_target
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
@@ -152,6 +152,7 @@ def orders(
         shown="Orders" * progressbar,
     )
     warn(far_too_high(record, columns.pop("demand") / cycles.periods))
+    warn(too_few_draws(record, [given["target"].max()]))
     warn(missed_target(record, cycles, aim == "fill_rate"))
     columns["lead_time"] = lead
     if isinstance(record.posterior, DynamicPosterior):

@@ -1,8 +1,10 @@
-"""Whether mean forecasts are of a size that the items' histories can support."""
+"""Whether the items' histories can support the forecasts, and a user's draws their quantiles."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
-from tsbhb_pymc.display import number
+from tsbhb_pymc.display import number, percent
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 
@@ -10,6 +12,7 @@ _FAR = 5  # times the largest sale
 _WILD = 2  # a spread of an item's log sizes, beyond which any mean above its sales is suspect
 _WIDE_RANGE = 1000
 _FEW_SALES = 3
+_FEWEST_BEYOND = 5  # draws, for a quantile to rest on
 
 
 def _extremes(record: FitRecord, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,7 +47,9 @@ def far_too_high(record: FitRecord, mean: np.ndarray) -> list[str]:
     worst = items[0]
     if stats.m[worst]:
         smallest, largest = low[worst], high[worst]
-    if largest > _WIDE_RANGE * smallest:
+    if record.method == "predictive":
+        cause = "Check the model that made the draws, and their unit."
+    elif largest > _WIDE_RANGE * smallest:
         cause = (
             f"Sales run from {number(smallest)} to {number(largest)}, too wide a range for a law "
             'of log sizes. If the tiny ones stand for none, write 0; otherwise try size="gamma" '
@@ -64,4 +69,16 @@ def far_too_high(record: FitRecord, mean: np.ndarray) -> list[str]:
         f"The mean forecast lies far above any sale for {counted(len(items), 'item')}: "
         f"{listed(record.latest.ids[items], 5)}. For the first it is {number(times[worst])} times "
         f"the largest. {cause}"
+    ]
+
+
+def too_few_draws(record: FitRecord, levels: Iterable[float]) -> list[str]:
+    """Say if a quantile at one of these levels lies beyond nearly all of a user's own draws."""
+    n_draws, tail = record.posterior.n_draws, min((min(q, 1 - q) for q in levels), default=1)
+    if record.method != "predictive" or tail * n_draws >= _FEWEST_BEYOND - 1e-9:
+        return []
+    return [
+        f"A tail of {percent(100 * tail)}% has fewer than {_FEWEST_BEYOND} of the {n_draws:,} "
+        f"draws, so its quantile is rough and may be too moderate. Give from_predictive at least "
+        f"{round(_FEWEST_BEYOND / max(tail, 1e-9)):,}."
     ]

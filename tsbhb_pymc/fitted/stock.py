@@ -13,7 +13,7 @@ from tsbhb_pymc.display import percent
 from tsbhb_pymc.fitted import by_item
 from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
 from tsbhb_pymc.fitted.forecasts import future
-from tsbhb_pymc.fitted.plausibility import far_too_high
+from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.fitted.recent_service import missed_target
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import warn
@@ -84,6 +84,7 @@ def stock_levels(
         shown="Stock levels" * progressbar,
     )
     warn(far_too_high(record, columns["demand_mean"] / periods))
+    warn(too_few_draws(record, [highest.max()]))
     warn(missed_target(record, cycles, aim == "fill_rate"))
     return panel.returned(
         pd.DataFrame(columns | {"lead_time": lead, "periods": periods}, panel.typed_ids())

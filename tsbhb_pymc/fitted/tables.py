@@ -4,27 +4,13 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.posterior import FORECAST_DRAWS, chunks
+from tsbhb_pymc.core.posterior import FORECAST_DRAWS, EffectRows, chunks
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.fitted.lost_demand import lost_demand
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.inference.diagnostics import as_table, diagnose
-from tsbhb_pymc.inference.empirical_bayes import MAX_CONCENTRATION
-from tsbhb_pymc.inference.result import DESCRIPTIONS
-from tsbhb_pymc.messages import counted, listed
-
-_DETAILS = [
-    "base",
-    "lead",
-    "past covariate",
-    "season weight",
-    "scale",
-    "skew",
-    "tail",
-    "tie",
-    "break",
-]
+from tsbhb_pymc.inference.result import DESCRIPTIONS, METHODS
+from tsbhb_pymc.messages import counted
 
 
 def hyperparameters(record: FitRecord) -> pd.DataFrame:
@@ -60,8 +46,13 @@ def items(record: FitRecord) -> pd.DataFrame:
 
 def effects(record: FitRecord) -> pd.DataFrame:
     """Give `Fit.effects`."""
+    return effect_table(record.posterior.effect_rows())
+
+
+def effect_table(effects: list[EffectRows]) -> pd.DataFrame:
+    """Tabulate effects by their kind and term."""
     columns, frames = ["occurrence", "size", "occurrence_sd", "size_sd"], {}
-    for rows in record.posterior.effect_rows():
+    for rows in effects:
         values = np.vstack([rows.value, np.broadcast_to(rows.sd, rows.value.shape)])
         if rows.terms:
             frames[rows.effect] = pd.DataFrame(values.T, rows.terms, columns)
@@ -78,35 +69,9 @@ def diagnostics(record: FitRecord) -> pd.DataFrame:
 def headline(record: FitRecord) -> str:
     """Say in one line what was fitted, and how."""
     latest, model = record.latest, record.model
-    pooled = "" if record.method == "external" else f", {pooling.describe(model.pooling)}"
+    pooled = f", {pooling.describe(model.pooling)}" if record.method in METHODS else ""
     return (
         f"{model.alias} fitted by {DESCRIPTIONS[record.method]}: "
         f"{counted(latest.n_items, 'item')} by {latest.calendar.noun} through "
         f"{latest.calendar.describe(latest.stop.max() - 1)}{pooled}"
     )
-
-
-def _at_the_limit(table: pd.DataFrame) -> list[str]:
-    """Explain a huge alpha and beta."""
-    if "alpha" not in table:
-        return []
-    groups = table.index[table["alpha"] + table["beta"] > MAX_CONCENTRATION / 2]
-    return [
-        f"In {listed(groups, 3)} the items' rates differ no more than chance allows. They share "
-        "one, and only the ratio of alpha to beta means anything."
-    ] * bool(len(groups))
-
-
-def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
-    """Give the sentences and the titled tables that stand for a fit."""
-    sections, shared = {"": hyperparameters(record)}, effects(record)
-    if record.posterior.varies_in_time:  # which has over a hundred
-        shared = shared.drop(_DETAILS, errors="ignore")
-    if len(shared):
-        sections["Effects"] = shared.dropna(axis=1, how="all").round(3)
-    notices = [*record.notices, *_at_the_limit(sections[""])]
-    return [
-        headline(record),
-        *lost_demand(record),
-        *(f"Note: {notice}" for notice in notices),
-    ], sections

@@ -101,6 +101,8 @@ def _overdispersion(record: FitRecord, code: np.ndarray, weight: np.ndarray) -> 
 def unmodelled(record: FitRecord, grouping: Grouping, weight: np.ndarray) -> list[str]:
     """Say if the intervals of these groups' totals leave out how their items move together."""
     posterior = record.posterior
+    if record.method == "predictive":  # whose draws may have any dependence
+        return []
     if isinstance(posterior, DynamicPosterior):
         levels, n_sales = posterior.memory.levels, posterior.stats.m
         if (

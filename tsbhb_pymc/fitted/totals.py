@@ -13,7 +13,7 @@ from tsbhb_pymc.core.shared.factors import Grouping
 from tsbhb_pymc.core.sums import N_PATHS, Sums
 from tsbhb_pymc.fitted import forecasts, together
 from tsbhb_pymc.fitted.by_item import by_item
-from tsbhb_pymc.fitted.plausibility import far_too_high
+from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
@@ -180,6 +180,7 @@ def forecast_totals(
     summary, means = own.summary(columns.quantiles, rng)
     warn([*_ends_apart(panel), *far_too_high(record, means.reshape(-1, h).max(axis=1))])
     if columns.quantiles:
+        warn(too_few_draws(record, columns.quantiles))
         warn(together.unmodelled(record, groups.grouping, own.sums.weight[::h]))
     no_chance = np.insert(summary, 1, np.nan, axis=0)  # where a forecast has that of a sale
     return own, columns.label(no_chance)

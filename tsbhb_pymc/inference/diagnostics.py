@@ -32,6 +32,8 @@ def diagnose(
     method: str, posterior: Posterior, trace: Trace, groups: Sequence[str]
 ) -> list[Diagnostic]:
     """Run the diagnostics of a method."""
+    if method == "predictive":  # whose sampler, if it had one, stays with the user
+        return []
     if method == "eb":
         return _optimiser(trace["converged"], _places(trace["converged"], groups, posterior))
     if method == "advi":
@@ -47,7 +49,8 @@ def diagnose(
 
 def as_table(found: list[Diagnostic]) -> pd.DataFrame:
     """Tabulate diagnostics, with advice only where it is needed."""
-    table = pd.DataFrame([d._replace(advice="" if d.ok else d.advice) for d in found])
+    rows = [d._replace(advice="" if d.ok else d.advice) for d in found]
+    table = pd.DataFrame(rows, columns=Diagnostic._fields).astype({"ok": bool})
     return table.set_index("name").rename_axis("diagnostic")
 
 

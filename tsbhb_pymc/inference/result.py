@@ -9,7 +9,7 @@ import numpy as np
 from tsbhb_pymc.core.posterior import Draws
 
 METHODS = {"eb": "empirical Bayes", "nuts": "NUTS", "advi": "ADVI"}
-DESCRIPTIONS = METHODS | {"external": "the user's own model"}
+DESCRIPTIONS = METHODS | dict.fromkeys(["external", "predictive"], "the user's own model")
 
 
 @dataclass(frozen=True)

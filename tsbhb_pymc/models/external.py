@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.core.item_draws import ItemDraws
+from tsbhb_pymc.core.path_draws import PathDraws
 from tsbhb_pymc.core.posterior import Posterior, Stored
 from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
@@ -17,7 +18,8 @@ from tsbhb_pymc.inference.pooling import POOL
 from tsbhb_pymc.messages import InputError, announce, listed, warn
 from tsbhb_pymc.models.base import check_alias
 from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.panel.labels import as_text, coded
+from tsbhb_pymc.models.item_labels import item_order, labels_of
+from tsbhb_pymc.panel.labels import coded
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.panels import as_panel
 
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 _SAMPLE = ("chain", "draw")
 _FEWEST_DRAWS = 8
+_FURTHEST_MU = np.log(1.5)  # from the mean log size of all sales
 _RANGES = {"p": "between 0 and 1", "mu": "finite", "item_sigma": "finite and above 0"}
 
 
@@ -58,34 +61,13 @@ def _flat(values: "xr.DataArray") -> np.ndarray:
     return values.to_numpy().astype(float).reshape(values.shape[0] * values.shape[1], -1)
 
 
-def _labels(values: "xr.DataArray") -> list[str]:
-    return [as_text(x) for x in values[values.dims[-1]].to_numpy().tolist()]
-
-
-def _item_order(values: "xr.DataArray", panel: SparsePanel, notices: list[str]) -> np.ndarray:
-    """Find each of the panel's items along a variable's last dimension."""
-    if values.ndim < 3:
-        raise InputError(f"{values.name!r} has one value a draw, and needs one for each item.")
-    labels, ids = pd.Index(_labels(values)), [as_text(item) for item in panel.ids.tolist()]
-    place = labels.get_indexer(ids) if labels.is_unique else np.full(len(ids), -1)
-    if (place >= 0).all():
-        return place
-    if list(labels) != [str(i) for i in range(len(ids))]:
-        raise InputError(
-            f"{values.name!r} has no single draw for the items {listed(panel.ids[place < 0], 3)}; "
-            f"its labels are {listed(labels, 3)}. Give the data that the model was sampled on."
-        )
-    notices.append("The draws have no item labels, so they were taken in the order of panel.ids.")
-    return np.arange(len(ids))
-
-
 def _group_of_item(tree: Any, sigma: "xr.DataArray", panel: SparsePanel) -> np.ndarray:
     """Find each item's place among the groups of `sigma`, in the tree or in an attribute."""
-    labels = pd.Index(_labels(sigma))
+    labels = pd.Index(labels_of(sigma))
     constants = getattr(tree, "constant_data", {})
     if "group_of_item" in constants:
         code = constants["group_of_item"]
-        order = _item_order(code.expand_dims(_SAMPLE), panel, [])
+        order = item_order(code.expand_dims(_SAMPLE), panel, [])
         return code.to_numpy().astype(np.int64)[order]
     found = {}
     for name, column in panel.attributes.items():
@@ -108,7 +90,7 @@ def _check_data(tree: Any, stats: ItemStats, panel: SparsePanel) -> None:
     if "observed_data" in tree and "n_sales" in tree["observed_data"]:
         seen = tree["observed_data"]["n_sales"]
         if seen.shape == stats.m.shape:
-            order = _item_order(seen.expand_dims(_SAMPLE), panel, [])
+            order = item_order(seen.expand_dims(_SAMPLE), panel, [])
             if (differs := seen.to_numpy()[order] != stats.m).any():
                 raise InputError(
                     f"The model saw other numbers of sales than data has, for items "
@@ -130,6 +112,21 @@ def _check_ranges(state: dict[str, np.ndarray], panel: SparsePanel) -> None:
             )
 
 
+def _far_from_log_sizes(mu: np.ndarray, stats: ItemStats) -> list[str]:
+    """Object to a `mu`, by draw and item, that cannot be the mean of the items' log sizes."""
+    sold = stats.m > 0
+    if not sold.any():
+        return []
+    drawn, seen = (np.average(x[sold], weights=stats.m[sold]) for x in (mu.mean(0), stats.log_mean))
+    if abs(drawn - seen) < _FURTHEST_MU + 1 / np.sqrt(stats.m.sum()):
+        return []
+    return [
+        f"'mu' must be the mean log size of a sale, but it averages {drawn:.3g} where the log "
+        f"sizes average {seen:.3g}, so forecasts will be far off. If it is a mean count, or the "
+        "model is of another kind, give its predictive draws to from_predictive."
+    ]
+
+
 def _trace(tree: Any, p: "xr.DataArray") -> dict[str, np.ndarray]:
     statistics = getattr(tree, "sample_stats", {})
     kept = [name for name in ("diverging", "energy") if name in statistics]
@@ -142,7 +139,8 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
 
     An item sells in a period with chance ``p``, and the log of the size is Normal(``mu``,
     ``sigma``). The fit forecasts, saves, and goes into `compare`, `criticize` and `stock_levels`.
-    It has no prior to draw on, so it takes no `update` and no new items.
+    It has no prior to draw on, so it takes no `update` and no new items. For a model of any other
+    form, see `from_predictive`.
 
     Parameters
     ----------
@@ -167,7 +165,7 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
     Warns
     -----
     FitWarning
-        If a diagnostic of the draws fails.
+        If ``mu`` is far from the log sizes of the sales, or a diagnostic of the draws fails.
     """
     began, panel, notices = time.perf_counter(), as_panel(data), list[str]()
     check_alias(alias)
@@ -181,16 +179,16 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
     sigma = _by_draw(posterior, "item_sigma" if "item_sigma" in posterior else "sigma")
     if p.sizes["draw"] < _FEWEST_DRAWS:
         raise InputError(f"The posterior needs at least {_FEWEST_DRAWS} draws a chain. Draw more.")
-    state = {str(x.name): _flat(x)[:, _item_order(x, panel, notices)] for x in (p, mu)}
+    state = {str(x.name): _flat(x)[:, item_order(x, panel, notices)] for x in (p, mu)}
     _check_data(tree, stats, panel)
     group, groups, draws = np.zeros(panel.n_items, np.int64), [POOL], {}
-    if sigma.ndim == 3 and (sigma.dims[-1] == p.dims[-1] or _labels(sigma) == _labels(p)):
-        state["item_sigma"] = _flat(sigma)[:, _item_order(sigma, panel, notices)]
+    if sigma.ndim == 3 and (sigma.dims[-1] == p.dims[-1] or labels_of(sigma) == labels_of(p)):
+        state["item_sigma"] = _flat(sigma)[:, item_order(sigma, panel, notices)]
     else:
         draws = {"sigma": _flat(sigma)}
         if draws["sigma"].shape[1] > 1:
             used, group = np.unique(_group_of_item(tree, sigma, panel), return_inverse=True)
-            groups, draws = [_labels(sigma)[i] for i in used], {"sigma": draws["sigma"][:, used]}
+            groups, draws = [labels_of(sigma)[i] for i in used], {"sigma": draws["sigma"][:, used]}
         state["item_sigma"] = draws["sigma"][:, group]
     _check_ranges(state, panel)
     items = ItemDraws(
@@ -202,7 +200,8 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
         ids=panel.ids.to_numpy(),
     )
     trace = _trace(tree, p)
-    doubts = [d.advice for d in diagnose("external", items, trace, groups) if not d.ok]
+    doubts = _far_from_log_sizes(state["mu"], stats)
+    doubts += [d.advice for d in diagnose("external", items, trace, groups) if not d.ok]
     announce(dict.fromkeys(notices))
     warn(doubts)
     sampling = float(posterior.attrs.get("sampling_time", 0))
@@ -222,6 +221,8 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
 
 def restore(model: OwnModel, stored: Stored) -> Posterior:
     """Put a saved posterior together again."""
+    if "demand" in stored.state:
+        return PathDraws(**stored.common, demand=stored.state["demand"], stop=stored.panel.stop)
     return ItemDraws(
         **stored.common,
         state=stored.state,

@@ -11,7 +11,17 @@ import pandas as pd
 
 from tsbhb_pymc import arguments, display
 from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.fitted import forecasts, orders, stock, storage, tables, totals, updates
+from tsbhb_pymc.fitted import (
+    explanations,
+    forecasts,
+    orders,
+    stock,
+    storage,
+    tables,
+    totals,
+    updates,
+)
+from tsbhb_pymc.fitted.overview import overview
 from tsbhb_pymc.fitted.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models import distributed
@@ -167,6 +177,36 @@ class Fit:
             self._record, h, by, columns, weight, cumulative, X_df, random_seed
         )
         return own.table(values)
+
+    def explain(
+        self,
+        h: int,
+        items: Any = None,
+        level: Iterable[float] | float | None = None,
+        *,
+        X_df: Any = None,
+    ) -> Any:
+        """Give each mean forecast as the item's usual demand times its causes.
+
+        Parameters
+        ----------
+        h : int
+            How many periods.
+        items : list, optional
+            By default all.
+        level : list of float, optional
+            Intervals for each factor by itself, in percent: columns such as ``factor-lo-90``.
+        X_df : DataFrame or path, optional
+            As in `forecast`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each item, period and ``cause``, with its ``factor``. The first cause is
+            ``usual``, in units, and a covariate's is its name. The factors of an item and period
+            multiply to its mean forecast.
+        """
+        return explanations.explain(self._record, h, items, level, X_df)
 
     def fitted_values(
         self,
@@ -464,10 +504,10 @@ class Fit:
         storage.save(self._record, path)
 
     def __repr__(self) -> str:
-        return display.sections_as_text(*tables.overview(self._record))
+        return display.sections_as_text(*overview(self._record))
 
     def _repr_html_(self) -> str:
-        return display.sections_as_html(*tables.overview(self._record))
+        return display.sections_as_html(*overview(self._record))
 
 
 def record_of(fit: Any) -> FitRecord:

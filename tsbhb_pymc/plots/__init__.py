@@ -2,6 +2,7 @@
 
 from tsbhb_pymc.plots.calibration import pit, reliability
 from tsbhb_pymc.plots.catalogue import comparison, demand_map, shrinkage
+from tsbhb_pymc.plots.causes import explain
 from tsbhb_pymc.plots.items import forest, history
 from tsbhb_pymc.plots.levels import group_shrinkage
 from tsbhb_pymc.plots.prior_predictive import priors
@@ -14,6 +15,7 @@ __all__ = [
     "components",
     "demand_map",
     "effects",
+    "explain",
     "forest",
     "group_shrinkage",
     "history",

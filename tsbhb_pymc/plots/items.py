@@ -24,7 +24,8 @@ _NO_DOUBT = (
 )
 
 
-def _times(panel: SparsePanel, periods: np.ndarray) -> np.ndarray:
+def times_of(panel: SparsePanel, periods: np.ndarray) -> np.ndarray:
+    """Give periods as values for an axis."""
     times = panel.calendar.times(periods)
     return times if panel.calendar.unit == "integer" else times.astype("datetime64[D]")
 
@@ -40,7 +41,7 @@ def _draw_chances(ax: Axes, record: FitRecord, place: int, later: Targets) -> No
     period = np.arange(panel.start[place], panel.stop[place])
     past = Targets(np.full(len(period), place), period)
     before = summary(record, past, [], record.posterior.looking_back(panel))[1]
-    times = _times(panel, np.append(period, later.period))
+    times = times_of(panel, np.append(period, later.period))
     right, name = ax.twinx(), "chance of a sale"
     right.plot(times, np.append(before, summary(record, later, [])[1]), color=style.GREEN, lw=1)
     right.set(ylim=(-0.05, 1.05))
@@ -53,7 +54,7 @@ def draw_sales(ax: Axes, panel: SparsePanel, place: int) -> None:
     """Draw one item's sales as stems, over a line where it was observed."""
     own = panel.take(np.arange(panel.n_items) == place)
     _, period, demand = own.cells()
-    times, sold, is_bound = _times(panel, period), demand > 0, own.is_bound()
+    times, sold, is_bound = times_of(panel, period), demand > 0, own.is_bound()
     ax.plot(times, 0 * demand, color=style.GREY, linewidth=1)
     ax.vlines(times[sold], 0, demand[sold], color=style.GREY, linewidth=0.8)
     exact = sold & ~is_bound
@@ -61,7 +62,12 @@ def draw_sales(ax: Axes, panel: SparsePanel, place: int) -> None:
     _draw_bounds(ax, times[is_bound], demand[is_bound], "sold out: at least this")
     if len(empty := own.sold_out[own.sold_out.value == 0]):
         look: dict[str, Any] = {"color": style.ORANGE, "markersize": 5, "label": "nothing to sell"}
-        ax.plot(_times(panel, empty.period), empty.value, "|", **look)
+        ax.plot(times_of(panel, empty.period), empty.value, "|", **look)
+    date_axis(ax, panel)
+
+
+def date_axis(ax: Axes, panel: SparsePanel) -> None:
+    """Label an axis of `times_of` briefly."""
     if panel.calendar.unit != "integer":
         locator = AutoDateLocator(minticks=2, maxticks=7)
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))
@@ -111,7 +117,7 @@ def history(
         targets = future(record, h, X_df, np.array([place]))
     forecast = columns.label(summary(record, targets, columns.quantiles))
 
-    ax, times = style.axes(ax, (8.0, 3.4)), _times(panel, targets.period)
+    ax, times = style.axes(ax, (8.0, 3.4)), times_of(panel, targets.period)
     draw_sales(ax, panel, place)
     widths = [name.removeprefix("mean-lo-") for name in forecast if "-lo-" in name]
     for rank, width in enumerate(widths, start=1):
@@ -126,10 +132,10 @@ def history(
     if held:
         sold = (held.targets.item == place) & (held.y > 0)
         exact, bounds = held[sold].exact(), held[sold & held.is_bound]
-        later = _times(panel, exact.targets.period)
+        later = times_of(panel, exact.targets.period)
         ax.plot(later, exact.y, "x", color=style.RED, markersize=4, label="later sales")
         name = "" if (panel.bounds.item == place).any() else "sold out: at least this"
-        _draw_bounds(ax, _times(panel, bounds.targets.period), bounds.y, name)
+        _draw_bounds(ax, times_of(panel, bounds.targets.period), bounds.y, name)
     if probability:
         _draw_chances(ax, record, place, targets)
     labels = (

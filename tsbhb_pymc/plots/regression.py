@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
@@ -48,7 +49,7 @@ def effects(fit: Fit) -> Figure:
     -------
     Figure
     """
-    if not record_of(fit).posterior.varies_in_time:
+    if not isinstance(record_of(fit).model, DynamicTSBHB):
         raise InputError("This plot needs a fit of DynamicTSBHB; TSBHB has no season or memory.")
     table = fit.effects
     rows = {str(effect): own.droplevel(0) for effect, own in table.groupby(level=0)}

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg
 
-from tsbhb_pymc.core.dynamic.dependence import Common
+from tsbhb_pymc.core.dynamic.dependence import Common, by_probit
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.moments import Moments
 from tsbhb_pymc.core.posterior import Targets
@@ -47,18 +47,13 @@ class _Swings(NamedTuple):
     lasting: np.ndarray
 
 
-def _by_probit(p: np.ndarray) -> np.ndarray:
-    """Give how far the log of a chance moves with its normal score."""
-    return ratio(np.exp(-(special.ndtri(p) ** 2) / 2) / np.sqrt(2 * np.pi), p)
-
-
 def _swings(
     series: Series, sums: np.ndarray, explained: np.ndarray, doubt: np.ndarray
 ) -> tuple[_Swings, np.ndarray]:
     """Give a factor's swings, and the variance in units that they add to each level's total.
 
     `sums` is by level and lead: of the means, the means times the chance of no sale, and the means
-    times `_by_probit`. The total has the `explained` variance already, and is to have `doubt` more.
+    times `by_probit`. The total has the `explained` variance already, and is to have `doubt` more.
     """
     total, (n_levels, h) = sums[0], sums.shape[1:]
     variances = np.zeros((3, n_levels, h))
@@ -117,7 +112,7 @@ class Comovement:
         lead = np.minimum(targets.period - origin, _LONGEST_LEAD)
         h = int(lead.max()) + 1
         levels = np.array([source.level[targets.item] for source in sources])
-        sensitivity = np.array([_by_probit(own.p), own.by_score])
+        sensitivity = np.array([by_probit(own.p), own.by_score])
         summed = own.mean, own.mean * (1 - own.p), own.mean * sensitivity[0], own.variance
         from_within = [np.zeros((len(source.factor.labels), h)) for source in sources]
         loading, lasting = np.zeros((len(sources), 2, len(lead))), np.zeros(levels.shape)

@@ -10,6 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from tsbhb_pymc.core.statistics import ratio
+
 N_TRAITS = 5
 MOST_SHARED = 0.98
 
@@ -28,6 +30,11 @@ def traits(
 def shared_part(coefficients: np.ndarray, own: np.ndarray) -> np.ndarray:
     """Give the share of a score's variance that its path has in common, from `traits`."""
     return MOST_SHARED * special.expit(coefficients @ own)
+
+
+def by_probit(p: np.ndarray) -> np.ndarray:
+    """Give how far the log of a chance moves with its normal score."""
+    return ratio(np.exp(-(special.ndtri(p) ** 2) / 2) / np.sqrt(2 * np.pi), p)
 
 
 class Common(NamedTuple):

@@ -10,7 +10,6 @@ from tsbhb_pymc.core.dynamic.covariates import Covariates
 from tsbhb_pymc.core.dynamic.filters import Filters, Layout
 from tsbhb_pymc.core.dynamic.laws import in_pieces
 from tsbhb_pymc.core.dynamic.memory import Memory, Origins
-from tsbhb_pymc.core.dynamic.own_season import Bins, OwnSeason
 from tsbhb_pymc.core.dynamic.silence import Survival
 from tsbhb_pymc.core.dynamic.terms import SHARED_WEIGHTS, Inputs
 from tsbhb_pymc.core.posterior import Targets
@@ -150,17 +149,10 @@ class Context:
 
 def on_average(inputs: Inputs) -> Inputs:
     """Make the targets open periods, without a season or a holiday."""
-
-    def level(own: OwnSeason) -> OwnSeason:
-        return replace(
-            own,
-            bins=Bins(0 * own.bins.sales, 0 * own.bins.zeros, 0 * own.bins.logs, own.bins.n_sizes),
-        )
-
     filters, none = inputs.filters, 0 * inputs.shared.season
     return replace(
         inputs,
         chance_open=np.where(inputs.chance_open > 0, inputs.chance_open, 1),
         shared=inputs.shared._replace(season=none, year=none, holiday=none),
-        filters=replace(filters, season=level(filters.season), year=level(filters.year)),
+        filters=replace(filters, season=filters.season.flat(), year=filters.year.flat()),
     )

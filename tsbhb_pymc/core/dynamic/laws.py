@@ -92,11 +92,11 @@ class PathLaw:
         pairs = zip(self.shares, others or (None, None), strict=True)
         return [Factor.draw(share, self.place, n_paths, rng, common) for share, common in pairs]
 
-    def chances(self, rates: Factor, draw: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Give the chance of a sale within each path."""
-        chance = rates.chance(self.p[_mixed(draw, self.n_draws)] if len(self.p) > 1 else self.p)
+    def chances(self, rates: Factor, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Give the chance of a sale within each path, under its `row` of the laws."""
+        chance = rates.chance(self.p[row] if len(self.p) > 1 else self.p)
         if (self.alive < 1).any():
-            chance *= rng.random((len(draw), self.place.max() + 1))[:, self.place] < self.alive
+            chance *= rng.random((len(row), self.place.max() + 1))[:, self.place] < self.alive
         return chance
 
     def simulate(
@@ -108,7 +108,7 @@ class PathLaw:
     ) -> np.ndarray:
         """Simulate a path for each given draw, perhaps given what is common with `others`."""
         mixed, (rates, sizes) = _mixed(draw, self.n_draws), self.factors(len(draw), rng, others)
-        chance = self.chances(rates, draw, rng)
+        chance = self.chances(rates, mixed, rng)
         path, target = sale = np.nonzero(occur(chance, rng))
         size = SinhArcsinh(**{name: x[mixed[path], target] for name, x in vars(self.size).items()})
         score = sizes.common[sale] + sizes.own[target] * rng.standard_normal(len(path))
@@ -235,14 +235,14 @@ class RegressionPosterior(ABC):
             whole=self.whole,
         )
 
-    def _next(self, items: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
+    def _next(self, items: np.ndarray, draw: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
         """Give the law of the items' next period, were it an average one of the season."""
         pieces = self.terms_ahead(Targets(items, self.stop[items]), average=True)
-        return chance_and_size(self.coefficients, pieces, evenly(self.n_draws, MIXED_DRAWS))
+        return chance_and_size(self.coefficients, pieces, draw)
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`. The priors and the weights are the static model's."""
-        p, size = self._next(items)
+        p, size = self._next(items, evenly(self.n_draws, MIXED_DRAWS))
         law = predictive(p, size, self.whole)
         own = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
         own["p_alive"] = self.p_alive(items)[None]
@@ -276,12 +276,12 @@ class RegressionPosterior(ABC):
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Draw the items' present rate and median log size, as paths do."""
-        law = self._path_law(Targets(items, self.stop[items]), *self._next(items))
-        mixed = _mixed(draw, self.n_draws)
+        distinct, which = np.unique(draw, return_inverse=True)
+        law = self._path_law(Targets(items, self.stop[items]), *self._next(items, distinct))
         rates, sizes = law.factors(len(draw), rng)
-        size = SinhArcsinh(**{name: x[mixed] for name, x in vars(law.size).items()})
+        size = SinhArcsinh(**{name: x[which] for name, x in vars(law.size).items()})
         mu = size.at_score(sizes.common)
-        return {"p": law.chances(rates, draw, rng), "mu": mu, "item_sigma": size.scale * sizes.own}
+        return {"p": law.chances(rates, which, rng), "mu": mu, "item_sigma": size.scale * sizes.own}
 
     def paths(
         self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance

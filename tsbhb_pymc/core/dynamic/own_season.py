@@ -177,6 +177,17 @@ class OwnSeason(Bundle):
         evidence = pairs * np.arctanh(found) + _PRIOR_PAIRS * np.arctanh(_PRIOR_SHARE)
         return np.tanh(np.maximum(evidence, 0) / (pairs + _PRIOR_PAIRS))
 
+    def variance(self, size_sd: np.ndarray) -> np.ndarray:
+        """Give, by part, the doubt about the departures of the targets that `at` has kept."""
+        bins, share = self.bins, self.share()
+        of_odds = 1 / (1 / _PRIOR_VARIANCE + (bins.sales[0] + bins.zeros[0]) / 2)
+        return np.array([of_odds, share * size_sd**2 * (1 - credibility(share, bins.n_sizes[0]))])
+
+    def flat(self) -> "OwnSeason":
+        """Give the same without any departure."""
+        bins = self.bins
+        return replace(self, bins=Bins(0 * bins.sales, 0 * bins.zeros, 0 * bins.logs, bins.n_sizes))
+
     def explained(self, share: np.ndarray, items: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Give, by half-life, how much of the items' sums of log sizes their seasons explain."""
         depth = (self.depth[0, items] + 1) / (self.pairs[0, items] + 1)

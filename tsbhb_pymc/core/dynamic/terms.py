@@ -25,12 +25,13 @@ Label = tuple[str, str]  # effect and term, as in `Fit.effects`
 Columns = dict[Label, np.ndarray]
 
 INTERCEPT, OWN_SLOPES = ("base", "intercept"), ("own slope", "weight")
-_SEASONAL = "season weight"
+SEASONAL = "season weight"
 SHARED_WEIGHTS = {
-    "season": (_SEASONAL, "the panel's"),
-    "year": (_SEASONAL, "the panel's year"),
-    "holiday": (_SEASONAL, "holidays"),
+    "season": (SEASONAL, "the panel's"),
+    "year": (SEASONAL, "the panel's year"),
+    "holiday": (SEASONAL, "holidays"),
 }
+ITS_SEASON, ITS_YEAR = "the item's", "the item's year"
 # Terms of an item's own season that are estimates of it already, and so start at a weight near 1.
 AS_IT_REPEATS, WHERE_ITEMS_DIFFER = "as it repeats", "where items differ"
 BY_COVARIATE = "covariate "  # begins a term of the scale
@@ -149,21 +150,19 @@ class _Features:
         columns = {
             SHARED_WEIGHTS[name]: getattr(now.shared, name)[part] for name in now.shared_parts
         }
-        columns[_SEASONAL, "the panel's, of the other"] = (
+        columns[SEASONAL, "the panel's, of the other"] = (
             now.shared.season[other] + now.shared.year[other]
         )
         for name, own in self.cycles.items():
             plain = log_odds_ratio(own.bins), own.bins.logs / (own.bins.n_sizes + 1)
             # The season, whether or not it is the year, is the item's without further words.
-            its = (
-                "the item's year" if name == "year" and "year" in now.shared_parts else "the item's"
-            )
-            columns[_SEASONAL, its] = plain[part][0]
-            columns[_SEASONAL, f"{its}, of the other"] = plain[other][0]
+            its = ITS_YEAR if name == "year" and "year" in now.shared_parts else ITS_SEASON
+            columns[SEASONAL, its] = plain[part][0]
+            columns[SEASONAL, f"{its}, of the other"] = plain[other][0]
             if len(plain[part]) > 1:
-                columns[_SEASONAL, f"{its}, nearby"] = plain[part][1]
+                columns[SEASONAL, f"{its}, nearby"] = plain[part][1]
             more = self._own_sizes(name, own) if part else self._own_odds(name, own)
-            columns |= {(_SEASONAL, f"{its}, {term}"): x for term, x in more.items()}
+            columns |= {(SEASONAL, f"{its}, {term}"): x for term, x in more.items()}
         for name, x in now.covariates.items():
             columns["covariate", name] = x
             # The filters have taken out a first estimate of its past effect, which these correct.

@@ -142,6 +142,16 @@ class SharedPart:
                 total[..., rows] += series.outlook(level[rows], origin[rows], period[rows])
         return Outlook(*total)
 
+    def variance_of(
+        self, parts: tuple[str, ...], levels: np.ndarray, origin: np.ndarray, period: np.ndarray
+    ) -> np.ndarray:
+        """Give the variance of some parts of `outlook`, by measure and row."""
+        total, lead = np.zeros((UNITS, len(period))), period - origin + 1
+        for series, level in zip(self.series, levels, strict=True):
+            if len(rows := np.flatnonzero(level >= 0)):
+                total[:, rows] += series.variance_of(parts, level[rows], lead[rows], period[rows])
+        return total
+
     def units_against_forecast(
         self, origin: np.ndarray, period: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:

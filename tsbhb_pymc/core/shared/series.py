@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from tsbhb_pymc.core.shared.components import JUMPING, Structure, covariance_between_dates
 from tsbhb_pymc.core.shared.index import MEASURES, UNITS, UNOBSERVED, Readings
 from tsbhb_pymc.core.shared.kalman import Belief, Dynamics, run_filter
+from tsbhb_pymc.core.statistics import ratio
 
 # A filter runs for each draw of the variances, and the forecast mixes them.
 MIXED_DRAWS = 24
@@ -208,6 +210,31 @@ class Series:
         lasting = covariance_between_dates(columns, keeps, doubt, step[own].mean(axis=0))
         return lasting + shock[own].mean() * np.eye(h)
 
+    def variance_of(
+        self, parts: tuple[str, ...], level: np.ndarray, lead: np.ndarray, period: np.ndarray
+    ) -> np.ndarray:
+        """Give, by measure (occurrence, size) and row, the variance of a forecast of some parts."""
+        own, (keeps, step, *_) = self.structure.states_of(*parts), self.dynamics
+        shape = self.shape[2], lead.max() + 1, np.ptp(period) + 1
+        keys = np.ravel_multi_index((level, lead, period - period.min()), shape)
+        keys, place = np.unique(keys, return_inverse=True)
+        levels, leads, dates = np.unravel_index(keys, shape)
+        columns = self.structure.columns(period.min() + np.arange(shape[2]))[:, own][dates]
+        faded, pair = columns * keeps[own] ** leads[:, None], np.ix_(own, own)
+        fading, found = np.outer(keeps[own], keeps[own]), np.empty((UNITS, len(keys)))
+        for measure, one in product(range(UNITS), np.unique(levels).tolist()):
+            rows = levels == one
+            now = self.latest(measure, one)[1][pair]
+            steps = step[self._mixed(measure, one)].mean(axis=0)[pair]
+            # A state that never fades gathers a step each period, and others approach a limit.
+            limit, walk = ratio(steps, 1 - fading), np.where(fading == 1, steps, 0)
+            found[measure, rows] = (
+                _quadratic(faded[rows], now - limit)
+                + _quadratic(columns[rows], limit)
+                + _quadratic(columns[rows], walk) * leads[rows]
+            )
+        return found[:, place].clip(0)
+
     @property
     def allowance(self) -> float:
         """The factor on a forecast's variance for doubt about the variances, unless draws carry it.
@@ -237,6 +264,10 @@ class Series:
     def _variances_by_lead(self) -> list[np.ndarray]:
         h = min(int(np.ceil(self.structure.almanac.periods_a_year)), 366)
         return [self.covariance_ahead(measure, 0, h).diagonal() for measure in range(len(MEASURES))]
+
+
+def _quadratic(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return (rows @ matrix * rows).sum(axis=1)
 
 
 def _recent(structure: Structure) -> int:

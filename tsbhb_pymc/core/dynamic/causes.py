@@ -1,0 +1,217 @@
+"""The causes of a dynamic forecast.
+
+The regression is run on an ordinary period, and again as each cause is put back into its inputs. A
+cause's factor is the ratio of two such means, so the factors multiply to the forecast.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from tsbhb_pymc.core.causes import USUAL, Cause, variance_of_log_mean
+from tsbhb_pymc.core.dynamic import dependence
+from tsbhb_pymc.core.dynamic.covariates import Column
+from tsbhb_pymc.core.dynamic.forecaster import on_average
+from tsbhb_pymc.core.dynamic.laws import MIXED_DRAWS, in_pieces
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.dynamic.pull import pulled
+from tsbhb_pymc.core.dynamic.silence import Verdict
+from tsbhb_pymc.core.dynamic.terms import (
+    ITS_SEASON,
+    ITS_YEAR,
+    OWN_SLOPES,
+    PARTS,
+    SEASONAL,
+    Inputs,
+    Label,
+    Terms,
+    terms,
+)
+from tsbhb_pymc.core.occurrence import occurrence_probability
+from tsbhb_pymc.core.posterior import Targets, evenly
+from tsbhb_pymc.core.statistics import ratio
+
+_LEVEL = "trend", "drift"
+
+
+class _Stage(NamedTuple):
+    """The terms once a cause is in, and by part (occurrence, size) the variance of its effect."""
+
+    name: str
+    terms: Terms
+    variance: np.ndarray | None
+
+
+def _is_switch(column: Column) -> bool:
+    return column.is_flag or column.code is not None
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Some targets, their inputs, their pull, and the variances of the shared parts."""
+
+    posterior: DynamicPosterior
+    covariates: Sequence[str]
+    targets: Targets
+    inputs: Inputs
+    pull: np.ndarray
+    shared: dict[str, np.ndarray]
+
+    @cached_property
+    def _past_level(self) -> np.ndarray:
+        """By part, the mean shared effect over each item's history."""
+        return ratio(self.inputs.filters.shifts, self.inputs.filters.periods)
+
+    @cached_property
+    def _ordinary_covariates(self) -> dict[str, np.ndarray]:
+        """A flag or a label is off, and a number at the item's usual value."""
+        covariates = self.posterior.context.layout.covariates
+        x = np.full((len(covariates.columns), len(self.targets)), np.nan)
+        x[[_is_switch(column) for column in covariates.columns]] = 0
+        return covariates.departures(self.inputs.filters.covariates, x)[0]
+
+    def _apart(self, name: str) -> str:
+        """Leave a cause's name to any covariate that has it."""
+        return f"{name} (built in)" if name in self.covariates else name
+
+    def _weight(self, label: Label) -> tuple[np.ndarray, np.ndarray]:
+        """Give a coefficient's mean and standard deviation, as columns by part."""
+        own = self.posterior.coefficients
+        places = [own.places(part)[label] for part in PARTS[:2]]
+        return own.draws[:, places].mean(axis=0)[:, None], own.sd[places, None]
+
+    def usual(self) -> Cause:
+        """Give the mean over the item's whole history, in an ordinary period."""
+        filters, covariates = self.inputs.filters, self.posterior.context.layout.covariates
+        m, shift = filters.sales[-1], self._past_level
+        if covariates.columns:
+            shift = shift + covariates.slopes @ np.array([*self._ordinary_covariates.values()])
+        rate = occurrence_probability(m + filters.zeros[-1], m, filters.alpha, filters.beta)
+        p = special.expit(special.logit(rate) + shift[0])
+        # Its prior counts as one more sale, but fades, as it may be of far larger items.
+        worth, prior = 1 / (m + 1) ** 2, np.exp(filters.mu0 + filters.sigma**2 / 2)
+        size = (filters.units + worth * prior) / (m + worth) * np.exp(shift[1])
+        return Cause(p * size, variance_of_log_mean(p, filters.size_sd, m))
+
+    def _ordinary(self) -> Inputs:
+        """Give an open period of the item as it is now, in the catalogue as it used to be."""
+        plain, one = on_average(self.inputs), np.ones(len(self.targets))
+        none = 0 * plain.shared.level
+        return replace(
+            plain,
+            shared=plain.shared._replace(level=self._past_level, growth=none, drift=none),
+            covariates=self._ordinary_covariates,
+            silence=Verdict(alive=one, on_break=0 * one, back=one),
+            chance_open=one,
+        )
+
+    def _of_cycle(self, part: str, own: str, label: str) -> np.ndarray:
+        """Add the doubt about an item's own season or year to that about the shared one."""
+        filters = self.inputs.filters
+        variance = getattr(filters, own).variance(filters.size_sd)
+        variance[0] *= self._weight((SEASONAL, label))[0][0].clip(0, 1)
+        return self.shared[part] + variance
+
+    def _calendar(self, now: Inputs) -> Iterator[tuple[str, Inputs, np.ndarray]]:
+        full, almanac = self.inputs, self.posterior.shared.almanac
+        cycles = []  # each one's name, its shared part, the items' own, and the label of those
+        if almanac.length > 1:
+            own = "year" if almanac.season_is_year else "season"
+            cycles.append(("season", "season", own, ITS_SEASON))
+        if almanac.has_year and not almanac.season_is_year:
+            cycles.append(("yearly season", "year", "year", ITS_YEAR))
+        for name, part, own, label in cycles:
+            now = replace(
+                now,
+                shared=now.shared._replace(**{part: getattr(full.shared, part)}),
+                filters=replace(now.filters, **{own: getattr(full.filters, own)}),
+            )
+            yield self._apart(name), now, self._of_cycle(part, own, label)
+        if almanac.holidays:
+            yield self._apart("holiday"), replace(now, shared=full.shared), self.shared["holiday"]
+
+    def _covariates(self, now: Inputs) -> Iterator[tuple[str, Inputs, np.ndarray]]:
+        full, columns = self.inputs, self.posterior.context.layout.covariates.columns
+        for name in self.covariates:
+            variance = np.zeros((2, len(self.targets)))
+            for k, column in enumerate(columns):
+                if column.name != name:
+                    continue
+                away = full.covariates[column.term] - now.covariates[column.term]
+                own = self._weight(OWN_SLOPES)[0].clip(0, 1) * full.filters.slopes.variance[:, k]
+                variance += away**2 * (self._weight(("covariate", column.term))[1] ** 2 + own)
+                now = replace(
+                    now,
+                    covariates={**now.covariates, column.term: full.covariates[column.term]},
+                    chance_open=np.where(column.closes & (away > 0.5), 0, now.chance_open),
+                )
+            yield f"{name} (covariate)" if name == USUAL else name, now, variance
+
+    def _stages(self, ordinary: Inputs) -> Iterator[_Stage]:
+        """Put the causes back, one after another."""
+        full = self.inputs
+        level = {name: getattr(full.shared, name) for name in ("level", "growth", "drift")}
+        now = replace(ordinary, shared=ordinary.shared._replace(**level))
+        steps = [(self._apart("catalogue level"), now, self.shared["level"])]
+        steps += self._calendar(now)
+        steps += self._covariates(steps[-1][1])
+        for name, inputs, variance in steps:
+            yield _Stage(name, pulled(terms(inputs), self.pull), variance)
+        last = pulled(terms(full), self.pull)
+        yield _Stage(
+            self._apart("silence"), last._replace(chance_open=steps[-1][1].chance_open), None
+        )
+        yield _Stage(self._apart("closure"), last, None)
+
+    def _law(self, own: Terms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the mean, the chance of a sale and the scale of log sizes."""
+        draw = evenly(self.posterior.n_draws, MIXED_DRAWS)
+        p, size = self.posterior.coefficients.law(own, draw)
+        mean = p * size.mean(self.posterior.whole)
+        return mean.mean(axis=0), p.mean(axis=0), size.scale.mean(axis=0)
+
+    def causes(self) -> Iterator[tuple[str, Cause]]:
+        """Give each cause under its name."""
+        usual, ordinary = self.usual(), self._ordinary()
+        mean, p, scale = self._law(terms(ordinary))
+        # How far the level may lie from its forecast is what paths draw once for an item.
+        shares = dependence.shared_part(self.posterior.copula, self.posterior.traits(self.targets))
+        doubt = dependence.by_probit(p) ** 2 * shares[0] + scale**2 * shares[1]
+        usual = usual._replace(factor=np.where(usual.factor > 0, usual.factor, mean))
+        yield USUAL, usual
+        yield self._apart("recent level"), Cause(ratio(mean, usual.factor, 1), doubt)
+        for name, own, variance in self._stages(ordinary):
+            before = mean
+            mean, p, _ = self._law(own)
+            of_log = None if variance is None else (1 - p) ** 2 * variance[0] + variance[1]
+            yield name, Cause(ratio(mean, before, 1), of_log)
+
+
+def dynamic_causes(
+    posterior: DynamicPosterior, covariates: Sequence[str], targets: Targets
+) -> dict[str, Cause]:
+    """Give the causes in their order."""
+    origin, levels = posterior.stop[targets.item], posterior.memory.levels[:, targets.item]
+    parts = {"level": _LEVEL, "season": ("season",), "year": ("year",), "holiday": ("holiday",)}
+    shared = {
+        name: posterior.shared.variance_of(own, levels, origin, targets.period)
+        for name, own in parts.items()
+    }
+    pull, pieces = posterior.strength.weight * posterior.gaps(targets), []
+    all_inputs = posterior.context.ahead(posterior.memory, origin, targets)
+    for rows, inputs in zip(in_pieces(len(targets)), all_inputs, strict=True):
+        own = {name: x[:, rows] for name, x in shared.items()}
+        pieces.append(
+            dict(_Piece(posterior, covariates, targets[rows], inputs, pull[rows], own).causes())
+        )
+    return {name: _joined([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def _joined(pieces: list[Cause]) -> Cause:
+    factor = np.concatenate([own.factor for own in pieces])
+    variances = [own.variance for own in pieces if own.variance is not None]
+    return Cause(factor, np.concatenate(variances) if variances else None)

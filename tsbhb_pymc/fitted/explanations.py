@@ -1,0 +1,57 @@
+"""Forecasts as the item's usual demand times their causes."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc import arguments
+from tsbhb_pymc.core.causes import Cause, static_causes
+from tsbhb_pymc.core.dynamic.causes import dynamic_causes
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.posterior import Targets
+from tsbhb_pymc.fitted.forecasts import Columns, future
+from tsbhb_pymc.fitted.record import FitRecord, find_items
+from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.panel import limits
+
+_MOST_CAUSES = 10  # beside the covariates
+
+
+def causes(record: FitRecord, targets: Targets) -> dict[str, Cause]:
+    """Give the causes of the targets' mean forecasts."""
+    posterior = record.posterior
+    if isinstance(posterior, DynamicPosterior):
+        return dynamic_causes(posterior, record.model.covariates, targets)
+    if not posterior.varies_in_time:
+        return static_causes(posterior, targets)
+    if record.method == "predictive":
+        raise InputError(
+            "A fit from from_predictive has only draws of demand, and not their causes. Look for "
+            "those in your own model."
+        )
+    raise InputError(
+        "This dynamic fit was saved by an earlier release, whose forecasts cannot be taken apart. "
+        "Fit it again, as in fit.model.fit(fit.panel)."
+    )
+
+
+def explain(record: FitRecord, h: int, items: Any, level: Any, X_df: Any) -> Any:
+    """Give `Fit.explain`."""
+    panel, columns = record.latest, Columns.of("factor", level, None)
+    if clashes := {"cause", "factor"} & {*panel.id_columns, panel.names.time}:
+        raise InputError(
+            f"An explanation has a column {listed(clashes)}, as the data do. Rename it."
+        )
+    places = np.arange(panel.n_items) if items is None else find_items(record, items)
+    h, most = arguments.whole_number("h", h), _MOST_CAUSES + len(record.model.covariates)
+    limits.check_rows(h * len(places) * most, f"Explaining h={h:,}", 8 + 2 * len(columns.levels))
+    targets = future(record, h, X_df, places)
+    found = causes(record, targets)
+    values = {"factor": [own.factor for own in found.values()]}
+    for name, q in columns.levels.items():
+        values[name] = [own.quantile(q) for own in found.values()]
+    cause = pd.Index(list(found)).take(np.tile(np.arange(len(found)), len(targets)))
+    by_row = {name: np.column_stack(x).ravel() for name, x in values.items()}
+    item, period = targets.item.repeat(len(found)), targets.period.repeat(len(found))
+    return panel.returned(panel.table(item, period, {"cause": cause} | by_row))

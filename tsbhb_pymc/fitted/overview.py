@@ -1,0 +1,103 @@
+"""What a fit prints."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.fitted.lost_demand import lost_demand
+from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.inference.empirical_bayes import MAX_CONCENTRATION
+from tsbhb_pymc.messages import counted, listed
+
+_HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval, in standard deviations
+_LONGEST_LIST = 12  # of one kind of effect; of more, the strongest each way are shown
+_PARTS = {"occurrence": "odds of a sale", "size": "size of a sale"}
+_A_TENTH_MORE = np.log(1.1)
+
+
+def _at_the_limit(table: pd.DataFrame) -> list[str]:
+    """Explain a huge alpha and beta."""
+    if "alpha" not in table:
+        return []
+    groups = table.index[table["alpha"] + table["beta"] > MAX_CONCENTRATION / 2]
+    return [
+        f"In {listed(groups, 3)} the items' rates differ no more than chance allows. They share "
+        "one, and only the ratio of alpha to beta means anything."
+    ] * bool(len(groups))
+
+
+def _as_factor(value: float, sd: float) -> str:
+    if not np.isfinite(value):
+        return "closed" if value < 0 else ""
+    low, high = np.exp(value + _HALF_WIDTH * sd * np.array([-1, 1]))
+    return f"{np.exp(value):.2f}" + (f" ({low:.2f} to {high:.2f})" if np.isfinite(sd) else "")
+
+
+def _by_change(slopes: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
+    """Give each covariate's effect for a change that is named: a label's, one unit, or a tenth."""
+    changes = {name: (f"{name} +1", 1.0) for name in names}
+    changes |= {f"log {name}": (f"{name} +10%", _A_TENTH_MORE) for name in names}
+    labels, steps = zip(*(changes.get(term, (term, 1.0)) for term in slopes.index), strict=True)
+    return slopes.mul(steps, axis=0).set_axis(list(labels))
+
+
+def what_moves_demand(record: FitRecord) -> pd.DataFrame:
+    """Give a dynamic fit's season, holidays and covariates as factors."""
+    effects, kinds = tables.effects(record), {}
+    for kind in ("season", "holiday", "covariate"):
+        own = effects[effects.index.get_level_values(0) == kind].droplevel(0)
+        if kind == "covariate" and len(own):
+            own = _by_change(own, record.model.covariates)
+        if len(own) > _LONGEST_LIST:
+            rank = own[list(_PARTS)].sum(axis=1).rank(method="first")
+            own = own[(rank <= _LONGEST_LIST / 4) | (rank > len(own) - _LONGEST_LIST / 4)]
+        if len(own) > (1 if kind == "season" else 0):
+            factors = {
+                words: list(map(_as_factor, own[part], own[f"{part}_sd"]))
+                for part, words in _PARTS.items()
+            }
+            kinds[kind] = pd.DataFrame(factors, own.index.rename(None))
+    return pd.concat(kinds) if kinds else pd.DataFrame()
+
+
+def _as_it_stands(posterior: DynamicPosterior, noun: str) -> list[str]:
+    """Say where the catalogue's level stands, and how many items seem to have stopped."""
+    found, next_date = [], np.array([posterior.shared.stop])
+    if posterior.pull:  # or else the last dates have few of the items
+        now = posterior.shared.series[0].outlook(np.zeros(1, int), next_date, next_date)
+        odds, size = np.exp(now.level + now.drift + now.growth)[:, 0]
+        found.append(
+            f"Against an average {noun} of its history, the catalogue now has {odds:.2f} times "
+            f"the odds of a sale, and {size:.2f} times the size."
+        )
+    if stopped := int((posterior.p_alive(np.arange(len(posterior.stop))) < 0.5).sum()):
+        found.append(f"Probably stopped for good: {counted(stopped, 'item')}.")
+    return [
+        *found,
+        "fit.explain(h) gives the causes of each forecast, and fit.effects has every term.",
+    ]
+
+
+def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
+    """Give the sentences and the titled tables that stand for a fit."""
+    posterior, lines = record.posterior, [tables.headline(record), *lost_demand(record)]
+    notices = list(record.notices)
+    if record.method == "predictive":
+        leads = counted(posterior.state["demand"].shape[2], record.latest.calendar.noun)
+        lines.append(f"It has {counted(posterior.n_draws, 'draw')} of the next {leads}.")
+        return [*lines, *(f"Note: {notice}" for notice in notices)], {}
+    sections = {"": tables.hyperparameters(record)}
+    notices += _at_the_limit(sections[""])
+    if isinstance(posterior, DynamicPosterior):
+        lines += _as_it_stands(posterior, record.latest.calendar.noun)
+    if posterior.varies_in_time:
+        moves = {"What moves demand, as factors with 89% intervals": what_moves_demand(record)}
+        sections = moves | {"The priors that items start from": sections[""]}
+    if rows := posterior.design and posterior.over_all_time().effect_rows():
+        sections["Effects"] = tables.effect_table(rows).dropna(axis=1, how="all").round(3)
+    sections = {title: table for title, table in sections.items() if len(table)}
+    return [*lines, *(f"Note: {notice}" for notice in notices)], sections
