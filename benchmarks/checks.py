@@ -5,83 +5,23 @@ False alarms on the models' own data, planted faults found, and verdicts on real
 
 import sys
 
-import numpy as np
 import pandas as pd
 
 import tsbhb_pymc as tb
-from benchmarks import hierarchy
+from benchmarks import faults, hierarchy
 from benchmarks.common import markdown, online_retail, protocol, run, timed, verdict, vn2
 from tsbhb_pymc.criticism import checks
-from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.models.fit import record_of
 
-# Each fault, and the check that should find it.
-FAULTS = {
-    "heavy tails": "sizes",
-    "bulk orders": "total units",
-    "items that die": "obsolescence",
-    "weekday pattern": "season",
-    "drift": "drift",
-    "clustered demand": "clustering",
-    "occurrence tied to size": "dependence",
-}
-MODELS = ["TSBHB", "hierarchy", "dynamic"]
 ONE_GROUP = {"all": {"alpha": 1.5, "beta": 5, "mu0": 1.2, "tau": 0.7, "sigma": 0.7}}
-DAYS = 140
-
-
-def planted(fault, seed, sound_days=0, n_items=200):
-    """A panel from the model, but for one fault that sets in after `sound_days`."""
-    rng, day = np.random.default_rng(seed), np.arange(-sound_days, DAYS)
-    shape, faulty = (n_items, len(day)), day >= 0
-    p, mu = rng.beta(2, 6, (n_items, 1)), rng.normal(1.5, 0.6, (n_items, 1))
-    noise, chance = rng.normal(size=shape), rng.random(shape)
-    sound = np.exp(mu + 0.7 * noise) * (chance < p)
-    if fault == "heavy tails":
-        noise = rng.standard_t(4, shape) / np.sqrt(2)
-    elif fault == "bulk orders":
-        mu = mu + np.log(20) * (rng.random(shape) < 0.03)
-    elif fault == "items that die":
-        last = np.where(rng.random(n_items) < 0.15, rng.uniform(0.3, 0.8, n_items), 1) * DAYS
-        p = p * (day < last[:, None])
-    elif fault == "weekday pattern":
-        p = p * np.where(day % 7 < 5, 1.1, 0.75)
-    elif fault == "drift":
-        p = p * (0.8 + 0.4 * day / DAYS)
-    elif fault == "drift apart":
-        p = p * (1 + rng.choice([-0.8, 0.8], (n_items, 1)) * day / DAYS)
-    elif fault == "clustered demand":
-        fresh = np.where(rng.random(shape) < 0.85, day + sound_days, 0)
-        # 15% of days repeat the one before.
-        chance = np.take_along_axis(chance, np.maximum.accumulate(fresh, axis=1), axis=1)
-    elif fault == "occurrence tied to size":
-        mu = mu + 2.5 * (p - 0.25)
-    demand = np.where(faulty, np.exp(mu + 0.7 * noise) * (chance < p), sound)
-    table = pd.DataFrame(demand, columns=pd.date_range("2024-01-01", periods=len(day)))
-    table.insert(0, "shelf", [f"shelf {i % 10}" for i in range(n_items)])
-    return tb.Panel.from_frame(table.rename_axis("unique_id"))
-
-
-def with_fault(model, fault, seed):
-    """A fit of a panel with a fault that the model does not know.
-
-    The dynamic model would learn most, so there the fault comes with an update, and a model
-    without a season meets the weekday pattern. It follows a common drift, so items drift apart.
-    """
-    if model != "dynamic":
-        pooling = "taxonomy" if model == "TSBHB" else tb.Hierarchy("shelf")
-        return tb.TSBHB(pooling).fit(planted(fault, seed))
-    sound, faulty = planted("drift apart" if fault == "drift" else fault, seed, DAYS).split(DAYS)
-    season_length = 1 if fault == "weekday pattern" else None
-    return tb.DynamicTSBHB(season_length=season_length).fit(sound).update(faulty)
 
 
 def flags(fit, test=None):
     """The flags of `criticize`, without the time for its figures and refits."""
     record = record_of(fit)
     held = None if test is None else Holdout.of(record, test)
-    return checks.flags(checks.findings(Evidence(record, held, np.random.default_rng(0))))
+    return checks.examine(record, held, 0).flags
 
 
 def false_alarms(n_items, n_periods, model, seed, method="eb", **options):
@@ -123,10 +63,12 @@ def on_sound_panels(repeats=20):
 def on_planted_faults(repeats=20):
     found = {
         fault: {
-            model: sum(check in flags(with_fault(model, fault, seed)) for seed in range(repeats))
-            for model in MODELS
+            model: sum(
+                check in flags(faults.with_fault(model, fault, seed)) for seed in range(repeats)
+            )
+            for model in faults.MODELS
         }
-        for fault, check in FAULTS.items()
+        for fault, check in faults.FAULTS.items()
     }
     table = pd.DataFrame(found).T.rename_axis(f"found in {repeats}")
     print(markdown(table))

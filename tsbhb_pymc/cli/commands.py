@@ -179,6 +179,9 @@ def _report_command(args: Arguments) -> None:
     from tsbhb_pymc.criticism.report import criticize  # which imports matplotlib
 
     test: Panel | None
+    remedy = None
+    if args.model != "dynamic":  # whose own they would be
+        remedy, args.holidays = args.holidays, None
     if args.horizon is None:
         fit, test = _fit(args), _panel(args, args.test) if args.test else None
     elif _is_saved_fit(args.file):
@@ -187,7 +190,7 @@ def _report_command(args: Arguments) -> None:
         train, test = _panel(args, args.file).split(args.horizon)
         fit = _fitted(args, train)
     with working("Checking"):
-        criticism = criticize(fit, test, refit=args.refit)
+        criticism = criticize(fit, test, refit=args.refit, holidays=remedy)
         if args.file != "-" and not _is_saved_fit(args.file):
             words = [args.file, *as_flags(_given(args, READING_FLAGS))]
             horizon = args.horizon or max(fit.panel.calendar.season_length, 4)

@@ -1,95 +1,33 @@
 """Trying the remedies that flags suggest, and reaching a verdict."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import checks
+from tsbhb_pymc.criticism.bench import Bench, refitted
 from tsbhb_pymc.criticism.costs import too_high_or_low
 from tsbhb_pymc.criticism.covariates import telling_covariates
-from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.gains import SCORES, Results
 from tsbhb_pymc.criticism.remedies import Choice, Remedy, suggested
-from tsbhb_pymc.criticism.verdicts import CannotRunError, apart, require
+from tsbhb_pymc.criticism.verdicts import CannotRunError
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.messages import FitWarning, InputError, counted
-from tsbhb_pymc.models.base import Model
-from tsbhb_pymc.models.fit import record_of
-from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
-from tsbhb_pymc.reading.panels import public
+from tsbhb_pymc.messages import InputError, counted
+from tsbhb_pymc.models.dynamic import DynamicTSBHB, almanac_of
 
-MOST_CELLS = 3_000_000
-_LONGEST_TAIL = 28  # periods
-_RESAMPLES, _FEWEST_ITEMS = 400, 10
-_LEAST_GAIN = 0.001  # over many items even a trifle is clear
 _WORSE_TOTAL = 0.05
-_SCORES = {"pinball": "pinball loss", "spl": "scaled pinball loss"}
 _COLUMNS = [
     "call",
-    *(f"{s}_{end}" for s in _SCORES for end in ("gain", "low", "high")),
+    *(f"{s}_{end}" for s in SCORES for end in ("gain", "low", "high")),
     "total",
     "outcome",
 ]
-
-
-class Gain(NamedTuple):
-    """The share of a loss that is saved, and its 95% interval over items."""
-
-    gain: float
-    low: float
-    high: float
-
-    @property
-    def is_clear(self) -> bool:
-        """Whether it is beyond chance and more than a trifle."""
-        return self.low > 0 and self.gain > _LEAST_GAIN
-
-    def __str__(self) -> str:
-        gain, low, high = (apart(x, 0, ".1%")[0] for x in self)
-        return f"{gain} lower (95% interval {low} to {high})"
-
-
-def _gains(losses: pd.DataFrame, base: pd.DataFrame) -> dict[str, Gain]:
-    """Compare two results of `_Bench.losses`, for each score that the base has."""
-    saved = (1 - losses / base.where(base > 0))[list(_SCORES)].dropna(axis=1, subset=[0])
-    return {s: Gain(x[0], *x[1:].quantile([0.025, 0.975])) for s, x in saved.items()}
-
-
-def _helps(gains: dict[str, Gain]) -> bool:
-    """Ask for a clear gain in one score, and no loss in the other."""
-    return any(x.is_clear for x in gains.values()) and all(x.gain >= 0 for x in gains.values())
-
-
-def _refitted(model: Model, panel: SparsePanel) -> FitRecord:
-    # What a trial's fit would warn of shows in its score and in its flags.
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
-        return record_of(model.fit(public(panel)))
-
-
-@dataclass(frozen=True)
-class _Bench:
-    """A history to refit on, later periods to score, and the words for those."""
-
-    panel: SparsePanel
-    held: Holdout
-    where: str
-
-    def losses(self, record: FitRecord, held: Holdout | None = None) -> pd.DataFrame:
-        """Give the scores in row 0, and then those of resamples that are the same for all fits."""
-        forecast = (held or self.held).predict(record)
-        losses = Losses.of(self.held.y, forecast, self.held.targets.item, Scales.of(self.panel))
-        both = [losses.scores(), losses.resampled(_RESAMPLES, seed=0)]
-        return pd.concat(both, ignore_index=True)[["bias", *_SCORES]]
-
-    def total(self, losses: pd.DataFrame) -> float:
-        """Give the forecast units over those that sold."""
-        return 1 + float(ratio(losses["bias"][0], self.held.y.mean(), np.nan))
+_UNCLEAR, _WORSE, _FAR_OFF = "no clear gain", "worse", "lower loss, but a far worse total"
+_NOT_FITTED = "could not be fitted"
 
 
 @dataclass(frozen=True)
@@ -121,135 +59,122 @@ class _Trial(NamedTuple):
     remedies: tuple[str, ...]
     choice: Choice
     record: FitRecord
-    losses: pd.DataFrame
+    results: Results
 
 
 def _joined(words: Sequence[str]) -> str:
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
-def _require_items(held: Holdout) -> None:
-    enough = len(np.unique(held.targets.item)) >= _FEWEST_ITEMS
-    require(enough, f"an interval needs held-out periods of at least {_FEWEST_ITEMS} items")
+def _outcome(results: Results, start: Results, best: _Trial | None) -> str:
+    if not results.helps(start):
+        highs = [gain.high for gain in results.gains(start).values()]
+        return _WORSE if max(highs, default=0) < 0 else _UNCLEAR
+    if results.has_far_worse_total(start):
+        return _FAR_OFF
+    return "no further gain" if best and not results.helps(best.results) else "helped"
 
 
-def _demand(held: Holdout, start: FitRecord) -> np.ndarray:
-    """Complete sell-outs by the starting model. Left out, they would favour low forecasts."""
-    return held.completed(start, np.random.default_rng(0)).y
+def _tried(bench: Bench, start: Choice, remedies: list[Remedy]) -> tuple[list[_Trial], dict]:
+    """Add each remedy in turn to the best model so far. Give those that helped, and all rows."""
+    winners, rows = list[_Trial](), {}
+    for remedy in remedies:
+        best = winners[-1] if winners else None
+        choice = remedy.applied(best.choice if best else start)
+        row = rows[remedy.name] = dict[str, object](call=choice.call)
+        try:
+            results, record = bench.run(choice.model)
+        except InputError as error:
+            row["outcome"] = f"{_NOT_FITTED}: {error}"
+            continue
+        for score, gain in results.gains(bench.start).items():
+            row |= {f"{score}_{end}": x for end, x in gain._asdict().items()}
+        row |= {"total": results.total, "outcome": _outcome(results, bench.start, best)}
+        if row["outcome"] == "helped":
+            # The dynamic model has its own law of sizes, so it replaces what came before.
+            kept = best.remedies if best and best.choice.dynamic == choice.dynamic else ()
+            winners.append(_Trial((*kept, remedy.name), choice, record, results))
+    return winners, rows
 
 
-class _Trials:
-    """One report's refits. A very large panel is represented by a sample of its items."""
+def _keeping(bench: Bench, rows: dict) -> str:
+    wordings = {
+        _UNCLEAR: "{} made no clear difference",
+        _WORSE: "{} did worse",
+        _FAR_OFF: "{} had a lower loss, but a far worse total",
+        _NOT_FITTED: "{} could not be fitted",
+    }
+    found = []
+    for outcome, words in wordings.items():
+        if names := [name for name, row in rows.items() if row["outcome"].startswith(outcome)]:
+            found.append(words.format(_joined(names)))
+    return (
+        f"Keep this model: nothing that was tried helped. Scored {bench.where}, "
+        f"{'; '.join(found)}. Read any flags as limits of its forecasts."
+    )
 
-    def __init__(self, record: FitRecord, held: Holdout | None, seed: int | None) -> None:
-        self.seed, history = seed, record.history
-        cells = history.length + (
-            np.bincount(held.targets.item, minlength=history.n_items) if held else 0
+
+def _recommending(bench: Bench, trial: _Trial, n_flags: int, before: int) -> str:
+    gains = trial.results.gains(bench.start)
+    score = next(s for s, gain in gains.items() if gain.is_clear)
+    flags = counted(n_flags, "flag") if n_flags else "no flag"
+    than = ", as this model has" if n_flags == before else f" where this model has {before}"
+    advice = f"Use {_joined(trial.remedies)}"
+    if trial.choice.covariates:
+        advice += ", if you know the covariates in advance"
+    total, earlier, caveat = trial.results.total, bench.start.total, ""
+    if abs(total - 1) > abs(earlier - 1) + _WORSE_TOTAL:
+        caveat = (
+            f" But its mean forecasts were {too_high_or_low(total, 1)} in all, and this "
+            f"model's {too_high_or_low(earlier, 1)}."
         )
-        keep = sample_of_items(cells, MOST_CELLS, np.random.default_rng(0))
-        self.panel, self.held, noun = history.take(keep), None, history.calendar.noun
-        if held:
-            held = held[keep[held.targets.item]]
-            _require_items(held)
-            places = (np.cumsum(keep) - 1)[held.targets.item]
-            self.held = replace(held, targets=replace(held.targets, item=places))
-            self.bench = _Bench(
-                self.panel, replace(self.held, y=_demand(held, record)), f"the held-out {noun}s"
-            )
-            self.start = self.bench.losses(record, held)
-            return
-        h = min(int(np.median(self.panel.length)) // 5, _LONGEST_TAIL)
-        if not h or not isinstance(record.model, Model):
-            reason = "your own model cannot be refitted" if h else "the histories are too short"
-            raise CannotRunError(f"{reason}. Give later periods as test=")
-        train, tail = self.panel.split(h)
-        _require_items(held := Holdout.within(tail))
-        start = _refitted(record.model, train)
-        where = f"the last {counted(h, noun)}, held out,"
-        self.bench = _Bench(train, replace(held, y=_demand(held, start)), where)
-        self.start = self.bench.losses(start)
+    return (
+        f"{advice}. Scored {bench.where}, its {SCORES[score]} is {gains[score]}, and it has "
+        f"{flags}{than}.{caveat}"
+    )
 
-    def flags(self, trial: _Trial) -> list[str]:
-        """Check a trial's model as the report's own was checked."""
-        record = trial.record if self.held else _refitted(trial.choice.model, self.panel)
-        evidence = Evidence(record, self.held, np.random.default_rng(self.seed))
-        return checks.flags(checks.findings(evidence))
 
-    def advice(self, start: Choice, remedies: list[Remedy], n_flags: int) -> Advice:
-        """Add each remedy in turn to the best model so far, and keep it if it helps."""
-        winners, rows = list[_Trial](), {}
-        for remedy in remedies:
-            best = winners[-1] if winners else None
-            choice = remedy.applied(best.choice if best else start)
-            row = rows[remedy.name] = dict[str, object](call=choice.call)
-            try:
-                record = _refitted(choice.model, self.bench.panel)
-                losses = self.bench.losses(record)
-            except InputError as error:
-                row["outcome"] = f"could not be fitted: {error}"
-                continue
-            gains = _gains(losses, self.start)
-            row |= {f"{s}_{k}": x for s, own in gains.items() for k, x in own._asdict().items()}
-            row["total"] = self.bench.total(losses)
-            is_worse = max((x.high for x in gains.values()), default=0) < 0
-            row["outcome"] = "worse" if is_worse else "no clear gain"
-            if _helps(gains) and best and not _helps(_gains(losses, best.losses)):
-                row["outcome"] = "no further gain"
-            elif _helps(gains):
-                row["outcome"] = "helped"
-                # The dynamic model has its own law of sizes, so it replaces what came before.
-                kept = best.remedies if best and best.choice.dynamic == choice.dynamic else ()
-                winners.append(_Trial((*kept, remedy.name), choice, record, losses))
-        tried = "; ".join(
-            f"{name}: {str(row['outcome']).partition(':')[0]}" for name, row in rows.items()
-        )
-        found = Advice(
-            f"Keep this model: nothing that was tried helped ({tried}). Read the flags as limits "
-            "of its forecasts."
-        )
-        for trial in reversed(winners):
-            flags, row = self.flags(trial), rows[trial.remedies[-1]]
-            if len(flags) <= n_flags:
-                row["outcome"] = "recommended"
-                sentence = self._recommending(trial, len(flags), n_flags)
-                found = Advice(sentence, trial.choice, tuple(flags))
-                break
-            row["outcome"] = f"lower loss, but {counted(len(flags), 'flag')}"
-            found = Advice(
-                f"Keep this model: {trial.choice.call} has a lower loss, but more flags."
-            )
-        table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
-        return replace(found, trials=table.rename_axis("remedy"))
+def _verdict(
+    bench: Bench, start: Choice, remedies: list[Remedy], n_flags: int, seed: int | None
+) -> Advice:
+    """Recommend the last remedy that helped, unless it has more flags."""
+    winners, rows = _tried(bench, start, remedies)
+    found = Advice(_keeping(bench, rows))
+    for trial in reversed(winners):
+        record = trial.record if bench.test else refitted(trial.choice.model, bench.panel)
+        flags, row = checks.examine(record, bench.test, seed).flags, rows[trial.remedies[-1]]
+        if len(flags) <= n_flags:
+            row["outcome"] = "recommended"
+            sentence = _recommending(bench, trial, len(flags), n_flags)
+            found = Advice(sentence, trial.choice, tuple(flags))
+            break
+        row["outcome"] = f"lower loss, but {counted(len(flags), 'flag')}"
+        found = Advice(f"Keep this model: {trial.choice.call} has a lower loss, but more flags.")
+    table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
+    return replace(found, trials=table.rename_axis("remedy"))
 
-    def _recommending(self, trial: _Trial, n_flags: int, before: int) -> str:
-        gains = _gains(trial.losses, self.start)
-        score = next(s for s, gain in gains.items() if gain.is_clear)
-        flags = counted(n_flags, "flag") if n_flags else "no flag"
-        than = ", as this model has" if n_flags == before else f" where this model has {before}"
-        advice = f"Use {_joined(trial.remedies)}"
-        if trial.choice.covariates:
-            advice += ", if you know the covariates in advance"
-        total, earlier = self.bench.total(trial.losses), self.bench.total(self.start)
-        caveat = ""
-        if abs(total - 1) > abs(earlier - 1) + _WORSE_TOTAL:
-            caveat = (
-                f" But its mean forecasts were {too_high_or_low(total, 1)} in all, and this "
-                f"model's {too_high_or_low(earlier, 1)}."
-            )
-        return (
-            f"{advice}. On {self.bench.where} its {_SCORES[score]} is {gains[score]}, and it has "
-            f"{flags}{than}.{caveat}"
-        )
+
+def _periods_of(holidays: Any, record: FitRecord) -> np.ndarray:
+    """Give the periods in which these holidays fall."""
+    listed = almanac_of(DynamicTSBHB(holidays=holidays), record.history).holidays
+    return record.history.calendar.periods(listed.day) if listed else np.zeros(0, int)
 
 
 def advise(
-    record: FitRecord, held: Holdout | None, flags: Sequence[str], refit: bool, seed: int | None
+    record: FitRecord,
+    held: Holdout | None,
+    flags: Sequence[str],
+    refit: bool,
+    seed: int | None,
+    holidays: Any = None,
 ) -> Advice:
-    """Say which model to use, given the checks that are flagged."""
-    if not flags:
+    """Say which model to use, given the checks that are flagged and any holidays to try."""
+    start, periods = Choice.of(record), _periods_of(holidays, record)
+    holidays = None if holidays == start.holidays else holidays
+    if not flags and holidays is None:
         return Advice("Keep this model: no check that ran is flagged.")
     covariates, refused = telling_covariates(record.history, held)
-    remedies = list(suggested(flags, record, covariates))
+    remedies = list(suggested(flags, record, covariates, holidays))
     untried = f"The flags suggest {_joined([remedy.name for remedy in remedies] or [''])}"
     if not remedies:
         found = Advice(
@@ -259,10 +184,12 @@ def advise(
         found = Advice(f"No verdict, since refits are off. {untried}, which may or may not help.")
     else:
         try:
-            found = _Trials(record, held, seed).advice(Choice.of(record), remedies, len(flags))
+            found = _verdict(Bench.of(record, held, periods), start, remedies, len(flags), seed)
         except CannotRunError as reason:
             found = Advice(f"No verdict. {untried}, but nothing could be tried, since {reason}.")
     reasons = [
         f"{name!r} {why}" for name, why in refused.items() if name not in record.model.covariates
     ]
-    return replace(found, remark=f"Not tried as covariates: {'; '.join(reasons)}." * bool(reasons))
+    return replace(
+        found, remark=f"Not tried as covariates: {'; '.join(reasons)}." if reasons else ""
+    )

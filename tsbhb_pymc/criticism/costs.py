@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from tsbhb_pymc.core.statistics import moments, ratio
+from tsbhb_pymc.criticism.cycles import Cycle
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import Cost, apart
 from tsbhb_pymc.fitted.record import FitRecord
@@ -112,15 +113,15 @@ def of_a_tie(
     return hitting(evidence.record, sentence, evidence.places, harm, error_in_log_size=harm)
 
 
-def of_season(evidence: Evidence, position: np.ndarray, at: int, words: str) -> Cost:
+def of_season(evidence: Evidence, position: np.ndarray, at: int, cycle: Cycle) -> Cost:
     """Give the share of units in the wrong part of the season. Position -1 is not counted."""
     sums = (np.bincount(position + 1, x, at + 2)[1:] for x in (evidence.mean, evidence.demand))
     fitted, sold = (ratio(x, x.sum()) for x in sums)
     one, other = apart(fitted[at], sold[at], ".1%")
     sentence = (
         f"{apart(np.abs(fitted - sold).sum() / 2, 0, '.0%')[0]} of units are forecast for the "
-        f"wrong {evidence.panel.calendar.noun}: the model puts {one} of them {words}, and {other} "
-        "sold then"
+        f"wrong {cycle.noun}: the model puts {one} of them {cycle.names[at][1]}, and {other} sold "
+        "then"
     )
     return _of_units(evidence, sentence, *_units(evidence, position == at))
 

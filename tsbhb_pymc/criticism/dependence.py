@@ -52,18 +52,18 @@ def _against_the_prior(evidence: Evidence, items: pd.DataFrame) -> _Paired:
     )
 
 
-def _against_forecasts(evidence: Evidence, items: pd.DataFrame) -> _Paired:
+def _against_forecasts(evidence: Evidence, items: pd.DataFrame, sales: History) -> _Paired:
     """Pair the early rate with the later error, on the scale of the differences between items.
 
     A correlation with the error alone would not say how large that is: after hundreds of sales it
     is near 1 for a bias of a few percent.
     """
-    sales = evidence.observed
     late = evidence.age[sales.cell] >= 0.5
     count, score, _ = moments(sales.item[late], sales.score[late], evidence.n_items)
     early = ratio(np.bincount(sales.item, ~late, evidence.n_items), evidence.n / 2)
     excess = score * items["sigma"]
-    points = items.assign(p_raw=early, excess=excess, error=-excess)[count > 0]
+    points = items[["group", "n_sales", "log_size_raw"]]
+    points = points.assign(p_raw=early, excess=excess, error=-excess)[count > 0]
     spread = np.hypot(points["log_size_raw"].std(ddof=0), points["excess"].std(ddof=0))
     return _Paired(
         rate=_centred_ranks(points["p_raw"], 0 * points["n_sales"]),
@@ -97,14 +97,16 @@ def dependence(evidence: Evidence) -> Finding:
         evidence.record.method != "external",
         "It needs the items' priors, which stay in your own model.",
     )
-    paired = (_against_forecasts if evidence.one_step else _against_the_prior)(evidence, items)
-    require(len(paired.size) >= _FEWEST_ITEMS, enough)
-    rate, rng = paired.rate.to_numpy(), evidence.rng
     if evidence.one_step:  # where rare items have the noisiest errors, which a shuffle would hide
-        others = [paired.size * rng.choice([-1, 1], len(rate)) for _ in range(N_REPLICATES)]
+        histories = evidence.observed, *evidence.replicates
+        paired, *others = (_against_forecasts(evidence, items, own) for own in histories)
     else:
-        others = [rng.permutation(paired.size) for _ in range(N_REPLICATES)]
-    (across,) = measured(lambda x: [(rate * x).mean()], paired.size, others, {paired.name: 0.2})
+        paired, shuffled = _against_the_prior(evidence, items), evidence.rng.permutation
+        others = [paired._replace(size=shuffled(paired.size)) for _ in range(N_REPLICATES)]
+    require(len(paired.size) >= _FEWEST_ITEMS, enough)
+    (across,) = measured(
+        lambda own: [(own.rate.to_numpy() * own.size).mean()], paired, others, {paired.name: 0.2}
+    )
     tolerances = {"correlation of a size with the wait before it": 0.15}
     (within,) = measured(_after_a_wait, evidence.observed, evidence.replicates, tolerances)
 

@@ -8,13 +8,13 @@ A static model's chances have seen the whole history, so each item's own level i
 data and of the replicates alike. A dynamic model's are one-step forecasts, which answer to the past
 while the replicates do not. Its statistics may therefore weigh an error only by what was known
 before it: anything that looks ahead, such as an item's total or its last sale, finds faults in a
-right model.
+right model. Its replicates also share good and bad dates, as far as its shared part says.
 
 A sale that sold out is replaced by a draw of the model from above it. It can
 then show that demand was higher than the model says, and never that it was lower.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,16 +22,20 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from tsbhb_pymc.core.posterior import Targets, laws, summarise
-from tsbhb_pymc.core.predictive import is_whole, whole_units
+from tsbhb_pymc.core.dynamic.dependence import MOST_SHARED, by_probit
+from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.core.moments import moments as law_moments
+from tsbhb_pymc.core.posterior import Targets, laws
+from tsbhb_pymc.core.predictive import is_whole
+from tsbhb_pymc.core.shared.index import OCCURRENCE, SIZE
 from tsbhb_pymc.core.statistics import moments, ratio
-from tsbhb_pymc.evaluation.holdout import Holdout
+from tsbhb_pymc.criticism.cycles import cycles_of
 from tsbhb_pymc.fitted import tables
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.panel.sparse import sample_of_items
 
 N_REPLICATES = 100
-MOST_CELLS, _MOST_TEST_CELLS = 1_500_000, 150_000
+MOST_CELLS = 1_500_000
 _DRAWS = 20
 _LEAST_RECENT = 24  # periods
 
@@ -45,6 +49,8 @@ class History:
     cell, item, score : ndarray
         For each sale, its cell, its item, and its size's score. Under a static model that is less
         the item's mean score.
+    units : ndarray
+        For each sale, its size.
     repeated : ndarray
         For each sale, whether its score says anything, which a static item's only one does not.
     level : ndarray
@@ -54,27 +60,28 @@ class History:
     cell: np.ndarray
     item: np.ndarray
     score: np.ndarray
+    units: np.ndarray
     repeated: np.ndarray
     level: np.ndarray
 
 
 class Evidence:
-    """Everything that checks share. Large panels are represented by a sample of items."""
+    """What the checks of a history share. Large panels are represented by a sample of items."""
 
-    def __init__(self, record: FitRecord, held: Holdout | None, rng: np.random.Generator) -> None:
-        self.record, self.given, self.rng = record, held, rng
-        self.held = held and held.completed(record, rng)
+    def __init__(self, record: FitRecord, rng: np.random.Generator) -> None:
+        self.record, self.rng = record, rng
         self.one_step = record.posterior.varies_in_time
         keep = sample_of_items(record.history.length, MOST_CELLS, rng)
         self.places, self.panel = np.flatnonzero(keep), record.history.take(keep)
         self.n_items = self.panel.n_items
+        self.cycles = [own for own in cycles_of(record) if own.needs <= self.panel.length.max()]
         item, period, demand = self.panel.cells()
         seen = ~np.isnan(demand)
-        season = max(record.posterior.season_length, self.panel.calendar.season_length)
         if self.one_step:  # which has no past to predict a first period from
             seen &= period > self.panel.start[item]
             # Its fit gives the earlier half a ninth of the weight, and its forecasts even less.
-            recent = max(self.panel.length.max() // 2, _LEAST_RECENT, 2 * season)
+            spans = [own.span for own in self.cycles]
+            recent = max(self.panel.length.max() // 2, _LEAST_RECENT, *spans)
             seen &= period >= self.panel.stop[item] - recent
         demand, is_bound = demand[seen], self.panel.is_bound()[seen]
         self.item, self.period, self.demand = item[seen], period[seen], demand
@@ -89,7 +96,8 @@ class Evidence:
 
         past = record.posterior.looking_back(record.history, _DRAWS)
         targets = Targets(self.places[self.item], self.period)
-        self.mean, self.chance = summarise(past, targets, [])
+        self.moments = law_moments(past, targets)
+        self.mean, self.chance = self.moments.point, self.moments.p
         self.expected_sales = self.by_item(self.chance)
         bounds = np.flatnonzero(is_bound)
         for rows, law in laws(past, targets[bounds]) if len(bounds) else ():
@@ -99,19 +107,22 @@ class Evidence:
             below, through = law.size_bounds(demand[sales[rows]], self.whole)
             place[rows] = below + rng.random(len(below)) * (through - below)
         score = special.ndtri(np.clip(place, 1e-12, 1 - 1e-12))
-        self.observed = self._history(sales, score)
+        self.observed = self._history(sales, score, demand[sales])
 
-    def _history(self, cell: np.ndarray, score: np.ndarray) -> History:
+    def _history(self, cell: np.ndarray, score: np.ndarray, units: np.ndarray) -> History:
         cell, item = cell.astype(np.int32), self.item[cell].astype(np.int32)
+        units = units.astype(np.float32)
         if self.one_step:
             every = np.ones(len(cell), bool)
-            return History(cell, item, score.astype(np.float32), every, np.ones(self.n_items))
+            return History(
+                cell, item, score.astype(np.float32), units, every, np.ones(self.n_items)
+            )
         m, mean, _ = moments(item, score, self.n_items)
         centred = (score - mean[item]) * np.sqrt(ratio(m, m - 1))[item]
         repeated = m[item] > 1
         spread = np.sqrt(ratio((centred**2).sum(), repeated.sum()))
         standard = ratio(centred, spread).astype(np.float32)
-        return History(cell, item, standard, repeated, ratio(m, self.expected_sales))
+        return History(cell, item, standard, units, repeated, ratio(m, self.expected_sales))
 
     @cached_property
     def items(self) -> pd.DataFrame:
@@ -122,26 +133,46 @@ class Evidence:
         """Add up values of the cells."""
         return np.bincount(self.item, values, self.n_items)
 
-    @cached_property
-    def replicates(self) -> list[History]:
-        """Histories simulated from the fitted chances."""
-        sales = (
-            np.flatnonzero(self.rng.random(len(self.chance)) < self.chance)
-            for _ in range(N_REPLICATES)
-        )
-        return [self._history(cell, self.rng.standard_normal(len(cell))) for cell in sales]
+    def _shocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Give, for each of a dynamic fit's factors, each cell's shock and their spread by part."""
+        posterior = self.record.posterior
+        if not isinstance(posterior, DynamicPosterior):
+            return
+        for series, levels in zip(posterior.shared.series, posterior.memory.levels, strict=True):
+            level = levels[self.places[self.item]]
+            shock = pd.factorize(self.period * (series.shape[2] + 1) + level + 1)[0]
+            sd = np.sqrt(
+                [series.variance_at(part, np.zeros(1, int)) for part in (OCCURRENCE, SIZE)]
+            )
+            yield shock, sd * (level >= 0)
 
     @cached_property
-    def futures(self) -> tuple[Holdout, list[np.ndarray]]:
-        """The test periods of a sample of items, and demand simulated for them."""
-        assert self.held is not None
-        item, posterior, futures = self.held.targets.item, self.record.posterior, list[np.ndarray]()
-        held = self.held[sample_of_items(np.bincount(item), _MOST_TEST_CELLS, self.rng)[item]]
-        for _ in range(N_REPLICATES // 25):
-            draw = self.rng.integers(posterior.n_draws, size=25)
-            paths = posterior.paths(held.targets, draw, self.rng)
-            futures.extend(np.where(paths > 0, whole_units(paths), 0) if self.whole else paths)
-        return held, futures
+    def replicates(self) -> list[History]:
+        """Histories from the fitted chances, with Log-Normal sizes of the fitted moments."""
+        own, rng = self.moments, self.rng
+        size, threshold = ratio(own.point, own.p), special.ndtri(own.p)
+        spread = np.sqrt(np.log(np.maximum(own.p * (1 + ratio(own.variance, own.mean**2)), 1)))
+        # From a shift of the log odds or the log size to one of the normal score.
+        to_score = np.array([ratio(1 - own.p, by_probit(own.p)), ratio(1, spread)])
+        shocks = [(shock, sd * to_score) for shock, sd in self._shocks()]
+        shared = sum((loading**2 for _, loading in shocks), np.zeros(to_score.shape))
+        shrink = np.sqrt(np.maximum(shared / MOST_SHARED, 1))
+        rest = np.sqrt(1 - shared / shrink**2)
+        shocks = [(shock, loading / shrink) for shock, loading in shocks]
+
+        def scores(part: int, cell: np.ndarray | slice) -> np.ndarray:
+            found = rest[part, cell] * rng.standard_normal(len(size[cell]), np.float32)
+            for shock, loading in shocks:
+                found += loading[part, cell] * rng.standard_normal(shock.max() + 1)[shock[cell]]
+            return found
+
+        found = []
+        for _ in range(N_REPLICATES):
+            cell = np.flatnonzero(scores(OCCURRENCE, slice(None)) < threshold)
+            score = scores(SIZE, cell)
+            units = size[cell] * np.exp(spread[cell] * (score - spread[cell] / 2))
+            found.append(self._history(cell, score, units))
+        return found
 
     @property
     def n_sales(self) -> int:
@@ -159,6 +190,24 @@ class Evidence:
             return np.array([sales, chances @ history.level, score])
 
         return by_part
+
+    def unit_tally(self, part: np.ndarray, n_parts: int) -> Callable[[History], np.ndarray]:
+        """Make a function that gives, for each part, its units and its expected units."""
+        means = sparse.csr_array((self.mean, (part, self.item)), (n_parts, self.n_items))
+        fitted = self.by_item(self.mean)
+
+        def by_part(history: History) -> np.ndarray:
+            level = ratio(np.bincount(history.item, history.units, self.n_items), fitted)
+            expected = means @ (np.ones(self.n_items) if self.one_step else level)
+            return np.array([np.bincount(part[history.cell], history.units, n_parts), expected])
+
+        return by_part
+
+    @cached_property
+    def share_of_forecast(self) -> np.ndarray:
+        """Each item's share of the units that are forecast."""
+        mean = self.items["mean"].to_numpy()
+        return ratio(mean, mean.sum())
 
     @cached_property
     def _early(self) -> np.ndarray:

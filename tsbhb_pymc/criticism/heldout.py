@@ -1,16 +1,16 @@
 """Checks on later periods, which the fit has not seen."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
-from scipy import special
 
 from tsbhb_pymc import display
 from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
-from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.futures import Futures
 from tsbhb_pymc.criticism.verdicts import (
-    CannotRunError,
     Cost,
     Finding,
     apart,
@@ -18,80 +18,52 @@ from tsbhb_pymc.criticism.verdicts import (
     require,
     worst,
 )
-from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.fitted.forecasts import summary
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.plots import calibration, style
+from tsbhb_pymc.plots.items import date_axis, times_of
 
-_FEWEST_DATES = 4
 _LEVELS = [0.9, 0.99]
+_COVERAGE = 0.9
+# Added to totals before their log is taken, as a share of their mean; and the least spread of it.
+_BESIDE_ZERO, _LEAST_SPREAD = 0.05, 0.01
 
 
-def _held(evidence: Evidence) -> Holdout:
-    if evidence.held is None:
-        raise CannotRunError("No test data were given.")
-    return evidence.held
-
-
-def _simulated(evidence: Evidence) -> tuple[Holdout, list[np.ndarray]]:
-    require(len(_held(evidence).y) >= 100, "It needs at least 100 test periods over all items.")
-    require(evidence.n_sales > 0, "It needs a sale in the fitted history.")
-    return evidence.futures
-
-
-def _with_shared_shocks(
-    observed: np.ndarray, simulated: np.ndarray, rng: np.random.Generator
-) -> np.ndarray:
-    """Sum statistics over dates, by replicate, and add the noise of shocks to all items at once.
-
-    Each item's forecast allows for a good or a bad date, but simulated items never share one. The
-    real dates show how much that adds. An error that persists through them adds nothing.
-    """
-    totals, expected, n_dates = simulated.sum(axis=2), simulated.mean(axis=0), observed.shape[1]
-    if n_dates < _FEWEST_DATES:
-        return totals
-    # Medians, or one date on which everything failed would excuse itself.
-    level = np.median(ratio(observed, expected, 1), axis=1)
-    typical = np.median(np.abs(observed - level[:, None] * expected), axis=1) / special.ndtri(0.75)
-    own = simulated.var(axis=0).sum(axis=1) * np.maximum(level, 1)
-    noise = rng.normal(size=(len(totals), len(level)))
-    return totals + np.sqrt(np.maximum(n_dates * typical**2 - own, 0)) * (
-        noise - noise.mean(axis=0)
-    )
-
-
-def held_out_calibration(evidence: Evidence) -> Finding:
-    """Check that later sales and large demands came as often as forecast."""
-    held, futures = _simulated(evidence)
-    record = evidence.record
+def held_out_calibration(futures: Futures) -> Finding:
+    """Check that later sales and large demands came as often as forecast, early and late."""
+    record, held, late = futures.record, futures.sample, futures.is_late()
     mean, chance, *quantiles = summary(record, held.targets, _LEVELS)
+    spans = {"": np.ones(len(late), bool)}
+    if not late.all():
+        spans |= {" in the earlier half of the test": ~late, " in the later half of the test": late}
 
-    date = np.unique(held.targets.period, return_inverse=True)[1]
-
-    def by_date(y: np.ndarray) -> np.ndarray:
-        above = [(y > quantile) / len(y) for quantile in quantiles]
-        parts = [(y > 0) / chance.sum(), *above, y / mean.sum()]
-        return np.array([np.bincount(date, part) for part in parts])
+    def statistics(y: np.ndarray) -> list[float]:
+        sold, found = y > 0, [(y > quantile).mean() for quantile in quantiles]
+        for own in spans.values():
+            found += [ratio(float(sold[own].sum()), chance @ own, 1), ratio(y @ own, mean @ own, 1)]
+        return found
 
     tolerances = {
-        "periods with a sale / those forecast": 0.15,
         "share of periods above the 90% quantile": 0.025,
         "share of periods above the 99% quantile": 0.008,
-        "units sold / units forecast": 0.15,
     }
-    observed = by_date(held.y)
-    replicates = _with_shared_shocks(observed, np.array(list(map(by_date, futures))), evidence.rng)
-    measures = measured(list, observed.sum(axis=1), list(replicates), tolerances)
-    sales, high, highest, units = measures
-    found = worst(measures)
+    for span in spans:
+        tolerances[f"periods with a sale / those forecast{span}"] = 0.2 if span else 0.15
+        tolerances[f"units sold / units forecast{span}"] = 0.2 if span else 0.15
+    measures = measured(statistics, held.y, list(futures.paths), tolerances, of_ratios=True)
+    (high, highest, *ratios), found = measures, worst(measures)
     exceeded = "Later demand passed its {:.0%} quantile in {{}} of periods, not {{}}"
-    fault = {
-        sales: f"Items later sold {apart(sales.value, 1)[0]} times as often as was forecast",
+    faults = {
         high: high.against(exceeded.format(0.9), ".1%"),
         highest: highest.against(exceeded.format(0.99), ".1%"),
-        units: f"Items later sold {apart(units.value, 1)[0]} times the units that were forecast",
-    }[found]
+    }
+    for span, sales, units in zip(spans, ratios[::2], ratios[1::2], strict=True):
+        sold = "Items sold" if span else "Items later sold"
+        faults[sales] = f"{sold} {apart(sales.value, 1)[0]} times as often as was forecast{span}"
+        faults[units] = (
+            f"{sold} {apart(units.value, 1)[0]} times the units that were forecast{span}"
+        )
 
     def cost() -> Cost:
         places, item = np.unique(held.targets.item, return_inverse=True)
@@ -101,7 +73,7 @@ def held_out_calibration(evidence: Evidence) -> Finding:
         if found in (high, highest):
             q, stock = _LEVELS[found is highest], quantiles[found is highest]
             short = np.maximum(held.y - stock, 0)
-            usual = np.mean([np.maximum(y - stock, 0) for y in futures], axis=0)
+            usual = np.mean([np.maximum(y - stock, 0) for y in futures.paths], axis=0)
             lacked = apart(float(ratio(short.sum(), held.y.sum())), 0, ".0%")[0]
             harm = np.bincount(item, short - usual)
             sentence = (
@@ -115,31 +87,95 @@ def held_out_calibration(evidence: Evidence) -> Finding:
 
     def draw() -> Figure:
         figure, (left, right) = figures.blank(2)
-        calibration.draw_reliability(left, record, _held(evidence), "occurrence")
-        calibration.draw_pit(right, record, _held(evidence))
+        calibration.draw_reliability(left, record, futures.held, "occurrence")
+        calibration.draw_pit(right, record, futures.held)
         return figure
 
     return Finding(
         measures=measures,
         fine="Later demand was as close to its forecasts as chance allows",
-        fault=fault,
+        fault=faults[found],
         precaution="fit again on the latest periods, and backtest the service that you rely on",
         cost=cost,
         draw=draw,
     )
 
 
-def held_out_scores(evidence: Evidence) -> Finding:
+def held_out_totals(futures: Futures) -> Finding:
+    """Check each date's total over the items against the totals of the paths."""
+    record, held = futures.record, futures.sample
+    periods, date = np.unique(held.targets.period, return_inverse=True)
+    sold, *others = (np.bincount(date, y) for y in (held.y, *futures.paths))
+    simulated = np.array(others)
+    require(simulated.any(), "The model expects no sale at all.")
+    low, high = np.quantile(simulated, [(1 - _COVERAGE) / 2, (1 + _COVERAGE) / 2], axis=0)
+    floor = _BESIDE_ZERO * simulated.mean()
+    logs = np.log(simulated + floor)
+    centre, spread = logs.mean(axis=0), np.maximum(logs.std(axis=0), _LEAST_SPREAD)
+
+    def errors(totals: np.ndarray) -> np.ndarray:
+        return (np.log(totals + floor) - centre) / spread
+
+    def statistics(totals: np.ndarray) -> list[float]:
+        return [((totals < low) | (totals > high)).mean(), np.sqrt((errors(totals) ** 2).mean())]
+
+    tolerances = {
+        "share of dates whose total is outside its 90% interval": 0.15,
+        "error of a date's total, in the model's standard deviations": 0.5,
+    }
+    outside, error = measures = measured(statistics, sold, others, tolerances, only_high=True)
+    calendar, at = record.latest.calendar, int(np.abs(errors(sold)).argmax())
+    fault = (
+        f"The items' total lay outside its 90% interval in {outside.value:.0%} of "
+        f"{counted(len(periods), calendar.noun)}, and its errors were "
+        f"{apart(error.value, 1, '.1f')[0]} times as large as the model allows"
+    )
+
+    def cost() -> Cost:
+        rows, mean = date == at, simulated[:, at].mean()
+        sentence = (
+            f"The total for {calendar.describe(periods[at])} was forecast "
+            f"{costs.too_high_or_low(mean, sold[at])}"
+        )
+        forecast, y = futures.paths[:, rows].mean(axis=0), held.y[rows]
+        harm = (y - forecast) * np.sign(sold[at] - mean)
+        return costs.hitting(
+            record, sentence, held.targets.item[rows], harm, units_forecast=forecast, units_sold=y
+        )
+
+    def draw() -> Figure:
+        figure, (ax,) = figures.blank()
+        times = times_of(record.latest, periods)
+        look: dict[str, Any] = {"color": style.SKY, "linewidth": 0, "label": "90% interval"}
+        if len(times) > 1:
+            ax.fill_between(times, low, high, alpha=0.45, **look)
+        else:
+            ax.vlines(times, low, high, **look | {"linewidth": 8})
+        ax.plot(times, sold, "o-", color=style.INK, markersize=3, linewidth=1, label="sold")
+        date_axis(ax, record.latest)
+        style.finish(ax, "The total of the checked items", calendar.noun, "units")
+        return figure
+
+    return Finding(
+        measures=measures,
+        fine="Later totals over the items were as close to their forecasts as chance allows",
+        fault=fault,
+        precaution="allow for more than the intervals of totals say",
+        cost=cost,
+        draw=draw,
+    )
+
+
+def held_out_scores(futures: Futures) -> Finding:
     """Check that later losses are those that the model expects, and score each group."""
-    sample, futures = _simulated(evidence)
-    record, held = evidence.record, (evidence.given or _held(evidence)).exact()
+    record, sample, held = futures.record, futures.sample, futures.given.exact()
     require(len(held.y) > 0, "Every test period sold out.")
     quantiles = sample.predict(record).quantiles
 
     def loss_by_item(y: np.ndarray) -> np.ndarray:
         return np.bincount(sample.targets.item, sum(pinball(y, x, q) for q, x in quantiles.items()))
 
-    observed, *simulated = map(loss_by_item, [sample.y, *futures])
+    observed, *simulated = map(loss_by_item, [sample.y, *futures.paths])
     expected = np.mean(simulated, axis=0)
     require(
         expected.any(), "The model expects no loss at all, so there is nothing to compare with."

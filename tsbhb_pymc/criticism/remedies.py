@@ -14,7 +14,13 @@ from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.tsbhb import TSBHB
 
-_OF_FORECASTS = {"held-out calibration", "held-out scores", "worst items", "total units"}
+_OF_FORECASTS = {
+    "held-out calibration",
+    "held-out totals",
+    "held-out scores",
+    "worst items",
+    "total units",
+}
 _OF_TIME = {"season", "drift", "clustering", "obsolescence"}
 # The flags that suggest each remedy.
 _DYNAMIC = {*_OF_FORECASTS, *_OF_TIME, "zeros", "sizes", "dependence"}
@@ -80,7 +86,7 @@ class Choice:
             if isinstance(value, Mapping):
                 return "fit.model.pooling"
             if isinstance(value, tuple):
-                return "fit.model.holidays"
+                return "criticism.recommended.holidays"
             return "tb." * isinstance(value, Hierarchy) + repr(value)
 
         options = ", ".join(f"{name}={written(value)}" for name, value in self._options.items())
@@ -111,9 +117,12 @@ class Remedy(NamedTuple):
 
 
 def suggested(
-    flags: Collection[str], record: FitRecord, covariates: Sequence[str]
+    flags: Collection[str], record: FitRecord, covariates: Sequence[str], holidays: Any
 ) -> Iterator[Remedy]:
-    """Give the remedies for these flags that the model lacks and the panel allows."""
+    """Give the remedies for these flags that the model lacks and the panel allows.
+
+    Holidays are tried whatever the flags, since the user has named them.
+    """
     flagged, start, panel = set(flags), Choice.of(record), record.history
     given: Any = record.model
     # Every remedy drops the other options, and must not get the credit for that.
@@ -123,8 +132,13 @@ def suggested(
         yield Remedy("the default options", lambda best: best)
     if flagged & _GAMMA and not (start.dynamic or start.gamma):
         yield Remedy("Gamma sizes", lambda best: replace(best, gamma=True))
-    if flagged & _DYNAMIC and not start.dynamic:
+    if (flagged & _DYNAMIC or holidays is not None) and not start.dynamic:
         yield Remedy("the dynamic model", lambda best: replace(best, dynamic=True))
+    if "season" in flagged and start.season_length is not None:
+        yield Remedy("the usual seasons", lambda best: replace(best, season_length=None))
+    if holidays is not None:
+        name = f"the holidays of {holidays}" if isinstance(holidays, str) else "the holidays"
+        yield Remedy(name, lambda best: replace(best, dynamic=True, holidays=holidays))
     new = [name for name in covariates if name not in start.covariates]
     if flagged & _COVARIATES and new:
         both = (*start.covariates, *new)

@@ -16,8 +16,7 @@ from matplotlib.figure import Figure
 
 from tsbhb_pymc import arguments, display
 from tsbhb_pymc.criticism.advice import Advice, advise
-from tsbhb_pymc.criticism.checks import findings, flags
-from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.checks import examine
 from tsbhb_pymc.criticism.verdicts import (
     FLAGGED,
     NOT_RUN,
@@ -27,14 +26,16 @@ from tsbhb_pymc.criticism.verdicts import (
 )
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted.lost_demand import lost_demand
+from tsbhb_pymc.fitted.overview import overview
 from tsbhb_pymc.fitted.tables import headline
-from tsbhb_pymc.messages import counted, muted
+from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.keys import joined
 from tsbhb_pymc.plots import catalogue, style
 from tsbhb_pymc.plots.levels import group_shrinkage
 from tsbhb_pymc.plots.prior_predictive import priors
 from tsbhb_pymc.plots.regression import effects
+from tsbhb_pymc.reading.holidays import settled
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 
@@ -119,19 +120,8 @@ class Criticism:
             The page, if there is no `path`.
         """
         with style.detached():
-            overview = {
-                "Shrinkage of occurrence and size": catalogue.shrinkage(self.fit),
-                "Demand patterns": catalogue.demand_map(self.fit).figure,
-            }
-            if self.fit.method != "external":
-                overview["Raw estimates, and what the priors predict for them"] = priors(self.fit)
-            posterior = record_of(self.fit).posterior
-            if posterior.varies_in_time:
-                overview["Season, memory and covariates"] = effects(self.fit)
-            design = posterior.design
-            for factor in design.hierarchy.factors[:_MOST_FACTORS] if design else ():
-                overview[f"Shrinkage of {factor}"] = group_shrinkage(self.fit, factor)
-        page = self._render("page.html", overview=overview)
+            figures = _figures_of(self.fit)
+        page = self._render("page.html", overview=figures)
         if path is None:
             return page
         with atomic(path) as draft:
@@ -163,24 +153,45 @@ class Criticism:
             lstrip_blocks=True,
         )
         templates.filters.update(cell=_cell, image=_image, saved=_saved)
+        record = record_of(self.fit)
         return templates.get_template(template).render(
             checks=list(self.checks.values()),
-            headline=headline(record_of(self.fit)),
+            headline=headline(record),
             tally=self._tally(),
             verdict=self.advice.sentence,
             remark=self.advice.remark,
             to_paste=self._to_paste(),
             trials=self.advice.trials,
             notices=self.notices,
-            hyperparameters=self.fit.hyperparameters,
-            effects=_flat(self.fit.effects),
+            summary=[(title, _flat(table)) for title, table in overview(record)[1].items()],
+            effects=_flat(self.fit.effects if record.posterior.varies_in_time else pd.DataFrame()),
             version=__version__,
             **more,
         )
 
 
+def _figures_of(fit: Fit) -> dict[str, Figure]:
+    """Draw the fit itself, as far as it has the parts."""
+    if fit.method == "predictive":
+        return {}
+    found: dict[str, Any] = {
+        "Shrinkage of occurrence and size": catalogue.shrinkage(fit),
+        "Demand patterns": catalogue.demand_map(fit).figure,
+    }
+    if fit.method != "external":
+        found["Raw estimates, and what the priors predict for them"] = priors(fit)
+    posterior = record_of(fit).posterior
+    if posterior.varies_in_time:
+        found["Season, memory and covariates"] = effects(fit)
+    for factor in posterior.design.hierarchy.factors[:_MOST_FACTORS] if posterior.design else ():
+        found[f"Shrinkage of {factor}"] = group_shrinkage(fit, factor)
+    return found
+
+
 def _flat(effects: pd.DataFrame) -> pd.DataFrame:
     """Give each effect one label, as the page's tables have."""
+    if effects.index.nlevels == 1:
+        return effects
     labels = pd.Index([": ".join(label) for label in effects.index], name="effect")
     return effects.set_axis(labels).dropna(axis=1, how="all")
 
@@ -217,7 +228,12 @@ def _importance(check: Check) -> tuple[int, bool, float]:
 
 
 def criticize(
-    fit: Fit, test: Any = None, *, refit: bool = True, random_seed: int | None = 0
+    fit: Fit,
+    test: Any = None,
+    *,
+    refit: bool = True,
+    holidays: Any = None,
+    random_seed: int | None = 0,
 ) -> Criticism:
     """Check a fit against its history and any later periods, and try the remedies for its flags.
 
@@ -230,8 +246,10 @@ def criticize(
     test : Panel or DataFrame, optional
         Periods after the fit's.
     refit : bool
-        Fit the models that the flags suggest by empirical Bayes, and score them on `test`, or
-        else on the end of the history.
+        Fit the models that the flags suggest by empirical Bayes, and score them from five
+        origins in the history. `test` takes the place of one.
+    holidays : str, DataFrame or path, optional
+        Holidays to try as a remedy, as `DynamicTSBHB` takes them.
     random_seed : int, optional
         Seeds the simulations.
 
@@ -244,24 +262,24 @@ def criticize(
     arguments.one_of("refit", refit, [True, False])
     record, seed = record_of(fit), arguments.seed(random_seed)
     held = None if test is None else Holdout.of(record, test)
-    evidence, checks = Evidence(record, held, np.random.default_rng(seed)), []
+    holidays, checks = settled(holidays), []
+    if holidays is not None and not refit:
+        raise InputError("holidays= is a remedy to try, which needs refits. Leave one of them out.")
     with style.detached(), muted():
-        found = findings(evidence)
-        advice = advise(record, held, flags(found), refit, seed)
+        found = examine(record, held, seed)
+        advice = advise(record, held, found.flags, refit, seed, holidays)
         other = advice.choice.name if advice.choice else ""
         other = "model" if other == type(fit.model).__name__ else other
-        for name, finding in found.items():
+        for name, finding in found.findings.items():
             if isinstance(finding, str):
                 checks.append(Check(name, NOT_RUN, finding))
             else:
                 checks.append(Check.of(name, finding, other, name not in advice.flags))
     if all(check.verdict == NOT_RUN for check in checks):
-        advice = Advice("No verdict: there is too little data for any check.")
-    notices = [*fit.panel.notices, *fit.notices, *lost_demand(record)]
-    if evidence.n_items < fit.panel.n_items:
-        notices.append(f"The checks use a random sample of {evidence.n_items:,} items.")
-    if evidence.one_step and len(evidence.item):
-        periods = counted(int(evidence.n.max()), evidence.panel.calendar.noun)
-        notices.append(f"The checks use the model's one-step forecasts of the last {periods}.")
+        lacking = "draws of the future can only be checked against test=, of at least 100 periods"
+        if record.method != "predictive":
+            lacking = "there is too little data for any check"
+        advice = Advice(f"No verdict: {lacking}.")
+    notices = [*fit.panel.notices, *fit.notices, *lost_demand(record), *found.notices]
     ordered = {check.name: check for check in sorted(checks, key=_importance)}
     return Criticism(ordered, fit, tuple(notices), advice)

@@ -16,6 +16,7 @@ from tsbhb_pymc.plots.items import draw_sales
 _FEWEST_ITEMS, _STEPS = 10, 10
 _TAIL = special.ndtri(0.999)
 _MISFIT = np.log(0.001)
+_GROSS_MISFIT = np.log(0.0001)  # since one large item can carry a share of units
 
 
 def zeros(evidence: Evidence) -> Finding:
@@ -129,15 +130,12 @@ def total_units(evidence: Evidence) -> Finding:
     """Check that the fitted values add up to what was sold."""
     require(evidence.n_items >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
     require(evidence.n_sales >= 50, "It needs at least 50 sales.")
-    fitted, sold = evidence.by_item(evidence.mean), evidence.by_item(evidence.demand)
-    # Sizes simulated from a law with the wrong tail would say little about how far totals stray.
-    # So each replicate has the items' real errors, with signs drawn at random.
-    signs = evidence.rng.choice([-1, 1], (N_REPLICATES, evidence.n_items))
     (found,) = measures = measured(
-        lambda total: [total / sold.sum()],
-        fitted.sum(),
-        sold.sum() + signs @ (fitted - sold),
+        lambda history: [evidence.mean.sum() / max(history.units.sum(dtype=float), 1e-300)],
+        evidence.observed,
+        evidence.replicates,
         {"fitted units / units sold": 0.1},
+        of_ratios=True,
     )
 
     def draw() -> Figure:
@@ -179,13 +177,16 @@ def worst_items(evidence: Evidence) -> Finding:
         silence = evidence.silence(history)[1] + np.log(sales) * evidence.one_step
         return np.array([silence, trend, np.log(sales) + special.log_ndtr(-largest)])
 
-    tolerances = {"share of items with a feature that has under a 0.1% chance": 0.03}
-    (found,) = measures = measured(
-        lambda history: [(log_chances(history).min(axis=0) < _MISFIT).mean()],
-        evidence.observed,
-        evidence.replicates,
-        tolerances,
-        only_high=True,
+    def shares(history: History) -> list[float]:
+        least = log_chances(history).min(axis=0)
+        return [(least < _MISFIT).mean(), evidence.share_of_forecast @ (least < _GROSS_MISFIT)]
+
+    tolerances = {
+        "share of items with a feature that has under a 0.1% chance": 0.03,
+        "share of the forecast on items with one that has under 0.01%": 0.05,
+    }
+    of_items, of_units = measures = measured(
+        shares, evidence.observed, evidence.replicates, tolerances, only_high=True
     )
     chances, (run, _) = log_chances(evidence.observed), evidence.silence(evidence.observed)
     order, falling = np.argsort(chances.min(axis=0))[:10], evidence.trend(evidence.observed) > 0
@@ -208,7 +209,9 @@ def worst_items(evidence: Evidence) -> Finding:
             style.finish(ax, name, evidence.panel.calendar.noun, "demand", [])
         return figure
 
-    words = "{} of items have histories that the model finds very unlikely, against {} by chance"
+    found = worst(measures)
+    whose = {of_items: "of items have", of_units: "of the forecast is for items with"}[found]
+    words = f"{{}} {whose} histories that the model finds very unlikely, against {{}} by chance"
     return Finding(
         measures=measures,
         fine="Even the worst-fitted items are no odder than chance allows",

@@ -9,7 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 FLAGGED, MINOR, PASSED, NOT_RUN = VERDICTS = ("flagged", "minor", "passed", "not run")
-# A report has some twenty statistics, so each range must hold about 99.9% of the replicates.
+# A report has some thirty statistics, so each range must hold about 99.9% of the replicates.
 _SPREADS = 3.3
 _NEGLIGIBLE = 0.01  # tolerances; where nothing varies, even rounding is out of range
 
@@ -24,8 +24,16 @@ def require(enough: bool | np.bool_, reason: str) -> None:
         raise CannotRunError(reason)
 
 
-def reference(replicates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the range in which a statistic lies under the model, from replicates along axis 0."""
+def reference(replicates: np.ndarray, *, of_ratios: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Give the range in which a statistic lies under the model, from replicates along axis 0.
+
+    That of a ratio is found on the log scale, or a wide one would reach down to zero.
+    """
+    if of_ratios:
+        positive = replicates.min(axis=0) > 0
+        of_logs = np.exp(reference(np.log(np.where(positive, replicates, 1))))
+        low, high = np.where(positive, of_logs, reference(replicates))
+        return low, high
     centre, spread = replicates.mean(axis=0), _SPREADS * replicates.std(axis=0)
     return np.minimum(centre - spread, replicates.min(axis=0)), np.maximum(
         centre + spread, replicates.max(axis=0)
@@ -77,10 +85,11 @@ def measured(
     tolerances: Mapping[str, float],
     *,
     only_high: bool = False,
+    of_ratios: bool = False,
 ) -> list[Measure]:
     """Compare statistics of the data with those of replicates, named in `tolerances`' order."""
     values, simulated = statistics(observed), np.array([statistics(r) for r in replicates])
-    low, high = reference(simulated)
+    low, high = reference(simulated, of_ratios=of_ratios)
     low = np.where(simulated.min(axis=0) > 0, np.maximum(low, 0), low)
     low = np.zeros_like(low) if only_high else low
     return [

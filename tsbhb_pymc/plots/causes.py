@@ -49,7 +49,8 @@ def _draw_factors(ax: Axes, shown: dict[str, Cause], times: np.ndarray, ends: li
     for k, (name, own) in enumerate(shown.items()):
         lap, place = divmod(k, len(style.COLOURS))
         colour, line = style.COLOURS[place], "--" if lap else "-"
-        ax.fill_between(times, *map(own.quantile, ends), color=colour, alpha=0.09, linewidth=0)
+        low, high = map(own.quantile, ends)
+        ax.fill_between(times, low, high, color=colour, alpha=0.09, linewidth=0)
         look: dict[str, Any] = {"color": colour, "marker": style.MARKERS[place], "markersize": 3}
         ax.plot(times, own.factor, line, linewidth=1.2, label=style.label(name, 24), **look)
 

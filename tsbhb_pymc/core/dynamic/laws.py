@@ -192,11 +192,6 @@ class RegressionPosterior(ABC):
         """The number of draws."""
         return len(self.coefficients.draws)
 
-    @property
-    @abstractmethod
-    def season_known_from(self) -> int:
-        """The first date whose forecast could know the season."""
-
     @abstractmethod
     def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
         """Give the terms of later periods, perhaps as `average` ones of their season."""

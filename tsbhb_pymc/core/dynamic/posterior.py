@@ -78,11 +78,6 @@ class DynamicPosterior(RegressionPosterior):
         """Periods in the season."""
         return self.shared.almanac.length
 
-    @property
-    def season_known_from(self) -> int:
-        """The first date whose forecast could know the season."""
-        return self.shared.first + self.season_length
-
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
         shared = effects.rows(self.shared, summaries.shared_weights(self.coefficients))

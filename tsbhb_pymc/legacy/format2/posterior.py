@@ -35,11 +35,6 @@ class Format2Posterior(RegressionPosterior):
         """Periods in the season."""
         return self.shared.length
 
-    @property
-    def season_known_from(self) -> int:
-        """The first date whose forecast had a season."""
-        return self.shared.season_found
-
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
         own = summaries.effect_rows(
