@@ -12,9 +12,17 @@ FAULTS = {
     "items that die": "obsolescence",
     "large items that die": "obsolescence",
     "weekday pattern": "season",
+    "yearly season": "season",
     "drift": "drift",
     "clustered demand": "clustering",
     "occurrence tied to size": "dependence",
+}
+# For the checks and statistics that `FAULTS` leaves the dynamic model to pass.
+GROSS_FAULTS = {
+    "sales halve": "zeros",
+    "sizes drift apart": "drift",
+    "sizes triple": "total units",
+    "wild sales": "worst items",
 }
 MODELS = ["TSBHB", "hierarchy", "dynamic"]
 DAYS = 140
@@ -44,6 +52,14 @@ def planted(fault, seed, sound_days=0, n_items=200):
         p = p * (0.8 + 0.4 * day / DAYS)
     elif fault == "drift apart":
         p = p * (1 + rng.choice([-0.8, 0.8], (n_items, 1)) * day / DAYS)
+    elif fault == "sales halve":
+        p = p * 0.5 ** (day // 7 % 2 * 4)
+    elif fault == "sizes drift apart":
+        mu = mu + rng.choice([-2, 2], (n_items, 1)) * day / DAYS
+    elif fault == "sizes triple":
+        mu = mu + np.log(3) * (rng.random(shape) < 0.5)
+    elif fault == "wild sales":
+        mu = mu + np.log(200) * (rng.random(shape) < 0.005)
     elif fault == "clustered demand":
         fresh = np.where(rng.random(shape) < 0.85, day + sound_days, 0)
         # 15% of days repeat the one before.
@@ -60,8 +76,11 @@ def with_fault(model, fault, seed):
     """A fit of a panel with a fault that the model does not know.
 
     The dynamic model would learn most, so there the fault comes with an update, and a model
-    without a season meets the weekday pattern. It follows a common drift, so items drift apart.
+    without a season meets the seasons. It follows a common drift, so items drift apart.
     """
+    if fault == "yearly season":
+        panel = with_a_year(["MS", "W", "D"][seed % 3], seed, years=2)
+        return (tb.DynamicTSBHB(season_length=1) if model == "dynamic" else tb.TSBHB()).fit(panel)
     if model != "dynamic":
         pooling = "taxonomy" if model == "TSBHB" else tb.Hierarchy("shelf")
         return tb.TSBHB(pooling).fit(planted(fault, seed))

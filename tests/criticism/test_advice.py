@@ -1,15 +1,16 @@
 import shlex
 
+import holidays
 import numpy as np
 import pandas as pd
 import pytest
 
 import tsbhb_pymc as tb
-from benchmarks import checks, hierarchy
+from benchmarks import checks, faults, hierarchy
 from tests.builders import long, panel_of
 from tsbhb_pymc.cli import commands, main
 from tsbhb_pymc.cli.flags import build_parser
-from tsbhb_pymc.criticism import advice
+from tsbhb_pymc.criticism import advice, bench, gains
 from tsbhb_pymc.criticism.attributes import telling_attributes
 from tsbhb_pymc.criticism.covariates import BLANKS, FOLLOWS, telling_covariates
 from tsbhb_pymc.criticism.remedies import Choice
@@ -17,7 +18,7 @@ from tsbhb_pymc.criticism.remedies import Choice
 
 @pytest.fixture(scope="module")
 def dying():
-    return checks.planted("items that die", seed=100).split(14)
+    return faults.planted("items that die", seed=100).split(14)
 
 
 @pytest.fixture(scope="module")
@@ -31,9 +32,15 @@ def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
     sentence, call, _ = report.verdict.splitlines()
     better = eval(call).fit(train)
     assert better.model == report.recommended == tb.DynamicTSBHB()
-    loss = tb.compare({"start": report.fit, "better": better}, test).scores["pinball"]
+    models = {"start": tb.TSBHB(), "better": tb.DynamicTSBHB()}
+    losses = [tb.compare({"start": report.fit, "better": better}, test).scores["pinball"]]
+    for k in range(1, 5):
+        origin = pd.Timestamp("2024-01-01") + pd.Timedelta(days=125 - 12 * k)
+        losses.append(tb.backtest(models, train, 12, origin=origin).scores["pinball"])
     row = report.remedies.loc["the dynamic model"]
-    assert row["pinball_gain"] == pytest.approx(1 - loss["better"] / loss["start"])
+    assert row["pinball_gain"] == pytest.approx(
+        np.mean([1 - x["better"] / x["start"] for x in losses])
+    )
     assert 0 < row["pinball_low"] < row["pinball_gain"] < row["pinball_high"]
     assert f"{row['pinball_gain']:.1%} lower" in sentence
     assert list(report.advice.flags) == checks.flags(better, test)
@@ -43,24 +50,50 @@ def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
 @pytest.mark.slow
 def test_without_test_data_the_end_of_the_history_is_held_out(report):
     found = tb.criticize(report.fit)
-    assert "On the last 25 days, held out," in found.verdict
+    assert "Scored from 5 origins, 12 days ahead," in found.verdict
     assert found.recommended == tb.DynamicTSBHB()
 
 
 @pytest.mark.slow
-def test_a_lower_loss_with_more_flags_is_not_recommended(dying, report, monkeypatch):
-    real = advice.checks.flags
-    monkeypatch.setattr(advice.checks, "flags", lambda found: [*real(found), *"abcdefgh"])
+def test_a_lower_loss_with_a_far_worse_total_is_not_recommended(dying, report, monkeypatch):
+    def doubled(own, model):
+        return gains.Results(0.9 * own.start.losses, 2 * own.start.totals), None
+
+    monkeypatch.setattr(bench.Bench, "run", doubled)
     found = tb.criticize(report.fit, dying[1])
     assert found.recommended is report.fit.model
-    assert found.remedies.loc["the dynamic model", "outcome"].startswith("lower loss, but")
+    assert "had a lower loss, but a far worse total" in found.verdict
+
+
+@pytest.mark.slow
+def test_the_holidays_that_the_user_names_are_tried(tmp_path, monkeypatch, capsys):
+    days = pd.date_range("2018-01-01", periods=4 * 52, freq="W-MON")
+    busy = [any(day + pd.Timedelta(days=k) in holidays.US() for k in range(7)) for day in days]
+    demand = faults.sales(
+        np.random.default_rng(0), 40, 1 + 0.0 * np.array(busy), np.array(busy) * 1.0
+    )
+    faults.as_panel(demand, "W-MON").to_frame().to_csv(tmp_path / "sales.csv", index=False)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(bench, "_LONGEST_WINDOW", 6)
+    assert main(["report", "sales.csv", "--holidays", "US"]) == 0
+    said = capsys.readouterr().out
+    assert "and the holidays of US. Scored" in said or "Use the holidays of US" in said
+    assert "--model dynamic --holidays US" in said
+
+
+def test_holidays_to_try_are_checked_first(fit):
+    with pytest.raises(tb.InputError, match="no known country"):
+        tb.criticize(fit, holidays="Atlantis")
+    with pytest.raises(tb.InputError, match="needs refits"):
+        tb.criticize(fit, holidays="US", refit=False)
 
 
 @pytest.mark.slow
 def test_when_nothing_helps_it_says_so():
-    train, test = checks.planted("occurrence tied to size", seed=100).split(14)
+    train, test = faults.planted("occurrence tied to size", seed=100).split(14)
     found = tb.criticize(tb.TSBHB("global").fit(train), test)
     assert found.verdict.startswith("Keep this model: nothing that was tried helped")
+    assert "the dynamic model made no clear difference" in found.verdict
     assert found.recommended is found.fit.model
     assert "Dynamic" not in found.checks["dependence"].finding
 
@@ -92,12 +125,12 @@ def test_a_remedy_that_cannot_be_fitted_is_listed_with_its_reason(dying, report,
 
 @pytest.mark.slow
 def test_a_large_panel_is_tried_on_a_sample(dying, report, monkeypatch):
-    monkeypatch.setattr(advice, "MOST_CELLS", 22_000)
-    gains = [
+    monkeypatch.setattr(bench, "MOST_CELLS", 22_000)
+    saved = [
         x.remedies["pinball_gain"]["the dynamic model"]
         for x in (report, tb.criticize(report.fit, dying[1]))
     ]
-    assert gains[0] != gains[1] == pytest.approx(gains[0], rel=0.5)
+    assert saved[0] != saved[1] == pytest.approx(saved[0], rel=0.5)
 
 
 def test_a_hierarchy_is_recommended_where_histories_are_short():
@@ -224,11 +257,12 @@ def test_the_commands_verdict_can_be_pasted(dying, tmp_path, monkeypatch, capsys
     assert "refits are off" in capsys.readouterr().out
 
 
-@pytest.mark.slow
-def test_a_worse_total_is_said_beside_a_better_loss(data_folder):
-    train, test = tb.datasets.raf(data_folder / "raf.xls").split(12)
-    later = test.to_frame()
-    later["y"] = later["y"].clip(upper=10)  # a cap on orders, which the higher forecast misses more
-    found = tb.criticize(tb.TSBHB().fit(train), later)
+def test_a_somewhat_worse_total_is_said_beside_a_better_loss(dying, report, monkeypatch):
+    def higher(own, model):
+        totals = 1.07 * own.start.totals
+        return gains.Results(0.9 * own.start.losses, totals), checks.record_of(report.fit)
+
+    monkeypatch.setattr(bench.Bench, "run", higher)
+    found = tb.criticize(report.fit, dying[1])
     total = found.remedies.query("outcome == 'recommended'")["total"].item()
     assert f"But its mean forecasts were {total - 1:.0%} too high" in found.verdict

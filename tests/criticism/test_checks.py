@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -6,18 +7,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tsbhb_pymc as tb
-from benchmarks import checks
+from benchmarks import checks, faults
 from tests.builders import long, panel_of
-from tsbhb_pymc.criticism import evidence
+from tsbhb_pymc.core.moments import Moments
+from tsbhb_pymc.criticism import evidence, heldout
+from tsbhb_pymc.criticism.futures import Futures
 from tsbhb_pymc.criticism.verdicts import Measure, apart
+from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.models.fit import record_of
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("model", checks.MODELS)
-@pytest.mark.parametrize(("fault", "check"), checks.FAULTS.items())
+@pytest.mark.parametrize("model", faults.MODELS)
+@pytest.mark.parametrize(("fault", "check"), faults.FAULTS.items())
 def test_a_planted_fault_is_flagged_by_its_own_check(model, fault, check):
-    assert check in checks.flags(checks.with_fault(model, fault, seed=100))
+    assert check in checks.flags(faults.with_fault(model, fault, seed=100))
 
 
 @pytest.mark.slow
@@ -43,11 +47,13 @@ def test_exact_one_step_forecasts_of_items_that_come_and_go_pass(monkeypatch):
     first = record_of(fit).history.start[0]
 
     def flagged(times):
-        def exact(_, targets, quantiles):
+        def exact(past, targets):
             p = np.array(chance)[targets.period - first, targets.item]
-            return [np.where(p < 0.1, times * p, p)] * 2
+            p = np.where(p < 0.1, times * p, p)
+            mean, square = p * np.exp(1.125), p * np.exp(2.5)
+            return Moments(mean, p, mean, square - mean**2, 0 * p + 0.5)
 
-        monkeypatch.setattr(evidence, "summarise", exact)
+        monkeypatch.setattr(evidence, "law_moments", exact)
         return {"obsolescence", "drift", "clustering", "worst items"} & set(checks.flags(fit))
 
     assert flagged(times=1) == set()
@@ -74,14 +80,65 @@ def test_a_shock_to_one_date_is_no_season_but_a_season_that_was_not_learned_is()
     assert "season" in checks.flags(tb.Fit(replace(record, posterior=posterior)))
 
 
-def test_good_and_bad_dates_are_chance_but_a_lasting_change_is_not():
-    def flagged(later):
-        train, test = with_shocks(2, np.append(np.ones(30), later)).split(len(later))
-        return "held-out calibration" in checks.flags(tb.TSBHB("global").fit(train), test)
+@pytest.mark.parametrize(
+    "model", [tb.TSBHB("global"), tb.DynamicTSBHB()], ids=["static", "dynamic"]
+)
+def test_a_lasting_change_cannot_widen_its_own_range(model):
+    train, test = with_shocks(2, np.ones(36)).split(6)
+    record = record_of(model.fit(train))
 
-    assert not flagged([1.7, 0.7, 1.6, 0.8, 1.7, 0.7])
-    assert flagged([1.2] * 6)
-    assert flagged([1, 1, 1, 1, 1, 3])
+    def checked(times):
+        held = Holdout.of(record, faults.changed_later(test, times))
+        futures = Futures.of(record, held, np.random.default_rng(0))
+        return heldout.held_out_calibration(futures), heldout.held_out_totals(futures)
+
+    sound = checked(1)
+    assert [own.verdict for own in sound] == ["passed"] * 2
+    for times in (0, 3):
+        for changed, before in zip(checked(times), sound, strict=True):
+            assert changed.verdict == "flagged"
+            assert [(x.low, x.high) for x in changed.measures] == [
+                (x.low, x.high) for x in before.measures
+            ]
+
+
+@pytest.mark.slow
+def test_good_and_bad_dates_are_chance_for_the_model_that_has_them():
+    train, test = faults.with_shared_shocks(300, 42, "MS", seed=100).split(6)
+    assert checks.flags(tb.DynamicTSBHB().fit(train), test) == []
+    check = tb.criticize(tb.TSBHB().fit(train), test, refit=False).checks["held-out totals"]
+    assert check.verdict == "flagged"
+    assert check.cost.startswith("The total for 2021-")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("model", [tb.TSBHB(), tb.DynamicTSBHB()], ids=["static", "dynamic"])
+@pytest.mark.parametrize("times", [0, 3])
+def test_a_change_in_the_later_half_of_a_real_test_is_flagged(data_folder, model, times):
+    train, test = tb.read_panel(data_folder / "pbs.csv.gz").split(180)
+    test = faults.changed_later(test.split(168)[0], times)
+    assert checks.calibration(record_of(model.fit(train)), test) == "flagged"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("fault", "check"), faults.GROSS_FAULTS.items())
+def test_a_gross_fault_is_caught_in_the_dynamic_models_one_step_forecasts(fault, check):
+    assert check in checks.flags(faults.with_fault("dynamic", fault, seed=100))
+
+
+def test_two_large_dead_items_are_flagged_by_their_units_alone():
+    fit = faults.with_fault("TSBHB", "large items that die", seed=100)
+    found = tb.criticize(fit, refit=False).checks
+    for name in ("obsolescence", "worst items"):
+        by_items, by_units = found[name].statistics["verdict"]
+        assert by_items != "flagged" == by_units
+    assert set(found["obsolescence"].items.index[:2]) == {0, 1}
+
+
+def test_a_steep_fall_is_given_as_two_levels():
+    fading = with_shocks(3, np.append(np.ones(12), np.full(24, 0.05)))
+    finding = tb.criticize(tb.TSBHB().fit(fading), refit=False).checks["drift"].finding
+    assert re.search(r"go from 2\.7\d to 0\.1\d times those expected", finding)
 
 
 @pytest.mark.slow
@@ -119,7 +176,7 @@ def test_what_cannot_run_is_listed_with_its_reason(any_fit):
     assert (
         skipped["held-out calibration"] == skipped["held-out scores"] == "No test data were given."
     )
-    assert len(skipped) == (4 if any_fit.method == "eb" else 2)
+    assert len(skipped) == (5 if any_fit.method == "eb" else 3)
     assert set(table.drop(skipped.index)["verdict"]) <= {"passed", "minor"}
 
 

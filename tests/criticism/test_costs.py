@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import tsbhb_pymc as tb
-from benchmarks import checks
+from benchmarks import faults
 
 
 def flagged(fault):
-    fit = tb.TSBHB().fit(checks.planted(fault, seed=100))
+    fit = tb.TSBHB().fit(faults.planted(fault, seed=100))
     found = tb.criticize(fit, refit=False).checks
     assert all(bool(check.cost) == (check.verdict == "flagged") for check in found.values())
-    check = found[checks.FAULTS[fault]]
+    check = found[faults.FAULTS[fault]]
     assert f"Most affected: '{check.items.index[0]}'" in check.cost
     return fit, check, [float(x) / 100 for x in re.findall(r"([\d.]+)%", check.cost)]
 
@@ -56,7 +56,7 @@ def test_a_heavy_tail_costs_service_and_a_tie_favours_rare_items():
 
 @pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 def test_constant_sizes_and_a_test_without_sales_get_plain_words():
-    frame = checks.planted("drift", seed=100).to_frame()
+    frame = faults.planted("drift", seed=100).to_frame()
     frame["y"] = 5.0 * (frame["y"] > 0) * (frame["ds"] < "2024-05-13")
     train, test = tb.Panel.from_frame(frame).split(7)
     found = tb.criticize(tb.TSBHB().fit(train), test, refit=False).checks

@@ -30,7 +30,10 @@ def test_the_inline_view_escapes_text(criticism):
 
 def test_a_remedy_points_to_options_that_are_too_long_to_write_out():
     choice = Choice(dynamic=True, pooling={"a": "b"}, holidays=(("2024-01-01", "New Year"),))
-    assert choice.call == "tb.DynamicTSBHB(pooling=fit.model.pooling, holidays=fit.model.holidays)"
+    assert (
+        choice.call
+        == "tb.DynamicTSBHB(pooling=fit.model.pooling, holidays=criticism.recommended.holidays)"
+    )
     assert choice.flags is None
     assert Choice(dynamic=True, holidays="US").flags == "--model dynamic --holidays US"
 

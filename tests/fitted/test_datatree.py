@@ -137,3 +137,22 @@ def test_empirical_bayes_names_its_estimates_among_the_constants(dynamic_fit, hi
     assert found == dynamic_fit.effects.loc[("memory", "half-life 4"), "size"]
     found = hierarchy_fit.to_datatree().constant_data["mu0_effect"].sel(level="product=p0002")
     assert found == pytest.approx(hierarchy_fit.effects.loc[("product", "p0002"), "size"])
+
+
+@pytest.mark.sampler
+def test_a_dynamic_fits_item_draws_are_as_healthy_as_its_chains(dynamic_nuts_fit):
+    tree = dynamic_nuts_fit.to_datatree(dynamic_nuts_fit.panel.ids[:10], random_seed=0)
+    ess = az.ess(tree, var_names=["item_sigma", "scale"])
+    assert ess["item_sigma"].median() > 0.5 * ess["scale"].median()
+
+
+@pytest.mark.sampler
+def test_long_histories_get_the_call_of_az_compare_that_works(nuts_fit, caplog):
+    grams = nuts_fit.panel.to_frame().join(nuts_fit.panel.attributes, on="unique_id")
+    grams["y"] *= 1e30  # which lowers each log density as a far longer history would
+    quick = {"draws": 500, "tune": 300, "random_seed": 1, "progressbar": False}
+    fits = {name: tb.TSBHB(name).fit(grams, "nuts", **quick) for name in ("group", "global")}
+    with caplog.at_level("INFO", "tsbhb_pymc"):
+        trees = {name: fit.to_datatree(log_likelihood=True) for name, fit in fits.items()}
+    assert 'method="BB-pseudo-BMA"' in caplog.text
+    assert az.compare(trees, method="BB-pseudo-BMA").loc["group", "weight"] > 0.99

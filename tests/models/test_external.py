@@ -145,3 +145,22 @@ def test_a_backtest_calls_a_function_at_each_origin(simulation, exact):
     ]:
         with pytest.raises(tb.InputError, match=message):
             tb.backtest(function, simulation.panel, 10)
+
+
+def test_a_mu_that_is_a_mean_count_is_objected_to(exact, own):
+    tree = tree_of(exact)
+    with pytest.warns(tb.FitWarning, match="mean log size of a sale.*from_predictive"):
+        tb.from_posterior(with_posterior(tree, lambda x: x.assign(mu=np.exp(x["mu"]))), exact.panel)
+    assert not any("log size" in notice for notice in own.notices)
+
+
+def test_compare_passes_over_a_fit_whose_chains_disagree(exact, split):
+    apart = xr.DataArray([-0.05, 0.05, -0.05, 0.05], dims="chain")
+    tree = with_posterior(tree_of(exact), lambda x: x.assign(mu=x["mu"] + 4 * apart))
+    with pytest.warns(tb.FitWarning, match="The chains disagree"):
+        stuck = tb.from_posterior(tree, exact.panel)
+    poor = tb.TSBHB("group", process_variance=False).fit(exact.panel)
+    verdict = tb.compare({"poor": poor, "stuck": stuck}, split[1]).verdict
+    assert verdict.startswith("Use poor. Passed over: stuck fails its diagnostics (r_hat")
+    assert verdict.endswith("so it is worth mending.")
+    assert "But one fails its diagnostics" in tb.compare({"one": stuck, "two": stuck}).verdict

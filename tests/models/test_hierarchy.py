@@ -201,3 +201,16 @@ def test_levels_whose_items_each_sold_once_and_alike_still_fit():
     frame = long({i: [0, size, 0] for i, size in enumerate(sizes)})
     fit = tb.TSBHB(tb.Hierarchy("kind")).fit(frame.assign(kind=frame["unique_id"] // 40))
     np.testing.assert_allclose(fit.items["size"], sizes, rtol=0.01)
+
+
+def test_empirical_bayes_warns_of_a_spread_that_too_few_zeros_inflate():
+    def fitted(share_with_zeros):
+        rng = np.random.default_rng(0)
+        p = np.where(rng.random((600, 1)) < share_with_zeros, rng.random((600, 1)), 1)
+        demand = (rng.random((600, 40)) < p) * rng.lognormal(3, 0.3, (600, 40))
+        frame = long(dict(enumerate(demand))).assign(shelf=lambda x: x["unique_id"] % 75)
+        return tb.TSBHB(tb.Hierarchy("shelf")).fit(frame)
+
+    with pytest.warns(tb.FitWarning, match="many levels of 'shelf' have no zero"):
+        assert fitted(0.03).effects.loc[("spread", "shelf"), "occurrence"] > 0.5  # and truly 0
+    assert not fitted(0.5).notices

@@ -137,19 +137,15 @@ def _recommending(bench: Bench, trial: _Trial, n_flags: int, before: int) -> str
 def _verdict(
     bench: Bench, start: Choice, remedies: list[Remedy], n_flags: int, seed: int | None
 ) -> Advice:
-    """Recommend the last remedy that helped, unless it has more flags."""
+    """Recommend the last remedy that helped."""
     winners, rows = _tried(bench, start, remedies)
     found = Advice(_keeping(bench, rows))
-    for trial in reversed(winners):
+    if winners:
+        trial = winners[-1]
         record = trial.record if bench.test else refitted(trial.choice.model, bench.panel)
-        flags, row = checks.examine(record, bench.test, seed).flags, rows[trial.remedies[-1]]
-        if len(flags) <= n_flags:
-            row["outcome"] = "recommended"
-            sentence = _recommending(bench, trial, len(flags), n_flags)
-            found = Advice(sentence, trial.choice, tuple(flags))
-            break
-        row["outcome"] = f"lower loss, but {counted(len(flags), 'flag')}"
-        found = Advice(f"Keep this model: {trial.choice.call} has a lower loss, but more flags.")
+        flags = checks.examine(record, bench.test, seed).flags
+        rows[trial.remedies[-1]]["outcome"] = "recommended"
+        found = Advice(_recommending(bench, trial, len(flags), n_flags), trial.choice, tuple(flags))
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
     return replace(found, trials=table.rename_axis("remedy"))
 

@@ -227,6 +227,18 @@ class Evidence:
         variance = m * self._early * (1 - self._early) * ratio(self.n - m, self.n - 1)
         return ratio(early - m * self._early, np.sqrt(variance))
 
+    def trend_of_sizes(self, history: History) -> np.ndarray:
+        """Give how far each item's scores are higher in its first half, in standard deviations."""
+        early = self.age[history.cell] < 0.5
+        m, n_early = (np.bincount(history.item, w, self.n_items) for w in (None, early))
+        if self.one_step:
+            return ratio(
+                np.bincount(history.item, np.where(early, 1, -1) * history.score, self.n_items),
+                np.sqrt(m),
+            )
+        surplus = np.bincount(history.item, early * history.score, self.n_items)
+        return ratio(surplus, np.sqrt(ratio(n_early * (m - n_early), m)))
+
     @cached_property
     def _log_silence(self) -> np.ndarray:
         return np.append(0, np.cumsum(np.log1p(-np.minimum(self.chance, 1 - 1e-12))))

@@ -5,14 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism.verdicts import apart
 
 SCORES = {"pinball": "pinball loss", "spl": "scaled pinball loss"}
 FEWEST_WINDOWS = 3
 _UPPER = 0.975
 _LEAST_GAIN = 0.001  # over many items even a trifle is clear
-_LEAST_RATIO = 0.01  # of losses or totals, which keeps their logs finite
+_LEAST_RATIO = 0.01  # of a total, which keeps its log finite
 # By how much further the log of a total may be off: on average, and in the latest window.
 _FAR_WORSE, _FAR_WORSE_OF_LATE = np.log(1.1), np.log(1.25)
 
@@ -31,18 +30,19 @@ class Gain(NamedTuple):
         if (n := int(counted.sum())) < FEWEST_WINDOWS:
             return None
         loss, base = loss[counted], base[counted]
-        totals = loss.sum(axis=1, keepdims=True), base.sum(axis=1, keepdims=True)
-        logs = np.log(np.maximum(totals[0] / totals[1], _LEAST_RATIO))
-        # What each item adds to a window's log ratio. Its noise is in the windows' spread already.
-        influence = ratio(loss, totals[0]) - base / totals[1]
+        total = base.sum(axis=1, keepdims=True)
+        share = loss.sum(axis=1, keepdims=True) / total
+        # What each item adds to a window's share. Its noise is in the windows' spread already.
+        influence = (loss - share * base) / total
         noise = (influence**2).sum() / n**2
         of_items = max((influence.mean(axis=0) ** 2).sum() - noise, 0)
-        of_time = max(logs.var(ddof=1) / n, noise)
+        of_time = max(share.var(ddof=1) / n, noise)
         half = np.hypot(
             special.stdtrit(n - 1, _UPPER) * np.sqrt(of_time),
             special.ndtri(_UPPER) * np.sqrt(of_items),
         )
-        return cls(*(1 - np.exp(logs.mean() + np.array([0, half, -half]))).tolist())
+        gain = 1 - float(share.mean())
+        return cls(gain, gain - float(half), min(gain + float(half), 1))
 
     @property
     def is_clear(self) -> bool:

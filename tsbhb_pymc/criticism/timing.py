@@ -45,20 +45,28 @@ def drift(evidence: Evidence) -> Finding:
     rate, size, units = measured(lambda history: levels(history) @ [-1, 0, 1], *data, tolerances)
     of_rate, _, of_units = (" to ".join(apart(first, last)) for first, _, last in levels(data[0]))
     # One-step errors add up to little if the forecasts keep returning to the item's own average.
-    (own,) = measured(
-        lambda history: [np.sqrt((evidence.trend(history) ** 2).mean())],
+    own, own_sizes = measured(
+        lambda history: [
+            np.sqrt((trend(history) ** 2).mean())
+            for trend in (evidence.trend, evidence.trend_of_sizes)
+        ],
         *data,
-        {"spread of the items' own trends": 0.25},
+        {"spread of the items' own trends": 0.25, "spread of their own trends in size": 0.25},
         only_high=evidence.one_step,
     )
-    too = "more" if own.value > own.expected else "less"
+    too = {x: "more" if x.value > x.expected else "less" for x in (own, own_sizes)}
     when = "From the first third of the checked periods to the last"
     fault = {
         rate: f"{when}, periods with a sale go from {of_rate} times those expected",
         units: f"{when}, the units sold go from {of_units} times those expected",
         size: size.against(when + ", sizes change by {} standard deviations", "+.2f"),
-        own: own.against(f"Items rise and fall {too} than the model allows ({{}} against {{}})"),
-    }[worst([rate, size, units, own])]
+        own: own.against(
+            f"Items rise and fall {too[own]} than the model allows ({{}} against {{}})"
+        ),
+        own_sizes: own_sizes.against(
+            f"Items' sizes rise and fall {too[own_sizes]} than the model allows ({{}} against {{}})"
+        ),
+    }[worst([rate, size, units, own, own_sizes])]
 
     def draw() -> Figure:
         steps = min(10, int(evidence.n.max()))
@@ -73,7 +81,7 @@ def drift(evidence: Evidence) -> Finding:
         return figure
 
     return Finding(
-        measures=[rate, size, units, own],
+        measures=[rate, size, units, own, own_sizes],
         fine="Errors in rates and sizes hold steady over time",
         fault=fault,
         precaution="fit again often, and trust long leads less",

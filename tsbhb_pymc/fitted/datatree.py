@@ -22,6 +22,11 @@ from tsbhb_pymc.version import __version__
 
 _EB_SHAPE = (4, 250)
 _EB_MOST_ITEMS = 5000
+_UNDERFLOW = np.log(np.finfo(float).tiny)
+_USE_PSEUDO_BMA = (
+    "Whole items' log likelihoods are too low for az.compare's default stacking, which then gives "
+    'equal weights. Pass it method="BB-pseudo-BMA".'
+)
 _LACKING = {
     "eb": "needs a posterior over the hyperparameters, and empirical Bayes has only estimates of "
     'them. Fit with method="nuts" or "advi".',
@@ -124,7 +129,10 @@ class _Export:
         def compute(some: np.ndarray) -> dict[str, np.ndarray]:
             return {"history": self.posterior.log_likelihood(self.record.joined, some)}
 
-        return self.dataset(self.by_item(items, compute))
+        found = self.by_item(items, compute)
+        if found["history"].draws.min() < _UNDERFLOW:
+            announce([_USE_PSEUDO_BMA])
+        return self.dataset(found)
 
     @cached_property
     def priors(self) -> dict[str, Any]:

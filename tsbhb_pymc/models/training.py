@@ -12,6 +12,7 @@ from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.fitted.record import FitRecord, Specification
 from tsbhb_pymc.inference.diagnostics import diagnose
+from tsbhb_pymc.inference.hierarchy.laplace import too_few_zeros
 from tsbhb_pymc.inference.methods import Method
 from tsbhb_pymc.inference.pooling import Groups, Pooling, assign, nothing_to_learn, with_spreads
 from tsbhb_pymc.inference.priors import resolved
@@ -88,6 +89,8 @@ def conclude(
     """Warn of any reason for distrust, and make the record."""
     found = diagnose(method.name, posterior, trace, training.groups.names)
     doubts = [*nothing_to_learn(training.stats), *training.groups.doubts]
+    if method.name == "eb" and training.groups.hierarchy:
+        doubts += too_few_zeros(training.stats, *training.groups.hierarchy)
     doubts += [d.advice for d in found if not d.ok]
     warn(doubts)
     sampled = with_spreads(sampled_names(posterior.draws), model.pooling)

@@ -16,7 +16,8 @@ def test_the_sampler_sees_the_density_that_build_gives(monkeypatch):
     monkeypatch.setattr(pymc_model, "BUILT_ROWS", (400, 200))
     model, panel = tb.DynamicTSBHB(), tb.datasets.example(15, 40)
     posterior = record_of(model.fit(panel)).posterior
-    steps = steps_of(model, Training.of(panel, "global", needs_history=False), posterior.static)
+    training = Training.of(panel, "global", needs_history=False)
+    steps = steps_of(model, training, posterior.static, posterior.shared.almanac)
     found = steps.regression(posterior.shared)[0]
     program, colour = pymc_model.whitened(found, (400, 200))
     built, quick = model.build(panel), {"mode": "FAST_COMPILE"}

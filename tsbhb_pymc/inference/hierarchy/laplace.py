@@ -13,17 +13,19 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from tsbhb_pymc.core.hierarchy import Design
+from tsbhb_pymc.core.hierarchy import Design, Traits
 from tsbhb_pymc.core.item_priors import EFFECT_SCALES, MEANS, hyperparameters
 from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.inference.hierarchy import scores
 from tsbhb_pymc.inference.hierarchy.cells import Cells, GammaCells
 from tsbhb_pymc.inference.hierarchy.mixed_model import Columns, Equations
 from tsbhb_pymc.inference.priors import DEFAULTS
+from tsbhb_pymc.messages import listed
 
 MAX_ROUNDS = 300
 _SETTLED = 0.03  # the largest step at which to stop, in standard deviations
 _LONGEST_STEP = 1.0
+_NEARLY_ALL, _MOST_LEVELS = 0.95, 0.6  # of periods with a sale, and of levels with a zero
 
 
 def _overall_prior(name: str, centre: float) -> tuple[float, float]:
@@ -130,3 +132,26 @@ def estimate(stats: ItemStats, design: Design, cells: Cells, names: tuple[str, .
             if not unsettled:
                 break
     return Estimate(regressions, not unsettled)
+
+
+def too_few_zeros(stats: ItemStats, design: Design, traits: Traits) -> list[str]:
+    """Name the factors with many levels in which every period has a sale.
+
+    A level's likelihood is then one-sided, and far from the Normal that Laplace's method takes.
+    """
+    has_zero = stats.m < stats.n
+    if not has_zero.any() or stats.m.sum() < _NEARLY_ALL * stats.n.sum():
+        return []
+    factors = zip(design.hierarchy.factors, design.levels, traits.level.T, strict=True)
+    thin = [
+        name
+        for name, levels, level in factors
+        if len(np.unique(level[has_zero & (level >= 0)])) < _MOST_LEVELS * len(levels)
+    ]
+    if not thin:
+        return []
+    return [
+        f"Nearly every period has a sale, and many levels of {listed(thin)} have no zero at all. "
+        "Empirical Bayes then overstates the spread of occurrence in fit.effects, up to twofold, "
+        'and is too sure of it. Forecasts hardly change; method="nuts" gives the right spread.'
+    ]
