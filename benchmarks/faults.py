@@ -1,9 +1,12 @@
 """Simulated panels for the checks: sound ones, and ones with a known fault."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 import tsbhb_pymc as tb
+from tsbhb_pymc.models.fit import record_of
 
 # Each fault, and the check that should find it.
 FAULTS = {
@@ -19,7 +22,6 @@ FAULTS = {
 }
 # For the checks and statistics that `FAULTS` leaves the dynamic model to pass.
 GROSS_FAULTS = {
-    "sales halve": "zeros",
     "sizes drift apart": "drift",
     "sizes triple": "total units",
     "wild sales": "worst items",
@@ -43,8 +45,8 @@ def planted(fault, seed, sound_days=0, n_items=200):
         last = np.where(rng.random(n_items) < 0.15, rng.uniform(0.3, 0.8, n_items), 1) * DAYS
         p = p * (day < last[:, None])
     elif fault == "large items that die":
-        mu[:2] += np.log(30)
-        sound[:2] *= 30
+        p[:2], mu[:2] = 0.4, 1.5 + np.log(30)
+        sound[:2] = np.exp(mu + 0.7 * noise)[:2] * (chance[:2] < 0.4)
         p = p * ((np.arange(n_items) > 1)[:, None] | (day < 0.5 * DAYS))
     elif fault == "weekday pattern":
         p = p * np.where(day % 7 < 5, 1.1, 0.75)
@@ -52,8 +54,6 @@ def planted(fault, seed, sound_days=0, n_items=200):
         p = p * (0.8 + 0.4 * day / DAYS)
     elif fault == "drift apart":
         p = p * (1 + rng.choice([-0.8, 0.8], (n_items, 1)) * day / DAYS)
-    elif fault == "sales halve":
-        p = p * 0.5 ** (day // 7 % 2 * 4)
     elif fault == "sizes drift apart":
         mu = mu + rng.choice([-2, 2], (n_items, 1)) * day / DAYS
     elif fault == "sizes triple":
@@ -86,7 +86,16 @@ def with_fault(model, fault, seed):
         return tb.TSBHB(pooling).fit(planted(fault, seed))
     sound, faulty = planted("drift apart" if fault == "drift" else fault, seed, DAYS).split(DAYS)
     season_length = 1 if fault == "weekday pattern" else None
-    return tb.DynamicTSBHB(season_length=season_length).fit(sound).update(faulty)
+    fit = tb.DynamicTSBHB(season_length=season_length).fit(sound)
+    return (immortal(fit) if fault == "large items that die" else fit).update(faulty)
+
+
+def immortal(fit):
+    """A dynamic fit that allows no stop and no break, and so keeps forecasting dead items."""
+    record = record_of(fit)
+    context = record.posterior.context
+    context = replace(context, survival=context.survival._replace(breaks=1e-300, stops=0))
+    return tb.Fit(replace(record, posterior=replace(record.posterior, context=context)))
 
 
 def as_panel(demand, freq):

@@ -35,7 +35,7 @@ def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
     models = {"start": tb.TSBHB(), "better": tb.DynamicTSBHB()}
     losses = [tb.compare({"start": report.fit, "better": better}, test).scores["pinball"]]
     for k in range(1, 5):
-        origin = pd.Timestamp("2024-01-01") + pd.Timedelta(days=125 - 12 * k)
+        origin = pd.date_range("2024-01-01", periods=126)[-1 - 12 * k]
         losses.append(tb.backtest(models, train, 12, origin=origin).scores["pinball"])
     row = report.remedies.loc["the dynamic model"]
     assert row["pinball_gain"] == pytest.approx(
@@ -67,14 +67,11 @@ def test_a_lower_loss_with_a_far_worse_total_is_not_recommended(dying, report, m
 
 @pytest.mark.slow
 def test_the_holidays_that_the_user_names_are_tried(tmp_path, monkeypatch, capsys):
-    days = pd.date_range("2018-01-01", periods=4 * 52, freq="W-MON")
-    busy = [any(day + pd.Timedelta(days=k) in holidays.US() for k in range(7)) for day in days]
-    demand = faults.sales(
-        np.random.default_rng(0), 40, 1 + 0.0 * np.array(busy), np.array(busy) * 1.0
-    )
-    faults.as_panel(demand, "W-MON").to_frame().to_csv(tmp_path / "sales.csv", index=False)
+    days = pd.date_range("2018-01-01", periods=450).date
+    busy = 1.2 * np.array([day in holidays.US(years=[2018, 2019]) for day in days])
+    demand = faults.sales(np.random.default_rng(0), 60, busy, busy)
+    faults.as_panel(demand, "D").to_frame().to_csv(tmp_path / "sales.csv", index=False)
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(bench, "_LONGEST_WINDOW", 6)
     assert main(["report", "sales.csv", "--holidays", "US"]) == 0
     said = capsys.readouterr().out
     assert "and the holidays of US. Scored" in said or "Use the holidays of US" in said

@@ -104,7 +104,7 @@ def test_a_lasting_change_cannot_widen_its_own_range(model):
 
 @pytest.mark.slow
 def test_good_and_bad_dates_are_chance_for_the_model_that_has_them():
-    train, test = faults.with_shared_shocks(300, 42, "MS", seed=100).split(6)
+    train, test = faults.with_shared_shocks(2000, 42, "MS", seed=100).split(6)
     assert checks.flags(tb.DynamicTSBHB().fit(train), test) == []
     check = tb.criticize(tb.TSBHB().fit(train), test, refit=False).checks["held-out totals"]
     assert check.verdict == "flagged"

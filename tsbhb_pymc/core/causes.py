@@ -25,13 +25,16 @@ class Cause(NamedTuple):
         if self.variance is not None:
             return self.factor * np.exp(special.ndtri(q) * np.sqrt(self.variance))
         if q < 0.5:
-            return np.where(1 - self.factor > q, 0, np.minimum(self.factor, 1))
-        return np.where(self.factor > 1 - q, np.maximum(self.factor, 1), self.factor)
+            return np.where(1 - self.factor > q, 0, self.factor)
+        return np.where(self.factor > 1 - q, 1, self.factor)
 
 
 def variance_of_log_mean(p: np.ndarray, sigma: np.ndarray, n_sales: np.ndarray) -> np.ndarray:
     """Give the sampling variance of the log of a mean demand that rests on so many sales."""
-    return (1 - p + sigma**2 + sigma**4 / 2) / np.maximum(n_sales, 1)
+    n_sales = np.maximum(n_sales, 1)
+    # No sample's squared variation can exceed its size, however long the law's tail.
+    variation = np.expm1(np.minimum(sigma**2, np.log1p(n_sales)))
+    return np.log1p((1 - p + variation) / n_sales)
 
 
 def _log_variance(by_draw: np.ndarray) -> np.ndarray:

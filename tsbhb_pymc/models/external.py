@@ -200,8 +200,8 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
         ids=panel.ids.to_numpy(),
     )
     trace = _trace(tree, p)
-    doubts = _far_from_log_sizes(state["mu"], stats)
-    doubts += [d.advice for d in diagnose("external", items, trace, groups) if not d.ok]
+    doubts = [d.advice for d in diagnose("external", items, trace, groups) if not d.ok]
+    doubts += _far_from_log_sizes(state["mu"], stats)
     announce(dict.fromkeys(notices))
     warn(doubts)
     sampling = float(posterior.attrs.get("sampling_time", 0))

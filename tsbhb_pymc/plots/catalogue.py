@@ -16,6 +16,9 @@ from tsbhb_pymc.messages import counted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
+# Against an interval of next to no width, a change has no bound.
+_LARGEST_CHANGE = 2
+
 
 def shrinkage(fit: Fit, kind: str | None = None, *, ax: Axes | None = None) -> Figure | Axes:
     """Plot each item's posterior estimate against its raw one.
@@ -125,14 +128,16 @@ def comparison(fits: Mapping[str, Fit]) -> Figure:
     for pair, name in zip(rows, others, strict=True):
         items = changes.loc[name]
         for ax, (column, title) in zip(pair, panels.items(), strict=True):
-            points = items.assign(change=100 * items[column], sales=items["n_sales"] + 1)
+            change = 100 * items[column].clip(upper=_LARGEST_CHANGE)
+            points = items.assign(change=change, sales=items["n_sales"] + 1)
             keys = style.scatter(ax, points, "sales", "change")
             ax.axhline(0, color=style.GREY, linewidth=0.8, linestyle="--", zorder=0)
             style.log_scale(ax, "x")
-            if points["change"].max() > 300:  # as against an interval of next to no width
-                ax.set_yscale("symlog", linthresh=100)
-                ax.yaxis.set_major_formatter("{x:,.0f}")
-                ax.set_ylim(bottom=-100)
+            if n_beyond := int((items[column] > _LARGEST_CHANGE).sum()):
+                ax.axhline(100 * _LARGEST_CHANGE, color=style.GREY, linewidth=0.5, zorder=0)
+                beyond = f"{counted(n_beyond, 'item')} beyond this line, drawn on it"
+                ax.text(1, 1, beyond, ha="right", va="top", fontsize=8.5, transform=ax.transAxes)
+                ax.set_ylim(top=115 * _LARGEST_CHANGE)
             y = f"{style.label(name, 14)} against {style.label(first, 14)} (%)"
             style.finish(ax, title, "the item's sales, plus one", y, keys if ax is pair[1] else [])
     return figure

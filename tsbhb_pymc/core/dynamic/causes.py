@@ -174,21 +174,27 @@ class _Piece:
         mean = p * size.mean(self.posterior.whole)
         return mean.mean(axis=0), p.mean(axis=0), size.scale.mean(axis=0)
 
-    def causes(self) -> Iterator[tuple[str, Cause]]:
+    def causes(self) -> dict[str, Cause]:
         """Give each cause under its name."""
-        usual, ordinary = self.usual(), self._ordinary()
+        usual, ordinary, own_level = self.usual(), self._ordinary(), self._apart("recent level")
         mean, p, scale = self._law(terms(ordinary))
         # How far the level may lie from its forecast is what paths draw once for an item.
         shares = dependence.shared_part(self.posterior.copula, self.posterior.traits(self.targets))
         doubt = dependence.by_probit(p) ** 2 * shares[0] + scale**2 * shares[1]
         usual = usual._replace(factor=np.where(usual.factor > 0, usual.factor, mean))
-        yield USUAL, usual
-        yield self._apart("recent level"), Cause(ratio(mean, usual.factor, 1), doubt)
+        level, found = ratio(mean, usual.factor, 1), {}
         for name, own, variance in self._stages(ordinary):
             before = mean
             mean, p, _ = self._law(own)
-            of_log = None if variance is None else (1 - p) ** 2 * variance[0] + variance[1]
-            yield name, Cause(ratio(mean, before, 1), of_log)
+            factor = ratio(mean, before, 1)
+            if variance is None:  # a chance, so any rise only takes back some fall of the level
+                level, found[name] = (
+                    level * np.maximum(factor, 1),
+                    Cause(np.minimum(factor, 1), None),
+                )
+            else:
+                found[name] = Cause(factor, (1 - p) ** 2 * variance[0] + variance[1])
+        return {USUAL: usual, own_level: Cause(level, doubt), **found}
 
 
 def dynamic_causes(
@@ -206,7 +212,7 @@ def dynamic_causes(
     for rows, inputs in zip(in_pieces(len(targets)), all_inputs, strict=True):
         own = {name: x[:, rows] for name, x in shared.items()}
         pieces.append(
-            dict(_Piece(posterior, covariates, targets[rows], inputs, pull[rows], own).causes())
+            _Piece(posterior, covariates, targets[rows], inputs, pull[rows], own).causes()
         )
     return {name: _joined([piece[name] for piece in pieces]) for name in pieces[0]}
 
