@@ -40,6 +40,18 @@ class Doubt(str):
     """A notice of something that may well not be meant, which is therefore a warning."""
 
 
+class Guess(str):
+    """A notice of a choice that was made for the user, with the `options` that repeat it."""
+
+    options: dict[str, Any]
+
+    def __new__(cls, text: str, **options: Any) -> "Guess":
+        """Attach the options to the text."""
+        found = super().__new__(cls, text)
+        found.options = options
+        return found
+
+
 def announce(notices: Iterable[str]) -> None:
     """Log what was guessed, dropped or filled, and warn of each `Doubt`."""
     for notice in () if _muted.get() else notices:

@@ -263,3 +263,9 @@ def test_a_somewhat_worse_total_is_said_beside_a_better_loss(dying, report, monk
     found = tb.criticize(report.fit, dying[1])
     total = found.remedies.query("outcome == 'recommended'")["total"].item()
     assert f"But its mean forecasts were {total - 1:.0%} too high" in found.verdict
+
+
+def test_a_test_too_small_to_check_is_not_passed_in_silence():
+    train, test = tb.datasets.simulate(15, 8, random_seed=0).panel.split(2)
+    found = tb.criticize(tb.TSBHB("global").fit(train), test.to_frame().assign(y=1000.0))
+    assert "But the test periods were not checked. It needs at least 100" in found.verdict

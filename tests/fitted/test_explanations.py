@@ -136,3 +136,25 @@ def test_the_plot_goes_from_the_usual_demand_to_the_forecast(planted):
     assert steps.patches[0].get_width() == pytest.approx(own.iloc[0])
     assert steps.patches[-1].get_width() == pytest.approx(own.prod())
     assert any(label.get_text().startswith("season") for label in steps.get_yticklabels())
+
+
+def test_a_rise_of_all_items_is_the_catalogues():
+    rng, day = np.random.default_rng(0), np.arange(100)
+    size = rng.lognormal(rng.normal(2, 0.5, (60, 1)), 0.4, (60, 100)) * np.where(day < 70, 1, 3)
+    frame = long(dict(enumerate(size * (rng.random(size.shape) < 0.5))))
+    factor = tb.DynamicTSBHB().fit(frame).explain(7).groupby("cause")["factor"].median()
+    assert factor["recent level"] == pytest.approx(1, abs=0.1)
+    assert factor["catalogue level"] == pytest.approx(3**0.7, rel=0.1)
+
+
+@pytest.mark.parametrize("shut", [0, 1])
+def test_a_flag_closes_whichever_way_it_is_written(shut):
+    is_shut = np.tile(np.arange(107) % 9 == 4, 30)
+    frame = long(dict(enumerate(np.random.default_rng(0).poisson(2, (30, 107)))))
+    frame = frame.assign(y=frame["y"] * ~is_shut, door=np.where(is_shut, shut, 1 - shut))
+    past = frame["ds"] < "2024-04-10"
+    fit = tb.DynamicTSBHB(covariates="door", holidays="US").fit(frame[past])
+    table = fit.explain(7, X_df=frame[~past].drop(columns="y")).query("cause == 'door'")
+    assert table["factor"].tolist() == (1.0 * ~is_shut[~past]).tolist()
+    assert "closed" in repr(fit)
+    assert "Christmas" not in repr(fit)

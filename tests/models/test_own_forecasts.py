@@ -154,3 +154,14 @@ def test_a_quantile_beyond_nearly_all_draws_warns(own):
     for call in (lambda: own.forecast(1, quantiles=0.999), lambda: own.stock_levels(1, 0.999)):
         with pytest.warns(tb.FitWarning, match="at least 5,000"):
             call()
+
+
+def test_leads_may_be_dates_with_a_zone_or_the_coming_period_numbers(own, draws, split):
+    rows = split[0].to_frame()
+    zoned = rows.assign(ds=rows["ds"].dt.tz_localize("Europe/Paris"))
+    dates = pd.date_range("2024-02-12", periods=H, tz="Europe/Paris")
+    numbered = rows.assign(ds=rows["ds"].dt.dayofyear)
+    for train, leads in [(zoned, dates), (numbered, dates.dayofyear)]:
+        fit = tb.from_predictive(draws.assign_coords(lead=leads), train, alias="NB")
+        assert fit.forecast(H)["NB"].equals(own.forecast(H)["NB"])
+    assert tb.plots.history(own, "i03").get_title("left") == "i03"

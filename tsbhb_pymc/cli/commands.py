@@ -14,6 +14,7 @@ import pandas as pd
 
 from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, as_flags, build_parser
 from tsbhb_pymc.cli.ordering import order_list
+from tsbhb_pymc.cli.reading import show_reading
 from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
 from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.display import MAIN_SCORES, text_table
@@ -26,6 +27,7 @@ from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.models.loading import load
 from tsbhb_pymc.models.tsbhb import TSBHB
+from tsbhb_pymc.panel.account import account_line
 from tsbhb_pymc.reading.panels import Panel, read_panel
 from tsbhb_pymc.writing.destination import check_destination
 from tsbhb_pymc.writing.tables import table_format, write_table
@@ -52,6 +54,8 @@ def _panel(args: Arguments, path: str) -> Panel:
     with working(f"Reading {path}"):
         panel = read_panel(sys.stdin.buffer if path == "-" else path, **_given(args, READING_FLAGS))
     logger.info(str(panel))
+    for line in account_line(panel.left_out):
+        logger.warning(f"{line} tsbhb read shows the account.")
     return panel
 
 
@@ -83,8 +87,8 @@ def _fit(args: Arguments) -> Fit:
     """Fit the sales file, or open it if it is a saved fit."""
     if not _is_saved_fit(args.file):
         return _fitted(args, _panel(args, args.file))
-    reading = [] if getattr(args, "test", None) else READING_FLAGS
-    for name in _given(args, [*reading, *MODEL_FLAGS, *FITTING_FLAGS]):
+    for_sales = [] if getattr(args, "test", None) else READING_FLAGS
+    for name in _given(args, [*for_sales, *MODEL_FLAGS, *FITTING_FLAGS]):
         raise InputError(f"--{name.replace('_', '-')} does not apply to a saved fit. Leave it out.")
     return load(args.file)
 
@@ -94,6 +98,10 @@ def _write(table: pd.DataFrame, path: str | None) -> None:
         write_table(table, path)
     if path:
         logger.info(f"Wrote {counted(len(table), 'row')} to {path}.")
+
+
+def _read_command(args: Arguments) -> None:
+    show_reading(args.file, _given(args, READING_FLAGS))
 
 
 def _demo_command(args: Arguments) -> None:
@@ -236,6 +244,7 @@ _COMMANDS = {
     "fit": _fit_command,
     "stock": _stock_command,
     "order": _order_command,
+    "read": _read_command,
     "replay": _replay_command,
     "report": _report_command,
 }

@@ -12,6 +12,18 @@ import numpy as np
 from tsbhb_pymc.evaluation.baselines import NAMES
 from tsbhb_pymc.version import __version__
 
+
+class _Conditions(argparse.Action):
+    """Gathers ``--where NAME=VALUE`` into the mapping that `where=` takes."""
+
+    def __call__(self, parser: Any, namespace: Any, text: Any, option_string: Any = None) -> None:
+        name, equals, value = text.partition("=")
+        if not equals:
+            parser.error(f"--where takes NAME=VALUE, as in --where Type=Issue, not {text!r}")
+        namespace.where = namespace.where or {}
+        namespace.where.setdefault(name, []).append(value)
+
+
 READING_FLAGS: dict[str, dict[str, Any]] = {
     "id_col": {"metavar": "NAME", "action": "append", "help": "the item column; repeat for a key"},
     "time_col": {"metavar": "NAME", "help": "the date column"},
@@ -29,6 +41,13 @@ READING_FLAGS: dict[str, dict[str, Any]] = {
     "attributes": {"metavar": "FILE", "help": "a table with more columns for each item"},
     "in_stock": {"metavar": "FILE", "help": "a table of when each item was in stock"},
     "sold_out": {"metavar": "NAME", "help": "a yes/no column: demand was at least the sales"},
+    "where": {
+        "action": _Conditions,
+        "metavar": "NAME=VALUE",
+        "help": "keep these rows; may repeat",
+    },
+    "negate": {"action": "store_const", "const": True, "help": "demand is written as negative"},
+    "keep_totals": {"action": "store_const", "const": True, "help": "take nothing for a total"},
 }
 MODEL_FLAGS: dict[str, dict[str, Any]] = {
     "model": {"choices": ["static", "dynamic"], "help": "TSBHB (default) or DynamicTSBHB"},
@@ -135,8 +154,11 @@ def as_flags(reading: Mapping[str, Any]) -> list[str]:
         flag = "--" + name.replace("_", "-")
         if isinstance(value, bool):
             words.append(flag if value else "--monthfirst")
-        else:
-            words += [word for one in np.atleast_1d(value) for word in (flag, str(one))]
+            continue
+        if isinstance(value, Mapping):
+            value = [f"{column}={one}" for column, values in value.items() for one in values]
+        for one in map(str, np.atleast_1d(value)):
+            words += [f"{flag}={one}"] if one.startswith("-") else [flag, one]
     return words
 
 
@@ -154,6 +176,10 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("demo", "take a tour on a simulated catalogue").add_argument
     add("-o", "--output", dest="folder", default="tsbhb-demo", help="where to write (tsbhb-demo)")
+
+    read = command("read", "show how a file is read, and the flags that repeat it")
+    read.add_argument("file", metavar="FILE", help="a sales table, or - for standard input")
+    _add_flags(read, "reading the file", READING_FLAGS)
 
     add = command("forecast", "forecast each item", _TABLE).add_argument
     add("--horizon", type=int, required=True, metavar="H", help="how many periods")

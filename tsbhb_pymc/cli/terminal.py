@@ -12,7 +12,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from tsbhb_pymc.cli.flags import as_flags
 from tsbhb_pymc.messages import logger
+from tsbhb_pymc.reading.options import Options
 
 _FLAGS = (
     "id_col time_col target_col freq end returns date_format decimal sheet encoding pooling "
@@ -22,16 +24,21 @@ _FLAGS = (
     "service_level fill_rate holding_cost shortage_cost covariates season_length "
     "hierarchy predictors new_items blanks count_lines attributes in_stock "
     "sold_out learn_from service_levels "
-    "on_hand on_order pack_size minimum holidays weight"
+    "on_hand on_order pack_size minimum holidays weight where"
 )
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
     name: "--" + name.replace("_", "-") for name in _FLAGS.split()
 }
 SLOW_SECONDS = 1.0
+_QUOTED = "|".join(rf"{mark}(?:[^{mark}\\]|\\.)*{mark}" for mark in "'\"")
 
 
 def _each_id_col(found: re.Match[str]) -> str:
     return " ".join(f"--id-col {shlex.quote(name)}" for name in ast.literal_eval(found[1]))
+
+
+def _each_condition(found: re.Match[str]) -> str:
+    return shlex.join(as_flags({"where": Options(where=ast.literal_eval(found[1])).where}))
 
 
 def in_flags(message: str) -> str:
@@ -39,7 +46,9 @@ def in_flags(message: str) -> str:
     message = message.replace("dayfirst=True", "--dayfirst").replace(
         "dayfirst=False", "--monthfirst"
     )
-    message = message.replace("count_lines=True", "--count-lines")
+    for switch in ("count_lines", "negate", "keep_totals"):
+        message = message.replace(f"{switch}=True", "--" + switch.replace("_", "-"))
+    message = re.sub(rf"where=(\{{(?:{_QUOTED}|[][:, ])+\}})", _each_condition, message)
     message = re.sub(r"id_col=(\[(?:'[^']*'(?:, )?|\"[^\"]*\"(?:, )?)+\])", _each_id_col, message)
     flags = _RENAMED | {"dayfirst": "--dayfirst or --monthfirst"}
     names = "|".join(flags)
@@ -53,9 +62,14 @@ def in_flags(message: str) -> str:
     return re.sub(rf"{quoted}|^(?P<first>{names})(?= must| is in)|{keyword}", flag, message)
 
 
+def disarmed(text: str) -> str:
+    """Replace any control characters of a user's text."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", text)
+
+
 def say(message: str) -> None:
-    """Write a line to standard error, with any control characters of a user's text disarmed."""
-    print(re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message), file=sys.stderr)
+    """Write a line to standard error."""
+    print(disarmed(message), file=sys.stderr)
 
 
 class _Notices(logging.Handler):

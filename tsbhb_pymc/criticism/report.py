@@ -4,7 +4,7 @@ import base64
 import io
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
 
@@ -163,6 +163,7 @@ class Criticism:
             to_paste=self._to_paste(),
             trials=self.advice.trials,
             notices=self.notices,
+            account=record.history.account,
             summary=[(title, _flat(table)) for title, table in overview(record)[1].items()],
             effects=_flat(self.fit.effects if record.posterior.varies_in_time else pd.DataFrame()),
             version=__version__,
@@ -280,6 +281,9 @@ def criticize(
         if record.method != "predictive":
             lacking = "there is too little data for any check"
         advice = Advice(f"No verdict: {lacking}.")
+    elif held and isinstance(reason := found.findings["held-out calibration"], str):
+        unchecked = f"But the test periods were not checked. {reason}"
+        advice = replace(advice, sentence=f"{advice.sentence} {unchecked}")
     notices = [*fit.panel.notices, *fit.notices, *lost_demand(record), *found.notices]
     ordered = {check.name: check for check in sorted(checks, key=_importance)}
     return Criticism(ordered, fit, tuple(notices), advice)

@@ -45,13 +45,22 @@ def _by_change(slopes: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return slopes.mul(steps, axis=0).set_axis(list(labels))
 
 
+def _closing(record: FitRecord) -> list[str]:
+    if not isinstance(record.posterior, DynamicPosterior):
+        return []
+    return [own.term for own in record.posterior.context.layout.covariates.columns if own.closes]
+
+
 def what_moves_demand(record: FitRecord) -> pd.DataFrame:
     """Give a dynamic fit's season, holidays and covariates as factors."""
     effects, kinds = tables.effects(record), {}
     for kind in ("season", "holiday", "covariate"):
-        own = effects[effects.index.get_level_values(0) == kind].droplevel(0)
+        own = effects[effects.index.get_level_values(0) == kind].droplevel(0).copy()
         if kind == "covariate" and len(own):
+            own.loc[own.index.isin(_closing(record))] = [-np.inf, np.nan, np.nan, np.nan]
             own = _by_change(own, record.model.covariates)
+        if kind == "holiday":  # one that the history never had stands at its prior
+            own = own[own["occurrence"] != 0]
         if len(own) > _LONGEST_LIST:
             rank = own[list(_PARTS)].sum(axis=1).rank(method="first")
             own = own[(rank <= _LONGEST_LIST / 4) | (rank > len(own) - _LONGEST_LIST / 4)]

@@ -20,6 +20,7 @@ from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.legacy.migrations import MIGRATIONS
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import keys
+from tsbhb_pymc.panel.account import LeftOut
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.lines import Lines
@@ -236,6 +237,7 @@ def _panel_metadata(panel: SparsePanel) -> dict[str, Any]:
         "id_schema": panel.id_schema,
         "end": panel.end,
         "notices": panel.notices,
+        "left_out": panel.left_out,
         "library": panel.library,
         "reading": panel.reading,
         "has_history": panel.has_history,
@@ -277,6 +279,7 @@ def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -
         id_schema=metadata.get("id_schema", ""),
         end=metadata["end"],
         notices=tuple(metadata["notices"]),
+        left_out=tuple(LeftOut(*entry) for entry in metadata.get("left_out", ())),
         library=_library(metadata["library"]),
         reading=metadata["reading"],
         has_history=metadata["has_history"],

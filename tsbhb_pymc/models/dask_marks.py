@@ -12,10 +12,11 @@ import numpy as np
 
 from tsbhb_pymc.core.censored import Bounds, Censored
 from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.panel.account import LeftOut, merged
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.odd_marks import OddMarks
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.stock_outs import sell_out_notices
+from tsbhb_pymc.reading.stock_outs import CLOSED, sell_out_notices
 
 
 class Marked(NamedTuple):
@@ -27,6 +28,7 @@ class Marked(NamedTuple):
     last: SparsePanel
     odd: OddMarks
     n_empty: int
+    left_out: list[LeftOut]
 
 
 def reduce_marked(panel: SparsePanel, _: object, whole: bool) -> Marked:
@@ -39,6 +41,7 @@ def reduce_marked(panel: SparsePanel, _: object, whole: bool) -> Marked:
         last=replace(panel, covariates={}).window(panel.settled().stop, panel.stop),
         odd=OddMarks.of(panel),
         n_empty=int((panel.sold_out.value == 0).sum()),
+        left_out=[entry for entry in panel.left_out if entry.reason == CLOSED],
     )
 
 
@@ -61,6 +64,7 @@ def gathered(
         sold_out=lines("sold_out"),
         partial=lines("partial"),
         start=np.concatenate([part.start for part in parts])[order],
+        left_out=merged([*panel.left_out, *(entry for part in parts for entry in part.left_out)]),
     )
     odd = reduce(add, [part.odd for part in parts])
     notices += sell_out_notices(odd.n_bounds, sum(part.n_empty for part in parts)) + odd.doubts()

@@ -17,12 +17,13 @@ from tsbhb_pymc.fitted.plausibility import far_too_high
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import Doubt, InputError, announce, require_extra, warn
 from tsbhb_pymc.models import dask_marks
+from tsbhb_pymc.models.dask_rows import rows_of_demand
 from tsbhb_pymc.panel import marks
+from tsbhb_pymc.panel.account import LeftOut, merged
 from tsbhb_pymc.panel.lines import Lines, spread
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.columns import Layout
-from tsbhb_pymc.reading.layout.filler import keep_actuals
 from tsbhb_pymc.reading.layout.words import unit_column
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import DaskPanel
@@ -36,7 +37,6 @@ from tsbhb_pymc.reading.side_tables import with_attributes
 from tsbhb_pymc.reading.stock_outs import StockTable
 
 ROWS_A_PARTITION = 2_000_000
-_FIRST_ROWS = 20_000
 # An Index builds its hash table on first use, which fails if two threads do so at once.
 _LOOKING_UP = threading.Lock()
 
@@ -53,6 +53,7 @@ class _Reduced:
     whole: bool
     categories: Mapping[str, tuple[str, ...]]
     doubts: list[str]
+    left_out: tuple[LeftOut, ...]
 
 
 def _places(known: pd.Index, values: Any) -> np.ndarray:
@@ -88,7 +89,7 @@ class _Reader:
 
     def read(self, frame: pd.DataFrame) -> tuple[SparsePanel, Table]:
         table = Table(frame, replace(self.options, end="item"))
-        table.frame = keep_actuals(frame, self.layout, table.notices)
+        table.keep_demand(self.layout)
         entries = table.entries(self.layout, numbered=True)
         own = self.timeline[_places(self.times, _days(entries.times.distinct.to_series()))]
         return table.assembled(self.layout, entries, own, continuing=False, typed=False), table
@@ -100,7 +101,8 @@ class _Reader:
 def _quantities(frame: pd.DataFrame, layout: Layout, options: Options) -> np.ndarray:
     if layout.target is None:
         return np.ones(len(frame))
-    return Table(frame, options).numbers(frame[layout.target])
+    units = Table(frame, options).numbers(frame[layout.target])
+    return -units if options.negate else units
 
 
 def reduce_partition(frame: pd.DataFrame, reader: _Reader) -> _Reduced | None:
@@ -122,6 +124,7 @@ def reduce_partition(frame: pd.DataFrame, reader: _Reader) -> _Reduced | None:
         whole=is_whole(panel.value),
         categories=dict(panel.categories),
         doubts=[notice for notice in table.notices if isinstance(notice, Doubt)],
+        left_out=panel.left_out,
     )
 
 
@@ -219,15 +222,9 @@ def _extent(frame: pd.DataFrame, layout: Layout, options: Options, rank: pd.Seri
     return len(frame), int((_quantities(frame, layout, options) == 0).sum()), ends
 
 
-def _reader(source: DaskPanel, notices: list[str]) -> _Reader:
-    """Settle the layout from the first rows, and the calendar from all times."""
+def _reader(source: DaskPanel, layout: Layout, notices: list[str]) -> _Reader:
+    """Settle the calendar from all times."""
     dask, frame, options = require_extra("dask", "dask"), source.frame, source.options
-    first = frame.partitions[0].map_partitions(pd.DataFrame.head, _FIRST_ROWS).compute()
-    if first.empty:
-        first = frame.map_partitions(pd.DataFrame.head, _FIRST_ROWS).compute()
-    layout = Table(first, options, notices=notices).layout()
-    if layout.periods or not layout.key:
-        raise InputError("A Dask DataFrame needs item, date and quantity columns. Melt it first.")
     pieces = dask.compute(*map(dask.delayed(_distinct_times), frame[layout.time].to_delayed()))
     times = pd.concat(pieces).drop_duplicates()
     year = unit_column(frame.columns, "year")
@@ -252,8 +249,9 @@ def _reader(source: DaskPanel, notices: list[str]) -> _Reader:
 
 def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Censored | None, Workers]:
     """Give a panel without history, its statistics, whether it is whole, bounds and workers."""
-    dask, options, notices = require_extra("dask", "dask"), source.options, list[str]()
-    reader = _reader(source, notices)
+    dask, notices = require_extra("dask", "dask"), list[str]()
+    source, layout, passed_over = rows_of_demand(source, notices)
+    reader, options = _reader(source, layout, notices), source.options
     calendar, closed = reader.timeline.calendar, reader.timeline.closed
     by_item = source.frame.shuffle(on=list(reader.layout.key)).to_delayed()
     task, shared = dask.delayed(reduce_partition), dask.delayed(reader, traverse=False)
@@ -277,6 +275,7 @@ def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Censored | 
         _with_types(panel, options),
         end=end,
         library="dask",
+        left_out=merged([*passed_over, *(entry for part in found for entry in part.left_out)]),
         notices=tuple(dict.fromkeys(notices)),
         categories={name: labels for part in found for name, labels in part.categories.items()},
     )

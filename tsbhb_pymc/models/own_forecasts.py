@@ -49,7 +49,7 @@ def _laid_out(draws: Any) -> "xr.DataArray":
     return draws.transpose(..., "lead", "item").rename("draws")
 
 
-def _check_dates(dates: np.ndarray, panel: SparsePanel) -> None:
+def _check_dates(dates: pd.Index, panel: SparsePanel) -> None:
     """Refuse dated draws that are not of the periods after the panel's."""
     if np.ptp(panel.stop):
         raise InputError(
@@ -58,10 +58,11 @@ def _check_dates(dates: np.ndarray, panel: SparsePanel) -> None:
         )
     coming = panel.stop[0] + np.arange(len(dates))
     due = panel.calendar.plain_labels(coming)
-    if (differs := pd.Index(dates) != pd.Index(due)).any():
+    dates = dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates
+    if (differs := dates != pd.Index(due)).any():
         lead = int(differs.argmax())
         raise InputError(
-            f"Lead {lead + 1} of the draws is dated {pd.Index(dates).astype(str)[lead]}, but after "
+            f"Lead {lead + 1} of the draws is dated {dates.astype(str)[lead]}, but after "
             f"train it is {panel.calendar.describe(coming[lead])}. Give the history that the "
             "model was fitted on."
         )
@@ -71,8 +72,9 @@ def _in_order_of_lead(draws: "xr.DataArray", panel: SparsePanel) -> "xr.DataArra
     """Sort by lead. Leads are numbered from 1, or are dates, or have no labels."""
     if "lead" in draws.coords:
         draws = draws.sortby("lead")
-    leads = draws["lead"].to_numpy()
-    if leads.dtype.kind == "M":
+    leads = draws["lead"].to_index()
+    numbered = panel.calendar.unit == "integer" and leads[0] == panel.calendar.times(panel.stop)[0]
+    if leads.dtype.kind == "M" or numbered:
         _check_dates(leads, panel)
     elif leads.tolist() not in ([*range(len(leads))], [*range(1, len(leads) + 1)]):
         raise InputError(
@@ -80,7 +82,7 @@ def _in_order_of_lead(draws: "xr.DataArray", panel: SparsePanel) -> "xr.DataArra
             "Draw every period after the history."
         )
     if "date" in draws.coords and draws["date"].dims == ("lead",):
-        _check_dates(draws["date"].to_numpy(), panel)
+        _check_dates(draws["date"].to_index(), panel)
     return draws
 
 

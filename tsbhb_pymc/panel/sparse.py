@@ -11,6 +11,7 @@ import pandas as pd
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, announce, counted
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.account import LeftOut, account_table, merged
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.frames import in_library
@@ -75,6 +76,7 @@ class SparsePanel:
     # "panel" for a log, "item" for own ends, None while no gap has told which.
     end: str | None = None
     notices: tuple[str, ...] = ()
+    left_out: tuple[LeftOut, ...] = ()  # of the tables that were read
     library: str = "pandas"  # in which tables are returned
     reading: Mapping[str, Any] = field(default_factory=dict)  # options that later rows share
     has_history: bool = True  # which stays on the workers of a Dask fit
@@ -93,6 +95,14 @@ class SparsePanel:
     def length(self) -> np.ndarray:
         """Periods in each item's span, unobserved ones included."""
         return self.stop - self.start
+
+    @property
+    def account(self) -> pd.DataFrame:
+        """By reason, the ``rows`` and ``units`` that reading left out, and the ``option`` for them.
+
+        Its units and those of the panel, as it was read, add up to the table's.
+        """
+        return account_table(self.left_out)
 
     def __len__(self) -> int:
         return self.n_items
@@ -240,7 +250,8 @@ class SparsePanel:
             notice = too_short_notice(self.n_items - kept.n_items)
             announce([notice])
             kept = replace(kept, notices=(*kept.notices, notice))
-        return kept.window(kept.start, origin), kept.window(origin, kept.stop)
+        later = replace(kept.window(origin, kept.stop), left_out=())  # which must not count twice
+        return kept.window(kept.start, origin), later
 
     def cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """List the item, period and demand of every period of every span."""
@@ -355,6 +366,7 @@ def concatenate[P: SparsePanel](parts: Sequence[P]) -> P:
         partial=joined([part.partial for part in parts]),
         start=start,
         notices=tuple(dict.fromkeys(notice for part in parts for notice in part.notices)),
+        left_out=merged(entry for part in parts for entry in part.left_out),
     )
     covariates = {name: np.full(whole.length.sum(), np.nan) for name in parts[0].covariates}
     for part, place in zip(parts, places, strict=True):

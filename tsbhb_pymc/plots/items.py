@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from tsbhb_pymc import arguments
+from tsbhb_pymc.core.path_draws import PathDraws
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.fitted.forecasts import Columns, future, summary
@@ -113,6 +114,8 @@ def history(
     if held and h is None and (held.targets.item == place).any():
         targets = held.targets[held.targets.item == place]
     else:
+        if h is None and isinstance(record.posterior, PathDraws):
+            h = record.posterior.demand.shape[2]
         h = max(int(panel.length[place]) // 4, 2) if h is None else arguments.whole_number("h", h)
         targets = future(record, h, X_df, np.array([place]))
     forecast = columns.label(summary(record, targets, columns.quantiles))

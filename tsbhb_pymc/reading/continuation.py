@@ -42,7 +42,7 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
         if rows.end == "panel":  # its zeros were filled in on another calendar
             frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
         found = on_calendar(replace(earlier, reading={}), frame)
-        return replace(found, attributes=rows.attributes)
+        return replace(found, attributes=rows.attributes, left_out=rows.left_out)
     table = frame_table(in_memory(rows), Options())
     columns, reading = table.frame.columns, dict(earlier.reading)
     _, time, target = (name if name in columns else None for name in earlier.names)
@@ -53,11 +53,29 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
         reading["count_lines"] = False
     reading["sold_out"] = _marks_column(earlier, list(columns), table.notices)
     reading.pop("in_stock", None)
+    if target is None and Names().target in columns:  # as `to_frame` writes it, read already
+        reading |= {"negate": False, "where": None}
+    reading["where"] = _conditions_that_apply(reading.get("where"), list(columns), table.notices)
     # Its own ends are right for now: `continuation` extends them if the whole is a log.
     table.options = Options(
         id_col=key, time_col=time, target_col=target, end=earlier.end and "item", **reading
     )
     return table.to_panel(earlier.calendar)
+
+
+def _conditions_that_apply(
+    where: dict[str, list[str]] | None, columns: list[Hashable], notices: list[str]
+) -> dict[str, list[str]] | None:
+    """Keep the part of the earlier rows' `where` whose columns these rows have."""
+    known = set(map(simplified, columns))
+    if lacking := [name for name in where or () if simplified(name) not in known]:
+        problem = (
+            f"The rows have no column {listed(lacking)}, by which the earlier ones were chosen"
+        )
+        notices.append(
+            Doubt(f"{problem}, so all of them count. Add it, unless they are all sales.")
+        )
+    return {name: x for name, x in (where or {}).items() if name not in lacking} or None
 
 
 def _marks_column(
@@ -172,6 +190,7 @@ def _joined(
         else str(ids.dtype),
         end=end,
         notices=tuple(notices),
+        left_out=later.left_out,
     )
     sold_out = Lines.joined([so_far.sold_out.renumbered(old), later.sold_out.renumbered(new)])
     return _with_covariates(part, seam, old, new), sold_out

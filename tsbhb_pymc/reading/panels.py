@@ -1,6 +1,6 @@
 """The ways into a `Panel`."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -14,6 +14,7 @@ from tsbhb_pymc.reading.formats.files import Source, read_table
 from tsbhb_pymc.reading.formats.frames import frame_table
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.rows.assembly import without_leading_blanks
+from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import with_attributes
 from tsbhb_pymc.reading.stock_outs import StockTable, sell_out_notices
 
@@ -56,7 +57,7 @@ class Panel(SparsePanel):
         attributes, in_stock = options.pop("attributes", None), options.pop("in_stock", None)
         reading = Options(**options)
         if not is_dask(frame):
-            return _finished(frame_table(frame, reading).to_panel(), reading, attributes, in_stock)
+            return panel_of(frame_table(frame, reading), attributes, in_stock)
         return DaskPanel(frame, reading, attributes, in_stock)
 
 
@@ -86,6 +87,9 @@ def read_panel(
     attributes: Any = None,
     in_stock: Any = None,
     sold_out: Hashable | None = None,
+    where: Mapping[Any, Any] | None = None,
+    negate: bool = False,
+    keep_totals: bool = False,
 ) -> Panel:
     """Read a sales log, a long table, or a table with a row or a column an item.
 
@@ -127,11 +131,18 @@ def read_panel(
     sold_out : str, optional
         A column of yes and no. Where it says yes, demand was at least the sales, and a period
         without a sale is unobserved.
+    where : mapping, optional
+        Keep only the rows that have these values, as in ``{"Type": "Issue"}``. A column may have a
+        list of them. They are compared as text, in any letter case.
+    negate : bool
+        Change the quantities' signs, for a ledger that writes demand as negative numbers.
+    keep_totals : bool
+        Take no row and no column for a total.
 
     Returns
     -------
     Panel
-        Its `notices` say what was guessed, dropped or filled.
+        Its `notices` say what was guessed or filled, and its `account` what was left out.
 
     Raises
     ------
@@ -144,23 +155,11 @@ def read_panel(
         If rows were summed or skipped, or blanks read, in a way that may not be meant; or if the
         marks of sell-outs contradict the sales.
     """
-    options = Options(
-        id_col=id_col,
-        time_col=time_col,
-        target_col=target_col,
-        freq=freq,
-        end=end,
-        returns=returns,
-        dayfirst=dayfirst,
-        date_format=date_format,
-        decimal=decimal,
-        blanks=blanks,
-        count_lines=count_lines,
-        sold_out=sold_out,
-    )
-    panel = read_table(source, options, sheet, encoding).to_panel()
+    given = locals()
+    options = Options(**{option.name: given[option.name] for option in fields(Options)})
+    panel = panel_of(read_table(source, options, sheet, encoding), attributes, in_stock)
     pa.default_memory_pool().release_unused()  # or Arrow would sit on the whole file's worth
-    return _finished(panel, options, attributes, in_stock)
+    return panel
 
 
 @dataclass(frozen=True)
@@ -182,18 +181,20 @@ def as_panel(data: Any) -> SparsePanel:
     """Accept a panel, or a frame that is in memory."""
     if isinstance(data, SparsePanel):
         return data
-    return _finished(frame_table(in_memory(data), Options()).to_panel(), Options(), None, None)
+    return panel_of(frame_table(in_memory(data), Options()))
 
 
-def _finished(panel: SparsePanel, options: Options, attributes: Any, in_stock: Any) -> Panel:
+def panel_of(table: Table, attributes: Any = None, in_stock: Any = None) -> Panel:
+    """Read a table, take in its side tables, and say what was guessed or left out."""
+    panel, options = table.to_panel(), table.options
     if attributes is not None:
         panel = with_attributes(panel, attributes)
     notices = list(panel.notices)
     if in_stock is not None:
-        table = StockTable.read(in_stock, panel, options)
-        notices += table.notices(panel)
-        panel = table.applied(panel)
-        panel = replace(panel, reading={**panel.reading, "in_stock": table.ids is not None})
+        stock = StockTable.read(in_stock, panel, options)
+        notices += stock.notices(panel)
+        panel = stock.applied(panel)
+        panel = replace(panel, reading={**panel.reading, "in_stock": stock.ids is not None})
     if len(panel.sold_out):
         notices += sell_out_notices(len(panel.bounds), int((panel.sold_out.value == 0).sum()))
         notices += OddMarks.of(panel).doubts()

@@ -8,6 +8,7 @@ import pandas as pd
 
 from tsbhb_pymc.messages import Doubt, InputError, counted, listed
 from tsbhb_pymc.panel import marks
+from tsbhb_pymc.panel.account import LeftOut
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.labels import ids_like
@@ -24,6 +25,7 @@ from tsbhb_pymc.reading.rows.timeline import settle
 from tsbhb_pymc.reading.side_tables import id_columns, read_side
 
 _WORKING_SHARE = 0.7  # of a period's days
+CLOSED = "closed periods"
 _BUSIER = 3  # times the sales of other periods, which closed ones cannot have
 
 
@@ -105,9 +107,11 @@ class StockTable:
     def applied[P: SparsePanel](self, panel: P) -> P:
         """Mark a panel's sell-outs, or take a calendar's periods as unobserved for all items."""
         if self.ids is None:
-            return marks.blanked(
-                panel, Lines.blank(np.unique(self.out.period), panel.start, panel.stop)
-            )
+            sales = panel.value[np.isin(panel.period, self.out.period) & (panel.value > 0)]
+            entry = LeftOut(CLOSED, len(sales), sales.sum(), "in_stock=None")
+            panel = replace(panel, left_out=(*panel.left_out, entry)) if len(sales) else panel
+            closed = Lines.blank(np.unique(self.out.period), panel.start, panel.stop)
+            return marks.blanked(panel, closed)
         out = self.out.renumbered(panel.ids.get_indexer(self.ids))
         return marks.with_sell_outs(panel, out[out.item >= 0])
 

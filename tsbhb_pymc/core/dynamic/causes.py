@@ -36,6 +36,7 @@ from tsbhb_pymc.core.posterior import Targets, evenly
 from tsbhb_pymc.core.statistics import ratio
 
 _LEVEL = "trend", "drift"
+_FEWEST_ITEMS, _STANDING_FOR_ALL = 10, 200
 
 
 class _Stage(NamedTuple):
@@ -98,16 +99,23 @@ class _Piece:
         return Cause(p * size, variance_of_log_mean(p, filters.size_sd, m))
 
     def _ordinary(self) -> Inputs:
-        """Give an open period of the item as it is now, in the catalogue as it used to be."""
-        plain, one = on_average(self.inputs), np.ones(len(self.targets))
-        none = 0 * plain.shared.level
+        """Give an open period without a season, a holiday, a covariate or a silence."""
+        one = np.ones(len(self.targets))
         return replace(
-            plain,
-            shared=plain.shared._replace(level=self._past_level, growth=none, drift=none),
+            on_average(self.inputs),
             covariates=self._ordinary_covariates,
             silence=Verdict(alive=one, on_break=0 * one, back=one),
             chance_open=one,
         )
+
+    def _as_it_used_to_be(self, own: Terms) -> Terms:
+        """Take the catalogue's rise out of the offsets.
+
+        The columns keep it, since training may have had no other level to learn their weights from.
+        """
+        shared, (odds, location, *rest) = self.inputs.shared, own.offsets
+        rise = shared.level + shared.drift + shared.growth - self._past_level
+        return own._replace(offsets=[odds - rise[0], location - rise[1], *rest])
 
     def _of_cycle(self, part: str, own: str, label: str) -> np.ndarray:
         """Add the doubt about an item's own season or year to that about the shared one."""
@@ -154,10 +162,8 @@ class _Piece:
     def _stages(self, ordinary: Inputs) -> Iterator[_Stage]:
         """Put the causes back, one after another."""
         full = self.inputs
-        level = {name: getattr(full.shared, name) for name in ("level", "growth", "drift")}
-        now = replace(ordinary, shared=ordinary.shared._replace(**level))
-        steps = [(self._apart("catalogue level"), now, self.shared["level"])]
-        steps += self._calendar(now)
+        steps = [(self._apart("catalogue level"), ordinary, self.shared["level"])]
+        steps += self._calendar(ordinary)
         steps += self._covariates(steps[-1][1])
         for name, inputs, variance in steps:
             yield _Stage(name, pulled(terms(inputs), self.pull), variance)
@@ -177,7 +183,7 @@ class _Piece:
     def causes(self) -> dict[str, Cause]:
         """Give each cause under its name."""
         usual, ordinary, own_level = self.usual(), self._ordinary(), self._apart("recent level")
-        mean, p, scale = self._law(terms(ordinary))
+        mean, p, scale = self._law(self._as_it_used_to_be(terms(ordinary)))
         # How far the level may lie from its forecast is what paths draw once for an item.
         shares = dependence.shared_part(self.posterior.copula, self.posterior.traits(self.targets))
         doubt = dependence.by_probit(p) ** 2 * shares[0] + scale**2 * shares[1]
@@ -197,10 +203,9 @@ class _Piece:
         return {USUAL: usual, own_level: Cause(level, doubt), **found}
 
 
-def dynamic_causes(
+def _of_targets(
     posterior: DynamicPosterior, covariates: Sequence[str], targets: Targets
 ) -> dict[str, Cause]:
-    """Give the causes in their order."""
     origin, levels = posterior.stop[targets.item], posterior.memory.levels[:, targets.item]
     parts = {"level": _LEVEL, "season": ("season",), "year": ("year",), "holiday": ("holiday",)}
     shared = {
@@ -215,6 +220,29 @@ def dynamic_causes(
             _Piece(posterior, covariates, targets[rows], inputs, pull[rows], own).causes()
         )
     return {name: _joined([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def dynamic_causes(
+    posterior: DynamicPosterior, covariates: Sequence[str], targets: Targets
+) -> dict[str, Cause]:
+    """Give the causes in their order.
+
+    The regression and the filters carry some of the catalogue's moves. So the recent level of the
+    median item, at each lead, is counted as the catalogue's.
+    """
+    found, sellers = _of_targets(posterior, covariates, targets), np.flatnonzero(posterior.stats.m)
+    if len(sellers) < _FEWEST_ITEMS:
+        return found
+    sellers = sellers[np.argsort(posterior.stats.m[sellers], kind="stable")]
+    leads, place = np.unique(targets.period - posterior.stop[targets.item], return_inverse=True)
+    item = sellers[evenly(len(sellers), _STANDING_FOR_ALL)].repeat(len(leads))
+    sample = Targets(item, posterior.stop[item] + np.resize(leads, len(item)))
+    _, own, catalogue, *_ = found
+    levels = _of_targets(posterior, covariates, sample)[own].factor.reshape(-1, len(leads))
+    common = np.median(levels, axis=0)[place]
+    found[own] = found[own]._replace(factor=found[own].factor / common)
+    found[catalogue] = found[catalogue]._replace(factor=found[catalogue].factor * common)
+    return found
 
 
 def _joined(pieces: list[Cause]) -> Cause:

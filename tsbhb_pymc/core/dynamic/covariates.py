@@ -84,6 +84,13 @@ def _closes(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -
     return bool(rate[item[marked]].sum() >= MISSED_SALES)
 
 
+def _turned(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -> Column:
+    """Let a flag such as "open", whose 0 is a closure, act through that 0."""
+    if not (column.is_flag and _closes(column, 1 - x, item, sold)):
+        return column
+    return column._replace(term=f"{column.name}=0", code=0.0, usual=1 - column.usual)
+
+
 def _slopes_within_items(
     x: np.ndarray, y: np.ndarray, item: np.ndarray, units: np.ndarray, *, of_odds: bool
 ) -> np.ndarray:
@@ -116,6 +123,13 @@ class Covariates:
         if not columns:
             return plain
         x, sold = plain.by_cell(panel), demand > 0
+        columns = tuple(
+            _turned(column, own[seen], item[seen], sold[seen])
+            for column, own in zip(columns, x, strict=True)
+        )
+        if columns != plain.columns:
+            plain = cls(columns, plain.known)
+            x = plain.by_cell(panel)
         closes = [
             _closes(column, own[seen], item[seen], sold[seen])
             for column, own in zip(columns, x, strict=True)

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tsbhb_pymc.messages import Guess
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.frequency import infer_calendar
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -272,5 +273,6 @@ class _Column:
                 "Set dayfirst=True or dayfirst=False.",
             )
         first = "day" if likely == ["dmy"] else "month"
-        self.notices.append(f"Read dates with the {first} first; dayfirst= overrides that.")
+        notice = f"Read dates with the {first} first; dayfirst= overrides that."
+        self.notices.append(Guess(notice, dayfirst=first == "day"))
         return likely[0]

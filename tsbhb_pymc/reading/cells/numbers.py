@@ -9,12 +9,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import Guess, InputError
 from tsbhb_pymc.reading.cells.distinct import Cells
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
 _DASHES = ("-", "--", "–", "—")
+_PIECES = "nos?|pcs?|pieces?|ea|each|units?|stk?"  # words for one piece, which may follow a count
 _OTHER = {".": ",", ",": "."}
 
 
@@ -29,6 +30,7 @@ def _tidy(texts: pd.Index) -> pa.Array:
         ("[\u00a0\u202f\u2009]", " "),
         ("\u2019", "'"),
         ("\u2212", "-"),
+        (rf"(\d\)?) ?(?:{_PIECES})\.?$", r"\1"),
         (r"^\((.*)\)$", r"-\1"),  # an accountant's minus
         (r"^(.+)-$", r"-\1"),  # an ERP system's
     ]:
@@ -130,9 +132,9 @@ def _parse_texts(
             )
         mark = usual
         if mark not in text[place].as_py():
+            read = f"Read {text[place].as_py()!r} as {readings[mark][place]:g}"
             notices.append(
-                f"Read {text[place].as_py()!r} as {readings[mark][place]:g}; "
-                f'decimal="{_OTHER[mark]}" reads it as a fraction.'
+                Guess(f'{read}; decimal="{_OTHER[mark]}" reads it as a fraction.', decimal=mark)
             )
     return readings[mark]
 

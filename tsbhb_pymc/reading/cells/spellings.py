@@ -148,7 +148,7 @@ def _shape(word: str, digits: list[str], text: str) -> str | None:
             return "y" if len(digits[0]) in (2, 4) else None
         return None if count == 3 else "yd" if year_first else "dy"
     if count == 1:
-        return "n" if text.startswith(word) else None
+        return "n" if text.startswith(word) or word in ("per", "period") else None
     letter = "w" if word in _WEEK_WORDS else "q" if word in _QUARTER_WORDS else None
     letter = word if word in ("m", "h") else letter
     if letter is None:

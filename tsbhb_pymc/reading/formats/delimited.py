@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import Guess, InputError
 from tsbhb_pymc.panel.frames import from_arrow
 from tsbhb_pymc.reading.cells.numbers import evident_mark
 from tsbhb_pymc.reading.layout.header import HEAD_ROWS, find_header, header_row, named
@@ -68,7 +68,8 @@ def _from_code_page(data: bytes, notices: list[str]) -> bytes:
         )
     word = re.search(rb"\w{0,20}[\x80-\xff]+\w{0,20}", data)
     example = word[0].decode("cp1252") if word else ""
-    notices.append(f"Read the file as Windows-1252, as in {example!r}; encoding= overrides that.")
+    notice = f"Read the file as Windows-1252, as in {example!r}; encoding= overrides that."
+    notices.append(Guess(notice, encoding="cp1252"))
     return data.decode("cp1252").encode()
 
 

@@ -6,7 +6,7 @@ import zipfile
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.messages import Guess, InputError, listed
 from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.reading.formats import as_shown
 from tsbhb_pymc.reading.layout.header import HEAD_ROWS, find_header, header_row, named
@@ -37,7 +37,8 @@ def read_workbook(data: bytes, sheet: str | int | None, notices: list[str]) -> p
     if len(tables) > 1:
         raise InputError(f"The workbook has several tables. Set sheet= to one of {listed(tables)}.")
     if len(filled) > 1:
-        notices.append(f"Read the sheet {tables[0]!r}; sheet= overrides that.")
+        notice = f"Read the sheet {tables[0]!r}; sheet= overrides that."
+        notices.append(Guess(notice, sheet=tables[0]))
     rows = filled[tables[0]]
     header = find_header(rows[:HEAD_ROWS])
     frame = pd.DataFrame(rows[header.n_rows :], columns=range(len(header.names)), dtype=object)

@@ -1,10 +1,10 @@
 """Recognising a table's layout."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.messages import Doubt, InputError, listed
 from tsbhb_pymc.panel.sparse import Names
 from tsbhb_pymc.reading.cells.spellings import is_date
 from tsbhb_pymc.reading.layout import roles
@@ -13,17 +13,18 @@ from tsbhb_pymc.reading.layout.periods import (
     check_unbroken,
     dated,
     letter_of,
+    names_a_period,
     parts_of_year,
     period_columns,
 )
 from tsbhb_pymc.reading.layout.roles import Columns
 from tsbhb_pymc.reading.layout.words import (
-    TOTAL,
     claim,
     find_column,
     is_known,
     is_only,
     is_other_number,
+    is_plain_quantity,
     says,
     unit_column,
 )
@@ -128,36 +129,37 @@ def _by_period(table: Contents, free: Columns, key: Columns, options: Options) -
 
 
 def _is_beside_items(table: Contents, name: Hashable, n_columns: int) -> bool:
-    """Whether a column is a total, a part of the date, a note or a row number, and so no item."""
+    """Whether a column is a part of the date, a note or a row number, and so no item."""
     if is_known(name, ["time_col"]) or is_only(name, "calendar", "condition"):
-        return True
-    if TOTAL.fullmatch(str(name).lower().removeprefix("grand ")) or name == "All":
         return True
     if n_columns > _MOST_BY_YEAR:
         return False
     own = table[name]
     is_note = own.n_distinct == 1 or 0 < len(own.filled) < len(table) / 2
-    return (is_note and not own.is_numeric) or (says(name, "unnamed") and own.is_running)
+    return ((is_note or says(name, "calendar")) and not own.is_numeric) or (
+        says(name, "unnamed") and own.is_running
+    )
 
 
 def _by_item(table: Contents, free: Columns, time: Hashable) -> Layout | None:
     """Recognise a column an item, beside one column of times."""
     items = [column for column in free if not _is_beside_items(table, column, len(free))]
     year = unit_column([column for column in free if column not in items], "year")
-    if len(items) < 2 or any(is_known(column, ["id_col", "target_col"]) for column in free):
+    plain = [column for column in items if not says(column, "total")]
+    if len(plain) < 2 or any(is_known(c, ["id_col", "target_col"]) for c in free):
         return None
-    some = [table[column] for column in items[:: max(len(items) // 20, 1)]]
+    some = [table[column] for column in plain[:: max(len(plain) // 20, 1)]]
     if any(own.n_distinct and not own.is_numeric for own in some):
         return None
     if not table.is_key([time] if year is None else [year, time]):
         return None
-    if len(items) < _SURELY_ITEMS:
+    if len(plain) < _SURELY_ITEMS:
         constant = [own.n_distinct == 1 and own.values[0] != 0 and len(table) > 2 for own in some]
         coded = [
             own.is_running or (own.is_code and own.n_distinct < len(table) / 2) for own in some
         ]
         mixed = len({own.is_fractional for own in some}) > 1
-        headed = any(is_other_number(c) or claim(c, "target_col") for c in items)
+        headed = any(is_other_number(c) or claim(c, "target_col") for c in plain)
         headed |= any(says(c, "document", "number", "party", "condition") for c in items)
         if mixed or headed or any(constant) or any(coded):
             raise InputError(
@@ -166,6 +168,24 @@ def _by_item(table: Contents, free: Columns, time: Hashable) -> Layout | None:
                 "item, transpose the table."
             )
     return Layout(time=time, items=tuple(items))
+
+
+def unused(table: Contents, layout: Layout, options: Options) -> list[str]:
+    """Warn of columns of numbers that look like a period or the quantity, and were not used."""
+    taken = {*layout.key, layout.time, layout.year, *layout.measured}
+    others = [column for column in table.frame.columns if column not in taken]
+    looks: Callable[[Hashable], bool]
+    if layout.periods:
+        looks, what, advice = names_a_period, "a period", "write its header as the others are"
+    elif (
+        layout.target is not None and options.target_col is None and layout.target != Names().target
+    ):
+        looks, what, advice = is_plain_quantity, "the quantity", "set target_col="
+    else:
+        return []
+    found = [c for c in others if looks(c) and table[c].is_numeric and not table[c].is_dated]
+    doubt = f"Passed over the numbers in {listed(found, 3)}. If that is {what}, {advice}."
+    return [Doubt(doubt)] if found else []
 
 
 def recognise(table: Contents, options: Options) -> Layout:

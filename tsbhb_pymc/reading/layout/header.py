@@ -80,9 +80,12 @@ def under_years(top: Row, bottom: Row) -> list[Any] | None:
     """Join a row of years, each written once or over every column, to the parts below them."""
     years = {i: year for i, cell in enumerate(top) if (year := _year(cell))}
     parts = parts_of_year(bottom) if years else {}
-    if len(parts) < 2 or min(years, default=-1) != min(parts):
+    if len(parts) < 2 or min(years) not in parts:
         return None
-    year_of, year = {}, 0
+    leading = [parts[i] for i in parts if i <= min(years)]
+    if len(leading) > 1 and not (leading[0][0] and leading == sorted(leading)):
+        return None
+    year_of, year = {}, years[min(years)]
     for i in range(min(parts), max(parts) + 1):
         year = years.get(i, year)
         if i in parts:

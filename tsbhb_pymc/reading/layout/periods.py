@@ -5,15 +5,15 @@ from collections import Counter
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
-from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import simplified
-from tsbhb_pymc.reading.cells.spellings import by_format, month_number, spell, written
+from tsbhb_pymc.reading.cells.spellings import by_format, is_date, month_number, spell, written
 from tsbhb_pymc.reading.layout.words import UNITS, is_other_number, says, words
 
 _SUBTOTAL = re.compile(r"[qh]\d|(fy|ytd)\d*|(19|20)\d\d")
 _UNIT = "|".join([*UNITS.values(), "period|[dmpqtw]"])
 _NOW = re.compile(
-    rf"(current|curr|cur|this|present|actual|aktuell(er|e)?|actuel|atual)({_UNIT})?|now|today|mtd"
+    rf"(current|curr|cur|this|latest|present|actual|aktuell(er|e)?|actuel|atual)({_UNIT})?|now|today|mtd|last"
 )
 _AGO = re.compile(rf"(?P<n>\d+)({_UNIT})s?(ago|back|prior)|lag(?P<m>\d+)|(last|previous)({_UNIT})")
 _LETTERS = {"month": "M", "week": "W", "quarter": "Q"}
@@ -74,6 +74,15 @@ def period_columns(
         )
         commonest = next(fitting, None)
         found = [column for column, s in spelled.items() if s.prefix == commonest]
+        years = [c for c, s in spelled.items() if s.prefix and 1970 < s.fields[0] < 2100]
+        if len(found) < len(years) > 2 and set(found) & set(years):
+            raise InputError(
+                f"The headers {listed(years, 3)} name their periods in words that are not known. "
+                "Write each as a date, such as 2024-01."
+            )
+    counting = [column for column in found if says(column, "quantity")]
+    if len(counting) > 1 and len({spelled[c] for c in found}) == len(counting):
+        found = counting  # as beside the same periods' sales in money
     # Quarters and halves beside shorter periods are their subtotals.
     for longer in "hq":
         found = [column for column in found if longer not in spelled[column].shape] or found
@@ -120,6 +129,12 @@ def letter_of(parts: Sequence[tuple[str, int]]) -> str:
     return parts[0][0] or ("W" if last > 13 else {12: "M", 4: "Q"}.get(last, ""))
 
 
+def names_a_period(column: Hashable) -> bool:
+    """Whether a header may stand for a period, as ``Current`` and ``Jun 2024 MTD`` do."""
+    bare = re.sub(r"(?i)\b([mw]td|so far|to date|partial|act(uals?)?)\b|[*()]", " ", str(column))
+    return bool(_NOW.fullmatch(simplified(column))) or is_date(bare)
+
+
 def _outline(column: Hashable) -> str:
     return re.sub(r"\d", "9", re.sub(r"[^\W\d]", "a", str(column)))
 
@@ -140,6 +155,8 @@ def check_unbroken(columns: list[Hashable], periods: Sequence[Hashable]) -> None
             or _SUBTOTAL.fullmatch(simplified(column))
             or (spelled and {"q", "h"} & set(spelled.shape))
         )
+        # A bare "Current" may be the stock, and only gets a warning.
+        resembles = resembles or (names_a_period(column) and len(words(column)) > 1 and not spelled)
         if not subtotal and (first < place < last or resembles):
             raise InputError(
                 f"Column {str(column)!r} stands among the periods but is not one. "

@@ -16,6 +16,8 @@ from tsbhb_pymc.reading.layout.contents import Contents
 from tsbhb_pymc.reading.layout.words import (
     ROLES,
     claim,
+    has_item_word,
+    is_inward,
     is_only,
     is_other_number,
     says,
@@ -65,7 +67,7 @@ def labels_among(table: Contents, columns: Columns) -> Columns:
 
 def _joint_key(table: Contents, rivals: Columns, beside: Columns) -> NoReturn:
     """Refuse, and name the columns that together tell all rows apart, if a few do."""
-    varied = [name for name in rivals if not table[name].is_unique][:_MOST_PAIRED]
+    varied = [c for c in rivals if not table[c].is_unique][:_MOST_PAIRED]
     alone = any(table.is_key([name, *beside]) for name in rivals)
     for size in () if alone else (2, 3):
         keys = [key for key in combinations(varied, size) if table.is_key([*key, *beside])]
@@ -93,6 +95,10 @@ def row_items(table: Contents, columns: Columns, beside: Columns) -> Hashable:
     labels = [c for c in labels if c not in counted] or labels
     unique = [name for name in labels if table.is_key([name, *beside])]
     unique = [name for name in unique if name in named] or unique
+    numbering = [
+        c for c in named if simplified(c) == "id" and (np.diff(table[c].values) == 1).all()
+    ]
+    unique = [name for name in unique if name not in numbering] or unique
     if len(named) > 1 and claim(named[0], "id_col") > 1 and len(set(unique) & set(named)) != 1:
         _joint_key(table, named, beside)
     if texts := [name for name in unique if not table[name].is_numeric]:
@@ -111,6 +117,13 @@ def _named_items(table: Contents, columns: Columns) -> Columns:
         if table[named[0]].is_running or len(table) > 20:
             return surest(others, "id_col")
         return named + surest(others, "id_col")
+    if list(map(simplified, named)) == ["name"]:  # which may be a customer's or an order's
+        others = [c for c in columns if has_item_word(c) and claim(c, "id_col")]
+        return [
+            c
+            for c in surest(others, "id_col")
+            if not table.settles(named, c) or table[named[0]].is_unique
+        ] or named
     return named
 
 
@@ -178,7 +191,7 @@ def choose_time(table: Contents, columns: Columns, key: Columns) -> Hashable | N
     if parts[2] in best and None not in parts:
         return parts[2]
     if says(best[0], "other date"):  # which ranks no higher than a date of no known name
-        best += [name for name in rivals if not claim(name, "time_col")]
+        best += [name for name in rivals if not claim(name, "time_col") and name not in best]
     if not any(table[name].is_dated for name in best):
         # A month's number says less than the date that it was worked out from.
         finer = [c for c in rivals if table[c].is_dated and table.settles([c], best[0])]
@@ -241,7 +254,7 @@ def choose_quantity(table: Contents, columns: Columns, key: Columns) -> Hashable
         return best[0] if len(best) == 1 else undecided("target_col", best)
     numbers = [c for c in _numbers(table, columns) if not says(c, "money", "site", "party")]
     others = ("calendar", "item", "trait", "condition", "movement", "document", "number")
-    rivals = [c for c in numbers if not (is_other_number(c) or says(c, *others))]
+    rivals = [c for c in numbers if not (is_other_number(c) or is_inward(c) or says(c, *others))]
     if len(columns) == 1:  # the only column may be named in any way, but not as something else
         rivals = [
             c

@@ -16,7 +16,7 @@ _ITEM = (
 )
 _DATE = "date|datum|fecha|data|dato|datetime|timestamp|дата|日期|日付"
 _QUANTITY = (
-    "quantity|qty|units|menge|anzahl|stuck|stueck|stuckzahl|quantite|qte|cantidad|cant|unidades|"
+    "quantity|qty|units|pcs|pieces|menge|anzahl|stuck|stueck|stuckzahl|quantite|qte|cantidad|cant|unidades|"
     "quantidade|qtd|qtde|quantita|qta|aantal|antal|ilosc|количество|数量"
 )
 _SALES = "sales|sold|demand|usage|consumption|absatz|verbrauch|bedarf|ventes|ventas|vendas|vendite"
@@ -46,15 +46,18 @@ _KINDS = UNITS | {
     "ago": "ago|lag|back",
     "average": "average|avg|mean|mittelwert|durchschnitt|moyenne|promedio",
     "plan": "forecasts?|fcst|plan|planned|budget|predicted|prognose|prevision|previsao|pronostico",
-    "actual": "actuals?|act|history|historical|ist|real|reel|realise|sales?|sold|demand",
-    "setting": "min|max|minimum|maximum|moq|pack|returned|returns|cancelled|lead|weight|rate",
+    "setting": "min|max|minimum|maximum|moq|pack|returned|returns?|cancelled|lead|weight|rate|"
+    "pct|percent|share",
     "document": "receipt|invoice|order|transaction|ticket|document|line|row|index|customer|client|"
     "supplier|vendor|user|bon|beleg|rechnung|kunde|facture|factura|recibo|cliente|pedido|scontrino",
     "number": "id|no|nr|nbr|num|number|code|key|ref|nummer|numero|codigo|codice",
     "trait": "category|group|type|class|family|line|brand|status|size|colou?r|count|unit|uom",
     "other date": "launch|launched|intro|introduction|release|created|creation|first|last|birth|"
-    "expiry|expiration|due|discontinued|updated|modified|printed|export|extract|run|load",
+    "exp|expiry|expiration|due|discontinued|updated|modified|printed|export|extract|run|load",
     "calendar": "|".join([*UNITS.values(), "weekday|dow|of|period|hour|time"]),
+    "grand": "grand|overall",
+    "running": "cum|cumul(ative|ated)?|running|ytd",
+    "quantity": _QUANTITY,
     "total": "(sub)?totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|result|totaal|totale",
 }
 # For each role, the names that claim it, the surest first: whole names, and then single words.
@@ -107,6 +110,16 @@ def is_other_number(name: object) -> bool:
     return bool(glued) or held or says(name, "money", "plan", "setting")
 
 
+def is_inward(name: object) -> bool:
+    """Whether a header names goods that come in or move about, as ``Qty In`` does."""
+    return says(name, "movement") or "in" in words(name)[:1] + words(name)[-1:]
+
+
+def is_plain_quantity(name: object) -> bool:
+    """Whether a header counts units that went out, as ``Qty Shipped`` does."""
+    return says(name, "quantity") and is_only(name, "quantity", "used") and not is_inward(name)
+
+
 def is_planned(name: object) -> bool:
     """Whether a header names something that is settled in advance, such as a price or a holiday."""
     priced = re.search("pri[cxj]|prei|pre[cz]|discount|unitcost", simplified(name))
@@ -133,7 +146,7 @@ def is_only(name: object, *kinds: str) -> bool:
 def claim(name: object, role: str) -> int:
     """Rank a header's claim to a role. The higher the surer, and 0 is none."""
     ranks, own = _NAMES[role], words(name)
-    if role == "target_col" and (is_other_number(name) or says(name, "movement", "party")):
+    if role == "target_col" and (is_other_number(name) or is_inward(name) or says(name, "party")):
         return 0
     if role == "time_col" and says(name, "other date"):
         return int(any(re.fullmatch(_DATE, word) for word in own))
@@ -175,6 +188,11 @@ def find_column(columns: Sequence[Hashable], name: Hashable, option: str) -> Has
     if len(alike) != 1:
         raise InputError(f"{option}={name!r} is not a column. The columns are {listed(columns)}.")
     return alike[0]
+
+
+def has_item_word(name: object) -> bool:
+    """Whether a header speaks of items outright."""
+    return any(re.fullmatch(_ITEM, word) for word in words(name))
 
 
 def key_column(columns: Sequence[Hashable], name: str, role: str, table: str) -> Hashable:

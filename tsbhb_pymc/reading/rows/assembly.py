@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.panel.account import LeftOut
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -20,6 +21,7 @@ class Assembled:
     lines: Lines
     is_log: bool
     summed: bool  # whether any lines shared an item and a period
+    left_out: list[LeftOut]
 
 
 def closed_notice(closed: np.ndarray, calendar: Calendar) -> str:
@@ -70,14 +72,20 @@ def assemble(
     n_open = stop - start - np.searchsorted(closed, stop) + np.searchsorted(closed, start)
     is_log = gaps(int(n_open.sum()) > len(totals.value))
 
+    left_out = []
     if dropping:
         notices.append(returns_notice(n_returns))
+        left_out.append(LeftOut("returns", n_returns, lines.value[returned].sum(), 'returns="net"'))
         if is_log and not returned.all():
             # In a log a return neither opens nor closes an item's span.
             totals = lines[~returned].totals()
             start, stop = totals.spans(n_items)
     elif n_returns:
-        below = counted(int((totals.value < 0).sum()), "period")
+        beyond = totals.value[totals.value < 0]
+        below = counted(len(beyond), "period")
+        left_out += (
+            [LeftOut("returns beyond sales", len(beyond), beyond.sum())] if len(beyond) else []
+        )
         notices.append(f"Netted {counted(n_returns, 'negative line')}; {below} below 0 became 0.")
     present = stop > start
     if not present.all():
@@ -102,7 +110,7 @@ def assemble(
     if blank.any() and trim:
         start = skip_leading_blanks(totals[blank], start, stop)
         totals = totals[totals.period >= start[totals.item]]
-    return Assembled(start, stop, totals, is_log, summed)
+    return Assembled(start, stop, totals, is_log, summed, left_out)
 
 
 def skip_leading_blanks(blanks: Lines, start: np.ndarray, stop: np.ndarray) -> np.ndarray:

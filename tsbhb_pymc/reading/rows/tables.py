@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import Doubt, InputError, counted, listed
+from tsbhb_pymc.messages import Doubt, Guess, InputError, listed
 from tsbhb_pymc.panel import marks
+from tsbhb_pymc.panel.account import LeftOut, merged
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.lines import Lines
@@ -15,10 +16,11 @@ from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers, zero_dashes
 from tsbhb_pymc.reading.cells.spellings import spell
-from tsbhb_pymc.reading.layout import filler
-from tsbhb_pymc.reading.layout.columns import Layout, recognise
+from tsbhb_pymc.reading.layout import filler, ledgers, totals
+from tsbhb_pymc.reading.layout.columns import Layout, recognise, unused
 from tsbhb_pymc.reading.layout.contents import Contents
-from tsbhb_pymc.reading.layout.words import find_column, is_known
+from tsbhb_pymc.reading.layout.sieve import Sieve, is_blank
+from tsbhb_pymc.reading.layout.words import find_column, is_inward, is_known
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.rows import partial, sums, years
 from tsbhb_pymc.reading.rows.assembly import Assembled, assemble, closed_notice
@@ -30,7 +32,11 @@ from tsbhb_pymc.reading.rows.timeline import Timeline, check_headers, settle
 
 _LEDGER = (
     "Most quantities are negative, and count as returns. If this is a stock ledger, in which sales "
-    "are negative, change the signs."
+    "are negative, set negate=True."
+)
+_NOT_NEGATIVE = (
+    "Most quantities are positive, and so count as returns. If they are the sales, read them "
+    "without negate=True."
 )
 
 
@@ -44,7 +50,10 @@ class Table:
     typed_by_hand: bool = False
     notices: list[str] = field(default_factory=list)
     native: Native | None = None  # the user's frame, if it was one
-    is_log: bool = False  # known once it has been read
+    left_out: list[LeftOut] = field(default_factory=list)
+    # Known once it has been read.
+    is_log: bool = False
+    settled: Layout | None = None
 
     @property
     def _decimal(self) -> str | None:
@@ -69,15 +78,37 @@ class Table:
                     "one, give a table of when items were in stock as in_stock=."
                 )
             self.notices.extend(_guessed(layout, self.options))
-            used = {layout.time, *layout.items}
-            if layout.items and (rest := [c for c in self.frame.columns if c not in used]):
-                self.notices.append(f"Passed over the columns {listed(rest)}.")
+            self.notices.extend(unused(contents, layout, self.options))
             if self.typed_by_hand or layout.periods or layout.items:
-                self.frame = filler.drop_filler(self.frame, layout, self._decimal, self.notices)
+                keep = self.options.keep_totals
+                self.frame = filler.drop_filler(self.frame, self.sieve(layout), keep)
         if self.frame.empty:
             raise InputError("The table is empty. It needs a header and at least one row of sales.")
-        self.frame = filler.keep_actuals(self.frame, layout, self.notices)
+        if layout.items and not self.options.keep_totals:
+            layout = totals.without_total_columns(self.frame, self.sieve(layout))
+        used = {layout.time, *layout.items}
+        if layout.items and (rest := [c for c in self.frame.columns if c not in used]):
+            self.notices.append(f"Passed over the columns {listed(rest)}.")
+        self.settled = layout
         return layout
+
+    def sieve(self, layout: Layout) -> Sieve:
+        """Give what takes rows out, and enters them in the account."""
+        sign = -1 if self.options.negate else 1
+        return Sieve(layout, self._decimal, sign, self.notices, self.left_out)
+
+    def keep_demand(self, layout: Layout) -> None:
+        """Keep the rows that `where` asks for, and that are not plainly of something else."""
+        sieve, where = self.sieve(layout), self.options.where or {}
+        self.frame = ledgers.chosen(self.frame, where, sieve, False) if where else self.frame
+        while len(self.frame) and (guess := ledgers.guessed(self.frame, sieve, where)):
+            self.frame, where = ledgers.chosen(self.frame, guess, sieve, True), {**where, **guess}
+            self.options = replace(self.options, where=where)
+        moves = [c for c in self.frame if is_inward(c) and c != layout.target]
+        if layout.target is not None and moves:  # a line of goods in has no demand to leave blank
+            others = np.any([~is_blank(self.frame[name]) for name in moves], axis=0)
+            rows = others & is_blank(self.frame[layout.target])
+            self.frame = sieve.without(self.frame, rows, f"line of {listed(moves)} alone")
 
     def _drop_twins(self) -> None:
         columns, options = self.frame.columns, self.options
@@ -137,6 +168,7 @@ class Table:
             value = np.concatenate([frame[c].to_numpy() for c in measured])  # no copy as floats
         else:
             value = self.numbers(frame[measured])
+        value = -value if self.options.negate else value
         if self.options.returns == "error" and (value < 0).any():
             cells = Cells.of(frame[measured])
             cells.refuse(
@@ -144,13 +176,11 @@ class Table:
                 'is negative. Correct it, or set returns="drop" or returns="net".',
             )
         if (negative := np.count_nonzero(value < 0)) and negative > np.count_nonzero(value > 0):
-            self.notices.append(Doubt(_LEDGER))
-        grid = value.reshape(len(measured), -1).T
-        if layout.periods and len(heads := filler.subtotal_rows(grid)):
-            names, n = listed(frame[layout.key[-1]].iloc[heads], 3), counted(len(heads), "row")
-            self.notices.append(Doubt(f"Skipped {n} as subtotals of the rows beside: {names}."))
-            self.frame = frame.iloc[np.delete(np.arange(len(frame)), heads)]
-            value = np.delete(grid, heads, axis=0).ravel("F")
+            self.notices.append(Doubt(_NOT_NEGATIVE if self.options.negate else _LEDGER))
+        if layout.periods and not self.options.keep_totals:
+            grid = value.reshape(len(measured), -1).T
+            if not (keep := totals.beside_subtotals(frame, grid, self.sieve(layout))).all():
+                self.frame, value = frame[keep], grid[keep].ravel("F")
         return value
 
     def entries(self, layout: Layout, numbered: bool = False) -> Entries:
@@ -169,9 +199,9 @@ class Table:
             headers = pd.Series(list(layout.periods.values()), ["1"] * len(layout.periods))
             times = Cells.of(headers.rename("header"))
             return Entries(ids=ids, item=ids.item, times=times, value=value, is_grid=True)
-        if layout.key and (totals := filler.total_item(ids.ids, ids.item, value)).any():
-            self.notices.append(f"Skipped {counted(int(totals.sum()), 'total row')}.")
-            self.frame = frame[~totals]
+        looking = layout.key and not self.options.keep_totals
+        if looking and (rows := totals.total_item(ids.ids, ids.item, value)).any():
+            self.frame = self.sieve(layout).without(frame, rows, "total row", totals.KEEP)
             return self.entries(layout, numbered)
         by_row = ids.item if layout.key else np.zeros(len(frame), np.int32)
         times = years.counted_forward(Cells.of(frame[layout.time]), self.notices)
@@ -184,7 +214,13 @@ class Table:
 
     def to_panel(self, calendar: Calendar | None = None) -> SparsePanel:
         """Read the whole table, on the `calendar` of earlier data if there is one."""
-        layout, options = self.layout(), self.options
+        layout = self.layout()
+        lacking = ledgers.unmatched(self.frame, self.options.where or {})
+        self.keep_demand(layout)
+        if self.frame.empty:
+            raise InputError(" ".join(["where= leaves no row.", *lacking]))
+        options = self.options
+        self.notices.extend(map(Doubt, lacking if calendar is None else ()))
         entries = self.entries(layout, calendar is not None and calendar.unit == "integer")
         timeline = settle(entries.times, options, self.notices, calendar, entries.coverage)
         if entries.is_grid:
@@ -204,7 +240,7 @@ class Table:
             self.notices.append(f"To take {SOLD_OUT!r} as the marks of sell-outs, set sold_out=.")
         evident = not self.is_log and np.ptp(timeline.period) > 0 and own.unit != "business day"
         if not (calendar or options.freq or evident or own.unit == "integer"):
-            self.notices.append(own.notice)
+            self.notices.append(Guess(own.notice, freq=own.freq))
         return replace(panel, notices=tuple(dict.fromkeys(self.notices)))
 
     def assembled(
@@ -249,6 +285,7 @@ class Table:
             end=options.end or ("panel" if built.is_log else None),
             library=native.library,
             reading=options.shared,
+            left_out=merged([*self.left_out, *built.left_out]),
         )
         self.notices.extend(_only_blanks(panel))
         for name in self._marks:

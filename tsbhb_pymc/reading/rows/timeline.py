@@ -17,6 +17,7 @@ from tsbhb_pymc.reading.cells.dates import Times, parse_times
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.options import Options
 
+_ZEROS_AMONG_REPEATS = 0.05
 _LENGTHS = {"W": 7, "MS": 30.4, "QS": 91, "YS": 365}
 
 
@@ -31,8 +32,10 @@ class Coverage(NamedTuple):
     def of(cls, n_rows: int, n_zeros: int, first: np.ndarray, last: np.ndarray) -> "Coverage":
         """Judge by the ranks of each item's first and last date among all dates."""
         absent, long_enough = int((last - first + 1).sum()) - n_rows, n_rows >= 3 * len(first)
+        # A log has the odd line of zero too, and may have more lines than items and dates.
+        fewest = _ZEROS_AMONG_REPEATS * n_rows if absent < 0 else absent
         return cls(
-            writes_zeros=long_enough and n_zeros > max(absent, 0),
+            writes_zeros=long_enough and n_zeros > max(fewest, 1),
             is_full=long_enough and absent <= 0 and len(first) > 1,
         )
 

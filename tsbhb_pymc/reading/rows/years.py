@@ -113,6 +113,13 @@ def joined_to_year(
     parts = [part for value in cells.distinct if (part := part_of_year(value))]
     if len(parts) < len(cells.distinct):
         return cells
+    week, numbers = unit_column(others, "week"), np.array([number for _, number in parts])
+    if week is not None and year is None and unit_column([time], "day") and numbers.max() <= 7:
+        weeks = pd.to_numeric(frame[week].astype(object), errors="coerce").to_numpy(float)
+        if np.isfinite(weeks).all() and len(frame[[week, time]].drop_duplicates()) > len(parts):
+            notices.append(f"Numbered the days on through each {str(week)!r}.")
+            days = (weeks - 1) * (np.ptp(numbers) + 1) + numbers[cells.codes]
+            return Cells.of(pd.Series(days.astype(int), frame.index, name=time))
     if year is None:
         _check_one_year(cells, [number for _, number in parts], parts[0][0] or unit_letter(time))
         return cells
@@ -132,7 +139,7 @@ def joined_to_year(
             "one column, or rename it to month, week or quarter if it is the calendar's."
         )
     notices.append(f"Took {str(year)!r} and {str(time)!r} together as the date.")
-    years, numbers = _years(frame[year]), np.array([number for _, number in parts])
+    years = _years(frame[year])
     if {"fiscal", "fy"} & set(words(year)):
         _check_fiscal(str(year), years, numbers[cells.codes], item, notices)
     if letter == "W":
