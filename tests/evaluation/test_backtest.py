@@ -169,3 +169,17 @@ def test_any_statsforecast_model_with_intervals_is_scored_on_them(simulation):
     models = [HistoricAverage(), SeasonalNaive(7), CrostonClassic()]
     scores = tb.backtest(models, simulation.panel, 5).scores
     assert scores["pinball"].notna().tolist() == [True, True, False]
+
+
+@pytest.mark.baselines
+def test_the_trees_do_not_depend_on_the_unit_of_demand():
+    rng = np.random.default_rng(0)
+    y = (rng.random((100, 18)) < 0.15) * rng.lognormal(0, 0.4, (100, 18))
+    small, large = (
+        tb.backtest("LightGBM", long(dict(enumerate(k * y))), 6, quantiles=[0.95])
+        .scores["pinball"]
+        .item()
+        / k
+        for k in (1, 1024)
+    )
+    assert large == pytest.approx(small)

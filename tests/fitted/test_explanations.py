@@ -144,7 +144,7 @@ def test_a_rise_of_all_items_is_the_catalogues():
     frame = long(dict(enumerate(size * (rng.random(size.shape) < 0.5))))
     factor = tb.DynamicTSBHB().fit(frame).explain(7).groupby("cause")["factor"].median()
     assert factor["recent level"] == pytest.approx(1, abs=0.1)
-    assert factor["catalogue level"] == pytest.approx(3**0.7, rel=0.1)
+    assert 3 / 1.6 < factor["catalogue level"] < 3  # against the history's mean, and its start
 
 
 @pytest.mark.parametrize("shut", [0, 1])

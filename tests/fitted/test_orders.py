@@ -172,3 +172,17 @@ def test_the_command(counts, tmp_path, monkeypatch, capsys, caplog):
     assert main([*command, "-o", "orders.xlsx"]) == 0
     assert list(pd.read_excel("orders.xlsx", engine="calamine")["order"]) == list(table["order"])
     assert main([*command, "-o", "stock.csv"]) == main([*command, "--minimum", "moq"]) == 2
+
+
+def test_one_long_lead_time_changes_no_other_order(fit):
+    lead = pd.Series(2, fit.items.index)
+    plain, one_long = (
+        fit.orders(5, [0, 3], x) for x in (lead, lead.mask(lead.index == lead.index[0], 500))
+    )
+    pd.testing.assert_frame_equal(one_long.iloc[1:], plain.iloc[1:])
+
+
+def test_a_converted_series_is_taken_as_periods_whatever_its_name(fit):
+    weeks = pd.Series(2, fit.items.index, name="lead_weeks")
+    with pytest.warns(tb.FitWarning, match="taken as periods"):
+        assert (fit.stock_levels(weeks * 7)["lead_time"] == 14).all()

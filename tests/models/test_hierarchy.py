@@ -10,6 +10,7 @@ from scipy import special
 import tsbhb_pymc as tb
 from benchmarks.hierarchy import LEVELS, simulate
 from tests.builders import catalogues, long
+from tsbhb_pymc.panel import limits
 
 NEW = pd.DataFrame(
     {
@@ -214,3 +215,12 @@ def test_empirical_bayes_warns_of_a_spread_that_too_few_zeros_inflate():
     with pytest.warns(tb.FitWarning, match="many levels of 'shelf' have no zero"):
         assert fitted(0.03).effects.loc[("spread", "shelf"), "occurrence"] > 0.5  # and truly 0
     assert not fitted(0.5).notices
+
+
+def test_a_hierarchy_beyond_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(limits, "physical_memory", lambda: 25e6)
+    other = np.random.default_rng(0).permutation(3000)
+    frame = long({k: [k % 3, 1, 0, 2] for k in range(3000)})
+    frame = frame.assign(a=frame["unique_id"] % 600, b=other[frame["unique_id"]] % 600)
+    with pytest.raises(tb.InputError, match="so many levels"):
+        tb.TSBHB(tb.Hierarchy("a", "b")).fit(frame)

@@ -104,3 +104,54 @@ def test_open_document():
     unsaved = edited(file, "content", cell, b'<table:table-cell table:formula="of:=1/0"/>')
     with pytest.raises(tb.InputError, match="never worked out"):
         tb.read_panel(unsaved)
+
+
+def test_a_failed_lookup_is_no_zero():
+    file = xlsx(lambda _, sheet: sheet.write_formula("C3", "=VLOOKUP(A3,X:Y,2,0)", None, "#N/A"))
+    with pytest.raises(tb.InputError, match="'#N/A' is a spreadsheet's error"):
+        tb.read_panel(file)
+
+
+@pytest.mark.parametrize("code", ["00000_)", "00000;@", "00000"])
+def test_an_id_is_padded_by_any_spelling_of_the_format_but_thousands_are_not(code):
+    def formatted(book, sheet):
+        sheet.write("A2", 7, book.add_format({"num_format": code}))
+        sheet.write("B2", 7, book.add_format({"num_format": "0 000"}))
+
+    file = edited(xlsx(formatted), "sheet1", rb"<v>7</v>", b"<v>7.0</v>")
+    assert histories(tb.read_panel(file))["00007"] == [7, 0]
+
+
+def test_the_names_of_parts_ignore_case():
+    old, new = zipfile.ZipFile(xlsx(lambda *_: None)), io.BytesIO()
+    with zipfile.ZipFile(new, "w") as archive:
+        for name in old.namelist():
+            archive.writestr(name.replace("sheet1", "Sheet1"), old.read(name))
+    assert tb.read_panel(io.BytesIO(new.getvalue())).n_items == 2
+
+
+def open_document(more_rows):
+    cell = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell.format, x))}</table:table-row>" for x in ROWS
+    )
+    names = ("office", "table", "text")
+    spaces = " ".join(f'xmlns:{x}="urn:oasis:names:tc:opendocument:xmlns:{x}:1.0"' for x in names)
+    table = f'<table:table table:name="S">{rows}{more_rows}</table:table>'
+    with zipfile.ZipFile(file := io.BytesIO(), "w") as book:
+        book.writestr(
+            "content.xml", f"<office:document-content {spaces}>{table}</office:document-content>"
+        )
+    return io.BytesIO(file.getvalue())
+
+
+def test_open_document_lays_out_neither_a_far_cell_nor_endless_repeats():
+    many = '<table:table-row table:number-rows-repeated="1000000">{}</table:table-row>'
+    wide = '<table:table-cell table:number-columns-repeated="98">{}</table:table-cell>'
+    note = "<table:table-cell><text:p>x</text:p></table:table-cell>"
+    far = f"{many.format('')}<table:table-row>{wide.format('')}{note}</table:table-row>"
+    panel = tb.read_panel(open_document(far))
+    assert histories(panel) == {"A": [1, 0], "B": [2, 3]}
+    assert "stray cells in 'S': 'CU1000004'" in panel.notices[0]
+    with pytest.raises(tb.InputError, match="millions of times"):
+        tb.read_panel(open_document(many.format(wide.format("<text:p>1</text:p>"))))

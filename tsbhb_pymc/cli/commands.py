@@ -24,10 +24,11 @@ from tsbhb_pymc.fitted import storage
 from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
-from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.models.loading import load
 from tsbhb_pymc.models.tsbhb import TSBHB
 from tsbhb_pymc.panel.account import account_line
+from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.panels import Panel, read_panel
 from tsbhb_pymc.writing.destination import check_destination
 from tsbhb_pymc.writing.tables import table_format, write_table
@@ -93,9 +94,9 @@ def _fit(args: Arguments) -> Fit:
     return load(args.file)
 
 
-def _write(table: pd.DataFrame, path: str | None) -> None:
+def _write(table: pd.DataFrame, path: str | None, of: SparsePanel | None = None) -> None:
     with working("Writing"):
-        write_table(table, path)
+        write_table(table, path, of.id_columns if of else ())
     if path:
         logger.info(f"Wrote {counted(len(table), 'row')} to {path}.")
 
@@ -122,7 +123,7 @@ def _explain_command(args: Arguments) -> None:
     fit = _fit(args)
     with working("Explaining"):
         table = fit.explain(args.horizon, args.explain or None, args.level, X_df=args.future)
-    _write(table, args.output)
+    _write(table, args.output, record_of(fit).latest)
 
 
 def _totals_command(args: Arguments) -> None:
@@ -132,7 +133,7 @@ def _totals_command(args: Arguments) -> None:
         table = fit.totals(
             args.horizon, args.total_by, args.level, args.quantiles, X_df=args.future, **options
         )
-    _write(table, args.output)
+    _write(table, args.output, record_of(fit).latest)
 
 
 def _forecast_command(args: Arguments) -> None:
@@ -154,7 +155,7 @@ def _forecast_command(args: Arguments) -> None:
             new_items=args.new_items,
             X_df=args.future,
         )
-    _write(table, args.output)
+    _write(table, args.output, record_of(fit).latest)
 
 
 def _stock_command(args: Arguments) -> None:
@@ -164,15 +165,16 @@ def _stock_command(args: Arguments) -> None:
     table = fit.stock_levels(
         args.lead_time, X_df=args.future, progressbar=not args.quiet, **options
     )
-    _write(table, args.output)
+    _write(table, args.output, record_of(fit).latest)
 
 
 def _order_command(args: Arguments) -> None:
     options = _given(args, ["review_period", "lost_sales", "n_samples", "random_seed"])
-    table = order_list(_fit(args), args, X_df=args.future, progressbar=not args.quiet, **options)
+    fit = _fit(args)
+    table = order_list(fit, args, X_df=args.future, progressbar=not args.quiet, **options)
     units = f"{table['order'].sum():,.10g} units"
     logger.info(f"Order {units} of {counted(int((table['order'] > 0).sum()), 'item')}.")
-    _write(table, args.output)
+    _write(table, args.output, record_of(fit).latest)
 
 
 def _fit_command(args: Arguments) -> None:
@@ -212,9 +214,8 @@ def _report_command(args: Arguments) -> None:
 def _backtest_command(args: Arguments) -> None:
     names = ["train_fraction", "origin", "step", "refit", "min_length", "quantiles", "forecasts"]
     models, options = [model_of(args), *args.baselines], _given(args, [*names, *FITTING_FLAGS])
-    result = backtest(
-        models, _panel(args, args.file), args.horizon, totals=args.total_by or args.total, **options
-    )
+    panel = _panel(args, args.file)
+    result = backtest(models, panel, args.horizon, totals=args.total_by or args.total, **options)
     scores = result.by(args.by) if args.by else result.scores
     if args.output:
         _write(scores, args.output)
@@ -222,7 +223,7 @@ def _backtest_command(args: Arguments) -> None:
     if args.by and result.totals is not None:
         print(text_table(result.totals))
     if args.save_forecasts:
-        _write(result.forecasts, args.save_forecasts)
+        _write(result.forecasts, args.save_forecasts, panel)
 
 
 def _replay_command(args: Arguments) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from tsbhb_pymc.fitted.by_item import check_unit
 from tsbhb_pymc.messages import InputError, announce, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.labels import named_column
@@ -72,6 +73,8 @@ def order_list(fit: Fit, args: argparse.Namespace, **options: Any) -> pd.DataFra
 
     given = {name: getattr(args, name) for name in _BY_ITEM}
     given["on_hand"] = _on_hand(stock) if args.on_hand is None else args.on_hand
+    if isinstance(lead_time := resolved(args.lead_time), pd.Series):
+        check_unit(lead_time.name, panel)
     table = fit.orders(
         on_order=[resolved(entry) for entry in args.on_order or ()],
         **{name: resolved(x) for name, x in given.items()},

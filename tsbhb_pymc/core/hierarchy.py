@@ -13,6 +13,8 @@ from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.panel.labels import attribute, coded
 from tsbhb_pymc.panel.sparse import SparsePanel
 
+_FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
+
 
 @dataclass(frozen=True, init=False, repr=False)
 class Hierarchy:
@@ -73,6 +75,9 @@ def levels_of(panel: SparsePanel, factor: str) -> tuple[np.ndarray, list[str]]:
 def _numbers(panel: SparsePanel, predictor: str) -> np.ndarray:
     column = attribute(panel, predictor, "predictors")
     numbers = pd.to_numeric(column, errors="coerce").to_numpy(float)
+    if column.dtype.kind not in "iuf":
+        flags = column.astype(str).str.lower().map(_FLAGS).to_numpy(float)
+        numbers = np.where(np.isnan(numbers), flags, numbers)
     if (bad := column.notna().to_numpy() & ~np.isfinite(numbers)).any():
         raise InputError(
             f"The predictor {predictor!r} must hold numbers, but has {listed(column[bad][:1])} for "

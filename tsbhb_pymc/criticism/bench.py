@@ -19,7 +19,7 @@ from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
 from tsbhb_pymc.reading.panels import public
 
-MOST_CELLS = 1_000_000
+MOST_CELLS = 400_000
 N_WINDOWS = 5
 _LONGEST_WINDOW = 28  # periods
 _FEWEST_ITEMS, _FEWEST_PERIODS = 10, 8

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 
@@ -81,6 +82,10 @@ def lightgbm(
 ) -> Prediction:
     """Learn from forecasts inside the history, with the lead as a feature. Nothing is tuned."""
     library, rng = require_extra("lightgbm", "baselines"), np.random.default_rng(0)
+    # An item without a sale has no size of its own, so a small one of the panel's is the unit.
+    whole, sales = is_whole(history.value), history.value[history.value > 0]
+    small = np.quantile(sales, 0.1, method="lower") if len(sales) else 1.0
+    history = replace(history, value=history.value / small)
     past, period, demand = history.cells()
     left, age = history.stop[past] - period - 1, period - history.start[past]
     origins = np.flatnonzero((left > 0) & (age >= 2))
@@ -96,7 +101,7 @@ def lightgbm(
 
     def forecast(objective: dict[str, object]) -> np.ndarray:
         trees = library.train(_SETTINGS | objective, library.Dataset(x, y), ROUNDS)
-        return trees.predict(future, num_threads=1).clip(0) * unit
+        return trees.predict(future, num_threads=1).clip(0) * unit * small
 
     ordered = sorted(levels)
     objectives: list[dict[str, object]] = [{"objective": "tweedie", "tweedie_variance_power": 1.2}]
@@ -105,6 +110,6 @@ def lightgbm(
         mean, *unsorted = pool.map(forecast, objectives)
     quantiles = np.sort(unsorted, axis=0)
     # Any quantile of whole numbers is whole, and rounding gains about 1% on sparse panels.
-    quantiles = quantiles.round() if is_whole(history.value) else quantiles
+    quantiles = quantiles.round() if whole else quantiles
     by_level = dict(zip(ordered, quantiles, strict=True))
     return Prediction(mean, {q: by_level[q] for q in levels})

@@ -10,7 +10,7 @@ import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.stock.policy import critical_ratio
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.labels import as_text, attribute
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -72,19 +72,30 @@ def by_item(
     return numbers
 
 
-def lead_times(panel: SparsePanel, given: Any) -> np.ndarray:
-    """Read lead times, in whole periods."""
-    periods, noun = by_item(panel, "lead_time", given), panel.calendar.noun
-    header = (
-        attribute(panel, given, "lead_time").name
-        if isinstance(given, str)
-        else getattr(given, "name", "")
-    )
-    unit = re.search("day|week|month|quarter|year", str(header).lower())
+def other_unit(header: object, panel: SparsePanel) -> str:
+    """Say so if a header names a unit of time that is not the panel's period."""
+    unit, noun = re.search("day|week|month|quarter|year", str(header).lower()), panel.calendar.noun
     own = noun.removeprefix("business ").removeprefix("fiscal ")
     if unit and panel.calendar.unit != "integer" and unit[0] != own:
-        raise InputError(
-            f"{header!r} is in {unit[0]}s, but a period is a {noun}. Convert it, or change freq=."
+        return f"{header!r} is in {unit[0]}s, but a period is a {noun}."
+    return ""
+
+
+def check_unit(header: object, panel: SparsePanel) -> None:
+    """Refuse a column of lead times in another unit."""
+    if problem := other_unit(header, panel):
+        raise InputError(f"{problem} Convert it, or change freq=.")
+
+
+def lead_times(panel: SparsePanel, given: Any) -> np.ndarray:
+    """Read lead times, in whole periods."""
+    periods = by_item(panel, "lead_time", given)
+    if isinstance(given, str):
+        check_unit(attribute(panel, given, "lead_time").name, panel)
+    elif problem := other_unit(getattr(given, "name", ""), panel):
+        # A Series keeps its name through arithmetic, so it may have been converted.
+        announce(
+            [Doubt(f"By its name, {problem} It was taken as periods; convert it if it is not.")]
         )
     if fractions := int((periods % 1 > 0).sum()):
         announce([f"Rounded up to whole periods the lead time of {counted(fractions, 'item')}."])

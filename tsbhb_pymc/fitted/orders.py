@@ -40,7 +40,6 @@ class Ordering:
         if self.whole:  # a part of a unit meets no demand
             through = np.floor(through + 1e-9)
         position = through[items, np.minimum(lead, due.shape[1] - 1)]
-        through = np.pad(through, [(0, 0), (0, max(lead.max() - due.shape[1], 0))], "edge")
         none = np.zeros(len(lead))
         return Cycles(
             targets=targets,

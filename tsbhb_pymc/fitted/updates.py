@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,8 @@ def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict
 def with_unseen(record: FitRecord, new_items: Any) -> FitRecord:
     """Add items that have no data, to be forecast from their priors."""
     latest, labels = record.latest, dict[Any, str]()
-    if isinstance(new_items, PathLike) or hasattr(new_items, "columns"):
+    names_a_file = isinstance(new_items, str) and "." in new_items and Path(new_items).is_file()
+    if names_a_file or isinstance(new_items, PathLike) or hasattr(new_items, "columns"):
         attributes = item_table(new_items, latest, "new_items")
     else:
         attributes, labels = _listed_items(record, new_items)

@@ -267,7 +267,7 @@ def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Censored | 
         panel = replace(panel, stop=np.full(panel.n_items, last))
         stats = replace(stats, n=stats.n + added)
     if (n_returns := sum(part.n_returns for part in found)) and options.returns == "drop":
-        notices.append(assembly.returns_notice(n_returns))
+        notices.append(assembly.returns_notice(n_returns, options.negate))
     notices += [assembly.log_notice(options.end)] * is_log + [calendar.notice] * (not options.freq)
     notices += [assembly.closed_notice(closed, calendar)] if len(closed) else []
     notices += next((part.doubts for part in found if part.doubts), [])

@@ -19,7 +19,7 @@ from tsbhb_pymc.inference.methods import QUICK, Method
 from tsbhb_pymc.inference.pooling import Pooling
 from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.inference.result import joint_trace
-from tsbhb_pymc.messages import InputError, warn
+from tsbhb_pymc.messages import InputError, announce, warn
 from tsbhb_pymc.models import tsbhb
 from tsbhb_pymc.models.base import Model, settle_options
 from tsbhb_pymc.models.dynamic_steps import Steps, with_covariates
@@ -120,6 +120,7 @@ class DynamicTSBHB(Model):
             posterior, *traces = _posterior(
                 steps_of(self, training, static, almanac), static, method
             )
+        announce(posterior.context.layout.covariates.notices)
         for own in traces:
             trace = joint_trace(trace, own)
         return conclude(self, training, method, trace, posterior)

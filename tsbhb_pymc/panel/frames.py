@@ -58,7 +58,8 @@ class Native:
                 f"use read_panel."
             )
         for name, dtype in found.schema.items():
-            if dtype == nw.Object:  # which Arrow would turn into memory addresses
+            # Arrow would turn objects into memory addresses, and has no integers so wide.
+            if dtype in (nw.Object, nw.Int128, nw.UInt128):
                 texts = [None if x is None else str(x) for x in found[name].to_list()]
                 column = nw.new_series(name, texts, nw.String, backend=found.implementation)
                 found = found.with_columns(column)

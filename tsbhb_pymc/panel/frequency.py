@@ -12,7 +12,7 @@ from tsbhb_pymc.panel.calendar import MONTHS, WEEKDAYS, Calendar, first_day, mon
 _MONTH_STEPS = {"M": 1, "Q": 3, "Y": 12}
 _WORDS = {"DAILY": "D", "WEEKLY": "W", "MONTHLY": "MS", "QUARTERLY": "QS", "YEARLY": "YS"}
 # With fewer distinct dates than this, a pattern among them may be chance.
-_ENOUGH_DATES = 10
+_ENOUGH_DATES, _MOSTLY = 10, 0.8
 
 
 def _fiscal(days: np.ndarray) -> Calendar | None:
@@ -97,6 +97,21 @@ def snapped(days: np.ndarray) -> tuple[Calendar, np.ndarray] | None:
         if np.diff(moved).all() and np.abs(moved - days).max() <= 4:
             return calendar, moved
     return None
+
+
+def in_weeks(days: np.ndarray, once_a_week: bool) -> tuple[Calendar, np.ndarray] | None:
+    """Put on one weekday the dates of weeks that start anew each year, or that have two weekdays.
+
+    Dates that are mostly a week apart are weeks. Two a week are, if each item has `once_a_week`.
+    """
+    counts = np.bincount(days % 7)
+    are_weeks = (np.diff(days) == 7).mean() >= _MOSTLY
+    if len(days) < _ENOUGH_DATES or not (
+        are_weeks or (once_a_week and np.count_nonzero(counts) == 2)
+    ):
+        return None
+    moved = days - ((days - counts.argmax() + 3) % 7 - 3)
+    return (_regular("day", moved, 7), moved) if np.diff(moved).max() == 7 else None
 
 
 def calendar_for(freq: str | int, times: np.ndarray, dated: bool) -> Calendar:

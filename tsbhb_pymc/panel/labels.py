@@ -43,6 +43,15 @@ def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
     """Find an item attribute, or say which there are."""
     if (found := named_column(panel.attributes, name)) is not None:
         return found
+    for changing in (
+        x for own, x in panel.covariates.items() if simplified(own) == simplified(name)
+    ):
+        item = np.repeat(np.arange(panel.n_items), panel.length)
+        moves = item[1:][(np.abs(np.diff(changing)) > 0) & (np.diff(item) == 0)]
+        raise InputError(
+            f"{option}={name!r} is not a column with one value for each item: it changes for "
+            f"{listed(panel.ids[np.unique(moves)], 3)}. Give each item one, such as its latest."
+        )
     columns = list(panel.attributes.columns)
     raise InputError(
         f"{option}={name!r} is not a column with one value for each item. "

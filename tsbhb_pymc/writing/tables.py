@@ -4,6 +4,7 @@ import gzip
 import io
 import os
 import sys
+from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import pandas as pd
 
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.frames import Native
+from tsbhb_pymc.panel.labels import as_text
 from tsbhb_pymc.writing.destination import atomic
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -82,8 +84,11 @@ def _workbook(table: pd.DataFrame) -> bytes:
     return buffer.getvalue()
 
 
-def write_table(table: Any, path: str | os.PathLike[str] | None) -> None:
-    """Write a table in the format of its extension, or as CSV to standard output."""
+def write_table(table: Any, path: str | os.PathLike[str] | None, ids: Sequence[str] = ()) -> None:
+    """Write a table in the format of its extension, or as CSV to standard output.
+
+    In a workbook the `ids` are text, or a barcode would be shown as 4.00638E+12.
+    """
     table = Native.of(table).frame
     if path is None:
         _for_csv(table).to_csv(
@@ -95,7 +100,8 @@ def write_table(table: Any, path: str | os.PathLike[str] | None) -> None:
         if suffix == ".parquet":
             table.to_parquet(draft, index=False)
         elif suffix == ".xlsx":
-            draft.write_bytes(_workbook(table))
+            as_texts = {name: table[name].map(as_text) for name in ids if name in table}
+            draft.write_bytes(_workbook(table.assign(**as_texts)))
         elif suffix == ".csv.gz":
             with draft.open("wb") as file, gzip.GzipFile(Path(path).name, "wb", 6, file) as packed:
                 _for_csv(table).to_csv(packed, index=False)

@@ -13,6 +13,7 @@ from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
 
+_STRAY_ZEROS = 0.002  # the share of a positive column, such as a price, that may be slips
 HALF_LIVES = np.array([2, 16, np.inf])  # of an item's sums of its covariates
 
 
@@ -43,6 +44,9 @@ class Column(NamedTuple):
         Whether nothing ever sold where it was 1, against long odds.
     on_odds, on_size : float
         First estimates of its slopes on the log odds and the log size, which the filters use.
+    stand_in : float or None
+        For a logged column that had a few zeros, its median. A zero is then taken as the item's
+        usual value, or as this where it has none.
     """
 
     name: str
@@ -55,6 +59,7 @@ class Column(NamedTuple):
     closes: bool = False
     on_odds: float = 0
     on_size: float = 0
+    stand_in: float | None = None
 
 
 def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
@@ -68,8 +73,9 @@ def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
         return [Column(name, f"{name}={labels[k]}", k, False, share[k], 1.0) for k in codes]
     x = x[~np.isnan(x)]
     is_share = not len(x) or (x.min() >= 0 and x.max() == 1)
-    if not is_share and x.min() > 0:
-        return [Column(name, f"log {name}", None, True, np.nan, 1.0)]
+    if not is_share and x.min() >= 0 and (x == 0).mean() <= _STRAY_ZEROS:
+        stand_in = float(np.median(x)) if x.min() == 0 else None
+        return [Column(name, f"log {name}", None, True, np.nan, 1.0, stand_in=stand_in)]
     # Not its spread alone, or a column that barely moved would be allowed a huge slope.
     unit = 1.0 if is_share else max(2 * x.std(), abs(x.mean()) / 2, 1.0 * (np.abs(x).max() <= 1))
     usual, is_flag = float(ratio(x.sum(), len(x))), bool(is_share and np.isin(x, [0, 1]).all())
@@ -82,6 +88,12 @@ def _closes(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -
         return False
     rate = ratio(np.bincount(item, sold), np.bincount(item, ~marked))
     return bool(rate[item[marked]].sum() >= MISSED_SALES)
+
+
+def _without_zeros(x: np.ndarray, panel: SparsePanel, stand_in: float) -> np.ndarray:
+    item = np.repeat(np.arange(panel.n_items), panel.length)
+    total, count = (np.bincount(item, own, panel.n_items) for own in (np.nan_to_num(x), x > 0))
+    return np.where(x == 0, ratio(total, count, stand_in)[item], x)
 
 
 def _turned(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -> Column:
@@ -146,6 +158,16 @@ class Covariates:
         return cls(columns, plain.known)
 
     @property
+    def notices(self) -> list[str]:
+        """Say which columns' zeros are passed over."""
+        return [
+            f"The covariate {own.name!r} acts through its log, so its few zeros count as the "
+            "item's usual value."
+            for own in self.columns
+            if own.stand_in is not None
+        ]
+
+    @property
     def units(self) -> np.ndarray:
         """Each column's unit."""
         return np.array([column.unit for column in self.columns])
@@ -191,7 +213,11 @@ class Covariates:
         """Give `values` for each of a panel's periods, and refuse an observed one without them."""
         if not self.columns:
             return np.empty((0, 0))
-        x = self.values(panel.covariates, int(panel.length.sum()))
+        given = dict(panel.covariates)
+        for column in self.columns:
+            if column.stand_in is not None and column.name in given:
+                given[column.name] = _without_zeros(given[column.name], panel, column.stand_in)
+        x = self.values(given, int(panel.length.sum()))
         missing = np.isnan(x)
         blank = np.isnan(panel.value)
         missing[:, panel.position(panel.item[blank], panel.period[blank])] = False

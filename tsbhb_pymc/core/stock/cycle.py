@@ -14,13 +14,20 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Supply:
-    """By item and period of the lead time, the stock on hand plus all that has arrived by then."""
+    """By item and period of the lead time, the stock on hand plus all that has arrived by then.
+
+    Nothing arrives after the last period that `through` has.
+    """
 
     through: np.ndarray
     lost_sales: bool
 
     def __getitem__(self, items: np.ndarray | slice) -> "Supply":
         return Supply(self.through[items], self.lost_sales)
+
+    def by_end_of(self, lead: int) -> np.ndarray:
+        """Give each item's whole supply within a lead time."""
+        return self.through[:, min(lead, self.through.shape[1]) - 1]
 
     def stretches(self, lead: int) -> list[tuple[int, int, np.ndarray]]:
         """Cut the lead time at each arrival, and give each stretch's periods and its supply."""

@@ -163,7 +163,7 @@ class Transform:
     def _cap(self) -> np.ndarray:
         """The most that the lead time can sell."""
         if self.supply and self.supply.lost_sales and self.lead:
-            return self.supply.through[:, self.lead - 1]
+            return self.supply.by_end_of(self.lead)
         return np.full(len(self.total.mean), np.inf)
 
     def reach(self, aim: np.ndarray) -> np.ndarray:
@@ -203,7 +203,7 @@ class Transform:
 
     def _cycle(self, items: np.ndarray, step: np.ndarray, found: dict) -> LatticeCycle:
         supply = self.supply[items] if self.supply and self.lead else None
-        cap = supply.through[:, self.lead - 1] if supply else np.zeros(len(items))
+        cap = supply.by_end_of(self.lead) if supply else np.zeros(len(items))
 
         def lattice(name: str, zero: np.ndarray, atom: np.ndarray) -> Lattice:
             chances = found[name] - atom[:, None] * found["at supply"]

@@ -24,7 +24,8 @@ class Columns:
         self.largest = np.flatnonzero(self.factor == self.largest_factor)
         self.others = np.flatnonzero(self.factor != self.largest_factor)
         width = len(self.others)
-        limits.check_rows(len(self.factor) * width, "A hierarchy with so many levels", 3)
+        # Each of five regressions keeps about three such matrices, and one more is under way.
+        limits.check_rows(len(self.factor) * width, "A hierarchy with so many levels", 18)
         # A row without a level of the largest factor stands in a spare one, which is left out.
         self.own = np.full(len(level), len(self.largest))
         if design.levels:

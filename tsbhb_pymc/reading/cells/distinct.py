@@ -27,12 +27,14 @@ class Cells:
     distinct: pd.Index
     columns: pd.Index
     rows: pd.Index
+    is_categorical: bool = False
 
     @classmethod
     def of(cls, table: pd.DataFrame | pd.Series) -> "Cells":
         """Encode a column, or several that share their distinct values."""
         if isinstance(table, pd.Series):
-            return cls(*_encode(table), pd.Index([table.name]), table.index)
+            is_categorical = isinstance(table.dtype, pd.CategoricalDtype)
+            return cls(*_encode(table), pd.Index([table.name]), table.index, is_categorical)
         columns = [column for _, column in table.items()]
         if len(set(table.dtypes)) > 1:
             columns = [column.astype(object) for column in columns]

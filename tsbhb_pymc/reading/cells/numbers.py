@@ -16,6 +16,11 @@ _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
 _DASHES = ("-", "--", "–", "—")
 _PIECES = "nos?|pcs?|pieces?|ea|each|units?|stk?"  # words for one piece, which may follow a count
+SPREADSHEET_ERROR = (
+    "is a spreadsheet's error, or a formula that was never worked out. Open the file in a "
+    "spreadsheet, mend the cell if need be, and save it."
+)
+_LONGEST_NUMBER = 15  # digits, beyond which a float would lose some
 _OTHER = {".": ",", ",": "."}
 
 
@@ -111,11 +116,7 @@ def _parse_texts(
     mark = min(readings, key=lambda mark: misfits[mark].sum())
     for code in codes[misfits[mark]]:
         if str(cells.distinct[code]).startswith(("#", "=")):
-            cells.refuse(
-                code,
-                "is a spreadsheet's error, or a formula that was never worked out. Open the file "
-                "in a spreadsheet, mend the cell if need be, and save it.",
-            )
+            cells.refuse(code, SPREADSHEET_ERROR)
         cells.refuse(
             code,
             f"is not a finite number with {mark!r} as its decimal mark. "
@@ -147,9 +148,16 @@ def flags_if_all(cells: Cells) -> np.ndarray | None:
     )
 
 
+def _is_code(value: object) -> bool:
+    if isinstance(value, str):
+        is_long = value.isdigit() and len(value) > _LONGEST_NUMBER
+        return is_long or (value[:1] == "0" and value[1:2].isdigit())
+    return isinstance(value, int) and abs(value) >= 10**_LONGEST_NUMBER
+
+
 def numbers_if_all(cells: Cells, decimal: str | None, usual: str | None) -> np.ndarray | None:
     """Read a side column as numbers, or give None if it is text or codes such as 007."""
-    if any(isinstance(v, str) and v[:1] == "0" and v[1:2].isdigit() for v in cells.distinct):
+    if any(_is_code(value) for value in cells.distinct.tolist()):
         return None
     try:
         return parse_numbers(cells, decimal, usual, [])

@@ -48,7 +48,9 @@ def read_table(
     data = _unpack(_bytes(source))
     notices: list[str] = []
     if is_workbook(data):
-        return Table(read_workbook(data, sheet, notices), options, None, True, notices)
+        return Table(
+            read_workbook(data, sheet, notices), options, None, True, notices, is_workbook=True
+        )
     if sheet is not None:
         raise InputError("sheet= is for workbooks, and this file is not one. Leave it out.")
     if data.startswith(b"PAR1"):

@@ -2,13 +2,15 @@
 
 import io
 import zipfile
+from collections.abc import Callable
+from functools import partial
 
 import pandas as pd
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from tsbhb_pymc.messages import Guess, InputError, listed
 from tsbhb_pymc.panel.labels import simplified
-from tsbhb_pymc.reading.formats import as_shown
+from tsbhb_pymc.reading.formats import excel, limits, open_document
 from tsbhb_pymc.reading.layout.header import HEAD_ROWS, find_header, header_row, named
 from tsbhb_pymc.reading.layout.periods import parts_of_year, period_columns
 from tsbhb_pymc.reading.layout.words import is_known
@@ -45,18 +47,41 @@ def read_workbook(data: bytes, sheet: str | int | None, notices: list[str]) -> p
     return named(frame, header)
 
 
+def _opened(data: bytes) -> tuple[list[str], set[str], Callable[[str, list[str]], Rows]]:
+    """Give the sheets' names, the hidden ones, and a function that reads one."""
+    if data.startswith(b"PK"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_unpacked(size, len(data))
+        if (damaged := archive.testzip()) is not None:  # which holds each part to its declared size
+            raise zipfile.BadZipFile(f"bad checksum in {damaged}")
+        if "content.xml" in archive.namelist():
+            cells, hidden = open_document.filled_cells(archive.open("content.xml"), size)
+            return (
+                [*cells],
+                hidden,
+                lambda name, said: open_document.laid_out(cells[name], name, said),
+            )
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    hidden = {own.name for own in book.sheets_metadata if own.visible != SheetVisibleEnum.Visible}
+    return book.sheet_names, hidden, partial(excel.rows_of, book, data)
+
+
 def _sheets(data: bytes, sheet: str | int | None, notices: list[str]) -> dict[str, Rows]:
+    """Read the named sheet, or each visible one that can be. One of them must."""
     try:
-        data = as_shown.whole_book(data)
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-        if sheet is None:
-            names = [s.name for s in book.sheets_metadata if s.visible == SheetVisibleEnum.Visible]
-        else:
-            names = [_sheet_name(book.sheet_names, sheet)]
-        shown, names = as_shown.sheets(data, names, notices)
-        book = book if shown is data else CalamineWorkbook.from_filelike(io.BytesIO(shown))
-        found = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-        return as_shown.old_format(data, found)
+        (names, hidden, read), found, refused = _opened(data), {}, {}
+        for name in (
+            [x for x in names if x not in hidden] if sheet is None else [_sheet_name(names, sheet)]
+        ):
+            try:
+                found[name] = read(name, notices)
+            except InputError as error:
+                refused[name] = error
+        if refused and not found:
+            raise next(iter(refused.values()))
+        notices.extend(f"Passed over the sheet {name!r}, for its stray cells." for name in refused)
+        return found
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the Rust reader is no Exception

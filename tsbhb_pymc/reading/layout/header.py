@@ -151,8 +151,9 @@ def find_header(rows: Sequence[Row]) -> Header:
     return Header(names, at + 1)
 
 
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
+def column_letters(column: int) -> str:
+    """Name a column, from 0, as a spreadsheet does."""
+    return (column_letters(column // 26 - 1) if column >= 26 else "") + chr(65 + column % 26)
 
 
 def named(frame: pd.DataFrame, header: Header) -> pd.DataFrame:
@@ -163,7 +164,7 @@ def named(frame: pd.DataFrame, header: Header) -> pd.DataFrame:
         if _is_blank(name) and Cells.of(frame.iloc[:, i]).blank().all()
     ]
     names = [
-        f"unnamed {_letters(i)}" if _is_blank(x) else x.strip() if isinstance(x, str) else x
+        f"unnamed {column_letters(i)}" if _is_blank(x) else x.strip() if isinstance(x, str) else x
         for i, x in enumerate(header.names)
     ]
     frame.columns = pd.Index(names, dtype=object)

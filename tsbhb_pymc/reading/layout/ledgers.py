@@ -107,7 +107,7 @@ def _judged(name: Hashable, labels: list[str], rows_repeat: bool, sieve: Sieve) 
     if not likely:
         raise InputError(f"{problem} None seems to be demand. Set where= to any that is.")
     example = option({str(name): likely})
-    advice = f"Set where= to those that are demand, such as {example}, or to all of them."
+    advice = f"Name all that are demand, as in {example}."
     if (demand or by_header) and telling:
         raise InputError(f"{problem} {advice}")
     sieve.notices.append(Doubt(f"{problem} All were summed. {advice}"))

@@ -105,7 +105,7 @@ def without_total_lines(frame: pd.DataFrame, sieve: Sieve) -> pd.DataFrame:
 
 
 def without_subtotal_lines(frame: pd.DataFrame, sieve: Sieve) -> pd.DataFrame:
-    """Take out the lines without a date that hold their item's sum, or that of the lines above.
+    """Take out the lines without a date that hold the sum of their item, their block or all.
 
     Several in a row may share the sum, as one for pieces and one for kilograms do.
     """
@@ -117,7 +117,9 @@ def without_subtotal_lines(frame: pd.DataFrame, sieve: Sieve) -> pd.DataFrame:
     item = Cells.of(frame[layout.key[-1]]).codes + 1
     block = np.cumsum(~dateless & np.append(False, dateless[:-1]))
     of_item, of_block = (np.bincount(key, units * ~dateless)[key] for key in (item, block))
-    adds_up = np.isclose([of_item, of_block], units).any(axis=0)
+    adds_up = np.isclose([of_item, of_block], units).any(axis=0) | np.isclose(
+        units, units @ ~dateless
+    )
     adds_up |= np.isclose(np.bincount(block, units * dateless)[block], of_block)
     return sieve.without(frame, dateless & (adds_up | (units == 0)), "subtotal", KEEP)
 

@@ -32,8 +32,10 @@ def closed_notice(closed: np.ndarray, calendar: Calendar) -> str:
     )
 
 
-def returns_notice(n_lines: int) -> str:
-    """Say that returns were dropped."""
+def returns_notice(n_lines: int, negated: bool) -> str:
+    """Say that returns were dropped. In a ledger they may be receipts, which must not be netted."""
+    if negated:
+        return f"Dropped {counted(n_lines, 'positive line')} as receipts or returns."
     return f'Dropped {counted(n_lines, "negative line")} as returns; returns="net" subtracts them.'
 
 
@@ -53,6 +55,7 @@ def assemble(
     gaps: Callable[[bool], bool],
     closed: np.ndarray,
     net: bool,
+    negated: bool,
     end: str | None,
     trim: bool,
     notices: list[str],
@@ -74,8 +77,9 @@ def assemble(
 
     left_out = []
     if dropping:
-        notices.append(returns_notice(n_returns))
-        left_out.append(LeftOut("returns", n_returns, lines.value[returned].sum(), 'returns="net"'))
+        notices.append(returns_notice(n_returns, negated))
+        reason, option = ("receipts or returns", "") if negated else ("returns", 'returns="net"')
+        left_out.append(LeftOut(reason, n_returns, lines.value[returned].sum(), option))
         if is_log and not returned.all():
             # In a log a return neither opens nor closes an item's span.
             totals = lines[~returned].totals()

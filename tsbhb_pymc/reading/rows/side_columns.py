@@ -1,5 +1,6 @@
 """The columns beside id, date and quantity: item attributes and covariates."""
 
+import re
 from collections.abc import Container, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from tsbhb_pymc.panel.labels import as_text, label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, numbers_if_all
+from tsbhb_pymc.reading.layout.words import is_other_number
 
 # Text with more distinct values is a note or a reference, and no covariate.
 MOST_LABELS = 50
@@ -57,6 +59,12 @@ def encoded(side: pd.DataFrame) -> dict[str, Cells]:
     return found
 
 
+def _merges_labels(name: str, texts: np.ndarray) -> bool:
+    """Whether codes such as 1.1 and 1.10 would become one number."""
+    codes = {text for text in texts if re.fullmatch(r"\d+\.\d+", text)}
+    return not is_other_number(name) and len({float(x) for x in codes}) < len(codes)
+
+
 def side_columns(
     panel: SparsePanel,
     side: Mapping[str, Cells],
@@ -81,14 +89,17 @@ def side_columns(
         if not constant and period is None:
             continue
         flags = flags_if_all(cells)
-        # A constant flag stays text, as it may name groups.
-        numbers = numbers_if_all(cells, *marks) if flags is None else None if constant else flags
+        numbers = numbers_if_all(cells, *marks) if flags is None else None
         if constant:
             values = np.array([*texts, None], object)
-            if numbers is not None and (typed or cells.distinct.dtype.kind in "iuf"):
+            is_typed = typed or cells.distinct.dtype.kind in "iuf"
+            if numbers is not None and is_typed and not _merges_labels(name, texts):
                 values = np.append(numbers, np.nan)
             attributes[name] = pd.Series(values[own], panel.ids, values.dtype)
-        numbers = numbers if flags is None else flags
+        if flags is not None and (flags == 0).any():  # without any no, a blank is the label "none"
+            numbers = flags
+        elif cells.is_categorical and len(texts) <= MOST_LABELS and not is_other_number(name):
+            numbers = numbers if cells.distinct.dtype.kind not in "iuf" else None
         # A column with blanks only looks constant; as a covariate it keeps them.
         if period is None or (own[item] == codes).all():
             continue
@@ -116,6 +127,8 @@ def with_constants(
         cells = Cells.of(column)
         flags = flags_if_all(cells)
         if name in texts or (flags is None and column.dtype.kind not in "iuf"):
+            if name not in texts and len(cells.distinct) > MOST_LABELS:
+                continue
             x, categories[name] = label_codes(cells)
         else:
             x = column.to_numpy(float) if flags is None else cells.expand(flags, np.nan)

@@ -14,7 +14,12 @@ from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.cells.numbers import flags_if_all, parse_numbers, zero_dashes
+from tsbhb_pymc.reading.cells.numbers import (
+    SPREADSHEET_ERROR,
+    flags_if_all,
+    parse_numbers,
+    zero_dashes,
+)
 from tsbhb_pymc.reading.cells.spellings import spell
 from tsbhb_pymc.reading.layout import filler, ledgers, totals
 from tsbhb_pymc.reading.layout.columns import Layout, recognise, unused
@@ -50,6 +55,7 @@ class Table:
     typed_by_hand: bool = False
     notices: list[str] = field(default_factory=list)
     native: Native | None = None  # the user's frame, if it was one
+    is_workbook: bool = False
     left_out: list[LeftOut] = field(default_factory=list)
     # Known once it has been read.
     is_log: bool = False
@@ -132,6 +138,11 @@ class Table:
             if not ((values > 1e100).any() or (values < -1e100).any()):
                 return values
         cells, dashes = zero_dashes(Cells.of(columns))
+        if (
+            self.is_workbook or self.options.blanks == "zero"
+        ):  # elsewhere it is a way to write a blank
+            for code in np.flatnonzero(cells.distinct == "#N/A"):
+                cells.refuse(code, SPREADSHEET_ERROR)
         numbers = parse_numbers(cells, self.options.decimal, self.usual_decimal, self.notices)
         if dashes.any() and (numbers[~dashes] == 0).any():
             doubt = (
@@ -263,6 +274,7 @@ class Table:
             gaps=_gaps(entries, timeline),
             closed=timeline.closed,
             net=options.returns == "net",
+            negated=options.negate,
             end=options.end,
             trim=not continuing,
             notices=self.notices,

@@ -12,7 +12,7 @@ from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.cover import Cover
-from tsbhb_pymc.panel.frequency import calendar_for, infer_calendar, snapped, widened
+from tsbhb_pymc.panel.frequency import calendar_for, in_weeks, infer_calendar, snapped, widened
 from tsbhb_pymc.reading.cells.dates import Times, parse_times
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.options import Options
@@ -27,6 +27,7 @@ class Coverage(NamedTuple):
     writes_zeros: bool = False
     is_full: bool = False
     is_grid: bool = False
+    has_every_other: bool = False
 
     @classmethod
     def of(cls, n_rows: int, n_zeros: int, first: np.ndarray, last: np.ndarray) -> "Coverage":
@@ -37,6 +38,7 @@ class Coverage(NamedTuple):
         return cls(
             writes_zeros=long_enough and n_zeros > max(fewest, 1),
             is_full=long_enough and absent <= 0 and len(first) > 1,
+            has_every_other=long_enough and absent == n_rows - len(first),
         )
 
 
@@ -116,6 +118,10 @@ def _own_calendar(
     skipped = _skipped(calendar, distinct)
     if not (skipped > 0).any():
         return calendar, distinct
+    if calendar.unit != "integer" and calendar.days == 1 and not times.freq:
+        two_weekdays = len(np.unique(distinct % 7)) == 2
+        if weeks := in_weeks(distinct, two_weekdays and coverage().has_every_other):
+            return weeks
     # Without zeros to show it, only a long and even step is surely the table's own.
     even = len(skipped) >= 3 and np.ptp(skipped) == 0 and coverage().is_full
     if not (coverage().writes_zeros or (even and (coverage().is_grid or calendar.days > 1))):
