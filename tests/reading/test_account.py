@@ -14,9 +14,10 @@ import pytest
 import tsbhb_pymc as tb
 from tests.builders import histories
 from tests.reading.test_layouts import KNOWN, LAYOUTS, written
-from tsbhb_pymc.cli import commands, main
-from tsbhb_pymc.cli.flags import build_parser
+from tsbhb_pymc.cli import main
+from tsbhb_pymc.cli.flags import READING_FLAGS, build_parser
 from tsbhb_pymc.messages import Guess
+from tsbhb_pymc.models.fit import record_of
 
 INNOCENT = ["Sale", "Full Price", "Cash Sale", "Bank Transfer", "Card", "In Stock", "Promo"]
 NAMES = ["AVG", "Mean", "Brightpaste Total", "Total Care", "Sale", "Planned", "Sum 41", "IN"]
@@ -31,6 +32,11 @@ def save(rows, path):
 def quietly(path, **options):
     with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
         return tb.read_panel(path, **options)
+
+
+def by_flags(args):
+    given = {name: getattr(args, name) for name in READING_FLAGS}
+    return tb.read_panel(args.file, **{name: x for name, x in given.items() if x is not None})
 
 
 def as_table(layout, seed):
@@ -74,7 +80,7 @@ def test_the_account_adds_up_and_the_printed_flags_repeat_the_reading(
     assert {"returns"} < set(panel.account.index)
 
     args = build_parser().parse_args(shlex.split(capsys.readouterr().out.splitlines()[-1])[1:])
-    again = commands._panel(args, args.file)
+    again = by_flags(args)
     pd.testing.assert_frame_equal(again.to_frame(), panel.to_frame())
     assert not any(isinstance(x, Guess) or "as the item" in x for x in again.notices)
 
@@ -139,7 +145,7 @@ def test_a_doubtful_column_is_spoken_of_and_its_advice_can_be_pasted(table, tmp_
     main(["read", str(path)])
     advice = re.search(r"--where ('[^']+'|[^\s.]+)|--negate", capsys.readouterr().err)[0]
     args = build_parser().parse_args(["read", str(path), *shlex.split(advice)])
-    assert histories(commands._panel(args, args.file)) == DEMAND
+    assert histories(by_flags(args)) == DEMAND
 
 
 def test_where_takes_lists_and_numbers_and_names_what_matches_nothing():
@@ -183,7 +189,7 @@ def test_dask_reads_a_ledger_and_an_index_as_pandas_does(table, options):
         frames = table, dd.from_pandas(table, npartitions=2, sort=False)
         plain, lazy = (tb.TSBHB("global").fit(tb.Panel.from_frame(x, **options)) for x in frames)
     np.testing.assert_allclose(lazy.items["mean"], plain.items["mean"])
-    pd.testing.assert_frame_equal(commands.record_of(lazy).latest.account, plain.panel.account)
+    pd.testing.assert_frame_equal(record_of(lazy).latest.account, plain.panel.account)
 
 
 GRID = "Item,2024-01,2024-02,2024-03|A,0,3,1|B,2,0,5|C,4,7,1|"
