@@ -151,3 +151,7 @@ def test_any_catalogue_gets_ordered_finite_forecasts(series):
     assert np.isfinite(values).all()
     assert (np.diff(values[:, 1:], prepend=0) >= 0).all()
     assert values.any() == any(map(any, series.values()))
+
+
+def test_no_weight_is_shown_that_does_not_give_the_estimate(dynamic_fit):
+    assert dynamic_fit.items[["p_weight", "size_weight"]].isna().all(axis=None)

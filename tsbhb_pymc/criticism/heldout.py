@@ -152,6 +152,7 @@ def held_out_totals(futures: Futures) -> Finding:
         else:
             ax.vlines(times, low, high, **look | {"linewidth": 8})
         ax.plot(times, sold, "o-", color=style.INK, markersize=3, linewidth=1, label="sold")
+        ax.yaxis.set_major_formatter("{x:,.10g}")
         date_axis(ax, record.latest)
         style.finish(ax, "The total of the checked items", calendar.noun, "units")
         return figure

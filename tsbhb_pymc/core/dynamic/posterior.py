@@ -123,6 +123,11 @@ class DynamicPosterior(RegressionPosterior):
         for rows, own in zip(in_pieces(len(targets)), inputs, strict=True):
             yield terms(replace(own, chance_open=own.chance_open * is_open[rows]))
 
+    def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the columns of `Fit.items`. They are no weighted means, so the weights are blank."""
+        blank = np.full((1, len(items)), np.nan)
+        return super().estimates(items) | {"p_weight": blank, "size_weight": blank}
+
     def p_alive(self, items: np.ndarray) -> np.ndarray:
         """Give the chance that each item has not stopped for good."""
         filters = self.memory.filters
