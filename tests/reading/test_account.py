@@ -294,3 +294,18 @@ def test_weeks_that_are_not_quite_even_are_not_days(kind):
     with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
         found = tb.Panel.from_frame(frame).to_frame()
     assert (len(found), found["y"].sum(), found["y"].min()) == (210, 2 * len(frame), 2)
+
+
+@pytest.mark.parametrize(
+    "labels", [("Shipped", "Received", "Status"), ("Purchase", "Gift", "Event")]
+)
+def test_what_a_customer_does_is_no_receipt(labels):
+    assert tb.Panel.from_frame(ledger(*labels)).to_frame()["y"].sum() == 90
+
+
+@pytest.mark.parametrize("odd", [None, "Sample"])
+def test_one_row_of_an_unknown_kind_among_many_is_not_dropped_on_a_guess(odd):
+    table = pd.concat([ledger("Sale", "Receipt", "Type")] * 3001, ignore_index=True)
+    table.loc[9001, "Type"] = odd
+    with pytest.raises(tb.InputError, match="rows of different kinds"):
+        tb.Panel.from_frame(table)

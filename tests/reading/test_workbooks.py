@@ -155,3 +155,9 @@ def test_open_document_lays_out_neither_a_far_cell_nor_endless_repeats():
     assert "stray cells in 'S': 'CU1000004'" in panel.notices[0]
     with pytest.raises(tb.InputError, match="millions of times"):
         tb.read_panel(open_document(many.format(wide.format("<text:p>1</text:p>"))))
+
+
+@pytest.mark.parametrize("label", ["Tools Total", "Average"])
+def test_a_labelled_row_of_unsaved_formulas_is_a_total(label):
+    file = xlsx(lambda _, sheet: sheet.write_row("A4", [label, "=B2+B3", "=C2+C3"]))
+    assert list(tb.read_panel(file).ids) == ["A", "B"]

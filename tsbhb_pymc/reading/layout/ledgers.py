@@ -27,6 +27,7 @@ _OTHER = re.compile(
     "(waren)?(ein|zu)gang|retoure?|einkauf|entree|achat|entrada|compra|devolucion"
 )
 _EVERYDAY = ("in", "out", "transfer")  # which are also ways to dine and to pay
+_ALSO_A_CUSTOMERS = ("purchase", "purchased", "received")
 _OF_MOVEMENTS = re.compile(
     r"direction|.*(movement|mvt|bewegung|mouvement|movimiento).*|(inout|io|flow|debitcredit)|"
     r"(transaction|trans|txn|entry|posting|document|doc|voucher|vch)(type|code|kind)"
@@ -37,17 +38,17 @@ def _texts(cells: Cells) -> np.ndarray:
     return np.array([as_text(x).strip() for x in cells.distinct.tolist()], object)
 
 
+def _column(frame: pd.DataFrame, name: str) -> Cells:
+    return Cells.of(frame[find_column(list(frame), name, "where")])
+
+
 def matching(frame: pd.DataFrame, where: Where) -> np.ndarray:
     """Mark the rows that meet every condition."""
     found = np.ones(len(frame), bool)
     for name, values in where.items():
-        cells, wanted = (
-            Cells.of(frame[find_column(list(frame), name, "where")]),
-            set(map(str.casefold, values)),
-        )
-        found &= cells.expand(
-            np.array([x.casefold() in wanted for x in _texts(cells)], bool), "" in wanted
-        )
+        cells, wanted = _column(frame, name), set(map(str.casefold, values))
+        is_wanted = np.array([text.casefold() in wanted for text in _texts(cells)], bool)
+        found &= cells.expand(is_wanted, "" in wanted)
     return found
 
 
@@ -55,7 +56,7 @@ def unmatched(frame: pd.DataFrame, where: Where) -> list[str]:
     """Name the values that no row has, which may be mistyped."""
     found = []
     for name, values in where.items():
-        known = _texts(Cells.of(frame[find_column(list(frame), name, "where")]))
+        known = _texts(_column(frame, name))
         folded = {"", *map(str.casefold, known)}
         if lacking := [x for x in values if x.casefold() not in folded]:
             found.append(f"No row has {listed(lacking)} under {name!r}, which has {listed(known)}.")
@@ -93,6 +94,8 @@ def _kind(label: str, rows_repeat: bool) -> str:
 def _judged(name: Hashable, labels: list[str], rows_repeat: bool, sieve: Sieve) -> Where | None:
     """Judge a column by the `labels` of its rows with a positive quantity, the commonest first."""
     kinds = {label: _kind(label, rows_repeat) for label in labels}
+    if says(name, "status") or "demand" not in kinds.values():
+        kinds |= {label: "" for label in labels if label.lower() in _ALSO_A_CUSTOMERS}
     demand, other = ([x for x in labels if kinds[x] == kind] for kind in ("demand", "other"))
     by_header = _is_about_movements(name)
     telling = [
@@ -118,20 +121,25 @@ def _is_about_movements(name: Hashable) -> bool:
     return bool(_OF_MOVEMENTS.fullmatch("".join(words(name))))
 
 
-def _labels(some: pd.DataFrame, name: Hashable, sieve: Sieve) -> list[str]:
-    """Give the labels of a column that may tell kinds of rows, among those that count as sales."""
-    if some[name].dtype.kind not in "OU" and not _is_about_movements(name):
-        return []
+def _may_tell_kinds(column: pd.Series) -> bool:
+    """Judge by the header and by a sample of the cells."""
+    by_header = _is_about_movements(column.name)
+    if column.dtype.kind not in "OU" and not by_header:
+        return False
     try:
-        cells = Cells.of(some[name])
+        cells = Cells.of(column.iloc[:: len(column) // _SAMPLE + 1])
     except InputError:  # nested values, which are no labels
-        return []
-    texts = _texts(cells) if len(cells.distinct) <= _MOST_KINDS else np.zeros(0, object)
-    if not len(texts) or not (_is_about_movements(name) or any(_kind(x, True) for x in texts)):
-        return []
-    grid, filled = sieve.grid(some), ~cells.blank()
+        return False
+    is_few = len(cells.distinct) <= _MOST_KINDS
+    return is_few and (by_header or any(_kind(text, True) for text in _texts(cells)))
+
+
+def _labels(frame: pd.DataFrame, name: Hashable, sieve: Sieve) -> list[str]:
+    """Give a column's labels among the rows that count as sales. A blank is one too."""
+    cells, grid = Cells.of(frame[name]), sieve.grid(frame)
+    texts = cells.expand(_texts(cells), "")
     sales, returns = (
-        pd.Series(texts[cells.codes[rows.any(axis=1) & filled]]) for rows in (grid > 0, grid < 0)
+        pd.Series(texts[rows.any(axis=1)]).value_counts().index for rows in (grid > 0, grid < 0)
     )
     outgoing = [x for x in set(returns) - set(sales) if _kind(x, False) == "demand"]
     if outgoing and not any(_kind(x, False) == "demand" for x in set(sales)):
@@ -139,7 +147,7 @@ def _labels(some: pd.DataFrame, name: Hashable, sieve: Sieve) -> list[str]:
             f"By their sign, the rows whose {str(name)!r} is {listed(sorted(outgoing))} would be "
             f"returns. {'Leave out' if sieve.sign < 0 else 'Set'} negate=True."
         )
-    return list(sales.value_counts().index)
+    return list(sales)
 
 
 def guessed(frame: pd.DataFrame, sieve: Sieve, settled: Where) -> Where | None:
@@ -147,14 +155,11 @@ def guessed(frame: pd.DataFrame, sieve: Sieve, settled: Where) -> Where | None:
     layout, named = sieve.layout, [find_column(list(frame), name, "where") for name in settled]
     cell = [name for name in (*layout.key, layout.time, layout.year) if name is not None]
     taken = {*named, *cell, *layout.measured}
-    if not (columns := [c for c in frame if c not in taken]):
-        return None
-    rows = np.random.default_rng(0).integers(len(frame), size=_SAMPLE)
-    some = frame if len(frame) <= _SAMPLE else frame.iloc[np.union1d(rows, range(_SAMPLE))]
-    for name in columns if not layout.items else ():
-        if len(labels := _labels(some, name, sieve)) < 2:
+    for name in [] if layout.items else [column for column in frame if column not in taken]:
+        if not _may_tell_kinds(frame[name]) or len(labels := _labels(frame, name, sieve)) < 2:
             continue
-        if layout.key and (some.groupby(list(layout.key), observed=True)[name].nunique() < 2).all():
+        by_item = frame.groupby(list(layout.key), observed=True)[name] if layout.key else None
+        if by_item is not None and (by_item.nunique(dropna=False) < 2).all():
             continue
         rows_repeat = any(map(is_other_number, labels)) and (
             frame.duplicated(cell, keep=False).mean() > _NEARLY_ALL

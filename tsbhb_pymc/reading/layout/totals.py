@@ -73,7 +73,12 @@ def without_total_rows(frame: pd.DataFrame, sieve: Sieve) -> pd.DataFrame:
     grid = sieve.grid(frame)
     # A total may be all formulas that were never worked out, and an item may be new.
     is_empty, grid = np.isnan(grid[rows]).all(axis=1), np.nan_to_num(grid)
-    total = np.where(is_empty, plainly[chosen], _adds_up(grid, rows))
+    has_text = ~Cells.of(frame[layout.measured].iloc[rows]).blank().reshape(-1, len(rows)).all(
+        axis=0
+    )
+    total = np.where(
+        is_empty, plainly[chosen] | (labelled[chosen] & has_text), _adds_up(grid, rows)
+    )
     averages = marked(key, lambda text: is_only(text, "average"))[rows]
     items = np.delete(grid, rows[total | averages], axis=0)
     mean = items.sum(axis=0) / max(len(items), 1)

@@ -55,6 +55,7 @@ _KINDS = UNITS | {
     "other date": "launch|launched|intro|introduction|release|created|creation|first|last|birth|"
     "exp|expiry|expiration|due|discontinued|updated|modified|printed|export|extract|run|load",
     "calendar": "|".join([*UNITS.values(), "weekday|dow|of|period|hour|time"]),
+    "status": "status|state",
     "grand": "grand|overall",
     "running": "cum|cumul(ative|ated)?|running|ytd",
     "quantity": _QUANTITY,
