@@ -7,7 +7,7 @@ from hypothesis import given, settings
 
 import tsbhb_pymc as tb
 from benchmarks import coverage
-from benchmarks.checks import planted
+from benchmarks.faults import planted
 from tests.builders import catalogues, long
 from tsbhb_pymc.inference.dynamic import regression
 from tsbhb_pymc.models import dynamic_steps
