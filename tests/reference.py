@@ -15,7 +15,7 @@ from tsbhb_pymc.evaluation.comparison import Comparison
 PAGE = Path(__file__).parents[1] / "docs" / "reference.md"
 SECTIONS = {
     "Data": "read_panel Panel",
-    "Models": "TSBHB DynamicTSBHB Hierarchy Prior from_posterior load",
+    "Models": "TSBHB DynamicTSBHB Hierarchy Prior from_posterior from_predictive load",
     "Fits": "Fit",
     "Judging a model": "criticize Criticism Check compare Comparison",
     "Backtests": "backtest Backtest backtest_stock",

@@ -16,6 +16,7 @@ PLOTS = {
     "demand_map": lambda fit, test: tb.plots.demand_map(fit),
     "priors": lambda fit, test: tb.plots.priors(fit),
     "history": lambda fit, test: tb.plots.history(fit, ODD, test=test),
+    "explain": lambda fit, test: tb.plots.explain(fit, ODD),
     "forest": lambda fit, test: tb.plots.forest(fit, [ODD, "item_001"], "size"),
     "comparison": lambda fit, test: tb.plots.comparison({ODD: fit, "_b": fit}),
     "reliability": lambda fit, test: tb.plots.reliability(fit, test, "quantiles"),

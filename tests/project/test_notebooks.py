@@ -10,7 +10,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(os.environ.get("CI") != "true", reason="set CI=true to run the notebooks")
+@pytest.mark.skipif(os.environ.get("NOTEBOOKS") != "true", reason="set NOTEBOOKS=true to run them")
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_committed_with_outputs_and_runs(path, tmp_path, monkeypatch, request):
     monkeypatch.delenv("TSBHB_DATA", raising=False)

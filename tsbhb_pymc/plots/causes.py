@@ -96,7 +96,7 @@ def explain(
     figure, (axes,) = style.grid(1, 2 if changes else 1, (10.4 if changes else 6.4, height))
     _draw_steps(axes[0], usual | moving, row, ends, forecast)
     title = f"{style.label(panel.ids[place[0]])}, {panel.calendar.describe(targets.period[row])}"
-    style.finish(axes[0], title, f"units a {panel.calendar.noun}", "")
+    style.finish(axes[0], title, f"units a {panel.calendar.noun}", "cause")
     if changes:
         _draw_factors(axes[1], moving, times_of(panel, targets.period), ends)
         date_axis(axes[1], panel)
