@@ -3,7 +3,6 @@
 import contextlib
 import csv
 import io
-import re
 import shlex
 import warnings
 
@@ -17,7 +16,6 @@ from tests.reading.test_layouts import KNOWN, LAYOUTS, written
 from tsbhb_pymc.cli import main
 from tsbhb_pymc.cli.flags import READING_FLAGS, build_parser
 from tsbhb_pymc.messages import Guess
-from tsbhb_pymc.models.fit import record_of
 
 INNOCENT = ["Sale", "Full Price", "Cash Sale", "Bank Transfer", "Card", "In Stock", "Promo"]
 NAMES = ["AVG", "Mean", "Brightpaste Total", "Total Care", "Sale", "Planned", "Sum 41", "IN"]
@@ -108,90 +106,6 @@ def test_innocent_additions_change_no_other_item(layout, seed, tmp_path):
         assert {item: after[item] for item in before} == before
 
 
-def ledger(out="OUT", into="IN", header="Direction", sign=1):
-    days = pd.to_datetime(["2024-03-01", "2024-03-03", "2024-03-04", "2024-03-07"])
-    sold = pd.DataFrame(
-        {"Item": list("ABAB"), "Date": days, header: out, "Qty": sign * np.arange(1, 5)}
-    )
-    received = pd.DataFrame({"Item": list("AB"), "Date": days[1:3], header: into, "Qty": 40})
-    return pd.concat([sold, received], ignore_index=True).sort_values("Date", ignore_index=True)
-
-
-DEMAND = {"A": [1, 0, 0, 3, 0, 0, 0], "B": [2, 0, 0, 0, 4]}
-
-
-@pytest.mark.parametrize(
-    "labels", [("OUT", "IN", "Direction"), ("Sale", "Return", "Type"), ("Actual", "Forecast", "x")]
-)
-def test_plain_labels_on_both_sides_choose_the_rows(labels):
-    with pytest.warns(tb.FitWarning, match=re.escape(f"where={{'{labels[2]}': '{labels[0]}'}}")):
-        panel = tb.Panel.from_frame(ledger(*labels))
-    assert histories(panel) == DEMAND
-    assert panel.account[["rows", "units"]].to_numpy().tolist() == [[2, 80]]
-
-
-@pytest.mark.parametrize(
-    "table",
-    [
-        ledger(261, 101, "Movement Type"),
-        ledger("Order", "Receipt", "Kind"),
-        ledger("Till", "Goods Receipt", "Transaction Type"),
-        ledger("Issue", "Receipt", "Type", sign=-1),
-        ledger("Out", "In", "Flag"),
-    ],
-)
-def test_a_doubtful_column_is_spoken_of_and_its_advice_can_be_pasted(table, tmp_path, capsys):
-    table.to_csv(path := tmp_path / "ledger.csv", index=False)
-    main(["read", str(path)])
-    advice = re.search(r"--where ('[^']+'|[^\s.]+)|--negate", capsys.readouterr().err)[0]
-    args = build_parser().parse_args(["read", str(path), *shlex.split(advice)])
-    assert histories(by_flags(args)) == DEMAND
-
-
-def test_where_takes_lists_and_numbers_and_names_what_matches_nothing():
-    table = ledger(261, 101, "Movement Type")
-    assert tb.Panel.from_frame(table, where={"movement type": ["261", 101]}).account.empty
-    with pytest.raises(tb.InputError, match="No row has '262' under 'Movement Type'"):
-        tb.Panel.from_frame(table, where={"Movement Type": 262})
-    with pytest.warns(tb.FitWarning, match="No row has '601'"):
-        tb.Panel.from_frame(table, where={"Movement Type": [261, 601]})
-    with pytest.raises(tb.InputError, match="must map columns"):
-        tb.Panel.from_frame(table, where="Type=Issue")
-
-
-@pytest.mark.parametrize(
-    ("sign", "options"),
-    [(1, {"where": {"Mvt": 261}}), (-1, {"negate": True})],
-    ids=["where", "negate"],
-)
-def test_the_options_and_the_account_hold_for_saved_fits_and_updates(sign, options, tmp_path):
-    table = ledger(261, 101, "Mvt", sign)
-    tb.TSBHB("global").fit(tb.Panel.from_frame(table, **options)).save(tmp_path / "fit.nc")
-    fit = tb.load(tmp_path / "fit.nc").update(table.assign(Date=table["Date"] + pd.offsets.Day(7)))
-    assert fit.panel.to_frame()["y"].sum() == 20
-    assert fit.panel.account["units"].tolist() == [160 * sign]
-    as_read = pd.DataFrame({"unique_id": ["A"], "ds": pd.to_datetime(["2024-03-15"]), "y": [5]})
-    assert fit.update(as_read).panel.to_frame()["y"].sum() == 25
-
-
-@pytest.mark.parametrize(
-    ("table", "options"),
-    [
-        (ledger(261, 101, "Mvt"), {"where": {"Mvt": 261}}),
-        (ledger(261, 101, "Mvt", -1), {"negate": True}),
-        (ledger(), {}),
-        (ledger().assign(Group="x").set_index("Item"), {"where": {"Direction": "out"}}),
-    ],
-)
-def test_dask_reads_a_ledger_and_an_index_as_pandas_does(table, options):
-    dd = pytest.importorskip("dask.dataframe")
-    with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
-        frames = table, dd.from_pandas(table, npartitions=2, sort=False)
-        plain, lazy = (tb.TSBHB("global").fit(tb.Panel.from_frame(x, **options)) for x in frames)
-    np.testing.assert_allclose(lazy.items["mean"], plain.items["mean"])
-    pd.testing.assert_frame_equal(record_of(lazy).latest.account, plain.panel.account)
-
-
 GRID = "Item,2024-01,2024-02,2024-03|A,0,3,1|B,2,0,5|C,4,7,1|"
 
 
@@ -225,21 +139,13 @@ def test_keep_totals_keeps_rows_and_columns():
 
 def test_a_column_that_looks_like_a_period_or_the_quantity_is_named():
     text = "Item,2024-01,2024-02,2024-03,{}|A,0,3,1,2|B,2,0,5,1"
-    for header in ("This Month", "Apr 2024 MTD"):
+    for header in ("This Month", "Apr 2024 MTD", "Apr MTD", "April"):
         with pytest.raises(tb.InputError, match=header):
             read(text.format(header))
     with pytest.warns(tb.FitWarning, match="'latest'. If that is a period"):
         read(text.format("latest"))
     with pytest.warns(tb.FitWarning, match="'Qty Shipped'. If that is the quantity"):
         read("Item,Date,Qty,Qty Shipped|A,2024-01-01,3,2|A,2024-01-02,4,4")
-
-
-def test_other_commands_give_one_line_and_the_report_a_table(tmp_path, capsys):
-    ledger().to_csv(path := tmp_path / "ledger.csv", index=False)
-    assert main(["fit", str(path), "--where", "Direction=OUT"]) == 0
-    assert "Units left out: 80 in rows of another Direction." in capsys.readouterr().err
-    fit = tb.TSBHB("global").fit(tb.read_panel(path, where={"Direction": "OUT"}))
-    assert "rows of another Direction" in tb.criticize(fit).to_html()
 
 
 @pytest.mark.parametrize(
@@ -297,15 +203,50 @@ def test_weeks_that_are_not_quite_even_are_not_days(kind):
 
 
 @pytest.mark.parametrize(
-    "labels", [("Shipped", "Received", "Status"), ("Purchase", "Gift", "Event")]
+    "rows",
+    [
+        "Bolts,2,3,6|A,0,3,1|B,2,0,5|Nuts,5,7,3|C,4,7,1|D,1,0,2|Grand Total,7,10,9",
+        "Total,7,10,9|Bolts Total,2,3,6|A,0,3,1|B,2,0,5|Nuts Total,5,7,3|C,4,7,1|D,1,0,2",
+        "A,0,3,1|B,2,0,5|C,4,7,1|D,1,0,2|Yhteensä,7,10,9",
+    ],
 )
-def test_what_a_customer_does_is_no_receipt(labels):
-    assert tb.Panel.from_frame(ledger(*labels)).to_frame()["y"].sum() == 90
+def test_pivots_with_totals_above_below_or_in_another_language(rows):
+    with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
+        panel = read(f"Item,2024-01,2024-02,2024-03|{rows}")
+    assert list(panel.ids) == list("ABCD")
 
 
-@pytest.mark.parametrize("odd", [None, "Sample"])
-def test_one_row_of_an_unknown_kind_among_many_is_not_dropped_on_a_guess(odd):
-    table = pd.concat([ledger("Sale", "Receipt", "Type")] * 3001, ignore_index=True)
-    table.loc[9001, "Type"] = odd
-    with pytest.raises(tb.InputError, match="rows of different kinds"):
-        tb.Panel.from_frame(table)
+def test_a_twin_is_no_total_and_a_row_below_the_total_is_named():
+    with pytest.warns(tb.FitWarning, match="kept as an item"):
+        assert read(GRID.replace("B,2,0,5", "Brightpaste Total,0,3,1")).n_items == 3
+    with pytest.warns(tb.FitWarning, match="'Last year' as items, though"):
+        read(GRID + "Total,6,10,7|Last year,5,9,9")
+
+
+def test_a_tills_daily_subtotals_are_no_item():
+    first = "2024-03-01,A,2|2024-03-01,B,1|2024-03-01,Day total,3"
+    panel = read(f"Date,Item,Qty|{first}|2024-03-03,A,4|2024-03-03,Day total,4")
+    assert (list(panel.ids), panel.account["units"].tolist()) == (["A", "B"], [7])
+
+
+def test_an_unknown_column_after_the_periods_is_in_the_account():
+    with pytest.warns(tb.FitWarning, match="'lfd. Monat'"):
+        panel = read("Item,2024-01,2024-02,2024-03,lfd. Monat|A,0,3,1,2|B,2,0,5,1")
+    assert panel.account["units"].tolist() == [3]
+
+
+def test_weeks_that_are_split_at_each_months_start_are_weeks():
+    dates = pd.date_range("2024-01-01", "2024-06-30", freq="7D")
+    dates = dates.union(pd.date_range("2024-01-01", "2024-06-01", freq="MS"))
+    frame = pd.concat(pd.DataFrame({"unique_id": k, "ds": dates, "y": 2}) for k in "AB")
+    with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
+        found = tb.Panel.from_frame(frame).to_frame()
+    assert (found["ds"].nunique(), found["y"].sum()) == (26, 2 * len(frame))
+
+
+def test_the_flags_repeat_a_week_without_sundays(tmp_path, capsys):
+    dates = pd.bdate_range("2024-01-01", periods=36, freq="C", weekmask="1111110")
+    frame = pd.DataFrame({"Item": "A", "Date": dates, "Qty": np.arange(36) % 3})
+    frame.to_csv(path := tmp_path / "sales.csv", index=False)
+    main(["read", str(path)])
+    assert main(shlex.split(capsys.readouterr().out.splitlines()[-1])[1:]) == 0

@@ -106,6 +106,11 @@ def test_open_document():
         tb.read_panel(unsaved)
 
 
+def test_an_error_is_no_id():
+    with pytest.raises(tb.InputError, match="'#N/A' is a spreadsheet's error"):
+        tb.read_panel(xlsx(lambda _, sheet: sheet.write_formula("A3", "=NA()", None, "#N/A")))
+
+
 def test_a_failed_lookup_is_no_zero():
     file = xlsx(lambda _, sheet: sheet.write_formula("C3", "=VLOOKUP(A3,X:Y,2,0)", None, "#N/A"))
     with pytest.raises(tb.InputError, match="'#N/A' is a spreadsheet's error"):

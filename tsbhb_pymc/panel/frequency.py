@@ -12,7 +12,7 @@ from tsbhb_pymc.panel.calendar import MONTHS, WEEKDAYS, Calendar, first_day, mon
 _MONTH_STEPS = {"M": 1, "Q": 3, "Y": 12}
 _WORDS = {"DAILY": "D", "WEEKLY": "W", "MONTHLY": "MS", "QUARTERLY": "QS", "YEARLY": "YS"}
 # With fewer distinct dates than this, a pattern among them may be chance.
-_ENOUGH_DATES, _MOSTLY = 10, 0.8
+_ENOUGH_DATES, _MOSTLY, _FEWEST_WEEKS = 10, 0.8, 4
 
 
 def _fiscal(days: np.ndarray) -> Calendar | None:
@@ -99,16 +99,19 @@ def snapped(days: np.ndarray) -> tuple[Calendar, np.ndarray] | None:
     return None
 
 
-def in_weeks(days: np.ndarray, once_a_week: bool) -> tuple[Calendar, np.ndarray] | None:
+def in_weeks(days: np.ndarray, rows: str) -> tuple[Calendar, np.ndarray] | None:
     """Put on one weekday the dates of weeks that start anew each year, or that have two weekdays.
 
-    Dates that are mostly a week apart are weeks. Two a week are, if each item has `once_a_week`.
+    Dates that are mostly a week apart are weeks. Two a week are, if each item has `rows` on
+    "every other date". Fewer dates show it if each has one on "every date".
     """
-    counts = np.bincount(days % 7)
-    are_weeks = (np.diff(days) == 7).mean() >= _MOSTLY
-    if len(days) < _ENOUGH_DATES or not (
-        are_weeks or (once_a_week and np.count_nonzero(counts) == 2)
-    ):
+    counts, steps = np.bincount(days % 7), np.diff(days)
+    n_weeks = np.count_nonzero(steps == 7)
+    are_weeks = n_weeks >= _MOSTLY * len(steps) and len(days) >= _ENOUGH_DATES
+    # In a full table, a few weeks in a row are no chance.
+    are_weeks |= rows == "every date" and n_weeks >= max(len(steps) / 2, _FEWEST_WEEKS)
+    in_turn = rows == "every other date" and np.count_nonzero(counts) == 2
+    if not (are_weeks or (in_turn and len(days) >= _ENOUGH_DATES)):
         return None
     moved = days - ((days - counts.argmax() + 3) % 7 - 3)
     return (_regular("day", moved, 7), moved) if np.diff(moved).max() == 7 else None

@@ -1,6 +1,7 @@
 """Columns as their distinct values, so that each spelling is parsed once."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NoReturn
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.labels import as_text
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,11 @@ class Cells:
         if len(set(table.dtypes)) > 1:
             columns = [column.astype(object) for column in columns]
         return cls(*_encode(pd.concat(columns, ignore_index=True)), table.columns, table.index)
+
+    @cached_property
+    def texts(self) -> np.ndarray:
+        """The distinct values as text, without surrounding spaces."""
+        return np.array([as_text(value).strip() for value in self.distinct.tolist()], object)
 
     def expand(self, values: np.ndarray, null: object) -> np.ndarray:
         """Give each cell the entry of `values` that belongs to its distinct value."""

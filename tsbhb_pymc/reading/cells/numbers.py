@@ -16,6 +16,7 @@ _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
 _DASHES = ("-", "--", "–", "—")
 _PIECES = "nos?|pcs?|pieces?|ea|each|units?|stk?"  # words for one piece, which may follow a count
+ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 SPREADSHEET_ERROR = (
     "is a spreadsheet's error, or a formula that was never worked out. Open the file in a "
     "spreadsheet, mend the cell if need be, and save it."

@@ -1,6 +1,6 @@
 """Recognising a table's layout."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from tsbhb_pymc.reading.layout.periods import (
     check_unbroken,
     dated,
     letter_of,
-    names_a_period,
+    may_be_period,
     parts_of_year,
     period_columns,
 )
@@ -170,22 +170,23 @@ def _by_item(table: Contents, free: Columns, time: Hashable) -> Layout | None:
     return Layout(time=time, items=tuple(items))
 
 
-def unused(table: Contents, layout: Layout, options: Options) -> list[str]:
-    """Warn of columns of numbers that look like a period or the quantity, and were not used."""
+def unused(table: Contents, layout: Layout, options: Options) -> tuple[Columns, list[str]]:
+    """Give the unused columns of numbers that look like a period or the quantity, and a warning."""
+    columns = list(table.frame.columns)
     taken = {*layout.key, layout.time, layout.year, *layout.measured}
-    others = [column for column in table.frame.columns if column not in taken]
-    looks: Callable[[Hashable], bool]
+    others = [column for column in columns if column not in taken]
     if layout.periods:
-        looks, what, advice = names_a_period, "a period", "write its header as the others are"
-    elif (
-        layout.target is not None and options.target_col is None and layout.target != Names().target
-    ):
-        looks, what, advice = is_plain_quantity, "the quantity", "set target_col="
+        after = columns[columns.index(list(layout.periods)[-1]) + 1 :][:1]
+        found = [c for c in others if may_be_period(c, c in after)]
+        advice = "If that is a period, write its header as the others are."
+    elif options.target_col is None and layout.target not in (None, Names().target):
+        found = list(filter(is_plain_quantity, others))
+        advice = "If that is the quantity, set target_col=."
     else:
-        return []
-    found = [c for c in others if looks(c) and table[c].is_numeric and not table[c].is_dated]
-    doubt = f"Passed over the numbers in {listed(found, 3)}. If that is {what}, {advice}."
-    return [Doubt(doubt)] if found else []
+        return [], []
+    found = [c for c in found if table[c].is_numeric and not table[c].is_dated]
+    doubts = [Doubt(f"Passed over the numbers in {listed(found, 3)}. {advice}")] if found else []
+    return found, list(doubts)
 
 
 def recognise(table: Contents, options: Options) -> Layout:

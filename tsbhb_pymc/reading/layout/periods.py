@@ -8,7 +8,7 @@ from itertools import pairwise
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.reading.cells.spellings import by_format, is_date, month_number, spell, written
-from tsbhb_pymc.reading.layout.words import UNITS, is_other_number, says, words
+from tsbhb_pymc.reading.layout.words import UNITS, is_only, is_other_number, says, words
 
 _SUBTOTAL = re.compile(r"[qh]\d|(fy|ytd)\d*|(19|20)\d\d")
 _UNIT = "|".join([*UNITS.values(), "period|[dmpqtw]"])
@@ -129,10 +129,29 @@ def letter_of(parts: Sequence[tuple[str, int]]) -> str:
     return parts[0][0] or ("W" if last > 13 else {12: "M", 4: "Q"}.get(last, ""))
 
 
-def names_a_period(column: Hashable) -> bool:
+def _names_a_period(column: Hashable) -> bool:
     """Whether a header may stand for a period, as ``Current`` and ``Jun 2024 MTD`` do."""
     bare = re.sub(r"(?i)\b([mw]td|so far|to date|partial|act(uals?)?)\b|[*()]", " ", str(column))
-    return bool(_NOW.fullmatch(simplified(column))) or is_date(bare)
+    is_month = len(words(bare)) == 1 and bool(month_number(words(bare)[0]))
+    is_unit = bare != str(column) and is_only(bare, *UNITS)
+    return bool(_NOW.fullmatch(simplified(column))) or is_date(bare) or is_month or is_unit
+
+
+def _is_summary(column: Hashable) -> bool:
+    """Whether a header among periods names their sum, their mean or their value."""
+    spelled = spell(column)
+    return bool(
+        says(column, "total", "money", "average")
+        or "value" in words(column)
+        or _SUBTOTAL.fullmatch(simplified(column))
+        or (spelled and {"q", "h"} & set(spelled.shape))
+    )
+
+
+def may_be_period(column: Hashable, follows_them: bool) -> bool:
+    """Whether a header beside the periods names one, or `follows_them` and names nothing else."""
+    is_else = is_other_number(column) or says(column, "item", "site", "trait", "number", "running")
+    return not _is_summary(column) and (_names_a_period(column) or (follows_them and not is_else))
 
 
 def _outline(column: Hashable) -> str:
@@ -148,16 +167,11 @@ def check_unbroken(columns: list[Hashable], periods: Sequence[Hashable]) -> None
         nearest = periods[0 if place < first else -1]
         resembles = re.search(r"\d.*", str(nearest)) and len(str(nearest)) > 3
         resembles = resembles and _outline(column).startswith(_outline(nearest))
-        spelled = spell(column)
-        subtotal = (
-            says(column, "total", "money", "average")
-            or "value" in words(column)
-            or _SUBTOTAL.fullmatch(simplified(column))
-            or (spelled and {"q", "h"} & set(spelled.shape))
-        )
-        # A bare "Current" may be the stock, and only gets a warning.
-        resembles = resembles or (names_a_period(column) and len(words(column)) > 1 and not spelled)
-        if not subtotal and (first < place < last or resembles):
+        if _names_a_period(column) and not spell(column):
+            # A bare "Current" may be the stock, and only gets a warning.
+            is_bare = len(words(column)) == 1 and _NOW.fullmatch(simplified(column))
+            resembles = resembles or not is_bare
+        if not _is_summary(column) and (first < place < last or resembles):
             raise InputError(
                 f"Column {str(column)!r} stands among the periods but is not one. "
                 "Correct its header, or move it before the item column."

@@ -5,18 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from tsbhb_pymc.messages import Doubt, InputError, counted, listed
 from tsbhb_pymc.panel.account import LeftOut
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.columns import Layout
 from tsbhb_pymc.reading.layout.sieve import Sieve, at, is_blank, marked
-from tsbhb_pymc.reading.layout.words import TOTAL, is_only, says
+from tsbhb_pymc.reading.layout.words import TOTAL, TOTAL_WORDS, is_only, says
 
 KEEP = "keep_totals=True"
 _ROW = "total row"
 _FEWEST_ADDENDS = 5  # sales, with fewer of which a row may equal a sum by chance
-_CASES = (str.lower, str.upper, str.title, str.capitalize)
+_FEWEST_ITEMS = 4  # of which a sum is surely no kit
 _ROUNDED = 0.5  # by which an average may differ
 
 
@@ -35,18 +37,29 @@ def _ends_as_a_total(label: object) -> bool:
     return is_only(label, "average", "running") or says(str(label).rpartition(" ")[2], "total")
 
 
-def _adds_up(grid: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Tell which rows are the sum of all items, or of those since the last total."""
-    totals: list[int] = []
+def _closing_blocks(grid: np.ndarray, rows: np.ndarray) -> list[int]:
+    """Give those of `rows` that are the sum of the rows since the last such one."""
+    totals, sizes = [-1], [0]
     for row in rows:
-        if np.allclose(grid[row], grid[totals[-1] + 1 if totals else 0 : row].sum(axis=0)) and row:
+        block = grid[totals[-1] + 1 : row]
+        if len(block) and np.allclose(grid[row], block.sum(axis=0)):
             totals.append(row)
+            sizes.append(len(block))
+    # One row that equals its neighbour is a twin, unless the table has other totals too.
+    return totals[1:] if sum(sizes) > 1 else []
+
+
+def _adds_up(grid: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Tell which rows are the sum of all items, or of a block of them above or below."""
+    last = len(grid) - 1
+    above = [last - row for row in _closing_blocks(grid[::-1], last - rows[::-1])]
+    totals = max(_closing_blocks(grid, rows), above, key=len)
     for row in np.setdiff1d(rows, totals):
         items = np.delete(grid, [*totals, row, *rows[rows > row]], axis=0)
-        summaries = [
-            np.delete(grid, [*totals, row], axis=0).sum(axis=0),
-            items.sum(axis=0).cumsum(),
-        ]
+        rest = np.delete(grid, [*totals, row], axis=0)
+        summaries = [rest.sum(axis=0), items.sum(axis=0).cumsum()]
+        if (grid[row] == grid.max(axis=0)).all():  # a grand total, beside unlabelled subtotals
+            summaries.append(np.delete(rest, _subtotal_rows(rest), axis=0).sum(axis=0))
         if any(np.allclose(grid[row], x) for x in summaries):
             totals.append(row)
     return np.isin(rows, totals)
@@ -90,6 +103,11 @@ def without_total_rows(frame: pd.DataFrame, sieve: Sieve) -> pd.DataFrame:
                 raise InputError(f"{problem} rows. Remove it, or set {KEEP} if it is an item.")
             if _ends_as_a_total(label):
                 sieve.notices.append(Doubt(f"{problem} rows, so it was kept as an item."))
+    grand = rows[total & plainly[chosen] & (rows > 0)]
+    after = np.setdiff1d(np.arange(rows[total].max(initial=0), len(frame)), rows)
+    if len(grand) and grid[after].any():
+        names = listed(frame[layout.key[-1]].iloc[after], 3)
+        sieve.notices.append(Doubt(f"Kept {names} as items, though they stand below the total."))
     return sieve.without(frame, at(rows[total], len(frame)), _ROW, KEEP)
 
 
@@ -186,10 +204,10 @@ def _subtotal_rows(grid: np.ndarray) -> np.ndarray:
 
 
 def beside_subtotals(frame: pd.DataFrame, grid: np.ndarray, sieve: Sieve) -> np.ndarray:
-    """Mark the rows to keep. Beside their sums, subtotals must head a block or be several."""
+    """Mark the rows to keep. Beside their sums, subtotals must be several, or sum many rows."""
     heads = _subtotal_rows(grid)
     names = listed(frame[sieve.layout.key[-1]].iloc[heads], 3)
-    if len(heads) == 1 and heads[0]:
+    if len(heads) == 1 and len(frame) <= _FEWEST_ITEMS:
         doubt = (
             f"The row {names} is the sum of the others, but was kept. Remove it if it is a total."
         )
@@ -204,8 +222,16 @@ def beside_subtotals(frame: pd.DataFrame, grid: np.ndarray, sieve: Sieve) -> np.
 
 def total_item(ids: pd.Index, item: np.ndarray, value: np.ndarray) -> np.ndarray:
     """Mark the lines of an item that is called a total, and is the sum of all others."""
-    names = [write(x) for x in ("total", "grand total", "all", "sum") for write in _CASES]
-    own = ids.isin(names)[item] if ids.dtype == object else np.zeros(len(item), bool)
-    if own.any() and np.isclose(2 * np.nansum(value[own]), np.nansum(value)):
+    own = np.zeros(len(item), bool)
+    if ids.dtype != object:
         return own
-    return np.zeros(len(item), bool)
+    named = pc.match_substring_regex(pa.array(ids), f"^all$|{TOTAL_WORDS}", ignore_case=True)
+    suspects = [k for k in np.flatnonzero(named) if _may_be_total(ids[k])]
+    if not suspects or len(ids) < 2:
+        return own
+    units = np.bincount(item, np.nan_to_num(value), len(ids))
+    for k in suspects:
+        has_addends = len(ids) > 2 or _is_only_total(ids[k]) or ids[k].lower() == "all"
+        if has_addends and units[k] and np.isclose(2 * units[k], units.sum()):
+            return item == k
+    return own

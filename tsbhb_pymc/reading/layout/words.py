@@ -59,7 +59,8 @@ _KINDS = UNITS | {
     "grand": "grand|overall",
     "running": "cum|cumul(ative|ated)?|running|ytd",
     "quantity": _QUANTITY,
-    "total": "(sub)?totals?|sum|summe|gesamt(ergebnis|summe)?|ergebnis|result|totaal|totale",
+    "total": "(sub)?totals?|ttl|sum|summ[ae]|gesamt(ergebnis|summe)?|ergebnis|result|totale|"
+    "(eind|sub)?totaal|(tages|zwischen)summe|razem|итого|合計",
 }
 # For each role, the names that claim it, the surest first: whole names, and then single words.
 _NAMES = {
@@ -87,7 +88,8 @@ _NAMES = {
     ],
 }
 _WORDS = {"id_col": _KINDS["item"], "time_col": _DATE, "target_col": _SALES}
-TOTAL = re.compile(rf"(?i)\b({_KINDS['total']})\b")
+TOTAL_WORDS = _KINDS["total"]
+TOTAL = re.compile(rf"(?i)\b({TOTAL_WORDS})\b")
 
 
 @lru_cache(maxsize=8192, typed=True)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel.labels import as_text, label_code
+from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import flags_if_all, numbers_if_all
@@ -21,7 +21,7 @@ MOST_LABELS = 50
 
 def label_codes(cells: Cells) -> tuple[np.ndarray, tuple[str, ...]]:
     """Read a column of text as a covariate, in which a blank is the label "none"."""
-    labels = [as_text(value).strip() or "none" for value in cells.distinct.tolist()]
+    labels = [text or "none" for text in cells.texts]
     codes = cells.expand(np.array([label_code(label) for label in labels]), 0)
     return codes, tuple(sorted({*labels, *["none"] * bool((cells.codes < 0).any())}))
 
@@ -80,7 +80,7 @@ def side_columns(
     """
     attributes, covariates, categories = dict(panel.attributes.items()), {}, {}
     for name, cells in side.items():
-        texts = np.array([as_text(value).strip() for value in cells.distinct.tolist()], object)
+        texts = cells.texts
         codes = cells.expand(np.where(texts == "", -1, np.arange(len(texts))), -1)
         own = np.full(panel.n_items, -1)
         filled = codes >= 0

@@ -15,13 +15,14 @@ from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.cells.numbers import (
+    ERRORS,
     SPREADSHEET_ERROR,
     flags_if_all,
     parse_numbers,
     zero_dashes,
 )
 from tsbhb_pymc.reading.cells.spellings import spell
-from tsbhb_pymc.reading.layout import filler, ledgers, totals
+from tsbhb_pymc.reading.layout import filler, ledgers, movements, totals
 from tsbhb_pymc.reading.layout.columns import Layout, recognise, unused
 from tsbhb_pymc.reading.layout.contents import Contents
 from tsbhb_pymc.reading.layout.sieve import Sieve, is_blank
@@ -84,12 +85,16 @@ class Table:
                     "one, give a table of when items were in stock as in_stock=."
                 )
             self.notices.extend(_guessed(layout, self.options))
-            self.notices.extend(unused(contents, layout, self.options))
+            passed_over, doubts = unused(contents, layout, self.options)
+            self.notices.extend(doubts)
             if self.typed_by_hand or layout.periods or layout.items:
                 keep = self.options.keep_totals
                 self.frame = filler.drop_filler(self.frame, self.sieve(layout), keep)
         if self.frame.empty:
             raise InputError("The table is empty. It needs a header and at least one row of sales.")
+        if layout.periods and passed_over:
+            units = self.sieve(Layout(items=tuple(passed_over))).grid(self.frame)
+            self.left_out.append(LeftOut("columns of no period", len(units), np.nansum(units)))
         if layout.items and not self.options.keep_totals:
             layout = totals.without_total_columns(self.frame, self.sieve(layout))
         used = {layout.time, *layout.items}
@@ -107,7 +112,7 @@ class Table:
         """Keep the rows that `where` asks for, and that are not plainly of something else."""
         sieve, where = self.sieve(layout), self.options.where or {}
         self.frame = ledgers.chosen(self.frame, where, sieve, False) if where else self.frame
-        while len(self.frame) and (guess := ledgers.guessed(self.frame, sieve, where)):
+        while len(self.frame) and (guess := movements.guessed(self.frame, sieve, where)):
             self.frame, where = ledgers.chosen(self.frame, guess, sieve, True), {**where, **guess}
             self.options = replace(self.options, where=where)
         moves = [c for c in self.frame if is_inward(c) and c != layout.target]
@@ -138,9 +143,7 @@ class Table:
             if not ((values > 1e100).any() or (values < -1e100).any()):
                 return values
         cells, dashes = zero_dashes(Cells.of(columns))
-        if (
-            self.is_workbook or self.options.blanks == "zero"
-        ):  # elsewhere it is a way to write a blank
+        if self.is_workbook or self.options.blanks == "zero":  # elsewhere it stands for a blank
             for code in np.flatnonzero(cells.distinct == "#N/A"):
                 cells.refuse(code, SPREADSHEET_ERROR)
         numbers = parse_numbers(cells, self.options.decimal, self.usual_decimal, self.notices)
@@ -163,6 +166,10 @@ class Table:
 
     def items(self, key: list[Hashable]) -> Ids:
         """Read the id columns."""
+        for name in key if self.is_workbook else ():
+            cells = Cells.of(self.frame[name])
+            for code in np.flatnonzero(cells.distinct.isin(ERRORS)):
+                cells.refuse(code, SPREADSHEET_ERROR)
         return read_ids({name: self.frame[name] for name in key}, self.typed_by_hand, self.notices)
 
     def periods(self, column: Hashable, calendar: Calendar) -> np.ndarray:
@@ -251,7 +258,8 @@ class Table:
             self.notices.append(f"To take {SOLD_OUT!r} as the marks of sell-outs, set sold_out=.")
         evident = not self.is_log and np.ptp(timeline.period) > 0 and own.unit != "business day"
         if not (calendar or options.freq or evident or own.unit == "integer"):
-            self.notices.append(Guess(own.notice, freq=own.freq))
+            # A week of the table's own days, which pandas calls "C", has no name to give as freq=.
+            self.notices.append(own.notice if own.freq == "C" else Guess(own.notice, freq=own.freq))
         return replace(panel, notices=tuple(dict.fromkeys(self.notices)))
 
     def assembled(

@@ -29,6 +29,13 @@ class Coverage(NamedTuple):
     is_grid: bool = False
     has_every_other: bool = False
 
+    @property
+    def rows(self) -> str:
+        """On which of the table's dates each item has a row."""
+        if self.has_every_other:
+            return "every other date"
+        return "every date" if self.is_full else "some dates"
+
     @classmethod
     def of(cls, n_rows: int, n_zeros: int, first: np.ndarray, last: np.ndarray) -> "Coverage":
         """Judge by the ranks of each item's first and last date among all dates."""
@@ -119,8 +126,8 @@ def _own_calendar(
     if not (skipped > 0).any():
         return calendar, distinct
     if calendar.unit != "integer" and calendar.days == 1 and not times.freq:
-        two_weekdays = len(np.unique(distinct % 7)) == 2
-        if weeks := in_weeks(distinct, two_weekdays and coverage().has_every_other):
+        may_be_weeks = len(np.unique(distinct % 7)) == 2 or np.median(np.diff(distinct)) == 7
+        if may_be_weeks and (weeks := in_weeks(distinct, coverage().rows)):
             return weeks
     # Without zeros to show it, only a long and even step is surely the table's own.
     even = len(skipped) >= 3 and np.ptp(skipped) == 0 and coverage().is_full
