@@ -12,7 +12,8 @@ import pandas as pd
 from tsbhb_pymc.core.path_draws import PathDraws
 from tsbhb_pymc.core.posterior import Posterior, Targets, chunks, in_turn
 from tsbhb_pymc.core.predictive import whole_units
-from tsbhb_pymc.core.stock.cycle import Cycle, Supply
+from tsbhb_pymc.core.stock import lead_times
+from tsbhb_pymc.core.stock.cycle import Cycle, Pipeline
 from tsbhb_pymc.core.stock.simulated import ForcedSale
 from tsbhb_pymc.core.stock.transform import Transform
 from tsbhb_pymc.messages import progress, require_extra
@@ -40,6 +41,8 @@ class Cycles:
         About the highest quantile level that matters.
     given : mapping
         By item, whatever else a decision needs.
+    lead_sd : ndarray or None
+        How much the lead times vary. Then `periods` allow for the longest.
     """
 
     targets: Targets
@@ -47,7 +50,13 @@ class Cycles:
     periods: np.ndarray
     aim: np.ndarray
     given: Mapping[str, np.ndarray]
-    supply: Supply | None = None
+    pipeline: Pipeline | None = None
+    lead_sd: np.ndarray | None = None
+
+    @property
+    def varies(self) -> np.ndarray:
+        """Whether each item's lead time does."""
+        return np.zeros(len(self.lead), bool) if self.lead_sd is None else self.lead_sd > 0
 
     @functools.cached_property
     def _first(self) -> np.ndarray:
@@ -60,7 +69,8 @@ class Cycles:
             periods=self.periods[items],
             aim=self.aim[items],
             given={name: x[items] for name, x in self.given.items()},
-            supply=self.supply and self.supply[items],
+            pipeline=self.pipeline and self.pipeline[items],
+            lead_sd=None if self.lead_sd is None else self.lead_sd[items],
         )
 
 
@@ -69,9 +79,9 @@ def _by_transform(
 ) -> Iterator[tuple[np.ndarray, Columns]]:
     """Decide for the items that a grid can hold, with a new grid where the first did not suit."""
     lead, periods = int(own.lead[0]), int(own.periods[0])
-    if (scenarios := posterior.scenarios(own.targets, periods)) is None:
+    if own.varies.any() or (scenarios := posterior.scenarios(own.targets, periods)) is None:
         return
-    transform = Transform.of(scenarios, lead, periods, own.supply)
+    transform = Transform.of(scenarios, lead, periods, own.pipeline and own.pipeline.supply())
     items, reach = np.arange(len(own.lead)), transform.reach(own.aim)
     for _ in range(_MOST_PASSES):
         again = []
@@ -88,15 +98,24 @@ def _by_transform(
             return
 
 
+def _arrivals(own: Cycles, n_paths: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Give by path and item the periods until this order arrives, and until the next one does."""
+    if own.lead_sd is None or not own.varies.any():
+        return own.lead[None, :1], own.periods[None, :1]
+    review = own.periods - lead_times.longest(own.lead, own.lead_sd)
+    this, following = (lead_times.drawn(own.lead, own.lead_sd, n_paths, rng) for _ in range(2))
+    return np.minimum(this, review + following), review + following
+
+
 def _by_simulation(
     posterior: Posterior, own: Cycles, decide: Decide, n_samples: int, rng: np.random.Generator
 ) -> Columns:
-    sales = ForcedSale(int(own.lead[0]), int(own.periods[0]))
-    limits.check_rows(n_samples * sales.periods, "One item's paths")
+    limits.check_rows(n_samples * int(own.periods[0]), "One item's paths")
+    sales = ForcedSale(*_arrivals(own, n_samples, rng), int(own.periods[0]))
     paths = posterior.paths(own.targets, in_turn(posterior.n_draws, n_samples, rng), rng, sales)
     if posterior.whole:
         paths[paths > 0] = whole_units(paths[paths > 0])
-    return decide(sales.cycle_demand(paths, own.supply), own.given)
+    return decide(sales.cycle_demand(paths, own.pipeline and own.pipeline.supply()), own.given)
 
 
 def _joined(pieces: list[tuple[np.ndarray, Columns]]) -> Columns:
@@ -112,8 +131,10 @@ def _block(
     seed: np.random.SeedSequence,
 ) -> Columns:
     rng, pieces = np.random.default_rng(seed), []
-    lengths = pd.DataFrame({"lead": cycles.lead, "periods": cycles.periods})
-    for (_, periods), items in lengths.groupby(["lead", "periods"]).indices.items():
+    lengths = pd.DataFrame(
+        {"lead": cycles.lead, "periods": cycles.periods, "varies": cycles.varies}
+    )
+    for (_, periods, _), items in lengths.groupby(list(lengths)).indices.items():
         left = np.ones(len(items), bool)
         for some, found in _by_transform(posterior, cycles[items], decide):
             pieces.append((items[some], found))
@@ -146,7 +167,7 @@ def decided(
         n_samples = posterior.n_draws
     ends = np.cumsum(cycles.periods)
     # Simulation is slow, so its blocks are small enough to show progress.
-    cells = BLOCK_CELLS // (1 if posterior.n_draws == 1 else 10)
+    cells = BLOCK_CELLS // (1 if posterior.n_draws == 1 and not cycles.varies.any() else 10)
     edges = np.unique([0, *np.searchsorted(ends, np.arange(cells, ends[-1], cells)), len(ends)])
     blocks = (cycles[np.arange(a, b)] for a, b in itertools.pairwise(edges))
     seeded = zip(blocks, np.random.SeedSequence(random_seed).spawn(len(edges) - 1), strict=True)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.core.stock import policy
-from tsbhb_pymc.core.stock.cycle import Cycle, Supply
+from tsbhb_pymc.core.stock.cycle import Cycle, Pipeline
 from tsbhb_pymc.fitted.by_item import COSTS, by_item, enough_samples, goal, lead_times
 from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
 from tsbhb_pymc.fitted.dead_stock import dead_stock, ordered_though_silent
@@ -36,10 +37,9 @@ class Ordering:
         self, targets: Targets, lead: np.ndarray, due: np.ndarray, given: Mapping[str, np.ndarray]
     ) -> Cycles:
         """Line up the items. `due` has by item and period its arrivals, and first its stock too."""
-        through, items = due.cumsum(axis=1), np.arange(len(lead))
-        if self.whole:  # a part of a unit meets no demand
-            through = np.floor(through + 1e-9)
-        position = through[items, np.minimum(lead, due.shape[1] - 1)]
+        in_time = np.where(np.arange(due.shape[1]) <= lead[:, None], due, 0)
+        pipeline = Pipeline(sparse.csr_array(in_time), self.lost_sales, self.whole)
+        position = pipeline.position
         none = np.zeros(len(lead))
         return Cycles(
             targets=targets,
@@ -47,7 +47,7 @@ class Ordering:
             periods=lead + self.review,
             aim=given["target"],
             given={"pack": none, "minimum": none, **given, "position": position, "lead": lead},
-            supply=Supply(through, self.lost_sales),
+            pipeline=pipeline,
         )
 
     def __call__(self, cycle: Cycle, given: Mapping[str, np.ndarray]) -> Columns:

@@ -52,7 +52,7 @@ def missed_target(record: FitRecord, cycles: Cycles, by_fill_rate: bool) -> list
         )
         if len(items):
             run, period = spread(origin[items], cycles.periods[items])
-            own = replace(cycles[items], targets=Targets(items[run], period), supply=None)
+            own = replace(cycles[items], targets=Targets(items[run], period), pipeline=None)
             past = history.window(history.start, origin)
             earlier = afresh.advance(past, np.arange(history.n_items), posterior.group)
             levels = decided(earlier, own, decide, 1000, 0)

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,35 @@ class Supply:
         arrivals = np.flatnonzero(np.diff(self.through[:, :lead]).any(axis=0)) + 1
         edges = [0, *arrivals.tolist(), lead] if lead else []
         return [(a, b, self.through[:, a]) for a, b in itertools.pairwise(edges)]
+
+
+@dataclass(frozen=True)
+class Pipeline:
+    """By item and period, what arrives no later than the new order; at first also the stock.
+
+    It is sparse, so that one item's distant delivery costs the others nothing.
+    """
+
+    due: sparse.csr_array
+    lost_sales: bool
+    whole: bool
+
+    def __getitem__(self, items: np.ndarray) -> "Pipeline":
+        return Pipeline(self.due[items], self.lost_sales, self.whole)
+
+    def _usable(self, units: np.ndarray) -> np.ndarray:
+        """Round whole goods down, as a part of a unit meets no demand."""
+        return np.floor(units + 1e-9) if self.whole else units
+
+    @property
+    def position(self) -> np.ndarray:
+        """The stock on hand and on its way."""
+        return self._usable(self.due.sum(axis=1))
+
+    def supply(self) -> Supply:
+        """Lay it out, for items of about one lead time."""
+        due = self.due[:, : self.due.indices.max(initial=0) + 1].toarray()
+        return Supply(self._usable(due.cumsum(axis=1)), self.lost_sales)
 
 
 def smallest(
@@ -64,6 +94,11 @@ class Cycle(ABC):
 
     @property
     @abstractmethod
+    def review_demand(self) -> np.ndarray:
+        """The mean demand of the review period."""
+
+    @property
+    @abstractmethod
     def sale_chance(self) -> np.ndarray:
         """The chance of any demand in the review period."""
 
@@ -90,6 +125,10 @@ class Cycle(ABC):
     @abstractmethod
     def level_for_service(self, target: np.ndarray | float) -> np.ndarray:
         """Give the smallest level that reaches each item's cycle service level."""
+
+    def on_hand_by_row(self, levels: np.ndarray) -> np.ndarray:
+        """Give `on_hand` for each of several rows of levels."""
+        return np.array([self.on_hand(level) for level in levels])
 
     def short(self, level: np.ndarray) -> np.ndarray:
         """Give the mean number of units short just before a delivery."""

@@ -64,7 +64,7 @@ class Lattice:
 
     def left(self, level: np.ndarray) -> np.ndarray:
         """Give the mean of what is left of `level`."""
-        inside, items = np.clip(level, 0, self.end), np.arange(len(level))
+        inside, items = np.clip(level, 0, self.end), np.arange(len(self.step))
         j = (inside / self.step + 1e-9).astype(int)
         spread = inside * self._through[items, j + 1] - self.step * self._steps_through[items, j]
         exact = self.zero * inside + self.atom * np.maximum(inside - self.supply, 0)
@@ -96,6 +96,11 @@ class LatticeCycle(Cycle):
         return np.sqrt(self.variance)
 
     @property
+    def review_demand(self) -> np.ndarray:
+        """The mean demand of the review period."""
+        return self.review_mean
+
+    @property
     def sale_chance(self) -> np.ndarray:
         """The chance of any demand in the review period."""
         return 1 - self.no_sale
@@ -118,6 +123,10 @@ class LatticeCycle(Cycle):
     def on_hand(self, level: np.ndarray) -> np.ndarray:
         """Give the mean stock just before a delivery."""
         return self.total.left(level)
+
+    def on_hand_by_row(self, levels: np.ndarray) -> np.ndarray:
+        """Give `on_hand` for all rows of levels at once."""
+        return self.total.left(levels)
 
     def level_for_service(self, target: np.ndarray | float) -> np.ndarray:
         """Give the smallest level that reaches each item's cycle service level."""

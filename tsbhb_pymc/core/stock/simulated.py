@@ -34,6 +34,11 @@ class CycleDemand(Cycle):
         return self.total.std(axis=0)
 
     @property
+    def review_demand(self) -> np.ndarray:
+        """The mean demand of the review period."""
+        return (self.weight * self.review).mean(axis=0)
+
+    @property
     def sale_chance(self) -> np.ndarray:
         """The chance of any demand in the review period."""
         return (self.weight * (self.review > 0)).mean(axis=0).clip(0, 1)
@@ -66,33 +71,40 @@ class CycleDemand(Cycle):
 class ForcedSale:
     """Decides sales by chance, and adds one to each path's review period, placed by its chances.
 
-    Targets stand in runs of `periods`, one an item, and the first `lead` are the lead time.
+    Targets stand in runs of `periods`, one an item. By path and item, or alike for all, the order
+    comes after `arrival` periods and the next one after `end`. The review period lies between.
     """
 
-    def __init__(self, lead: int, periods: int) -> None:
-        self.lead, self.periods = lead, periods
+    def __init__(self, arrival: np.ndarray, end: np.ndarray, periods: int) -> None:
+        self.periods, self.earliest, self.latest = periods, int(arrival.min()), int(arrival.max())
+        period = np.arange(periods)
+        self.in_lead = period < arrival[..., None]
+        self.in_review = (~self.in_lead & (period < end[..., None]))[..., self.earliest :]
 
     def __call__(self, p: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Give the sales, and remember which of them came by chance and what each path weighs."""
         p = p.reshape(len(p), -1, self.periods)
         self.natural = by_chance(p, rng)
         sold, self.weight = self.natural.copy(), np.zeros(p.shape[:2])
-        if self.periods > self.lead:
-            chances = p[..., self.lead :].cumsum(axis=2)
+        if self.periods > self.earliest:
+            chances = np.where(self.in_review, p[..., self.earliest :], 0).cumsum(axis=2)
             place = rng.random(self.weight.shape) * chances[..., -1]
             chosen = (chances[..., :-1] < place[..., None]).sum(axis=2, keepdims=True)
-            np.put_along_axis(sold, self.lead + chosen, True, axis=2)
-            self.weight = chances[..., -1] / sold[..., self.lead :].sum(axis=2)
+            forced = (np.arange(chances.shape[2]) == chosen) & self.in_review
+            sold[..., self.earliest :] |= forced
+            n_sales = (sold[..., self.earliest :] & self.in_review).sum(axis=2)
+            self.weight = ratio(chances[..., -1], n_sales)
         return sold.reshape(len(p), -1)
 
     def cycle_demand(self, paths: np.ndarray, supply: Supply | None) -> CycleDemand:
         """Add up the paths that were drawn with these sales."""
         paths = paths.reshape(self.natural.shape)
-        review, natural = paths[..., self.lead :], self.natural[..., self.lead :]
+        review = np.where(self.in_review, paths[..., self.earliest :], 0)
         lead, ran_out = np.zeros(paths.shape[:2]), np.zeros(paths.shape[:2], bool)
-        for first, stop, cap in supply.stretches(self.lead) if supply else [(0, self.lead, np.inf)]:
-            lead += paths[..., first:stop].sum(axis=2)
+        stretches = supply.stretches(self.latest) if supply else [(0, self.latest, np.inf)]
+        for first, stop, cap in stretches:
+            lead += paths[..., first:stop].sum(axis=2, where=self.in_lead[..., first:stop])
             ran_out |= lead > cap
             lead = np.minimum(lead, cap) if supply and supply.lost_sales else lead
-        total = lead + (review * natural).sum(axis=2)
+        total = lead + review.sum(axis=2, where=self.natural[..., self.earliest :])
         return CycleDemand(lead, total, review.sum(axis=2), self.weight, ran_out.mean(axis=0))
