@@ -138,7 +138,6 @@ def test_mistakes(example, options, message):
         example.stock_levels(**options)
 
 
-def test_a_lead_time_in_another_unit_is_refused():
+def test_a_lead_time_in_another_unit_is_converted():
     frame = long({"A": [1, 0, 2], "B": [0, 3, 4]}, freq="MS").assign(**{"Lead time (days)": 30})
-    with pytest.raises(tb.InputError, match="is in days, but a period is a month"):
-        tb.TSBHB().fit(frame).stock_levels("lead_time")
+    assert list(tb.TSBHB().fit(frame).stock_levels("lead_time")["lead_time"]) == [1, 1]

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, as_flags, build_parser
-from tsbhb_pymc.cli.ordering import order_list
+from tsbhb_pymc.cli.ordering import OF_SUPPLY, order_list
 from tsbhb_pymc.cli.reading import show_reading
 from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
 from tsbhb_pymc.core.hierarchy import Hierarchy
@@ -43,6 +43,7 @@ _INPUTS = [
     "attributes",
     "in_stock",
     "stock",
+    "open_orders",
     "holidays",
 ]
 
@@ -88,15 +89,22 @@ def _fit(args: Arguments) -> Fit:
     """Fit the sales file, or open it if it is a saved fit."""
     if not _is_saved_fit(args.file):
         return _fitted(args, _panel(args, args.file))
-    for_sales = [] if getattr(args, "test", None) else READING_FLAGS
+    for_sales = [] if getattr(args, "test", None) else list(READING_FLAGS)
+    if args.command == "order" and (args.stock or args.open_orders):
+        for_sales = [name for name in for_sales if name not in OF_SUPPLY]
     for name in _given(args, [*for_sales, *MODEL_FLAGS, *FITTING_FLAGS]):
         raise InputError(f"--{name.replace('_', '-')} does not apply to a saved fit. Leave it out.")
     return load(args.file)
 
 
-def _write(table: pd.DataFrame, path: str | None, of: SparsePanel | None = None) -> None:
+def _write(
+    table: pd.DataFrame,
+    path: str | None,
+    of: SparsePanel | None = None,
+    formats: dict[str, str] | None = None,
+) -> None:
     with working("Writing"):
-        write_table(table, path, of.id_columns if of else ())
+        write_table(table, path, of.id_columns if of else (), formats)
     if path:
         logger.info(f"Wrote {counted(len(table), 'row')} to {path}.")
 
@@ -159,9 +167,11 @@ def _forecast_command(args: Arguments) -> None:
 
 
 def _stock_command(args: Arguments) -> None:
-    targets = ["service_level", "fill_rate", "holding_cost", "shortage_cost"]
-    options = _given(args, [*targets, "review_period", "quantiles", "n_samples", "random_seed"])
-    fit = _fit(args)
+    targets = ["service_level", "fill_rate", "holding_cost", "shortage_cost", "budget", "unit_cost"]
+    others = ["lead_time_sd", "review_period", "items", "new_items", "quantiles", "n_samples"]
+    if args.items == [] or args.new_items is True:
+        raise InputError("Here --items needs some items, and --new-items a file.")
+    fit, options = _fit(args), _given(args, [*targets, *others, "random_seed"])
     table = fit.stock_levels(
         args.lead_time, X_df=args.future, progressbar=not args.quiet, **options
     )
@@ -169,12 +179,13 @@ def _stock_command(args: Arguments) -> None:
 
 
 def _order_command(args: Arguments) -> None:
-    options = _given(args, ["review_period", "lost_sales", "n_samples", "random_seed"])
+    options = _given(args, ["review_period", "lost_sales", "budget", "n_samples", "random_seed"])
     fit = _fit(args)
-    table = order_list(fit, args, X_df=args.future, progressbar=not args.quiet, **options)
-    units = f"{table['order'].sum():,.10g} units"
-    logger.info(f"Order {units} of {counted(int((table['order'] > 0).sum()), 'item')}.")
-    _write(table, args.output, record_of(fit).latest)
+    orders = order_list(fit, args, X_df=args.future, progressbar=not args.quiet, **options)
+    logger.info(orders.summary)
+    is_workbook = args.output and table_format(args.output) == ".xlsx"
+    table = orders.for_a_buyer() if is_workbook else orders.table
+    _write(table, args.output, record_of(fit).latest, orders.formats)
 
 
 def _fit_command(args: Arguments) -> None:
@@ -255,7 +266,7 @@ def _check_output(args: Arguments) -> None:
     """Refuse a bad destination before the work, not after it."""
     if getattr(args, "output", None) == "-" and args.writes_table:
         args.output = None
-    taken = list(_given(args, _INPUTS).values())
+    taken = [path for path in _given(args, _INPUTS).values() if path is not True]
     if "-" in taken:  # standard input may be redirected from the very file
         taken.append("/dev/stdin")
     for path in _given(args, ["output", "save_forecasts"]).values():

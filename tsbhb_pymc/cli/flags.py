@@ -79,6 +79,10 @@ def _number_or_column(text: str) -> float | str:
     return float(text) if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", text) else text
 
 
+def _whole_or_duration(text: str) -> int | str:
+    return int(text) if re.fullmatch(r"[+-]?\d+", text.strip()) else text
+
+
 def _add_flags(parser: argparse.ArgumentParser, title: str, flags: dict[str, dict]) -> None:
     group = parser.add_argument_group(title)
     for name, settings in flags.items():
@@ -113,17 +117,34 @@ _TABLE = "a .csv, .csv.gz, .parquet or .xlsx file (default: standard output)"
 _BY_ITEM: dict[str, Any] = {"type": _number_or_column, "metavar": "X"}
 
 
-_LEAD_TIME = "periods, or a column (default: the lead time column)"
+_LEAD_TIME = "periods, a duration such as 14d, or a column (default: the lead time column)"
+_REVIEW: dict[str, Any] = {
+    "type": _whole_or_duration,
+    "metavar": "N",
+    "help": "periods between orders, or a duration (default: 1)",
+}
 
 
 def _add_targets(add: Callable[..., Any]) -> None:
     """Add the flags that stock levels and orders share."""
     add("--lead-time", **_BY_ITEM, default="lead time", help=_LEAD_TIME)
-    add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
+    add("--review-period", **_REVIEW)
     add("--service-level", **_BY_ITEM, help="the chance of no shortage in a cycle (default: 0.95)")
     add("--fill-rate", **_BY_ITEM, help="or the share of units to meet from stock")
     add("--holding-cost", **_BY_ITEM, help="or the cost of a unit left over, with")
     add("--shortage-cost", **_BY_ITEM, help="the cost of a unit short")
+    add("--budget", type=float, metavar="MONEY", help="or spend this much for the least shortage")
+    add("--unit-cost", **_BY_ITEM, help="the money that a unit takes")
+    add("--lead-time-sd", **_BY_ITEM, help="the lead time's standard deviation")
+    add("--items", nargs="*", metavar="ITEM", help="only these, or if none those of --stock")
+    add(
+        "--new-items",
+        type=Path,
+        nargs="?",
+        const=True,
+        metavar="FILE",
+        help="also the unseen items of this file, or if none those of --stock",
+    )
     add("--n-samples", type=int, metavar="N", help="paths, where simulated (default: 4000)")
     add("--future", metavar="FILE", help="the covariates' future values")
 
@@ -204,6 +225,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     add = command("order", "say what to order now, the most urgent first", _TABLE).add_argument
     add("--stock", metavar="FILE", help="a row an item; each X may name one of its columns")
+    add("--open-orders", metavar="FILE", help="orders in transit: item, quantity and due date")
+    add("--stock-sheet", metavar="NAME", help="the sheet of the stock's workbook")
+    add("--open-orders-sheet", metavar="NAME", help="the sheet of the open orders' workbook")
     add("--on-hand", **_BY_ITEM, help="the stock now (default: the stock column)")
     add("--on-order", **_BY_ITEM, nargs="+", help="what arrives before each coming period, in turn")
     _add_targets(add)
@@ -245,7 +269,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = command("replay", "replay orders through held-out periods", _TABLE).add_argument
     add("--horizon", type=int, required=True, metavar="H", help="replay the last H periods")
     add("--lead-time", **_BY_ITEM, default="lead time", help=_LEAD_TIME)
-    add("--review-period", type=int, metavar="N", help="periods between orders (default: 1)")
+    add("--review-period", **_REVIEW)
     add("--service-levels", **several, metavar="Q", help="the targets (default: 0.8 0.9 0.95 0.99)")
     add("--holding-cost", **_BY_ITEM, help="the cost of a unit left over, with")
     add("--shortage-cost", **_BY_ITEM, help="the cost of a unit short")

@@ -1,84 +1,255 @@
-"""``tsbhb order``: from a file of stock to an order list."""
+"""``tsbhb order``: from a file of stock and one of open orders to an order list."""
 
 import argparse
+from collections.abc import Hashable
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from tsbhb_pymc.fitted.by_item import check_unit
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.fitted import durations, updates
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
+from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.labels import named_column
-from tsbhb_pymc.reading.layout.words import says, words
-from tsbhb_pymc.reading.side_tables import item_table
+from tsbhb_pymc.panel.matching import texts_of
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.rows.tables import Table
+from tsbhb_pymc.reading.side_tables import read_side
+from tsbhb_pymc.reading.supply import headers, open_orders
+from tsbhb_pymc.reading.supply.item_rows import ItemRows, key_of, options_like
+from tsbhb_pymc.reading.supply.stock_file import StockFile
 
-_BY_ITEM = (
-    *("on_hand", "lead_time", "service_level", "fill_rate", "holding_cost", "shortage_cost"),
-    *("pack_size", "minimum"),
+# The reading flags that also serve the stock file and the open orders.
+OF_SUPPLY = ("decimal", "dayfirst", "date_format", "where", "encoding")
+_PLAIN = (
+    *("service_level", "fill_rate", "holding_cost", "shortage_cost"),
+    *("pack_size", "minimum", "unit_cost"),
 )
-_COMING = {"transit", "order", "ordered", "inbound", "incoming", "pipeline", "due"}
+_FOUND_BY_HEADER = {"pack_size": "pack size", "minimum": "minimum order", "unit_cost": "unit cost"}
+_USUAL_LEAD_TIME = "lead time"
+_UNITS, _SHARE, _MONEY = "#,##0.0", "0.0%", "#,##0.00"
+_FORMATS = {
+    **dict.fromkeys(["left_over", "short"], _UNITS),
+    **dict.fromkeys(["stockout_before", "stockout_after", "fill_rate", "p_alive"], _SHARE),
+    **dict.fromkeys(["cost", "unit_cost", "value"], _MONEY),
+}
 
 
-def _is_coming(column: str) -> bool:
-    return bool(_COMING & set(words(column))) and not says(column, "setting")
+def _read(args: argparse.Namespace, panel: SparsePanel, path: str, flag: str) -> Table:
+    given = {name: x for name in OF_SUPPLY if (x := getattr(args, name)) is not None}
+    is_stock = flag == "--stock"
+    return read_side(
+        path,
+        flag,
+        options_like({**panel.reading, **given}),
+        sheet=args.stock_sheet if is_stock else args.open_orders_sheet,
+        encoding=args.encoding,
+        may_be_empty=not is_stock,
+    )
 
 
-def _on_hand(stock: pd.DataFrame) -> str:
-    numeric = [name for name in stock.select_dtypes("number") if not _is_coming(name)]
-    others = {"safety", "reorder", "backorder", "backorders"}
-    named = [c for c in numeric if says(c, "stock") and not says(c, "setting", "money")]
-    found = [c for c in named if not others & set(words(c))] or numeric
-    if len(found) != 1:
-        raise InputError(
-            f"Set --on-hand to the column of stock now, one of {listed(found or stock)}."
-        )
-    announce([f"Took {found[0]!r} as the stock on hand."])
-    return found[0]
+def _with_new_items(fit: Fit, args: argparse.Namespace, stock: Table | None) -> Fit:
+    """Add the items of ``--new-items``: those of its file, or the stock file's unknown ones."""
+    record, source = record_of(fit), args.new_items
+    if source is True and stock is None:
+        raise InputError("--new-items needs a file, or else --stock.")
+    if source is True and stock is not None:
+        rows = ItemRows.of(stock, record.latest, "--stock", quietly=True)
+        unknown = stock.frame[rows.wanted & (rows.item < 0)]
+        key = key_of(stock, record.latest, "--stock")
+        names = dict(zip(key, record.latest.id_columns, strict=False))
+        source = unknown.drop_duplicates(key).rename(columns=names) if len(unknown) else None
+    return fit if source is None else Fit(updates.with_unseen(record, source))
 
 
-def order_list(fit: Fit, args: argparse.Namespace, **options: Any) -> pd.DataFrame:
-    """Give the orders, the most urgent first. A flag may name a column of either file."""
-    panel = record_of(fit).latest
-    stock = pd.DataFrame()
-    if args.stock:
-        stock = item_table(args.stock, panel, "--stock").drop(
-            columns=list(panel.key), errors="ignore"
-        )
-        if len(unknown := stock.index.difference(panel.ids)) == len(stock):
-            raise InputError(
-                f"--stock has none of the items. Its ids are {listed(unknown, 3)}, and those of "
-                f"the sales {listed(panel.ids, 3)}. Write them alike."
-            )
-        if len(unknown):
-            some = f"{counted(len(unknown), 'item')} without any sales history"
-            announce([f"Left out of --stock {some}: {listed(unknown, 3)}."])
-        stock = stock.drop(unknown)
-    elif args.on_hand is None:
-        raise InputError("Give a file of stock with --stock, or name a column with --on-hand.")
-    if args.on_order is None and (coming := list(filter(_is_coming, stock))):
+@dataclass
+class _Columns:
+    """Turns flags into arguments of `Fit.orders`, and remembers which columns they have used."""
+
+    stock: StockFile
+    used: set[Hashable] = field(default_factory=set)
+
+    def find(self, given: Any) -> Hashable | None:
+        """Give the stock file's column that a flag names, if it names one."""
+        if not isinstance(given, str):
+            return None
+        columns = {str(column): column for column in self.stock.rows.columns}
+        if (found := named_column(pd.DataFrame(columns=list(columns)), given)) is not None:
+            self.used.add(columns[str(found.name)])
+            return columns[str(found.name)]
+        panel = self.stock.panel
+        known = pd.DataFrame(columns=[*panel.attributes, *panel.covariates])
+        if named_column(known, given) is None and not durations.is_duration(given):
+            have = listed([*columns, *known], 30)
+            raise InputError(f"Neither file has a column {given!r}. They have {have}.")
+        return None
+
+    def units(self, given: Any) -> Any:
+        column = self.find(given)
+        return given if column is None else self.stock.units(column)
+
+    def values(self, given: Any) -> Any:
+        column = self.find(given)
+        return given if column is None else self.stock.values(column)
+
+    def periods(self, given: Any, name: str) -> Any:
+        if (column := self.find(given)) is None:
+            return given
+        values = self.stock.values(column, may_have_units=True)
+        return durations.in_periods(values, column, self.stock.panel.calendar, name)
+
+    @property
+    def unused(self) -> list[Hashable]:
+        return [column for column in self.stock.numeric if column not in self.used]
+
+    def only(self, columns: list[Hashable], meaning: str) -> str | None:
+        """Take the one column whose header has this meaning. Several stay unused."""
+        if len(columns) != 1:
+            return None
+        announce([f"Took {str(columns[0])!r} as the {meaning}."])
+        return str(columns[0])
+
+
+def _by_header(columns: _Columns, args: argparse.Namespace) -> dict[str, Any]:
+    """Give the flags by item, with the stock file's plainly headed columns for those not given."""
+    flags = {name: getattr(args, name) for name in (*_PLAIN, "on_hand", "lead_time")}
+    stock = columns.stock
+    if flags["on_hand"] is None:
+        flags["on_hand"] = columns.only([stock.on_hand_column()], "stock on hand")
+    if flags["lead_time"] == _USUAL_LEAD_TIME:
+        found = list(filter(headers.is_lead_time, stock.rows.columns))
+        flags["lead_time"] = columns.only(found, "lead time") or _USUAL_LEAD_TIME
+    for name, meaning in _FOUND_BY_HEADER.items():
+        found = headers.of_role(stock.numeric, name)
+        if name == "unit_cost" and args.budget is None:  # a selling price must not spend a budget
+            found = found or headers.of_role(stock.numeric, "price")
+        if flags[name] is None:
+            flags[name] = columns.only(found, meaning)
+    return flags
+
+
+def _in_transit(columns: _Columns, args: argparse.Namespace) -> Any:
+    """Give `on_order`, and refuse to pass over a column that may be of orders in transit."""
+    if args.on_order is not None or args.open_orders:
+        return [columns.units(entry) for entry in args.on_order or ()]
+    purchases = headers.of_role(columns.unused, "purchases")
+    coming = [column for column in columns.unused if headers.is_coming(column)]
+    if len(purchases) == 1 and set(coming) <= set(purchases):
+        columns.used.add(purchases[0])
+        return columns.stock.purchases(purchases[0])
+    if coming := list(dict.fromkeys(purchases + coming)):
         raise InputError(
             f"{listed(coming)} may be orders in transit. Name such columns with --on-order, one "
-            "for each coming period, or write --on-order 0."
+            "for each coming period, or write --on-order 0. Or give --open-orders."
+        )
+    return []
+
+
+def _passed_over(columns: _Columns) -> list[str]:
+    """Name the unused columns of numbers. Those that would change an order get a warning."""
+    advice = {
+        headers.is_promised: "If those units cannot meet new demand, subtract them from the stock.",
+        headers.is_coming: "If those units are in transit and not counted yet, set --on-order.",
+        headers.is_limit: "If it limits an order, set --minimum or --pack-size to it.",
+        headers.is_lead_time: "To use it, set --lead-time to it.",
+    }
+    found, others = list[str](), []
+    for column in (c for c in columns.unused if str(c) not in columns.stock.labels):
+        matters = next((text for is_such, text in advice.items() if is_such(column)), None)
+        if matters:
+            found.append(Doubt(f"{str(column)!r} of --stock was not used. {matters}"))
+        else:
+            others.append(column)
+    return [*found, f"Passed over {listed(others)} of --stock."] if others else found
+
+
+def _chosen_items(stock: StockFile, args: argparse.Namespace) -> Any:
+    """Give `items`. A stock report may leave out just the items that have run out."""
+    rows, ids = stock.rows, stock.panel.ids
+    if len(unknown := rows.ids[rows.wanted & (rows.item < 0)].unique()):
+        some = f"{counted(len(unknown), 'item')} without any sales history: {listed(unknown, 3)}"
+        announce([f"Left out of --stock {some}. --new-items orders them too."])
+    if args.items is not None:
+        return args.items or list(stock.ids)
+    if len(lacking := ids.difference(stock.ids)) and not isinstance(args.on_hand, float):
+        raise InputError(
+            f"--stock has no row for {counted(len(lacking), 'item')}: {listed(lacking, 3)}. Add "
+            "them, with 0 if they have run out; or set --items to order only those that it has."
+        )
+    return None
+
+
+def _from_stock_file(stock: StockFile, args: argparse.Namespace) -> dict[str, Any]:
+    columns = _Columns(stock)
+    flags = _by_header(columns, args)
+    if (column := columns.find(flags["on_hand"])) is not None:
+        stock.rows.account_for(column)
+    found = {name: columns.values(flags[name]) for name in _PLAIN} | {
+        "items": _chosen_items(stock, args),
+        "on_hand": columns.units(flags["on_hand"]),
+        "lead_time": columns.periods(flags["lead_time"], "lead_time"),
+        "lead_time_sd": columns.periods(args.lead_time_sd, "lead_time_sd"),
+    }
+    found["on_order"] = _in_transit(columns, args)
+    announce(_passed_over(columns))
+    return found
+
+
+@dataclass(frozen=True)
+class OrderList:
+    """The orders by item, the most urgent first, and after them the stock file's `labels`."""
+
+    table: pd.DataFrame
+    labels: list[str]
+
+    @property
+    def summary(self) -> str:
+        """What is ordered in all."""
+        order = self.table["order"]
+        line = f"Order {order.sum():,.10g} units of {counted(int((order > 0).sum()), 'item')}"
+        return (
+            f"{line}, worth {self.table['value'].sum():,.2f}."
+            if "value" in self.table
+            else f"{line}."
         )
 
-    def resolved(given: Any) -> Any:
-        if not isinstance(given, str) or not args.stock:
-            return given
-        if (column := named_column(stock, given)) is not None:
-            return column
-        if named_column(panel.attributes, given) is None:
-            columns = listed([*stock, *panel.attributes], 30)
-            raise InputError(f"Neither file has a column {given!r}. They have {columns}.")
-        return given
+    @property
+    def formats(self) -> dict[str, str]:
+        """How a spreadsheet shows each column's numbers."""
+        is_whole = {name: not (self.table[name] % 1).any() for name in ("order", "position")}
+        return _FORMATS | {name: "#,##0" if whole else _MONEY for name, whole in is_whole.items()}
 
-    given = {name: getattr(args, name) for name in _BY_ITEM}
-    given["on_hand"] = _on_hand(stock) if args.on_hand is None else args.on_hand
-    if isinstance(lead_time := resolved(args.lead_time), pd.Series):
-        check_unit(lead_time.name, panel)
-    table = fit.orders(
-        on_order=[resolved(entry) for entry in args.on_order or ()],
-        **{name: resolved(x) for name, x in given.items()},
-        **options,
-    )
-    table = table if isinstance(table, pd.DataFrame) else table.to_pandas()
-    return table.sort_values(["stockout_before", "order"], ascending=False, kind="stable")
+    def for_a_buyer(self) -> pd.DataFrame:
+        """Put first what goes on a purchase order, and leave the forecast's figures for after."""
+        money = [name for name in ("unit_cost", "value") if name in self.table]
+        first = [*self.labels, "order", *money]
+        return self.table[[*first, *self.table.columns.drop(first)]]
+
+
+def order_list(fit: Fit, args: argparse.Namespace, **options: Any) -> OrderList:
+    """Give the orders. A flag may name a column of the stock file or of the sales."""
+    table = _read(args, record_of(fit).latest, args.stock, "--stock") if args.stock else None
+    fit = _with_new_items(fit, args, table)
+    panel, labels = record_of(fit).latest, pd.DataFrame()
+    if table is not None:
+        stock = StockFile(ItemRows.of(table, panel, "--stock"), panel)
+        given, labels = _from_stock_file(stock, args), stock.labels
+    elif args.on_hand is None:
+        raise InputError("Give a file of stock with --stock, or name a column with --on-hand.")
+    else:
+        given = {
+            name: getattr(args, name) for name in (*_PLAIN, "on_hand", "lead_time", "lead_time_sd")
+        }
+        given |= {"on_order": args.on_order or [], "items": args.items or None}
+    if args.open_orders:
+        read = _read(args, panel, args.open_orders, "--open-orders")
+        given["open_orders"] = open_orders.lines_of(read, panel, "--open-orders")
+    orders = fit.orders(**given, **options)
+    if not isinstance(orders, pd.DataFrame):  # from a fit of another library's frame
+        orders = Native.of(orders).frame.set_index(panel.id_columns)
+    labels = labels.drop(columns=[*orders.columns, *panel.id_columns], errors="ignore")
+    ids = panel.ids[texts_of(panel.ids).get_indexer(texts_of(orders.index))]
+    orders = orders.assign(**{name: x.reindex(ids).to_numpy() for name, x in labels.items()})
+    orders = orders.sort_values(["stockout_before", "order"], ascending=False, kind="stable")
+    return OrderList(orders, list(labels))

@@ -24,7 +24,8 @@ _FLAGS = (
     "service_level fill_rate holding_cost shortage_cost covariates season_length "
     "hierarchy predictors new_items blanks count_lines attributes in_stock "
     "sold_out learn_from service_levels "
-    "on_hand on_order pack_size minimum holidays weight where"
+    "on_hand on_order pack_size minimum holidays weight where "
+    "budget unit_cost lead_time_sd open_orders"
 )
 _RENAMED = {"h": "--horizon", "X_df": "--future"} | {
     name: "--" + name.replace("_", "-") for name in _FLAGS.split()

@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.stock.cycle import Pipeline
 from tsbhb_pymc.core.stock.policy import rounded_up
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.fitted.cycles import decided
+from tsbhb_pymc.fitted.cycles import Cycles, decided
 from tsbhb_pymc.fitted.orders import Ordering
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.panel import limits
@@ -81,8 +83,17 @@ def of_fit(
     )
 
     def order(items: np.ndarray, due: np.ndarray) -> np.ndarray:
-        given = {name: x[items] for name, x in {**terms.sizes, "target": target}.items()}
-        cycles = rule.cycles(terms.targets(block, items), terms.lead[items], due, given)
+        pipeline = Pipeline(sparse.csr_array(due), rule.lost_sales, rule.whole)
+        by_item = {**terms.sizes, "target": target, "lead": terms.lead}
+        given = {name: x[items] for name, x in by_item.items()} | {"position": pipeline.position}
+        cycles = Cycles(
+            targets=terms.targets(block, items),
+            lead=given["lead"],
+            periods=given["lead"] + terms.review,
+            aim=given["target"],
+            given=given,
+            pipeline=pipeline,
+        )
         return decided(record.posterior, cycles, rule, n_samples, seed)["order"]
 
     return order

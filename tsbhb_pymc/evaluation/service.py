@@ -16,8 +16,10 @@ from tsbhb_pymc.evaluation.backtest import named
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.evaluation.replay import Store, Terms, of_fit, up_to
-from tsbhb_pymc.fitted import by_item, orders
+from tsbhb_pymc.fitted import durations, goals
+from tsbhb_pymc.fitted.arrivals import arrivals, in_transit
 from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
+from tsbhb_pymc.fitted.plan import order_sizes
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, counted, listed, progress
 from tsbhb_pymc.models.base import Model
@@ -114,11 +116,11 @@ def _replayed(
     seed: int | None,
 ) -> Rows:
     """Replay one model at each service level, and at the least cost if costs are given."""
-    goals: dict[Any, np.ndarray] = {q: np.full(len(terms.lead), q) for q in targets}
-    goals |= {LEAST_COST: terms.costs["target"]} if terms.costs else {}
-    stores, reviews = {label: Store(terms) for label in goals}, dict(terms.reviews())
+    aimed: dict[Any, np.ndarray] = {q: np.full(len(terms.lead), q) for q in targets}
+    aimed |= {LEAST_COST: terms.costs["target"]} if terms.costs else {}
+    stores, reviews = {label: Store(terms) for label in aimed}, dict(terms.reviews())
     # Stores that see all demand know the same, and so share their fits.
-    alike = [list(goals)] if terms.sees_demand else [[label] for label in goals]
+    alike = [list(aimed)] if terms.sees_demand else [[label] for label in aimed]
     failed = False
     for labels in alike:
         first = stores[labels[0]]
@@ -128,10 +130,10 @@ def _replayed(
             for block, record in progress(fits, len(reviews), name):
                 for label in labels:
                     aim = "cost" if label == LEAST_COST else "service_level"
-                    policy = of_fit(terms, record, block, goals[label], aim, n_samples, seed)
+                    policy = of_fit(terms, record, block, aimed[label], aim, n_samples, seed)
                     stores[label].review(block, reviews[block], policy)
             continue
-        everyone, aims = np.arange(len(terms.lead)), np.array([goals[label] for label in labels])
+        everyone, aims = np.arange(len(terms.lead)), np.array([aimed[label] for label in labels])
         for block, items in reviews.items():
             history = first.history(block)
             levels = rules.normal_levels(entry, history, everyone, terms.lead + terms.review, aims)
@@ -189,16 +191,17 @@ def replay_terms(
     if on_hand is None:
         stock = rules.recent_rate(train) * (lead + protocol.step)
         on_hand = pd.Series(stock.round() if whole else stock, train.ids)
+    items, coming = np.arange(train.n_items), in_transit(train, on_order)
     has_costs = holding_cost is not None or shortage_cost is not None
     return Terms(
         protocol=protocol,
         lead=lead,
-        due=orders.arrivals(train, on_hand, on_order, lead, lost_sales),
+        due=arrivals(train, items, on_hand, coming, lead, lost_sales).toarray(),
         lost_sales=lost_sales,
         sees_demand=learn_from == "demand",
         whole=whole,
-        sizes=orders.order_sizes(train, pack_size, minimum),
-        costs=by_item.goal(train, costs)[1] if has_costs else {},
+        sizes=order_sizes(train, items, whole, pack_size, minimum),
+        costs=goals.goal(train, costs).given if has_costs else {},
     )
 
 
@@ -208,7 +211,7 @@ def backtest_stock(
     h: int,
     lead_time: Any,
     *,
-    review_period: int = 1,
+    review_period: Any = 1,
     service_levels: Iterable[float] = (0.8, 0.9, 0.95, 0.99),
     n_samples: int = 2000,
     random_seed: int | None = 0,
@@ -267,11 +270,12 @@ def backtest_stock(
     if given and not replay:
         raise InputError(f"Only a replay takes {listed(given)}. Set replay=True.")
     targets = arguments.all_between("service_levels", service_levels, 0, 1)
-    review = arguments.whole_number("review_period", review_period)
+    panel = as_panel(data)
+    review = durations.review_periods(panel.calendar, review_period)
     seed = arguments.seed(random_seed)
-    n_samples = by_item.enough_samples(n_samples, max(targets, default=0))
-    protocol = Protocol.of(as_panel(data), h, None, None, review, 1)
-    lead = by_item.lead_times(protocol.train, lead_time)
+    n_samples = goals.enough_samples(n_samples, max(targets, default=0))
+    protocol = Protocol.of(panel, h, None, None, review, 1)
+    lead = durations.lead_times(protocol.train, lead_time)
     every = {b: _Cycles(protocol.test, b * review, lead, review) for b in protocol.blocks}
     cycles = {block: found for block, found in every.items() if len(found.items)}
     if not cycles:

@@ -30,29 +30,40 @@ def _level(
     return {"level": level, "allowed": allowed, "highest": level}
 
 
-def missed_target(record: FitRecord, cycles: Cycles, by_fill_rate: bool) -> list[str]:
+def missed_target(
+    record: FitRecord,
+    chosen: np.ndarray,
+    lead: np.ndarray,
+    review: int,
+    target: np.ndarray,
+    by_fill_rate: bool,
+) -> list[str]:
     """Set levels for a sample's last few cycles, each from the sales before it, and score them."""
     posterior = record.posterior
     if not (isinstance(posterior, StaticPosterior) and record.latest.has_history):
         return []
     history = record.history
-    usable = np.flatnonzero(history.length >= 2 * cycles.periods)
+    usable = np.flatnonzero(history.length[chosen] >= 2 * (lead + review))
     usable = usable[evenly(len(usable), _MOST_CYCLES // 2)]
     if not len(usable):
         return []
-    keep = history.marked(usable)
-    history, posterior, cycles = history.take(keep), posterior.take(keep), cycles[usable]
+    keep, lead, target = history.marked(chosen[usable]), lead[usable], target[usable]
+    history, posterior, periods = history.take(keep), posterior.take(keep), lead + review
     decide, found = partial(_level, by_fill_rate=by_fill_rate, whole=posterior.whole), []
     afresh = replace(posterior, stats=ItemStats.empty(history.n_items), sell_outs=None)
     for back in range(1, min(_MOST_CYCLES // len(usable), _MOST_ORIGINS) + 1):
-        origin = history.stop - back * cycles.periods
-        later = ItemStats.of(history.window(origin, origin + cycles.periods))
-        items = np.flatnonzero(
-            (origin - history.start >= cycles.periods) & (later.n == cycles.periods)
-        )
+        origin = history.stop - back * periods
+        later = ItemStats.of(history.window(origin, origin + periods))
+        items = np.flatnonzero((origin - history.start >= periods) & (later.n == periods))
         if len(items):
-            run, period = spread(origin[items], cycles.periods[items])
-            own = replace(cycles[items], targets=Targets(items[run], period), pipeline=None)
+            run, period = spread(origin[items], periods[items])
+            own = Cycles(
+                targets=Targets(items[run], period),
+                lead=lead[items],
+                periods=periods[items],
+                aim=target[items],
+                given={"target": target[items]},
+            )
             past = history.window(history.start, origin)
             earlier = afresh.advance(past, np.arange(history.n_items), posterior.group)
             levels = decided(earlier, own, decide, 1000, 0)

@@ -13,7 +13,7 @@ from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.inference import pooling
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
-from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids
+from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.continuation import continuation, with_new_items
 from tsbhb_pymc.reading.side_tables import item_table
@@ -21,7 +21,18 @@ from tsbhb_pymc.reading.side_tables import item_table
 
 def update(record: FitRecord, new_rows: Any) -> FitRecord:
     """Give `Fit.update`."""
-    return _continued(record, continuation(record.latest, new_rows), {})
+    return _continued(record, continuation(record.latest, new_rows, _pooled_by(record)), {})
+
+
+def _pooled_by(record: FitRecord) -> list[str]:
+    """Name the attributes on which the items' priors rest."""
+    names = [record.model.pooling] if isinstance(record.model.pooling, str) else []
+    if design := record.posterior.design:
+        factors = design.hierarchy.factors
+        parts = [part for factor in factors for part in factor.split(":")]
+        names += [*factors, *parts, *design.hierarchy.predictors]
+    columns = (named_column(record.latest.attributes, name) for name in names)
+    return [str(column.name) for column in columns if column is not None]
 
 
 def _notices(record: FitRecord, new: SparsePanel, group: np.ndarray) -> list[str]:

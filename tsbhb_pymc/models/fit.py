@@ -22,6 +22,7 @@ from tsbhb_pymc.fitted import (
     updates,
 )
 from tsbhb_pymc.fitted.overview import overview
+from tsbhb_pymc.fitted.plan import Plan
 from tsbhb_pymc.fitted.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models import distributed
@@ -265,10 +266,15 @@ class Fit:
         lead_time: Any,
         service_level: Any = None,
         *,
-        review_period: int = 1,
+        review_period: Any = 1,
         fill_rate: Any = None,
         holding_cost: Any = None,
         shortage_cost: Any = None,
+        budget: float | None = None,
+        unit_cost: Any = None,
+        lead_time_sd: Any = None,
+        items: Any = None,
+        new_items: Any = None,
         quantiles: Iterable[float] | float | None = None,
         X_df: Any = None,
         n_samples: int = 4000,
@@ -278,20 +284,33 @@ class Fit:
         """Give each item's order-up-to level, for its lead time and review period.
 
         The lead time, the targets and the costs may each be one number, the name of an item
-        attribute, or a mapping by item.
+        attribute, or a mapping or Series by item or by a part of the key.
 
         Parameters
         ----------
-        lead_time : int, str or mapping
-            In periods.
+        lead_time : by item
+            In periods, or as a duration such as ``pd.Timedelta(days=14)`` or ``"2 weeks"``. A
+            column whose header names a unit of time is converted.
         service_level : float, optional
             Aim at this chance of no shortage in a cycle; 0.95 if no target is given.
-        review_period : int
-            Periods between orders.
+        review_period : int or duration
+            The time between orders.
         fill_rate : float, optional
             Or aim to meet this share of units from stock.
         holding_cost, shortage_cost : float, optional
             Or minimise these costs of a unit left over and a unit short at a cycle's end.
+        budget : float, optional
+            Or keep the sum of level times `unit_cost` within this, with the least expected
+            shortage. Then `shortage_cost` weighs the items, and `service_level` or `fill_rate`
+            is a floor.
+        unit_cost : by item, optional
+            The money that a unit takes. It adds the columns ``unit_cost`` and ``value``.
+        lead_time_sd : by item, optional
+            The standard deviation of the lead time, given like `lead_time`.
+        items : list, optional
+            Only these items. By default all.
+        new_items : optional
+            Also items that were never seen, as in `forecast`.
         quantiles : list of float, optional
             Add these quantiles of the total demand.
         X_df : DataFrame or path, optional
@@ -313,23 +332,7 @@ class Fit:
         FitWarning
             If `TSBHB`'s levels would have missed the target in the recent past.
         """
-        goals = {
-            "service_level": service_level,
-            "fill_rate": fill_rate,
-            "holding_cost": holding_cost,
-            "shortage_cost": shortage_cost,
-        }
-        return stock.stock_levels(
-            self._record,
-            lead_time=lead_time,
-            review_period=review_period,
-            goals=goals,
-            quantiles=quantiles,
-            X_df=X_df,
-            n_samples=n_samples,
-            random_seed=random_seed,
-            progressbar=progressbar,
-        )
+        return stock.stock_levels(Plan.of(self._record, locals(), needs_review=False), quantiles)
 
     def orders(
         self,
@@ -337,12 +340,18 @@ class Fit:
         on_order: Any = (),
         lead_time: Any = None,
         *,
-        review_period: int = 1,
+        open_orders: Any = None,
+        review_period: Any = 1,
         lost_sales: bool = True,
         service_level: Any = None,
         fill_rate: Any = None,
         holding_cost: Any = None,
         shortage_cost: Any = None,
+        budget: float | None = None,
+        unit_cost: Any = None,
+        lead_time_sd: Any = None,
+        items: Any = None,
+        new_items: Any = None,
         pack_size: Any = None,
         minimum: Any = None,
         X_df: Any = None,
@@ -358,16 +367,23 @@ class Fit:
         ----------
         on_hand : by item
             The stock now. If it is negative, it is backorders, or with lost sales 0.
-        on_order : list, each entry by item
-            Orders in transit. Entry k arrives just before lead k + 1.
+        on_order : list or DataFrame
+            Orders in transit. In a list, entry k is by item and arrives just before lead k + 1.
+            A table like `open_orders` will do too.
         lead_time : by item
-            The new order arrives after this many periods.
-        review_period : int
-            Periods between orders.
+            The new order arrives after this many periods, or this duration.
+        open_orders : DataFrame or path, optional
+            Orders in transit by date, with the id columns, ``quantity`` and ``due``.
+        review_period : int or duration
+            The time between orders.
         lost_sales : bool
             Whether unmet demand is lost, or waits as a backorder.
         service_level, fill_rate, holding_cost, shortage_cost : by item, optional
             The target, as in `stock_levels`.
+        budget, unit_cost : optional
+            As in `stock_levels`. The budget is for the new orders alone.
+        lead_time_sd, items, new_items : optional
+            As in `stock_levels`.
         pack_size, minimum : by item, optional
             An order is a whole number of packs, and either 0 or at least the minimum.
         X_df, n_samples, random_seed, progressbar
@@ -385,28 +401,16 @@ class Fit:
         Warns
         -----
         FitWarning
-            As `stock_levels` does, and if an order in transit is due after the new one.
+            As `stock_levels` does, and if an order in transit is overdue, or due after the new one.
         """
-        goals = {
-            "service_level": service_level,
-            "fill_rate": fill_rate,
-            "holding_cost": holding_cost,
-            "shortage_cost": shortage_cost,
-        }
         return orders.orders(
-            self._record,
+            Plan.of(self._record, locals(), needs_review=True),
             on_hand=on_hand,
             on_order=on_order,
-            lead_time=lead_time,
-            review_period=review_period,
+            open_orders=open_orders,
             lost_sales=lost_sales,
-            goals=goals,
             pack_size=pack_size,
             minimum=minimum,
-            X_df=X_df,
-            n_samples=n_samples,
-            random_seed=random_seed,
-            progressbar=progressbar,
         )
 
     def update(self, new_rows: Any) -> "Fit":
@@ -416,7 +420,8 @@ class Fit:
         ----------
         new_rows : Panel or DataFrame
             Rows after each item's last period. They may bring new items, and complete a last period
-            that the earlier rows covered only in part.
+            that the earlier rows covered only in part. An item's numbers in them, such as its lead
+            time or its price, replace the earlier ones.
 
         Returns
         -------

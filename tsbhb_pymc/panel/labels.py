@@ -59,6 +59,16 @@ def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
     )
 
 
+def latest_values(panel: SparsePanel) -> dict[str, pd.Series]:
+    """Give, for each covariate of numbers, each item's last value that is not blank."""
+    item = np.repeat(np.arange(panel.n_items), panel.length)
+    return {
+        name: pd.Series(x).groupby(item).last().reindex(range(panel.n_items))
+        for name, x in panel.covariates.items()
+        if name not in panel.categories
+    }
+
+
 def label_code(label: str) -> float:
     """Give a covariate's label a number that is the same in every table.
 

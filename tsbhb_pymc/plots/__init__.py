@@ -1,5 +1,6 @@
 """Figures of a fit. Each returns its axes, or its figure if it has several."""
 
+from tsbhb_pymc.plots.budgets import budget
 from tsbhb_pymc.plots.calibration import pit, reliability
 from tsbhb_pymc.plots.catalogue import comparison, demand_map, shrinkage
 from tsbhb_pymc.plots.causes import explain
@@ -11,6 +12,7 @@ from tsbhb_pymc.plots.shared import components, totals
 from tsbhb_pymc.plots.stock import service
 
 __all__ = [
+    "budget",
     "comparison",
     "components",
     "demand_map",

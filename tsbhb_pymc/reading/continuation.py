@@ -1,7 +1,7 @@
 """Lining up later rows with the panel that they continue."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.formats.frames import frame_table
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import in_memory
+from tsbhb_pymc.reading.revisions import revised, with_last_lines
 from tsbhb_pymc.reading.rows.partial import Seam
 from tsbhb_pymc.reading.rows.side_columns import with_constants
 
@@ -60,7 +61,7 @@ def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
     table.options = Options(
         id_col=key, time_col=time, target_col=target, end=earlier.end and "item", **reading
     )
-    return table.to_panel(earlier.calendar)
+    return with_last_lines(table.to_panel(earlier.calendar), table, earlier)
 
 
 def _conditions_that_apply(
@@ -104,11 +105,12 @@ def _gap(earlier: SparsePanel, later: SparsePanel) -> np.ndarray:
     return np.arange(earlier.stop.max(), starts.min() if len(starts) else earlier.stop.max())
 
 
-def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
+def continuation(earlier: SparsePanel, rows: Any, fixed: Collection[str] = ()) -> SparsePanel:
     """Make the panel that takes every item, old and new, from where `earlier` left it.
 
     The two together mean what their rows would mean in one table. An open period is part of the
-    continuation, which therefore follows `earlier.settled()`.
+    continuation, which therefore follows `earlier.settled()`. The rows revise the items' numeric
+    attributes, other than the `fixed` ones.
     """
     later = on_calendar(earlier, rows)
     _check_near(earlier, later)
@@ -125,7 +127,7 @@ def continuation(earlier: SparsePanel, rows: Any) -> SparsePanel:
         last = cover.periods(part.calendar)[1]
         if last == part.stop.max() - 1 and (last != reopened or cover is not earlier.cover):
             part = marks.with_partial(part, Lines.blank([last], part.start, part.stop))
-    return marks.with_sell_outs(part, sold_out)
+    return revised(marks.with_sell_outs(part, sold_out), later, later_ids, fixed)
 
 
 def _joined(

@@ -22,17 +22,31 @@ from tsbhb_pymc.reading.rows.side_columns import by_period, encoded, label_codes
 from tsbhb_pymc.reading.rows.tables import Table
 
 
-def read_side(source: Any, name: str, options: Options | None = None) -> Table:
+def within(name: str, notices: list[str]) -> list[str]:
+    """Say which table some notices are about."""
+    return [(Doubt if isinstance(x, Doubt) else str)(f"In {name}: {x}") for x in notices]
+
+
+def read_side(
+    source: Any,
+    name: str,
+    options: Options | None = None,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    may_be_empty: bool = False,
+) -> Table:
     """Read a frame or a file. `name` is the argument that it came in."""
-    is_file = isinstance(source, str | PathLike) or hasattr(source, "read")
-    table = (read_table if is_file else frame_table)(source, options or Options())
+    if isinstance(source, str | PathLike) or hasattr(source, "read"):
+        table = read_table(source, options or Options(), sheet, encoding)
+    else:
+        table = frame_table(source, options or Options())
     if table.typed_by_hand and not table.frame.empty:
-        skipped: list[str] = []
-        table.frame = drop_side_filler(table.frame, skipped)
-        announce([f"In {name}: {notice}" for notice in skipped])
-    if table.frame.empty or table.frame.columns.has_duplicates:
+        table.frame = drop_side_filler(table.frame, table.notices)
+    announce(within(name, table.notices))
+    if (table.frame.empty and not may_be_empty) or table.frame.columns.has_duplicates:
         raise InputError(f"{name} is empty, or has two columns of one name.")
-    return table
+    return replace(table, notices=[])
 
 
 def id_columns(

@@ -1,11 +1,9 @@
 """Tables as CSV, Parquet or a workbook, in which users' text stays text."""
 
 import gzip
-import io
 import os
 import sys
-from collections.abc import Sequence
-from datetime import datetime
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +13,10 @@ from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.labels import as_text
 from tsbhb_pymc.writing.destination import atomic
+from tsbhb_pymc.writing.workbook import workbook
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SUFFIXES = (".csv", ".csv.gz", ".parquet", ".xlsx")
-_SHEET_ROWS, _CELL_CHARACTERS = 1_048_575, 32_767
 
 
 def table_format(path: str | os.PathLike[str]) -> str:
@@ -46,48 +44,16 @@ def _for_csv(table: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=_defused)
 
 
-def _workbook(table: pd.DataFrame) -> bytes:
-    """Make a workbook in which text is always a text cell, and never a formula or a link."""
-    import xlsxwriter
-
-    if len(table) > _SHEET_ROWS:
-        raise InputError(
-            f"A sheet holds {_SHEET_ROWS:,} rows, and this has {len(table):,}. Write .csv or "
-            f".parquet."
-        )
-    buffer = io.BytesIO()
-    with xlsxwriter.Workbook(
-        buffer, {"in_memory": True, "remove_timezone": True, "default_date_format": "yyyy-mm-dd"}
-    ) as book:
-        sheet = book.add_worksheet()
-        sheet.freeze_panes(1, 0)
-        for column, (name, values) in enumerate(table.items()):
-            sheet.set_column(column, column, max(len(str(name)) + 2, 14))
-            sheet.write_string(0, column, str(name))
-            for row, value in enumerate(values.tolist(), start=1):
-                if pd.isna(value):
-                    continue
-                if isinstance(value, datetime):
-                    sheet.write_datetime(row, column, value)
-                elif (
-                    isinstance(value, int | float) and abs(value) < 1e15
-                ):  # a sheet keeps 15 digits
-                    sheet.write_number(row, column, value)
-                elif len(text := str(value)) > _CELL_CHARACTERS:
-                    raise InputError(
-                        f"{text[:30]!r}... is too long for a cell. Write .csv or .parquet."
-                    )
-                elif text.startswith("<r>"):  # which XlsxWriter would pass on as its own markup
-                    sheet.write_rich_string(row, column, text[0], text[1], text[2:])
-                else:
-                    sheet.write_string(row, column, text)
-    return buffer.getvalue()
-
-
-def write_table(table: Any, path: str | os.PathLike[str] | None, ids: Sequence[str] = ()) -> None:
+def write_table(
+    table: Any,
+    path: str | os.PathLike[str] | None,
+    ids: Sequence[str] = (),
+    formats: Mapping[str, str] | None = None,
+) -> None:
     """Write a table in the format of its extension, or as CSV to standard output.
 
-    In a workbook the `ids` are text, or a barcode would be shown as 4.00638E+12.
+    In a workbook the `ids` are text, or a barcode would be shown as 4.00638E+12, and `formats`
+    say how other columns are shown.
     """
     table = Native.of(table).frame
     if path is None:
@@ -101,7 +67,7 @@ def write_table(table: Any, path: str | os.PathLike[str] | None, ids: Sequence[s
             table.to_parquet(draft, index=False)
         elif suffix == ".xlsx":
             as_texts = {name: table[name].map(as_text) for name in ids if name in table}
-            draft.write_bytes(_workbook(table.assign(**as_texts)))
+            draft.write_bytes(workbook(table.assign(**as_texts), formats or {}))
         elif suffix == ".csv.gz":
             with draft.open("wb") as file, gzip.GzipFile(Path(path).name, "wb", 6, file) as packed:
                 _for_csv(table).to_csv(packed, index=False)

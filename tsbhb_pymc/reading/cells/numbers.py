@@ -15,7 +15,7 @@ from tsbhb_pymc.reading.cells.distinct import Cells
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
 _DASHES = ("-", "--", "–", "—")
-_PIECES = "nos?|pcs?|pieces?|ea|each|units?|stk?"  # words for one piece, which may follow a count
+PIECES = "nos?|pcs?|pieces?|ea|each|units?|stk?"  # words for one piece, which may follow a count
 ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 SPREADSHEET_ERROR = (
     "is a spreadsheet's error, or a formula that was never worked out. Open the file in a "
@@ -36,7 +36,7 @@ def _tidy(texts: pd.Index) -> pa.Array:
         ("[\u00a0\u202f\u2009]", " "),
         ("\u2019", "'"),
         ("\u2212", "-"),
-        (rf"(\d\)?) ?(?:{_PIECES})\.?$", r"\1"),
+        (rf"(\d\)?) ?(?:{PIECES})\.?$", r"\1"),
         (r"^\((.*)\)$", r"-\1"),  # an accountant's minus
         (r"^(.+)-$", r"-\1"),  # an ERP system's
     ]:
@@ -121,7 +121,7 @@ def _parse_texts(
         cells.refuse(
             code,
             f"is not a finite number with {mark!r} as its decimal mark. "
-            "Write 0 for no demand, or leave it blank if the period was not observed.",
+            "Write a number, 0 for none, or leave it blank if it is not known.",
         )
     if decimal or misfits[_OTHER[mark]].any():
         return readings[mark]

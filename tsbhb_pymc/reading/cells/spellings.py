@@ -75,6 +75,15 @@ def by_format(value: object, date_format: str) -> date:
     return datetime.strptime(text, date_format)
 
 
+def matches_format(value: object, date_format: str) -> bool:
+    """Whether a cell can be read by a `strptime` format."""
+    try:
+        by_format(value, date_format)
+    except ValueError:
+        return False
+    return True
+
+
 def written(value: object) -> str:
     """Give a cell as it was typed, before a spreadsheet made 2023.1 of 2023.10."""
     if isinstance(value, float) and np.isfinite(value):

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import simplified
-from tsbhb_pymc.reading.cells.spellings import by_format, is_date, month_number, spell, written
+from tsbhb_pymc.reading.cells.spellings import is_date, matches_format, month_number, spell, written
 from tsbhb_pymc.reading.layout.words import UNITS, is_only, is_other_number, says, words
 
 _SUBTOTAL = re.compile(r"[qh]\d|(fy|ytd)\d*|(19|20)\d\d")
@@ -17,14 +17,6 @@ _NOW = re.compile(
 )
 _AGO = re.compile(rf"(?P<n>\d+)({_UNIT})s?(ago|back|prior)|lag(?P<m>\d+)|(last|previous)({_UNIT})")
 _LETTERS = {"month": "M", "week": "W", "quarter": "Q"}
-
-
-def _matches(column: Hashable, date_format: str) -> bool:
-    try:
-        by_format(column, date_format)
-    except ValueError:
-        return False
-    return True
 
 
 def _ago(columns: Sequence[Hashable]) -> dict[Hashable, int]:
@@ -60,7 +52,7 @@ def period_columns(
 ) -> dict[Hashable, Hashable]:
     """Find the headers that are dates, or else the commonest way of numbering, and their times."""
     if date_format:
-        return {column: column for column in columns if _matches(column, date_format)}
+        return {column: column for column in columns if matches_format(column, date_format)}
     spelled = {column: s for column in columns if (s := spell(column))}
     found = [column for column, s in spelled.items() if s.shape != "n"]
     if not found:

@@ -113,6 +113,14 @@ def is_other_number(name: object) -> bool:
     return bool(glued) or held or says(name, "money", "plan", "setting")
 
 
+def is_unit_of_measure(name: object) -> bool:
+    """Whether a header names the unit in which quantities are counted."""
+    pattern = (
+        "(base|stock|sales|order)?(uom|unit|unitofmeasure(code)?)|um|b?me|eun|(mengen)?einheit"
+    )
+    return bool(re.fullmatch(pattern, simplified(name)))
+
+
 def is_inward(name: object) -> bool:
     """Whether a header names goods that come in or move about, as ``Qty In`` does."""
     return says(name, "movement") or "in" in words(name)[:1] + words(name)[-1:]

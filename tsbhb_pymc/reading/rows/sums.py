@@ -1,5 +1,6 @@
 """Sums that may not be meant: over stores, or over a table that was loaded twice."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 from tsbhb_pymc.messages import Doubt, counted, listed
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.layout.words import is_other_number, says
+from tsbhb_pymc.reading.cells.numbers import PIECES
+from tsbhb_pymc.reading.layout.words import is_other_number, is_unit_of_measure, says
 
 
 def _varies(cells: Cells, item: np.ndarray) -> bool:
@@ -31,6 +33,26 @@ def over_sites(side: Mapping[str, Cells], key: Sequence[str], item: np.ndarray) 
         if says(name, "site") and not is_other_number(name) and _varies(cells, item):
             return _summed_over(name, key)
     return []
+
+
+def over_units(side: Mapping[str, Cells], item: np.ndarray) -> list[str]:
+    """Warn if an item's quantities are in several units of measure, such as boxes and pieces."""
+    for name, cells in side.items():
+        if not is_unit_of_measure(name):
+            continue
+        units = pd.Series(plain_units(cells))
+        if (units[units != ""].groupby(item[units != ""]).nunique() > 1).any():
+            problem = f"An item has several units under {name!r}: {listed(cells.texts, 5)}"
+            return [Doubt(f"{problem}. They were summed as they stand, so convert them to one.")]
+    return []
+
+
+def plain_units(cells: Cells) -> np.ndarray:
+    """Give each cell's unit or place in one spelling; "" for a blank."""
+    texts = [text.casefold().lstrip("0") for text in cells.texts]
+    return cells.expand(
+        np.array(["ea" if re.fullmatch(PIECES, x) else x for x in texts], object), ""
+    )
 
 
 def over_repeats(

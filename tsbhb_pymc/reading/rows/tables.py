@@ -18,6 +18,7 @@ from tsbhb_pymc.reading.cells.numbers import (
     ERRORS,
     SPREADSHEET_ERROR,
     flags_if_all,
+    likely_numbers,
     parse_numbers,
     zero_dashes,
 )
@@ -155,6 +156,11 @@ class Table:
         elif dashes.any():
             self.notices.append("Read '-' as 0.")
         return cells.expand(numbers, np.nan)
+
+    def likely_numbers(self, column: Hashable) -> np.ndarray:
+        """Read what can be read of a column as numbers. The rest is NaN."""
+        cells = Cells.of(self.frame[column])
+        return cells.expand(likely_numbers(cells.distinct, self._decimal), np.nan)
 
     def covariate(self, column: pd.Series) -> np.ndarray:
         """Read a column of numbers, or of yes and no."""
@@ -337,7 +343,7 @@ class Table:
         elif built.summed and not doubts:
             cell = item * np.int64(len(entries.times.distinct)) + entries.times.codes
             doubts = sums.over_repeats(side, key, cell, value)
-        self.notices.extend(doubts)
+        self.notices.extend(sums.over_units(side, item) or doubts)
         # A table that has its zeros lacks only the odd period, such as a holiday. A log lacks most.
         nearly_whole = built.is_log and 2 * len(item) > panel.length.sum() and (value == 0).any()
         by_period = not layout.periods and (nearly_whole or not built.is_log)

@@ -1,0 +1,37 @@
+"""The amounts of an item among which a budget chooses."""
+
+import numpy as np
+
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.stock.policy import rounded_up
+
+# Shortage falls in a straight line up to the least likely demand, bends in the body of the law,
+# and then fades. These shares of the amounts lie below the body, and below the tail.
+_BELOW_BODY, _BELOW_TAIL = 0.1, 0.75
+
+
+def amounts(
+    floor: np.ndarray,
+    needs: tuple[np.ndarray, np.ndarray, np.ndarray],
+    pack: np.ndarray,
+    minimum: np.ndarray,
+    n_amounts: int,
+) -> np.ndarray:
+    """Give allowed orders by row and item, from the `floor` up; all of them, if they are few.
+
+    `needs` are the orders that would reach the body of demand's law, its tail, and its end.
+    A `pack` of 0 allows any amount.
+    """
+    least = rounded_up(np.maximum(floor, 2e-9), pack, minimum)
+    body, tail, end = np.maximum.accumulate([least, *needs])[1:]
+    share = np.linspace(0, 1, n_amounts - 1)[:, None]
+    in_tail = ((share - _BELOW_TAIL) / (1 - _BELOW_TAIL)).clip(0)
+    extra = (
+        (body - least) * (share / _BELOW_BODY).clip(0, 1)
+        + (tail - body) * ((share - _BELOW_BODY) / (_BELOW_TAIL - _BELOW_BODY)).clip(0, 1)
+        + (end - tail) * in_tail**3
+    )
+    packs, row = np.ceil(ratio(extra, pack) - 1e-9), np.arange(n_amounts - 1)[:, None]
+    distinct = np.minimum(np.maximum.accumulate(packs - row) + row, packs[-1])
+    found = least + np.where(pack > 0, distinct * pack, extra)
+    return np.vstack([floor, np.where(needs[-1] > floor, found, floor)])

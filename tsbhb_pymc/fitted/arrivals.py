@@ -1,0 +1,77 @@
+"""The stock on hand and the orders in transit, by item and period."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from tsbhb_pymc.fitted.by_item import by_item
+from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
+from tsbhb_pymc.panel.lines import Lines
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.supply.open_orders import is_dated_table, open_orders
+
+
+def _named(panel: SparsePanel, items: np.ndarray) -> str:
+    items = np.unique(items)
+    return f"{counted(len(items), 'item')} ({listed(panel.ids[items], 5)})"
+
+
+def in_transit(panel: SparsePanel, on_order: Any) -> Lines:
+    """Read open orders as lines whose period counts from the next one, which is 0."""
+    if isinstance(on_order, Lines):
+        return on_order
+    if is_dated_table(on_order, panel):
+        return open_orders(on_order, panel)
+    if isinstance(on_order, pd.DataFrame):
+        on_order = [column for _, column in on_order.items()]
+    if isinstance(on_order, str) or not isinstance(on_order, Sequence):
+        raise InputError(
+            "on_order must be a list with an entry for each coming period, as in on_order=[0, "
+            "due_in_the_second], or a table of items with 'quantity' and 'due'."
+        )
+    found = [Lines.none()]
+    for k, entry in enumerate(on_order):
+        units = by_item(panel, f"on_order[{k}]", entry, missing=0, is_stock=True)
+        item = np.flatnonzero(units)
+        found.append(Lines(item, np.full(len(item), k), units[item]))
+    return Lines.joined(found)
+
+
+def arrivals(
+    panel: SparsePanel,
+    items: np.ndarray,
+    on_hand: Any,
+    coming: Lines,
+    lead: np.ndarray,
+    lost_sales: bool,
+) -> sparse.csr_array:
+    """Give by chosen item and period what arrives in time. The first period has the stock too."""
+    stock = by_item(panel, "on_hand", on_hand, items, least=-np.inf, is_stock=True)
+    if (owed := stock < 0).any():
+        meaning = "0, since unmet demand is lost" if lost_sales else "backorders"
+        announce([f"Took the negative stock of {_named(panel, items[owed])} as {meaning}."])
+    coming = coming[np.isin(coming.item, items) & (coming.value > 0)]
+    row = np.searchsorted(items, coming.item)
+    if (overdue := coming.period < 0).any():
+        warn(
+            [
+                f"{coming.value[overdue].sum():,.10g} units are overdue for "
+                f"{_named(panel, coming.item[overdue])}, and count as arriving now. If they have "
+                "come or never will, take them off the open orders."
+            ]
+        )
+    if (late := coming.period > lead[row]).any():
+        some = _named(panel, coming.item[late])
+        warn(
+            [
+                f"An order in transit is due after the new one for {some}, and is not counted. "
+                "Check lead_time=, or hasten that order in place of the new one."
+            ]
+        )
+    units = np.append(stock.clip(0) if lost_sales else stock, coming.value[~late])
+    rows = np.append(np.arange(len(items)), row[~late])
+    periods = np.append(np.zeros(len(items), np.int64), coming.period[~late].clip(0))
+    return sparse.csr_array((units, (rows, periods)))

@@ -1,0 +1,49 @@
+"""The demand that each budget would meet, beside what one service level for all items would."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.stock import knapsack
+from tsbhb_pymc.core.stock.cycle import Cycle
+from tsbhb_pymc.core.stock.policy import rounded_up
+from tsbhb_pymc.fitted.budget import offers
+from tsbhb_pymc.fitted.cycles import Columns
+from tsbhb_pymc.fitted.plan import Plan
+from tsbhb_pymc.fitted.record import FitRecord
+
+_SERVICE_LEVELS = (0.8, 0.9, 0.95, 0.99)
+_PRICES = 400  # of money, each of which gives one budget
+_NOT_ASKED = {"items": None, "new_items": None, "fill_rate": None, "holding_cost": None}
+_USUAL = {"budget": 0, "n_samples": 4000, "random_seed": 0, "progressbar": True}
+
+
+def _alike(cycle: Cycle, given: Mapping[str, np.ndarray]) -> Columns:
+    sizes = given["pack"], given["minimum"]
+    levels = [rounded_up(cycle.level_for_service(q), *sizes) for q in _SERVICE_LEVELS]
+    filled = [cycle.fill_rate(level) for level in levels]
+    return {"level": np.transpose(levels), "fill_rate": np.transpose(filled), "highest": levels[-1]}
+
+
+def frontier(record: FitRecord, options: Mapping[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Give the ``money`` and the shares of ``units`` and ``value`` met: by budget, and by level."""
+    plan = Plan.of(record, {**_NOT_ASKED, **_USUAL, **options}, needs_review=True)
+    cycles = plan.cycles(quantile=max(_SERVICE_LEVELS))
+    found, rows = offers(plan, cycles, with_service=True), np.arange(len(plan.items))
+    price = np.asarray(plan.unit_cost)
+
+    def outcome(level: np.ndarray, fill_rate: np.ndarray) -> dict[str, float]:
+        weights = {"units": found["demand"], "value": found["demand"] * price}
+        met = {name: float(ratio(fill_rate @ x, x.sum(), 1)) for name, x in weights.items()}
+        return {"money": float(level @ price), **met}
+
+    budgets = []
+    for worth in np.geomspace(*knapsack.price_range(found["cost"], found["loss"]), _PRICES)[::-1]:
+        choice = knapsack.at_price(found["cost"], found["loss"], worth)
+        budgets.append(outcome(found["amount"][rows, choice], found["fill_rate"][rows, choice]))
+    alike = plan.decided(cycles, _alike, "Stock levels")
+    by_level = map(outcome, alike["level"].T, alike["fill_rate"].T)
+    return pd.DataFrame(budgets).drop_duplicates(), pd.DataFrame(by_level, list(_SERVICE_LEVELS))

@@ -1,0 +1,1 @@
+"""A buyer's tables: the stock file, and the open orders."""

@@ -1,0 +1,132 @@
+"""A stock file: a row an item, or a row for each place where an item lies."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.messages import Doubt, InputError, announce, listed
+from tsbhb_pymc.panel.lines import Lines
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.layout.contents import Contents
+from tsbhb_pymc.reading.layout.words import says
+from tsbhb_pymc.reading.supply import headers
+from tsbhb_pymc.reading.supply.item_rows import ItemRows
+from tsbhb_pymc.reading.supply.open_orders import due_periods
+
+
+@dataclass(frozen=True)
+class StockFile:
+    """Gives a stock file's columns as Series by the ids of a panel."""
+
+    rows: ItemRows
+    panel: SparsePanel
+
+    def __post_init__(self) -> None:
+        rows = self.rows
+        if not rows.counts.any():
+            raise InputError(
+                f"{rows.name} has none of the items. Its ids are {listed(rows.ids.unique(), 3)}, "
+                f"and those of the sales {listed(self.panel.ids, 3)}. Write them alike."
+            )
+        if not len(twice := self._ids[self._ids.duplicated()].unique()):
+            return
+        places = rows.table.frame.loc[rows.counts, list(filter(headers.is_place, rows.columns))]
+        if places.assign(item=self._ids).duplicated().any():
+            raise InputError(
+                f"{rows.name} has several rows for {listed(twice, 3)}, and no column of "
+                "warehouses, bins or lots tells them apart. Keep one row an item."
+            )
+        advice = "If only some of that stock serves these sales, keep only its rows."
+        announce([Doubt(f"Summed the rows of {rows.name} over {listed(places)}. {advice}")])
+
+    @cached_property
+    def _ids(self) -> pd.Index:
+        """The item of each row that counts."""
+        return self.panel.ids[self.rows.item[self.rows.counts]]
+
+    @cached_property
+    def _contents(self) -> Contents:
+        return Contents(self.rows.table.frame, self.rows.table.options.decimal, False)
+
+    @property
+    def ids(self) -> pd.Index:
+        """The panel's items that it has."""
+        return self._ids.unique()
+
+    @cached_property
+    def numeric(self) -> list[Hashable]:
+        """The columns that have any number."""
+        found = [c for c in self.rows.columns if self._contents[c].n_distinct]
+        return [column for column in found if self._contents[column].holds_numbers]
+
+    def on_hand_column(self) -> Hashable:
+        """Choose the column of the stock by its header, so that one odd cell cannot change it."""
+        claims = {column: headers.stock_claim(column) for column in self.numeric}
+        found = [column for column, own in claims.items() if own == max(claims.values()) > 0]
+        unreadable = [
+            c for c in self.rows.columns if headers.stock_claim(c) > 1 and c not in claims
+        ]
+        if not found:
+            found = unreadable or list(filter(headers.may_be_stock, self.numeric))
+        if len(found) != 1:
+            rivals = listed(found or self.rows.columns)
+            raise InputError(f"Set on_hand= to the column of stock now, one of {rivals}.")
+        return found[0]
+
+    def units(self, column: Hashable) -> pd.Series:
+        """Read a column of units, summed over an item's rows."""
+        units = pd.Series(self.rows.numbers(column)[self.rows.counts], self._ids)
+        return units.groupby(level=0, sort=False).sum(min_count=1)
+
+    def values(self, column: Hashable, may_have_units: bool = False) -> pd.Series:
+        """Read a column that has one number an item. Lengths of time `may_have_units`."""
+        cells = Cells.of(self.rows.table.frame[column][self.rows.counts])
+        worded = [text for text in cells.texts if text[:1].isdigit() and text[-1:].isalpha()]
+        if may_have_units and worded:
+            numbers = self.rows.table.likely_numbers(column)[self.rows.counts].astype(object)
+            texts = cells.expand(np.array([text or None for text in cells.texts], object), None)
+            found = pd.Series(np.where(pd.isna(numbers), texts, numbers), self._ids)
+        else:
+            found = pd.Series(self.rows.numbers(column)[self.rows.counts], self._ids)
+        by_item = found.groupby(level=0, sort=False)
+        if (differing := by_item.nunique() > 1).any():
+            raise InputError(
+                f"In {self.rows.name}, the rows of {listed(differing.index[differing], 3)} differ "
+                f"in {str(column)!r}. Give an item one value."
+            )
+        return by_item.first()
+
+    def purchases(self, column: Hashable) -> Lines:
+        """Read a column of open purchases, due on the date beside it or else at once."""
+        rows, units = self.rows, self.rows.numbers(column)
+        dates = [c for c in rows.columns if headers.due_claim(c) > 1 and self._contents[c].is_dated]
+        period = np.zeros(int((open_ := units > 0).sum()), np.int64)
+        took = f"Took {str(column)!r} as orders in transit"
+        if len(dates) == 1 and open_.any():
+            period = due_periods(rows, dates[0], self.panel, open_)
+            announce([f"{took}, due on {str(dates[0])!r}."])
+        elif open_.any():
+            advice = "Say when they are due, with --open-orders or --on-order."
+            announce([Doubt(f"{took} that arrive at once. {advice}")])
+        return Lines(rows.item[open_], period, units[open_])
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """The columns that describe an item to a buyer, as text by item."""
+        found = {}
+        for column in self.rows.columns:
+            own = self._contents[column]
+            is_code = says(column, "number", "item") and not headers.stock_claim(column)
+            is_code = is_code and headers.may_be_stock(column)
+            is_label = (
+                is_code or headers.is_supplier(column) or not (own.holds_numbers or own.is_dated)
+            )
+            if own.n_distinct and is_label:
+                cells = Cells.of(self.rows.table.frame[column][self.rows.counts])
+                found[str(column)] = cells.expand(cells.texts, "")
+        by_item = pd.DataFrame(found, self._ids, dtype=object).groupby(level=0, sort=False)
+        return by_item.first().loc[:, (by_item.nunique() <= 1).all()]
