@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 from pathlib import Path
@@ -17,6 +18,22 @@ settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "agg")
 # For the workers and notebooks that start from here, whose idle threads would spin on both cores.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Put the tests that sample first, so that one worker compiles each model for all of them.
+
+    Under `--dist=worksteal` the first worker starts at the top, and others take from its end.
+    """
+    items.sort(key=lambda item: not item.get_closest_marker("sampler"))
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through every imported library again and again."""
+    gc.collect()
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)
