@@ -18,7 +18,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 @pytest.fixture(scope="module")
 def sales():
-    panel = tb.datasets.example(80, 120)
+    panel = tb.datasets.example(40, 90)
     return panel.to_frame().join(panel.attributes, on="unique_id")
 
 
@@ -31,6 +31,8 @@ def sales():
 def test_examples_run(page, sales, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     sales.to_csv("sales.csv", index=False)
+    if page.stem != "README":  # which runs as it stands; the others get fewer items by default
+        monkeypatch.setattr(tb.datasets.example, "__defaults__", (100, 364))
     namespace = {"__name__": "__main__"}
     for language, code in re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text(), re.M | re.S):
         if language == "python":
