@@ -116,7 +116,7 @@ def test_priors_are_checked(simulation, priors, message):
 def test_ranks_are_uniform_and_a_wrong_likelihood_shows():
     assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) > 0.005
     with calibration.wrong_likelihood():
-        assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) < 0.005
+        assert calibration.p_values(calibration.ranks(6, seed=1)).min(axis=None) < 0.005
 
 
 @pytest.mark.sampler

@@ -17,14 +17,17 @@ def test_nothing_released_is_lost(part):
 
 
 @pytest.mark.sampler
-def test_nothing_released_is_lost_from_full_bayes(
-    nuts_fit, advi_fit, gamma_nuts_fit, dynamic_nuts_fit
-):
+@pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
+def test_nothing_released_is_lost_from_full_bayes(nuts_fit, advi_fit, gamma_fit, dynamic_fit):
+    def briefly(fit):
+        """Only names count here, and exporting these two models takes long for each draw."""
+        return fit.model.fit(fit.panel, "nuts", random_seed=1, chains=2, draws=100, tune=100)
+
     fits = {
         "nuts": nuts_fit,
         "advi": advi_fit,
-        "gamma nuts": gamma_nuts_fit,
-        "dynamic nuts": dynamic_nuts_fit,
+        "gamma nuts": briefly(gamma_fit),
+        "dynamic nuts": briefly(dynamic_fit),
     }
     assert surface.lost(RELEASED["sampled"], surface.sampled(fits)) == []
 

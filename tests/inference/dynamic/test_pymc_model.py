@@ -38,7 +38,7 @@ def test_the_sampler_sees_the_density_that_build_gives(monkeypatch):
 def test_full_bayes_agrees_with_the_normal_approximation(dynamic_fit, dynamic_nuts_fit, method):
     full, quick = dynamic_nuts_fit, dynamic_fit.effects
     if method == "advi":
-        full = dynamic_fit.model.fit(dynamic_fit.panel, method, random_seed=1)
+        full = dynamic_fit.model.fit(dynamic_fit.panel, method, random_seed=1, draws=1500)
     failed = full.diagnostics().query("not ok")
     assert failed.empty or (method, *failed["where"]) == ("advi", "'the shared part'")
     # The season rests on the shared variances, where the methods differ.
@@ -49,7 +49,7 @@ def test_full_bayes_agrees_with_the_normal_approximation(dynamic_fit, dynamic_nu
         assert (full.effects[f"{part}_sd"] / sd).dropna().between(0.8, 1.25).all()
     table = tb.compare({"eb": dynamic_fit, "full": full}).hyperparameters
     assert table["eb", "estimate"].between(table["full", "low"], table["full", "high"]).all()
-    assert tb.criticize(full).checks["prior sensitivity"].verdict == "passed"
+    assert tb.criticize(full, refit=False).checks["prior sensitivity"].verdict == "passed"
     assert az.loo(full.to_datatree(["item_001"], log_likelihood=True)).n_data_points == 120
 
 

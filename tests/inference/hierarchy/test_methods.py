@@ -56,13 +56,13 @@ def test_the_other_methods_and_sizes_agree_with_eb(chain, size, method):
 
 @pytest.mark.sampler
 def test_ranks_are_uniform_and_a_wrong_likelihood_shows(hierarchy_nuts_fit):
-    def smallest_p_value():
-        ranks = calibration.hierarchy_ranks(8, seed=1)
+    def smallest_p_value(n_fits):
+        ranks = calibration.hierarchy_ranks(n_fits, seed=1)
         return calibration.p_values(ranks.stack().to_frame()).min(axis=None)
 
-    assert smallest_p_value() > 0.005
+    assert smallest_p_value(8) > 0.005
     with calibration.wrong_hierarchy():
-        assert smallest_p_value() < 0.005
+        assert smallest_p_value(4) < 0.005
 
 
 def test_an_optimiser_that_does_not_settle_warns(chain, monkeypatch):
