@@ -48,13 +48,6 @@ def test_the_verdict_is_borne_out_by_doing_as_it_says(dying, report):
 
 
 @pytest.mark.slow
-def test_without_test_data_the_end_of_the_history_is_held_out(report):
-    found = tb.criticize(report.fit)
-    assert "Scored from 5 origins, 12 days ahead," in found.verdict
-    assert found.recommended == tb.DynamicTSBHB()
-
-
-@pytest.mark.slow
 def test_a_lower_loss_with_a_far_worse_total_is_not_recommended(dying, report, monkeypatch):
     def doubled(own, model):
         return gains.Results(0.9 * own.start.losses, 2 * own.start.totals), None
@@ -241,13 +234,16 @@ def test_the_call_and_the_flags_both_give_the_model(choice):
 
 
 @pytest.mark.slow
-def test_the_commands_verdict_can_be_pasted(dying, tmp_path, monkeypatch, capsys):
+def test_a_verdict_from_the_history_alone_can_be_pasted(dying, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     frame = dying[0].to_frame().set_axis(["a b", "c", "d"], axis=1)
     frame.to_csv("my sales.csv", index=False)
     report = "report 'my sales.csv' --id-col 'a b' --time-col c --target-col d --monthfirst"
     assert main(shlex.split(report)) == 0
-    (line,) = [x for x in capsys.readouterr().out.splitlines() if "tsbhb forecast" in x]
+    said = capsys.readouterr().out
+    assert "Scored from 5 origins, 12 days ahead," in " ".join(said.split())
+    (line,) = [x for x in said.splitlines() if "tsbhb forecast" in x]
+    assert commands.model_of(build_parser().parse_args(shlex.split(line)[1:])) == tb.DynamicTSBHB()
     assert main(shlex.split(line)[1:]) == 0
     assert capsys.readouterr().out.startswith("a b,c,DynamicTSBHB")
     assert main(shlex.split(report + " --no-refit")) == 0

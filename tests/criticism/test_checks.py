@@ -214,7 +214,7 @@ def test_a_prior_that_fights_the_data_is_flagged():
     model = tb.TSBHB("global", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})
     frame = tb.datasets.simulate(4, 6, random_seed=2).panel.to_frame().eval("y = y * 500")
     fit = model.fit(frame, "nuts", random_seed=1)
-    check = tb.criticize(fit).checks["prior sensitivity"]
+    check = tb.criticize(fit, refit=False).checks["prior sensitivity"]
     assert check.verdict == "flagged"
     assert check.items["change"].iloc[0] > 0.05
 

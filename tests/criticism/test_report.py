@@ -19,6 +19,13 @@ def criticism(simulation):
     return tb.criticize(tb.TSBHB(groups, alias="<b>").fit(simulation.panel).update(long(dead)))
 
 
+@pytest.fixture(scope="module")
+def path(criticism, tmp_path_factory):
+    path = tmp_path_factory.mktemp("page") / "report.html"
+    criticism.to_html(path)
+    return path
+
+
 @pytest.mark.slow
 def test_the_inline_view_escapes_text(criticism):
     inline = criticism._repr_html_()
@@ -40,12 +47,11 @@ def test_a_remedy_points_to_options_that_are_too_long_to_write_out():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
-def test_the_page_in_a_browser(criticism, tmp_path, width):
+def test_the_page_in_a_browser(criticism, path, width):
     chromium = os.environ.get("TSBHB_CHROMIUM") or shutil.which("chromium")
     if not chromium:
         unavailable("no chromium on PATH; set TSBHB_CHROMIUM")
-    path, trouble, requests = tmp_path / "report.html", [], []
-    criticism.to_html(path)
+    trouble, requests = [], []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium)
         page = browser.new_page(viewport={"width": width, "height": 800})

@@ -89,7 +89,7 @@ def test_chains_that_disagree_are_reported(exact):
     with pytest.warns(tb.FitWarning) as caught:
         fit = tb.from_posterior(apart, exact.panel)
     assert "The chains disagree on mu of 'item_" in str(caught[0].message)
-    assert tb.criticize(fit).checks["sampler"].verdict == "flagged"
+    assert tb.criticize(fit, refit=False).checks["sampler"].verdict == "flagged"
 
 
 def test_what_it_cannot_do_is_a_clear_error(own, split):
