@@ -26,7 +26,7 @@ _PLAIN = (
     *("service_level", "fill_rate", "holding_cost", "shortage_cost"),
     *("pack_size", "minimum", "unit_cost"),
 )
-_FOUND_BY_HEADER = {"pack_size": "pack size", "minimum": "minimum order", "unit_cost": "unit cost"}
+_SIZES = {"pack_size": "pack size", "minimum": "minimum order"}
 _USUAL_LEAD_TIME = "lead time"
 _UNITS, _SHARE, _MONEY = "#,##0.0", "0.0%", "#,##0.00"
 _FORMATS = {
@@ -120,12 +120,11 @@ def _by_header(columns: _Columns, args: argparse.Namespace) -> dict[str, Any]:
     if flags["lead_time"] == _USUAL_LEAD_TIME:
         found = list(filter(headers.is_lead_time, stock.rows.columns))
         flags["lead_time"] = columns.only(found, "lead time") or _USUAL_LEAD_TIME
-    for name, meaning in _FOUND_BY_HEADER.items():
-        found = headers.of_role(stock.numeric, name)
-        if name == "unit_cost" and args.budget is None:  # a selling price must not spend a budget
-            found = found or headers.of_role(stock.numeric, "price")
+    for name, meaning in _SIZES.items():
         if flags[name] is None:
-            flags[name] = columns.only(found, meaning)
+            flags[name] = columns.only(headers.of_role(stock.numeric, name), meaning)
+    if flags["unit_cost"] is None:
+        flags["unit_cost"] = columns.only(stock.cost_columns(args.budget is not None), "unit cost")
     return flags
 
 
@@ -164,7 +163,7 @@ def _passed_over(columns: _Columns) -> list[str]:
     return [*found, f"Passed over {listed(others)} of --stock."] if others else found
 
 
-def _chosen_items(stock: StockFile, args: argparse.Namespace) -> Any:
+def _chosen_items(stock: StockFile, args: argparse.Namespace, has_the_stock: bool) -> Any:
     """Give `items`. A stock report may leave out just the items that have run out."""
     rows, ids = stock.rows, stock.panel.ids
     if len(unknown := rows.ids[rows.wanted & (rows.item < 0)].unique()):
@@ -172,7 +171,7 @@ def _chosen_items(stock: StockFile, args: argparse.Namespace) -> Any:
         announce([f"Left out of --stock {some}. --new-items orders them too."])
     if args.items is not None:
         return args.items or list(stock.ids)
-    if len(lacking := ids.difference(stock.ids)) and not isinstance(args.on_hand, float):
+    if len(lacking := ids.difference(stock.ids)) and has_the_stock:
         raise InputError(
             f"--stock has no row for {counted(len(lacking), 'item')}: {listed(lacking, 3)}. Add "
             "them, with 0 if they have run out; or set --items to order only those that it has."
@@ -186,7 +185,7 @@ def _from_stock_file(stock: StockFile, args: argparse.Namespace) -> dict[str, An
     if (column := columns.find(flags["on_hand"])) is not None:
         stock.rows.account_for(column)
     found = {name: columns.values(flags[name]) for name in _PLAIN} | {
-        "items": _chosen_items(stock, args),
+        "items": _chosen_items(stock, args, column is not None),
         "on_hand": columns.units(flags["on_hand"]),
         "lead_time": columns.periods(flags["lead_time"], "lead_time"),
         "lead_time_sd": columns.periods(args.lead_time_sd, "lead_time_sd"),

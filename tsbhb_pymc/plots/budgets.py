@@ -72,5 +72,15 @@ def budget(
 
 def _name_levels(ax: Axes, alike: pd.DataFrame) -> None:
     for level, row in alike.drop_duplicates("money", keep="last").iterrows():
-        place = row["money"], min(row["units"], row["value"])
-        ax.annotate(f"{level:.0%}", place, (5, -12), textcoords="offset points", fontsize=8.5)
+        low, high = sorted(row[["units", "value"]])
+        ax.vlines(row["money"], low, high, color=style.GREY, linewidth=0.8, zorder=1)
+        ax.annotate(
+            f"{level:.0%}",
+            (row["money"], (low + high) / 2),
+            (-6, 0),
+            textcoords="offset points",
+            ha="right",
+            va="center",
+            fontsize=8.5,
+            bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5, "alpha": 0.8},
+        )

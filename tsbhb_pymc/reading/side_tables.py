@@ -44,8 +44,10 @@ def read_side(
     if table.typed_by_hand and not table.frame.empty:
         table.frame = drop_side_filler(table.frame, table.notices)
     announce(within(name, table.notices))
-    if (table.frame.empty and not may_be_empty) or table.frame.columns.has_duplicates:
-        raise InputError(f"{name} is empty, or has two columns of one name.")
+    if table.frame.columns.empty or (table.frame.empty and not may_be_empty):
+        raise InputError(f"{name} is empty. Check the export that made it.")
+    if (columns := table.frame.columns).has_duplicates:
+        raise InputError(f"{name} has two columns named {listed(columns[columns.duplicated()])}.")
     return replace(table, notices=[])
 
 

@@ -47,7 +47,10 @@ def _by_price(cost: np.ndarray, loss: np.ndarray, budget: float) -> tuple[np.nda
     # Like items change their minds at one price, and only some of them can be served.
     extra = np.cumsum(_chosen(cost, over) - _chosen(cost, within))
     spare = budget - _chosen(cost, within).sum()
-    return np.where(extra < spare * (1 - 1e-9), over, within), high
+    shared = np.where(extra <= spare, over, within)
+    if _chosen(cost, shared).sum() > budget:  # by rounding
+        shared = np.where(extra < spare - 1e-9 * budget, over, within)
+    return shared, high
 
 
 def _undominated(spent: np.ndarray, lost: np.ndarray) -> np.ndarray:

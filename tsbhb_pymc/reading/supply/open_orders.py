@@ -95,6 +95,7 @@ def _doubts(rows: ItemRows, quantity: Hashable) -> list[str]:
 def lines_of(table: Table, panel: SparsePanel, name: str) -> Lines:
     """Give a table's orders as lines, whose period counts from the next one."""
     if table.frame.empty:
+        announce([f"{name} has no rows, so nothing is in transit."])
         return Lines.none()
     rows = ItemRows.of(table, panel, name)
     quantity, due = (

@@ -1,5 +1,6 @@
 """A stock file: a row an item, or a row for each place where an item lies."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import Doubt, InputError, announce, listed
+from tsbhb_pymc.messages import Doubt, InputError, announce, listed, muted
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -16,6 +17,8 @@ from tsbhb_pymc.reading.layout.words import says
 from tsbhb_pymc.reading.supply import headers
 from tsbhb_pymc.reading.supply.item_rows import ItemRows
 from tsbhb_pymc.reading.supply.open_orders import due_periods
+
+_LEAST_REFERENCE = 100_000  # numbers of one length from here on name an order or a barcode
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,17 @@ class StockFile:
 
     @cached_property
     def numeric(self) -> list[Hashable]:
-        """The columns that have any number."""
+        """The columns that have any quantity, or any sum of money."""
         found = [c for c in self.rows.columns if self._contents[c].n_distinct]
-        return [column for column in found if self._contents[column].holds_numbers]
+        return [column for column in found if self._has_quantities(column)]
+
+    def _has_quantities(self, column: Hashable) -> bool:
+        own = self._contents[column]
+        if not own.holds_numbers:
+            texts = Cells.of(self.rows.table.frame[column]).texts
+            return any(re.match(r"[$€£] ?\d|\d[\d.,]* ?[$€£]", text) for text in texts)
+        is_reference = own.is_code and np.nanmin(own.values) >= _LEAST_REFERENCE
+        return bool(headers.stock_claim(column)) or not is_reference
 
     def on_hand_column(self) -> Hashable:
         """Choose the column of the stock by its header, so that one odd cell cannot change it."""
@@ -76,6 +87,26 @@ class StockFile:
             rivals = listed(found or self.rows.columns)
             raise InputError(f"Set on_hand= to the column of stock now, one of {rivals}.")
         return found[0]
+
+    def cost_columns(self, for_a_budget: bool) -> list[Hashable]:
+        """Give the columns that may be the unit cost.
+
+        A price may be a selling price, which must not spend a budget. Without one, costs only
+        value the orders, so a column with cells such as "on request" does not stop them.
+        """
+        found = headers.of_role(self.numeric, "unit_cost")
+        if for_a_budget:
+            return found
+        found = found or headers.of_role(self.numeric, "price")
+        return [column for column in found if self._has_a_cost_each(column)]
+
+    def _has_a_cost_each(self, column: Hashable) -> bool:
+        try:
+            with muted():
+                return not (self.values(column) < 0).any()
+        except InputError as error:
+            announce([f"The orders have no value. {error}"])
+            return False
 
     def units(self, column: Hashable) -> pd.Series:
         """Read a column of units, summed over an item's rows."""
@@ -122,10 +153,8 @@ class StockFile:
             own = self._contents[column]
             is_code = says(column, "number", "item") and not headers.stock_claim(column)
             is_code = is_code and headers.may_be_stock(column)
-            is_label = (
-                is_code or headers.is_supplier(column) or not (own.holds_numbers or own.is_dated)
-            )
-            if own.n_distinct and is_label:
+            is_label = is_code or headers.is_supplier(column) or column not in self.numeric
+            if own.n_distinct and is_label and not own.is_dated:
                 cells = Cells.of(self.rows.table.frame[column][self.rows.counts])
                 found[str(column)] = cells.expand(cells.texts, "")
         by_item = pd.DataFrame(found, self._ids, dtype=object).groupby(level=0, sort=False)
