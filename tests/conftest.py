@@ -21,6 +21,15 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 
 @pytest.hookimpl(trylast=True)
+def pytest_addoption(parser):
+    parser.addoption("--studies", action="store_true", help="also run the tests marked study")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("study") and not item.config.getoption("--studies"):
+        pytest.skip("a long study, which --studies runs")
+
+
 def pytest_collection_modifyitems(items):
     """Put the tests that sample first, so that one worker compiles each model for all of them.
 

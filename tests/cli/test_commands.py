@@ -40,7 +40,6 @@ def test_help(command, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_demo(folder, capsys):
     assert run("demo") == 0
     assert "Findings" in (folder / "tsbhb-demo" / "report.html").read_text()

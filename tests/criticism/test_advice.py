@@ -59,6 +59,7 @@ def test_a_lower_loss_with_a_far_worse_total_is_not_recommended(dying, report, m
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_holidays_that_the_user_names_are_tried(tmp_path, monkeypatch, capsys):
     days = pd.date_range("2018-01-01", periods=450).date
     busy = 1.2 * np.array([day in holidays.US(years=[2018, 2019]) for day in days])

@@ -235,6 +235,7 @@ def test_the_worst_item_is_named(fit):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_nothing_sells_on_saturdays_in_online_retail(retail):
     found = tb.criticize(tb.TSBHB().fit(retail[0]))
     assert found.checks["season"].verdict == "flagged"

@@ -64,6 +64,7 @@ def test_orders_are_near_the_optimum_by_enumeration(
     )
 
 
+@pytest.mark.slow
 def test_levels_are_the_orders_of_an_empty_store_with_backorders(any_fit):
     terms = {"budget": 900, "unit_cost": 2, "n_samples": 400}
     levels = any_fit.stock_levels(2, **terms)

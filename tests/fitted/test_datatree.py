@@ -64,6 +64,7 @@ def drew(collection):
 
 @pytest.mark.sampler
 @pytest.mark.parametrize("name", ["nuts_fit", "hierarchy_nuts_fit"])
+@pytest.mark.study
 def test_loo_pit_of_a_right_model_is_uniform(name, request):
     fit = request.getfixturevalue(name)
     tree = fit.to_datatree(log_likelihood=True, posterior_predictive=True, random_seed=1)

@@ -126,6 +126,7 @@ def test_a_value_by_part_of_the_key_serves_all_but_stock_does_not(stores):
         stores.orders(0, pd.DataFrame({"sku": ["B"], "quantity": 1, "due": "2024-02-03"}), 1)
 
 
+@pytest.mark.slow
 def test_some_items_need_only_their_own_values(any_fit):
     some = any_fit.items.index[[7, 3]]
     found = any_fit.orders(pd.Series(2, some), [1], dict.fromkeys(some, 2), items=some)

@@ -113,6 +113,7 @@ def test_priors_are_checked(simulation, priors, message):
 
 
 @pytest.mark.sampler
+@pytest.mark.study
 def test_ranks_are_uniform_and_a_wrong_likelihood_shows():
     assert calibration.p_values(calibration.ranks(12, seed=1)).min(axis=None) > 0.005
     with calibration.wrong_likelihood():

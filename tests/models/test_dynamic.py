@@ -129,6 +129,7 @@ def test_a_hierarchy_tells_new_items_apart(chain):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_intervals_cover_a_planted_slope_and_season():
     assert 0.8 < coverage.covered(10).mean() < 0.97
 

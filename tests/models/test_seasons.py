@@ -72,6 +72,7 @@ def test_one_odd_spring_is_no_season(year):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("freq", ["D", "W-SUN", "W-MON", "MS"])
+@pytest.mark.study
 def test_a_moving_feast_brings_its_rush_along(freq):
     days = pd.date_range("2019-01-01", "2024-05-31")
     rush = days.isin((EASTER["date"].to_numpy("M8[D]")[:, None] - np.arange(1, 4)).ravel())

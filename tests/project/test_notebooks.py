@@ -1,4 +1,3 @@
-import os
 import re
 from pathlib import Path
 
@@ -10,7 +9,7 @@ NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("*.ipynb"))
 
 
 @pytest.mark.slow
-@pytest.mark.skipif(os.environ.get("NOTEBOOKS") != "true", reason="set NOTEBOOKS=true to run them")
+@pytest.mark.study
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_is_committed_with_outputs_and_runs(path, tmp_path, monkeypatch, request):
     monkeypatch.delenv("TSBHB_DATA", raising=False)

@@ -55,6 +55,7 @@ def test_the_other_methods_and_sizes_agree_with_eb(chain, size, method):
 
 
 @pytest.mark.sampler
+@pytest.mark.study
 def test_ranks_are_uniform_and_a_wrong_likelihood_shows(hierarchy_nuts_fit):
     def smallest_p_value(n_fits):
         ranks = calibration.hierarchy_ranks(n_fits, seed=1)
@@ -72,6 +73,7 @@ def test_an_optimiser_that_does_not_settle_warns(chain, monkeypatch):
 
 
 @pytest.mark.sampler
+@pytest.mark.study
 def test_small_groups_of_raf(data_folder):
     train, test = common.small_groups()
     loss = {}

@@ -70,6 +70,7 @@ def test_build_observes_the_indices_by_date(planted, estimate):
 
 
 @pytest.mark.slow
+@pytest.mark.study
 def test_the_components_cover_the_truth():
     assert benchmark.covered("D", 100, 12).between(0.7, 0.99).all()
 
