@@ -29,15 +29,19 @@ def order_sizes(
 ) -> dict[str, np.ndarray]:
     """Read the packs and the minimum orders. An item without one has 0.
 
-    Beside goods that sell by weight, an item that only sold whole units has a pack of 1.
+    Beside goods that sell by weight, an item that only sold whole units has a pack of 1. One
+    that never sold is like most others.
     """
     pack = by_item(panel, "pack_size", 0 if pack_size is None else pack_size, items, missing=0)
     least = by_item(panel, "minimum", 0 if minimum is None else minimum, items, missing=0)
     if whole:
         return {"pack": pack, "minimum": np.ceil(least)}
     if panel.has_history:
-        in_parts = panel.marked(panel.item[panel.value % 1 > 0])[items]
-        pack = np.where((pack > 0) | in_parts, pack, 1)
+        in_parts, has_sold = (
+            panel.marked(panel.item[x > 0]) for x in (panel.value % 1, panel.value)
+        )
+        in_parts[~has_sold] = 2 * in_parts.sum() >= has_sold.sum()
+        pack = np.where((pack > 0) | in_parts[items], pack, 1)
     return {"pack": pack, "minimum": least}
 
 
