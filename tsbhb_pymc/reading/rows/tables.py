@@ -29,22 +29,13 @@ from tsbhb_pymc.reading.layout.contents import Contents
 from tsbhb_pymc.reading.layout.sieve import Sieve, is_blank
 from tsbhb_pymc.reading.layout.words import find_column, is_inward, is_known
 from tsbhb_pymc.reading.options import Options
-from tsbhb_pymc.reading.rows import partial, sums, years
+from tsbhb_pymc.reading.rows import partial, remarks, sums, years
 from tsbhb_pymc.reading.rows.assembly import Assembled, assemble, closed_notice
 from tsbhb_pymc.reading.rows.entries import Entries
 from tsbhb_pymc.reading.rows.ids import Ids, read_ids
 from tsbhb_pymc.reading.rows.side_columns import encoded, side_columns
 from tsbhb_pymc.reading.rows.sold_out import SUMMED, sold_out_column
 from tsbhb_pymc.reading.rows.timeline import Timeline, check_headers, settle
-
-_LEDGER = (
-    "Most quantities are negative, and count as returns. If this is a stock ledger, in which sales "
-    "are negative, set negate=True."
-)
-_NOT_NEGATIVE = (
-    "Most quantities are positive, and so count as returns. If they are the sales, read them "
-    "without negate=True."
-)
 
 
 @dataclass
@@ -85,7 +76,7 @@ class Table:
                     "sold_out= needs a table with a row for each item and period. Beside this "
                     "one, give a table of when items were in stock as in_stock=."
                 )
-            self.notices.extend(_guessed(layout, self.options))
+            self.notices.extend(remarks.guessed(layout, self.options))
             passed_over, doubts = unused(contents, layout, self.options)
             self.notices.extend(doubts)
             if self.typed_by_hand or layout.periods or layout.items:
@@ -199,8 +190,7 @@ class Table:
                 cells.codes[np.argmax(value < 0)],
                 'is negative. Correct it, or set returns="drop" or returns="net".',
             )
-        if (negative := np.count_nonzero(value < 0)) and negative > np.count_nonzero(value > 0):
-            self.notices.append(Doubt(_NOT_NEGATIVE if self.options.negate else _LEDGER))
+        self.notices.extend(remarks.mostly_returns(value, self.options.negate))
         if layout.periods and not self.options.keep_totals:
             grid = value.reshape(len(measured), -1).T
             if not (keep := totals.beside_subtotals(frame, grid, self.sieve(layout))).all():
@@ -252,7 +242,7 @@ class Table:
         if len(timeline.closed):
             self.notices.append(closed_notice(timeline.closed, timeline.calendar))
         if options.blanks != "zero" and (layout.periods or layout.items):
-            self.notices.extend(_blanks_for_zeros(entries.value))
+            self.notices.extend(remarks.blanks_for_zeros(entries.value))
         panel = self.assembled(layout, entries, timeline, continuing=calendar is not None)
         own = timeline.calendar
         cover = partial.with_usual(timeline.cover, np.nansum(panel.value), panel.length.sum())
@@ -313,7 +303,7 @@ class Table:
             reading=options.shared,
             left_out=merged([*self.left_out, *built.left_out]),
         )
-        self.notices.extend(_only_blanks(panel))
+        self.notices.extend(remarks.only_blanks(panel))
         for name in self._marks:
             panel = marks.with_sell_outs(panel, lines[sold_out_column(self.frame[name])])
             if len(panel.sold_out) and timeline.position is not None:
@@ -364,43 +354,3 @@ def _gaps(entries: Entries, timeline: Timeline) -> Callable[[bool], bool]:
         return lines_skip or (timeline.position is not None and entries.has_gaps(timeline.position))
 
     return is_log
-
-
-def _guessed(layout: Layout, options: Options) -> list[str]:
-    """Say which columns were taken for what, unless they were named or have the plain names."""
-    found = zip(
-        ("item", "date", "quantity"),
-        (next(iter(layout.key), None), layout.time, layout.target),
-        (options.id_col, options.time_col, options.target_col),
-        Names(),
-        strict=True,
-    )
-    guessed = [
-        f"{str(column)!r} as the {role}"
-        for role, column, given, plain in found
-        if given is None and column not in (None, plain)
-    ]
-    guessed += [f"each of {listed(layout.items, 3)} as an item"] * bool(layout.items)
-    guessed += [f"{str(layout.year)!r} as the year"] * (layout.year is not None)
-    return [f"Took {', '.join(guessed)}."] if guessed else []
-
-
-def _blanks_for_zeros(value: np.ndarray) -> list[str]:
-    """Warn of a grid that has many blanks and no zero, as a pivot does."""
-    share = np.isnan(value).mean() if value.dtype.kind == "f" else 0
-    if share < 0.02 or (value == 0).any():
-        return []
-    return [
-        Doubt(
-            f"{share:.0%} of the cells are blank and none is 0. Blanks count as unobserved, so if "
-            'they mean no sales, forecasts will be far too high. Then set blanks="zero".'
-        )
-    ]
-
-
-def _only_blanks(panel: SparsePanel) -> list[str]:
-    blanks = np.bincount(panel.item[np.isnan(panel.value)], minlength=panel.n_items)
-    unseen = (blanks == panel.length) & (blanks > 0)
-    return [f"Kept items that have only blanks: {listed(panel.ids[unseen], 3)}."] * int(
-        unseen.any()
-    )
