@@ -38,6 +38,10 @@ def order(tmp_path, monkeypatch, capsys):
         "SKU,Qty,Days of Stock|007,0,0|B,3,12",
         "SKU,Actual Qty,Reserved Stock|007,0,0|B,3,1",
         "SKU,Count|007,0|B,3",
+        "SKU,Quantité,Valeur du stock,Stock mini|007,0,0,4|B,3,12,4",
+        "SKU,In Stock,Qty|007,no,0|B,yes,3",
+        "SKU,On Hand,PO #,Pos.|007,0,4501,1|B,3,4502,2",
+        "SKU,On Hand,Open PO ($)|007,0,1200|B,3,0",
         "Product,Item No,Bestand|Bolt,007,0|Nut,B,3|Total,,3",
         "SKU,On Hand,Price|007,0,on request|B,3,20",
         "SKU,On Hand,PO|007,0,4500012345|B,3,4500012346",
@@ -56,7 +60,9 @@ def test_the_stock_is_found(order, stock):
         ("SKU,On Hand,Price|007,tbc,99.5|B,3,20", "'On Hand', row 2: 'tbc'"),
         ("SKU,On Hand,Shelf|007,tbc,9|B,tbc,2", "'On Hand', row 2: 'tbc'"),
         ("SKU,Price|007,99.5|B,20", "Set --on-hand"),
-        ("SKU,On Hand,Available|007,2,1|B,3,3", "one of 'On Hand', 'Available'"),
+        ("SKU,On Hand,Available|007,2,1|B,3,3", "could be 'On Hand', 'Available'"),
+        ("SKU,On Hand,Qty per Pallet|007,5 rolls,77|B,2 rolls,77", "'5 rolls'"),
+        ("SKU,Warehouse,On Hand|007,N,2|B,N,3|B,Total,3", "count the stock twice"),
         ("SKU,On Hand|007,2|B,3|B,3", "several rows for 'B'"),
         ("SKU,On Hand|007,2", "no row for 1 item: 'B'"),
         ("SKU,On Hand|X,2", "has none of the items"),
@@ -73,6 +79,9 @@ def test_a_doubtful_stock_file_is_refused(order, stock, message):
     ("stock", "warning"),
     [
         ("SKU,On Hand,Reserved|007,2,1|B,3,0", "'Reserved' of --stock was not used"),
+        ("SKU,On Hand,MOQ (EUR)|007,2,500|B,3,500", "'MOQ (EUR)' of --stock was not used"),
+        ("SKU,On Hand,Pack|007,2,Box of 12|B,3,6x1", "'Pack' of --stock was not used"),
+        ("SKU,Stock this week|007,2|B,3", "Its header leaves doubt"),
         ("SKU,On Hand,Min|007,2,1|B,3,0", "'Min' of --stock was not used"),
         ("SKU,On Hand,Lead time|007,2,1|B,3,4", "'Lead time' of --stock was not used"),
         ("SKU,On Hand,Location|007,2,North|B,3,South", "'B' has 'South' there, and 'North'"),
@@ -111,6 +120,19 @@ def test_the_reading_flags_serve_all_files_also_beside_a_saved_fit(order, tmp_pa
         assert list(found["position"]) == [1200, 1005]
         assert "In --stock: Units left out: 9 in rows that --where leaves out" in said
     assert "same place" in order(stock.replace("North", "West"), *flags)[1]
+
+
+def test_lead_times_with_their_unit_beside_them_and_what_only_looks_like_them(order):
+    stock = "SKU,On Hand,Lead Time,Lead Time Unit,Lead Time Demand|007,1,14,Days,9|B,0,3,Weeks,9"
+    assert list(order(stock, lead=())[0]["lead_time"]) == [2, 3]
+    assert "lead_time must be" in order("SKU,Qty,LT|007,1,-|B,0,2", lead=())[1].replace(
+        "--lead-time", "lead_time"
+    )
+
+
+def test_a_named_column_of_orders_is_due_on_the_date_beside_it(order):
+    stock = "SKU,On Hand,On Order,Due Date|007,1,5,2024-08-19|B,0,5,2025-06-01"
+    assert list(order(stock, "--on-order", "On Order")[0]["position"]) == [6, 0]
 
 
 def test_some_items_and_new_ones(order):

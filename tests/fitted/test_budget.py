@@ -91,13 +91,18 @@ def test_with_both_costs_a_generous_budget_orders_the_cheapest(three, caplog):
     terms = {"lead_time": 2, "holding_cost": 1, "shortage_cost": 9}
     found = three.orders(1, **terms, budget=10**6, unit_cost=PRICE)
     assert found["order"].equals(three.orders(1, **terms)["order"])
-    assert "The rest can prevent no more shortage" in caplog.text
+    assert "More would not help" in caplog.text
 
 
-def test_no_money_buys_only_what_is_free(three, caplog):
-    found = three.orders(0, lead_time=1, budget=0, unit_cost={"A": 0, "B": 1, "C": 1})
+def test_no_money_buys_only_what_is_free(three):
+    with pytest.warns(tb.FitWarning, match=re.escape("unit_cost is 0 for 1 item ('A')")):
+        found = three.orders(0, lead_time=1, budget=0, unit_cost={"A": 0, "B": 1, "C": 1})
     assert list(found["order"] > 0) == [True, False, False]
-    assert "unit_cost is 0 for 1 item ('A')" in caplog.text
+
+
+def test_a_small_budget_for_a_fast_seller_is_spent():
+    fit = tb.TSBHB("global").fit(long({"A": [9000, 11000, 10500] * 10}))
+    assert fit.orders(0, lead_time=1, budget=100, unit_cost=10)["order"].item() == 10
 
 
 def test_without_a_budget_a_missing_cost_is_a_blank_value(three, caplog):

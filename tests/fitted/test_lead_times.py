@@ -104,6 +104,19 @@ def test_an_update_brings_new_lead_times_and_prices(is_log, tmp_path):
     assert found[["lead_time", "unit_cost"]].to_numpy().tolist() == [[2, 5], [8, 6.5]]
 
 
+def test_an_update_brings_a_lead_time_in_words_but_no_price_of_zero():
+    table = long(SALES, freq="W").assign(lead_time="2 weeks", price=5.0)
+    late = table["ds"] == table["ds"].max()
+    fit = tb.TSBHB("global").fit(table[~late]).update(table[late].assign(lead_time="8w", price=0))
+    found = fit.stock_levels("lead_time", unit_cost="price")
+    assert found[["lead_time", "unit_cost"]].to_numpy().tolist() == [[8, 5]] * 2
+
+
+def test_an_unknown_unit_is_warned_of():
+    with pytest.warns(tb.FitWarning, match=r"\(dni\) in 'Lead time \(dni\)' is no known unit"):
+        fitted("W", **{"Lead time (dni)": 14}).stock_levels("lead time")
+
+
 def test_a_price_that_varies_gives_its_latest():
     fit = fitted("D", price=np.arange(64.0))
     assert list(fit.stock_levels(1, unit_cost="price")["unit_cost"]) == [31, 63]

@@ -63,8 +63,12 @@ def test_overdue_and_late_orders_are_named(weekly):
     ("columns", "warning", "position"),
     [
         ({"Qty": 9, "Open Qty": 4, "Order Date": "2024-01-01", "ETA": "2024-08-19"}, None, 4),
-        ({"Qty": 9, "Received": 5, "Due": "2024-08-19"}, "'Received' is not 0", 9),
-        ({"Qty": 9, "Status": "Cancelled", "Due": "2024-08-19"}, "'Cancelled' count as open", 9),
+        ({"Qty": 9, "Received": 5, "Due": "2024-08-19"}, "'Received' has '5'", 9),
+        ({"Qty": 9, "Status": "Cancelled", "Due": "2024-08-19"}, "'Status' has 'Cancelled'", 9),
+        ({"Qty": 9, "Status": "Open", "Closed": "Y", "Due": "2024-08-19"}, "'Closed' has 'Y'", 9),
+        ({"Qty": 9, "Days Open": 7, "Balance": 812.5, "Due": "2024-08-19"}, None, 9),
+        ({"Qty": 9, "Delivery Address": "Dock 2", "Delivery Date": "2024-08-19"}, None, 9),
+        ({"Qty": [9, 1], "UOM": ["EA", "BOX"], "Due": "2024-08-19"}, "several units", 10),
         ({"Qty": [9, 9], "Due": "2024-08-19"}, "1 row repeating another", 18),
         ({"Item": "b", "Qty": 9, "Due": "2024-08-19"}, "'b' for 'B'", 9),
         ({"Item": "X", "Qty": 9, "Due": "2024-08-19"}, "No order is left", 0),
@@ -81,8 +85,10 @@ def test_columns_as_a_purchasing_system_writes_them(weekly, columns, warning, po
     ("table", "message"),
     [
         (dated(("B", -1, "2024-08-19")), "blank or negative"),
-        (dated(("B", 1, None)), "where a date should"),
-        (dated(("B", 1, "soon")), "'soon' is not a date"),
+        (dated(("B", 1, None)), "an empty cell is no due date"),
+        (dated(("B", 1, "soon")), "'soon' is no due date"),
+        (dated(("B", 1, "2024-08-19"), ("B", 1, "9999-12-31")), "'9999-12-31' is no due date"),
+        (pd.DataFrame({"quantity": 20, "price": 7}, ["B"]), "one column 'due'"),
         (dated(("B", 1, "2024-08-19")).rename(columns={"due": "Order Date"}), "one column 'due'"),
         ([pd.Series(pd.Timestamp("2024-08-19"), ["B"])], "has dates"),
     ],
@@ -106,6 +112,13 @@ def test_what_is_due_at_a_weekend_serves_monday():
     )
 
 
+def test_weeks_that_are_named_by_their_end():
+    table = long(SALES, freq="W-SUN").rename(columns={"ds": "Week Ending"})  # through 11 August
+    fit = tb.TSBHB("global").fit(table)
+    found = fit.orders(0, dated(("B", 4, "2024-08-14"), ("007", 3, "2024-08-19")), 2)
+    pd.testing.assert_frame_equal(found, fit.orders(0, [{"B": 4}, {"007": 3}], 2))
+
+
 def test_ids_that_lost_their_zeros(weekly):
     with pytest.warns(tb.FitWarning, match="'7' for '007'"):
         assert list(weekly.orders(0, [{7: 50}], 2)["position"]) == [50, 0]
@@ -116,7 +129,7 @@ def test_ids_that_lost_their_zeros(weekly):
 
 
 def test_a_value_by_part_of_the_key_serves_all_but_stock_does_not(stores):
-    by_store = pd.Series([1, 3], pd.Index(list("NS"), name="store"))
+    by_store = pd.Series([1, 3], pd.Index(list("NS"), name="Store"))
     found = stores.orders(0, lead_time=by_store, pack_size={"007": 5, "B": 7})
     assert list(found["lead_time"]) == [1, 1, 3, 3]
     assert not (found["order"] % [5, 7, 5, 7]).any()

@@ -83,6 +83,16 @@ def _whole_or_duration(text: str) -> int | str:
     return int(text) if re.fullmatch(r"[+-]?\d+", text.strip()) else text
 
 
+def _money(text: str) -> float:
+    if not re.fullmatch(
+        r"\d+(\.\d{0,2})?(e\d+)?|\d{4,}\.\d+|\d+\.\d{4,}", text
+    ):  # 1.000 is in doubt
+        raise argparse.ArgumentTypeError(
+            f"write {text!r} without marks for thousands, as in 1500.50"
+        )
+    return float(text)
+
+
 def _add_flags(parser: argparse.ArgumentParser, title: str, flags: dict[str, dict]) -> None:
     group = parser.add_argument_group(title)
     for name, settings in flags.items():
@@ -133,7 +143,7 @@ def _add_targets(add: Callable[..., Any]) -> None:
     add("--fill-rate", **_BY_ITEM, help="or the share of units to meet from stock")
     add("--holding-cost", **_BY_ITEM, help="or the cost of a unit left over, with")
     add("--shortage-cost", **_BY_ITEM, help="the cost of a unit short")
-    add("--budget", type=float, metavar="MONEY", help="or spend this much for the least shortage")
+    add("--budget", type=_money, metavar="MONEY", help="or spend this much for the least shortage")
     add("--unit-cost", **_BY_ITEM, help="the money that a unit takes")
     add("--lead-time-sd", **_BY_ITEM, help="the lead time's standard deviation")
     add("--items", nargs="*", metavar="ITEM", help="only these, or if none those of --stock")

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from tsbhb_pymc.cli.order_list import OrderList
 from tsbhb_pymc.fitted import durations, updates
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
@@ -28,12 +29,6 @@ _PLAIN = (
 )
 _SIZES = {"pack_size": "pack size", "minimum": "minimum order"}
 _USUAL_LEAD_TIME = "lead time"
-_UNITS, _SHARE, _MONEY = "#,##0.0", "0.0%", "#,##0.00"
-_FORMATS = {
-    **dict.fromkeys(["left_over", "short"], _UNITS),
-    **dict.fromkeys(["stockout_before", "stockout_after", "fill_rate", "p_alive"], _SHARE),
-    **dict.fromkeys(["cost", "unit_cost", "value"], _MONEY),
-}
 
 
 def _read(args: argparse.Namespace, panel: SparsePanel, path: str, flag: str) -> Table:
@@ -96,7 +91,7 @@ class _Columns:
     def periods(self, given: Any, name: str) -> Any:
         if (column := self.find(given)) is None:
             return given
-        values = self.stock.values(column, may_have_units=True)
+        values = self.stock.lengths_of_time(column)
         return durations.in_periods(values, column, self.stock.panel.calendar, name)
 
     @property
@@ -116,10 +111,11 @@ def _by_header(columns: _Columns, args: argparse.Namespace) -> dict[str, Any]:
     flags = {name: getattr(args, name) for name in (*_PLAIN, "on_hand", "lead_time")}
     stock = columns.stock
     if flags["on_hand"] is None:
-        flags["on_hand"] = columns.only([stock.on_hand_column()], "stock on hand")
+        flags["on_hand"] = str(stock.on_hand_column())
     if flags["lead_time"] == _USUAL_LEAD_TIME:
-        found = list(filter(headers.is_lead_time, stock.rows.columns))
-        flags["lead_time"] = columns.only(found, "lead time") or _USUAL_LEAD_TIME
+        found = list(filter(headers.is_lead_time, stock.with_digits))
+        meaning = f"lead time, in {stock.panel.calendar.noun}s unless it names a unit"
+        flags["lead_time"] = columns.only(found, meaning) or _USUAL_LEAD_TIME
     for name, meaning in _SIZES.items():
         if flags[name] is None:
             flags[name] = columns.only(headers.of_role(stock.numeric, name), meaning)
@@ -130,6 +126,9 @@ def _by_header(columns: _Columns, args: argparse.Namespace) -> dict[str, Any]:
 
 def _in_transit(columns: _Columns, args: argparse.Namespace) -> Any:
     """Give `on_order`, and refuse to pass over a column that may be of orders in transit."""
+    column = columns.find(args.on_order[0]) if len(args.on_order or ()) == 1 else None
+    if column is not None and len(columns.stock.due_dates) == 1:
+        return columns.stock.purchases(column)
     if args.on_order is not None or args.open_orders:
         return [columns.units(entry) for entry in args.on_order or ()]
     purchases = headers.of_role(columns.unused, "purchases")
@@ -151,14 +150,14 @@ def _passed_over(columns: _Columns) -> list[str]:
         headers.is_promised: "If those units cannot meet new demand, subtract them from the stock.",
         headers.is_coming: "If those units are in transit and not counted yet, set --on-order.",
         headers.is_limit: "If it limits an order, set --minimum or --pack-size to it.",
-        headers.is_lead_time: "To use it, set --lead-time to it.",
+        headers.may_be_lead_time: "If it is the lead time, set --lead-time to it.",
     }
     found, others = list[str](), []
-    for column in (c for c in columns.unused if str(c) not in columns.stock.labels):
+    for column in (c for c in columns.stock.with_digits if c not in columns.used):
         matters = next((text for is_such, text in advice.items() if is_such(column)), None)
-        if matters:
+        if matters and (column in columns.unused or not headers.is_coming(column)):
             found.append(Doubt(f"{str(column)!r} of --stock was not used. {matters}"))
-        else:
+        elif column in columns.unused and str(column) not in columns.stock.labels:
             others.append(column)
     return [*found, f"Passed over {listed(others)} of --stock."] if others else found
 
@@ -193,37 +192,6 @@ def _from_stock_file(stock: StockFile, args: argparse.Namespace) -> dict[str, An
     found["on_order"] = _in_transit(columns, args)
     announce(_passed_over(columns))
     return found
-
-
-@dataclass(frozen=True)
-class OrderList:
-    """The orders by item, the most urgent first, and after them the stock file's `labels`."""
-
-    table: pd.DataFrame
-    labels: list[str]
-
-    @property
-    def summary(self) -> str:
-        """What is ordered in all."""
-        order = self.table["order"]
-        line = f"Order {order.sum():,.10g} units of {counted(int((order > 0).sum()), 'item')}"
-        return (
-            f"{line}, worth {self.table['value'].sum():,.2f}."
-            if "value" in self.table
-            else f"{line}."
-        )
-
-    @property
-    def formats(self) -> dict[str, str]:
-        """How a spreadsheet shows each column's numbers."""
-        is_whole = {name: not (self.table[name] % 1).any() for name in ("order", "position")}
-        return _FORMATS | {name: "#,##0" if whole else _MONEY for name, whole in is_whole.items()}
-
-    def for_a_buyer(self) -> pd.DataFrame:
-        """Put first what goes on a purchase order, and leave the forecast's figures for after."""
-        money = [name for name in ("unit_cost", "value") if name in self.table]
-        first = [*self.labels, "order", *money]
-        return self.table[[*first, *self.table.columns.drop(first)]]
 
 
 def order_list(fit: Fit, args: argparse.Namespace, **options: Any) -> OrderList:

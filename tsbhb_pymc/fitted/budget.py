@@ -11,12 +11,13 @@ from tsbhb_pymc.core.stock.amounts import amounts
 from tsbhb_pymc.core.stock.cycle import Cycle
 from tsbhb_pymc.fitted.cycles import Columns, Cycles
 from tsbhb_pymc.fitted.plan import Plan
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
 
 _TAIL, _END = 0.99, 0.9999  # quantile levels; nothing is bought beyond the second
 _BODY_SPREADS = 3  # below the mean
 # A small catalogue gets every allowed amount, and a large one enough for a smooth curve.
 _FEWEST_AMOUNTS, _MOST_AMOUNTS, _ALL_AMOUNTS = 48, 512, 150_000
+_ROUNDING = 1e-12
 _WELL_USED = 0.95  # of a budget
 
 
@@ -36,6 +37,7 @@ class _Offers:
         short = np.maximum(cycle.mean - level + left, 0)
         if "holding_cost" not in given:
             return given.get("shortage_cost", 1) * short
+        # The cost of stock and shortage, weighed as `policy.cheapest` weighs it without a budget.
         both = given["holding_cost"] + given["shortage_cost"]
         service = ratio(given["shortage_cost"], both)
         if self.lost_sales:
@@ -54,7 +56,10 @@ class _Offers:
             floor = policy.rounded_up(level - position, pack, minimum)
             floor, highest = np.where(given["target"] > 0, floor, 0), np.maximum(tail, level)
         body, end = cycle.mean - _BODY_SPREADS * cycle.sd, cycle.level_for_service(_END)
-        needs = (body - position, tail - position, end - position)
+        # Amounts that the whole budget could not buy would only thin out the others.
+        most = given.get("affordable", np.inf)
+        most = np.where(pack > 0, np.floor(ratio(np.minimum(most, 1e15), pack)) * pack, most)
+        needs = [np.minimum(level - position, most) for level in (body, tail, end)]
         amount = amounts(floor, needs, pack, minimum, self.n_amounts)
         loss = self._loss(cycle, given, position + amount)
         found = {"amount": amount.T, "loss": loss.T, "resolved": highest, "highest": highest}
@@ -80,22 +85,28 @@ def offers(plan: Plan, cycles: Cycles, with_service: bool = False) -> Columns:
 
 
 def within_budget(plan: Plan, cycles: Cycles) -> Cycles:
-    """Add to what is given each item's ``amount`` under the budget, if there is one."""
+    """Settle each item's amount under the budget, if there is one.
+
+    It is added to what the cycles are given, as ``amount``, beside the level up to which its law
+    was ``resolved``. Levels and orders then only describe that amount, on the same law.
+    """
     if (budget := plan.goal.budget) is None:
         return cycles
-    found = offers(plan, cycles)
+    affordable = ratio(budget, np.asarray(plan.unit_cost), np.inf)
+    found = offers(plan, replace(cycles, given={**cycles.given, "affordable": affordable}))
     cost, rows = found["cost"], np.arange(len(plan.items))
-    if (least := cost[:, 0].sum()) > budget:
+    if (least := cost[:, 0].sum()) > budget * (1 + _ROUNDING):
         raise InputError(
             f"The floor that {plan.goal.aim}= sets costs {np.ceil(100 * least - 1e-6) / 100:,.2f}, "
             f"and the budget is {budget:,.2f}. Raise the budget, or lower the floor."
         )
-    choice = knapsack.allocate(cost, found["loss"], budget)
+    choice = knapsack.allocate(cost, found["loss"], max(budget, least))
     amount, spent = found["amount"][rows, choice], cost[rows, choice].sum()
     if len(free := plan.items[(cost[:, -1] == 0) & (amount > 0)]):
         some = f"{counted(len(free), 'item')} ({listed(plan.panel.ids[free], 3)})"
-        announce([f"unit_cost is 0 for {some}, which the budget therefore does not limit."])
+        warn([f"unit_cost is 0 for {some}, so the budget does not limit them. Give their cost."])
     if spent < _WELL_USED * budget:
-        announce([f"Spent {spent:,.2f} of {budget:,.2f}. The rest can prevent no more shortage."])
+        reason = "More would not help, or the rest pays for no further pack or minimum."
+        announce([f"Spent {spent:,.2f} of {budget:,.2f}. {reason}"])
     given = {**cycles.given, "amount": amount, "resolved": found["resolved"]}
     return replace(cycles, aim=np.maximum(cycles.aim, _TAIL), given=given)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
-from tsbhb_pymc.panel.labels import attribute, latest_values, named_column
+from tsbhb_pymc.panel.labels import attribute, latest_values, named_column, simplified
 from tsbhb_pymc.panel.matching import places, texts_of
 from tsbhb_pymc.panel.sparse import SparsePanel
 
@@ -36,6 +36,8 @@ def _mapped(panel: SparsePanel, name: str, given: Mapping | pd.Series, is_stock:
     else:
         values = pd.Series(list(given.values()), dtype=object)
         theirs = pd.Index(list(given), tupleize_cols=False)
+    spelled = {simplified(part): part for part in panel.key}
+    theirs = theirs.set_names([spelled.get(simplified(x), x) for x in theirs.names])
     if len(panel.key) > 1 and set(theirs.names) == set(panel.key):
         theirs = theirs.reorder_levels(list(panel.key))
     ours = panel.ids

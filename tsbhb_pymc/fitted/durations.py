@@ -21,8 +21,11 @@ _MONTH = 30.4  # days, as in `Calendar.days`
 # By unit, its days and its words. The first that fits is taken.
 _UNITS = {
     "calendar day": (1.0, r"(calendar|cal) ?days?|kalendertage?"),
-    "working day": (7 / 5, r"(work(ing)?|business|bus) ?days?|\bwd$|(arbeits|werk)tage?|ouvr"),
-    "day": (1.0, r"day|\b(d$|tage?n?|jours?|dias?|giorni|gg|dagen)\b"),
+    "working day": (
+        7 / 5,
+        r"(work(ing)?|business|bus) ?days?|\b(wd|at)$|(arbeits|werk)(tage?|dag)|ouvr",
+    ),
+    "day": (1.0, r"day|\b([djt]$|dys|tage?n?|jours?|dias?|giorni|gg|dagen)\b"),
     "week": (7.0, r"week|\b(w$|wks?|wochen?|semaines?|semanas?|settimane|weken)\b"),
     "month": (_MONTH, r"month|\b(m$|mos?|mths?|monate?n?|mois|meses|mesi|maanden)\b"),
     "quarter": (3 * _MONTH, r"quarter"),
@@ -89,11 +92,17 @@ def in_periods(values: pd.Series, header: object, calendar: Calendar, name: str)
     def one(value: Any) -> Any:
         if duration := _duration(value):
             return _converted(*duration, calendar, name)
+        if isinstance(value, str) and re.fullmatch(r"\d+\.?\d*", value):
+            value = float(value)
         is_number = isinstance(value, int | float) and np.isfinite(value)
         return _converted(value, unit, calendar, name) if unit and is_number else value
 
     if unit:
         announce([f"Converted {str(header)!r} from {unit}s to {calendar.noun}s."])
+    bracket = re.search(r"\((?!period).+\)", str(header), re.I)
+    if bracket and _unit(header) is None and calendar.unit != "integer":
+        problem = f"{bracket[0]} in {str(header)!r} is no known unit, so it counts {calendar.noun}s"
+        announce([Doubt(f"{problem}. If it does not, write (days) or (weeks) there.")])
     codes, distinct = pd.factorize(values)
     found = np.array([*map(one, distinct.tolist()), np.nan], object)
     return pd.Series(found[codes], values.index)
@@ -116,7 +125,7 @@ def periods_by_item(
         header in panel.attributes and np.array_equal(values, panel.attributes[header])
     )
     unit = _other_unit(header, calendar)
-    if unit and not is_as_read and values.dtype.kind in "iuf":
+    if unit and not is_as_read and not all(map(is_duration, values.dropna().unique())):
         doubt = (
             f"By its name, {str(header)!r} is in {unit}s, but it was taken as periods of a "
             f"{calendar.noun}. If it is not, give durations, as pandas.to_timedelta makes them."

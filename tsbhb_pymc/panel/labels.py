@@ -53,10 +53,10 @@ def attribute(panel: SparsePanel, name: str, option: str) -> pd.Series:
             f"{listed(panel.ids[np.unique(moves)], 3)}. Give each item one, such as its latest."
         )
     columns = list(panel.attributes.columns)
-    raise InputError(
-        f"{option}={name!r} is not a column with one value for each item. "
-        + (f"Such columns are {listed(columns)}." if columns else "The table has no such column.")
-    )
+    have = f"Such columns are {listed(columns)}." if columns else "The table has no such column."
+    if panel.end == "panel":
+        have += " Of a sales log, columns that change within an item are not kept."
+    raise InputError(f"{option}={name!r} is not a column with one value for each item. {have}")
 
 
 def latest_values(panel: SparsePanel) -> dict[str, pd.Series]:

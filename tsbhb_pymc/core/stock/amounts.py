@@ -1,5 +1,7 @@
 """The amounts of an item among which a budget chooses."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from tsbhb_pymc.core.statistics import ratio
@@ -12,7 +14,7 @@ _BELOW_BODY, _BELOW_TAIL = 0.1, 0.75
 
 def amounts(
     floor: np.ndarray,
-    needs: tuple[np.ndarray, np.ndarray, np.ndarray],
+    needs: Sequence[np.ndarray],
     pack: np.ndarray,
     minimum: np.ndarray,
     n_amounts: int,
@@ -26,12 +28,14 @@ def amounts(
     body, tail, end = np.maximum.accumulate([least, *needs])[1:]
     share = np.linspace(0, 1, n_amounts - 1)[:, None]
     in_tail = ((share - _BELOW_TAIL) / (1 - _BELOW_TAIL)).clip(0)
+    # Even steps up to the body and through it, and then ever longer ones.
     extra = (
         (body - least) * (share / _BELOW_BODY).clip(0, 1)
         + (tail - body) * ((share - _BELOW_BODY) / (_BELOW_TAIL - _BELOW_BODY)).clip(0, 1)
         + (end - tail) * in_tail**3
     )
     packs, row = np.ceil(ratio(extra, pack) - 1e-9), np.arange(n_amounts - 1)[:, None]
+    # Where rows would repeat an amount, each goes one pack further than the row before.
     distinct = np.minimum(np.maximum.accumulate(packs - row) + row, packs[-1])
     found = least + np.where(pack > 0, distinct * pack, extra)
     return np.vstack([floor, np.where(needs[-1] > floor, found, floor)])

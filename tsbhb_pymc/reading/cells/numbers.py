@@ -14,7 +14,7 @@ from tsbhb_pymc.reading.cells.distinct import Cells
 
 _BLANKS = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"])
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0, "": np.nan}
-_DASHES = ("-", "--", "–", "—")
+DASHES = ("-", "--", "–", "—")
 PIECES = "nos?|pcs?|pieces?|ea|each|units?|stk?"  # words for one piece, which may follow a count
 ERRORS = ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!")
 SPREADSHEET_ERROR = (
@@ -72,13 +72,13 @@ def likely_numbers(distinct: pd.Index, decimal: str | None) -> np.ndarray:
     text = _tidy(pd.Index([str(x).encode(errors="replace").decode() for x in distinct]))
     marks = [decimal or ".", _OTHER[decimal or "."]]
     numbers = max((_read(text, mark) for mark in marks), key=lambda x: np.isfinite(x).sum())
-    return np.where(pc.is_in(text, pa.array(_DASHES)).to_numpy(False), 0, numbers)
+    return np.where(pc.is_in(text, pa.array(DASHES)).to_numpy(False), 0, numbers)
 
 
 def zero_dashes(cells: Cells) -> tuple[Cells, np.ndarray]:
     """Read an accountant's dash as 0, and mark the distinct values that were one."""
     values = cells.distinct.tolist()
-    dashes = np.array([isinstance(x, str) and x.strip() in _DASHES for x in values], bool)
+    dashes = np.array([isinstance(x, str) and x.strip() in DASHES for x in values], bool)
     if not dashes.any():
         return cells, dashes
     zeroed = [0 if is_dash else x for x, is_dash in zip(values, dashes, strict=True)]

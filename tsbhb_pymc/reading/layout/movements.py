@@ -48,12 +48,16 @@ _OF_POSTINGS = re.compile("(transaction|trans|txn|entry|posting|voucher|vch)(typ
 _OF_TYPES = re.compile(
     "(document|doc|operation)?(type|typ|tipo|soort)|is(return|refund|void|cancell?)(ed)?"
 )
-_HEADERS = (_OF_DIRECTIONS, _OF_POSTINGS, _OF_TYPES)
 _UNDONE = re.compile("refund|void|cancell?ed|credit(note|memo)")
 
 
 def _reads_as(text: object, *patterns: re.Pattern[str]) -> bool:
     return any(pattern.fullmatch("".join(words(text))) for pattern in patterns)
+
+
+def is_about_movements(header: object) -> bool:
+    """Whether a header is one for a direction, or for a type of row."""
+    return _reads_as(header, _OF_DIRECTIONS, _OF_POSTINGS, _OF_TYPES)
 
 
 def _is_other_measure(label: str) -> bool:
@@ -124,7 +128,7 @@ class _Kinds:
         """Whether one sign says so."""
         telling = [x for x in self.of("other") if self.of("demand") or not _reads_as(x, _EVERYDAY)]
         in_ledger = self.is_ledger and self.of("demand")
-        return _reads_as(self.name, *_HEADERS) or bool(telling or self.bulk or in_ledger)
+        return is_about_movements(self.name) or bool(telling or self.bulk or in_ledger)
 
     @property
     def is_plain(self) -> bool:
@@ -171,7 +175,7 @@ def _labels(column: pd.Series) -> np.ndarray:
 
 def _may_tell_kinds(sample: pd.Series, quantity: np.ndarray) -> bool:
     """Screen a column by its header and a sample of its cells."""
-    by_header = _reads_as(sample.name, *_HEADERS)
+    by_header = is_about_movements(sample.name)
     if sample.dtype.kind not in "OU" and not by_header:
         return False
     try:

@@ -1,5 +1,6 @@
 """A table of stock or of orders, whose rows are matched to a panel's items and accounted for."""
 
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,12 +14,15 @@ from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.panel.matching import places, texts_of
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
+from tsbhb_pymc.reading.cells.numbers import DASHES
 from tsbhb_pymc.reading.layout import ledgers
+from tsbhb_pymc.reading.layout.movements import is_about_movements
 from tsbhb_pymc.reading.layout.words import claim, is_unit_of_measure, says
 from tsbhb_pymc.reading.options import Options
-from tsbhb_pymc.reading.rows.sums import plain_units
+from tsbhb_pymc.reading.rows.sums import over_units, plain_units
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import id_columns, within
+from tsbhb_pymc.reading.supply.headers import is_place
 
 _CURRENCY = r"^\s*[$€£]\s*|\s*[$€£]\s*$"
 
@@ -49,14 +53,14 @@ def _meeting_conditions(table: Table, notices: list[str], name: str) -> np.ndarr
         if simplified(column) not in columns:
             continue
         meets = ledgers.matching(table.frame, {column: values})
-        if says(column, "site") and not meets.any():
-            raise InputError(
-                f"No row of {name} has {listed(values)} under {column!r}, by which the sales were "
-                "chosen. Give the file of the same place."
-            )
-        if meets.any() and not meets.all():  # a stock file's "Type" is not a ledger's
-            notices.append(f"Kept the rows of {name} whose {column!r} is {listed(values)}.")
+        if meets.any() or not (says(column, "trait") or is_about_movements(column)):
             kept &= meets
+            if not meets.all():
+                notices.append(f"Kept the rows of {name} whose {column!r} is {listed(values)}.")
+        else:  # a stock file's "Type" is not a ledger's
+            notices.append(
+                f"No row of {name} has {listed(values)} under {column!r}; kept them all."
+            )
     return kept
 
 
@@ -118,11 +122,15 @@ class ItemRows:
 
     def _contradictions(self, panel: SparsePanel) -> list[str]:
         """Name a warehouse or a unit of measure that is not that of the item's sales."""
-        found: list[str] = []
-        for is_of_kind in (lambda header: says(header, "site"), is_unit_of_measure):
+        frame = self.table.frame[self.counts]
+        units = {str(c): Cells.of(frame[c]) for c in self.columns if is_unit_of_measure(c)}
+        found = within(self.name, over_units(units, self.item[self.counts]))
+        for is_of_kind in (is_place, is_unit_of_measure):
             theirs = [column for column in self.columns if is_of_kind(column)]
             ours = [x for x in panel.attributes if is_of_kind(x) and x not in panel.key]
             pairs = [(a, b) for a in theirs for b in ours if simplified(a) == simplified(b)]
+            if not pairs and is_of_kind is is_place:  # a bin is not to be held against a warehouse
+                theirs, ours = ([c for c in own if says(c, "site")] for own in (theirs, ours))
             for column, attribute in pairs or zip(theirs[:1], ours[:1], strict=False):
                 here = self.table.frame[column][self.counts]
                 there = panel.attributes[attribute].iloc[self.item[self.counts]]
@@ -140,17 +148,25 @@ class ItemRows:
                     )
         return found
 
-    def numbers(self, column: Hashable) -> np.ndarray:
-        """Read a column by row, as sales are read. Rows that do not count are NaN."""
+    def numbers(self, column: Hashable, are_units: bool = True) -> np.ndarray:
+        """Read a column by row, as sales are read. Rows that do not count are NaN.
+
+        Among units a dash or "nil" is none. Among costs or lead times it is a blank.
+        """
         cells = self.table.frame[column][self.counts]
         if cells.dtype.kind in "mM":
             raise InputError(f"In {self.name}, {str(column)!r} has dates, and no numbers.")
         table = replace(self.table, notices=[])
         if cells.dtype.kind not in "iuf":
-            cells = cells.astype(object).replace(_CURRENCY, "", regex=True)
-            if (nil := cells.map(lambda x: str(x).strip().lower() == "nil")).any():
-                cells = cells.mask(nil, "0")
-                table.notices.append(f"Read 'nil' under {str(column)!r} as 0.")
+            plain = [re.sub(_CURRENCY, "", x) if isinstance(x, str) else x for x in cells]
+            cells = pd.Series(plain, cells.index, object, cells.name)
+            none = np.array([str(x).strip().lower() in ("nil", *DASHES) for x in plain], bool)
+            if none.any():
+                meaning = "0" if are_units else "a blank"
+                table.notices.append(
+                    f"Read {cells[none].iloc[0]!r} under {str(column)!r} as {meaning}."
+                )
+                cells[none] = "0" if are_units else ""
         found = np.full(len(self.item), np.nan)
         try:
             found[self.counts] = table.numbers(cells)

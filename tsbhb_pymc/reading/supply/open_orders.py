@@ -16,7 +16,8 @@ from tsbhb_pymc.panel.labels import simplified
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.cells.spellings import matches_format
+from tsbhb_pymc.reading.cells.numbers import flags_if_all, likely_numbers
+from tsbhb_pymc.reading.cells.spellings import matches_format, spell
 from tsbhb_pymc.reading.layout.contents import Column
 from tsbhb_pymc.reading.layout.words import says, words
 from tsbhb_pymc.reading.rows.tables import Table
@@ -24,7 +25,11 @@ from tsbhb_pymc.reading.side_tables import read_side, within
 from tsbhb_pymc.reading.supply import headers
 from tsbhb_pymc.reading.supply.item_rows import ItemRows, options_like
 
-_NOT_OPEN = re.compile("(?i)cancell?ed|closed|(fully )?received|delivered|completed?|done|draft")
+_STILL_OPEN = re.compile(
+    "(?i)|open|released|confirmed|approved|sent|ordered|placed|issued|pending|purchase order|"
+    "in transit|shipped|partial.*|late|overdue|offen|bestellt"
+)
+_LAST_YEAR = 2200  # beyond which a date stands for "not known"
 
 
 def is_dated_table(source: Any, panel: SparsePanel) -> bool:
@@ -38,12 +43,17 @@ def is_dated_table(source: Any, panel: SparsePanel) -> bool:
     has_dates = any(
         column.dtype.kind in "MOU" and Column(column, None).is_dated for _, column in source.items()
     )
-    return has_ids or has_dates or ("due" in names and bool(names & {"quantity", "qty"}))
+    ranks = [(headers.open_claim(c), headers.due_claim(c)) for c in source.columns]
+    has_quantity = any(rank and not due for rank, due in ranks)
+    has_more = any(due for _, due in ranks) or any(says(c, "money") for c in source.columns)
+    return has_ids or has_dates or (has_quantity and has_more)
 
 
-def _column(rows: ItemRows, plain: str, rank: Callable[[Hashable], int]) -> Hashable:
+def _column(
+    rows: ItemRows, plain: str, rank: Callable[[Hashable], int], among: list[Hashable]
+) -> Hashable:
     """Find the only column with the best claim, or else the one with the `plain` name."""
-    ranks = {column: rank(column) for column in rows.columns}
+    ranks = {column: rank(column) for column in among}
     best = [column for column, own in ranks.items() if own == max(ranks.values()) > 0]
     best = [column for column in best if simplified(column) == plain] or best
     if len(best) != 1:
@@ -54,6 +64,18 @@ def _column(rows: ItemRows, plain: str, rank: Callable[[Hashable], int]) -> Hash
     return best[0]
 
 
+def _check_known(dates: pd.Series) -> None:
+    """Refuse what stands in for a date that is not known: a blank, a word, or the year 9999."""
+    cells, advice = Cells.of(dates), "is no due date. Give the expected one, or remove the row."
+    if (cells.codes < 0).any():
+        cells.refuse(-1, advice)
+    for code, text in enumerate(cells.texts):
+        spelled = spell(text)
+        is_far = spelled and "y" in spelled.shape and max(spelled.fields) > _LAST_YEAR
+        if is_far or not re.search(r"\d", text):
+            cells.refuse(code, advice)
+
+
 def due_periods(rows: ItemRows, column: Hashable, panel: SparsePanel, of: np.ndarray) -> np.ndarray:
     """Give the period of some rows' dates, counted from the next one. An overdue one is -1."""
     frame, options, calendar = rows.table.frame[of], rows.table.options, panel.calendar
@@ -61,10 +83,16 @@ def due_periods(rows: ItemRows, column: Hashable, panel: SparsePanel, of: np.nda
         options = replace(options, date_format=None)  # which is the sales' alone
     table = replace(rows.table, frame=frame, options=options, notices=[])
     try:
-        if calendar.unit in ("business day", "fiscal month"):
+        _check_known(frame[column])
+        # What is due between two labels then belongs to the later one.
+        ends_period = calendar.noun == "week" and bool(
+            {"end", "ending"} & {*words(panel.names.time)}
+        )
+        serves_next = calendar.unit == "business day" or (ends_period and not calendar.at_end)
+        if serves_next or calendar.unit == "fiscal month":
             days = table.periods(column, Calendar("day"))
             period = calendar.periods(days)
-            if calendar.unit == "business day":  # what comes on a closed day serves the next
+            if serves_next:
                 period += calendar.times(period) < days
         else:
             period = table.periods(column, calendar)
@@ -79,16 +107,21 @@ def _doubts(rows: ItemRows, quantity: Hashable) -> list[str]:
     """Name any column by which some orders may no longer be open."""
     found: list[str] = []
     for column in rows.columns:
-        cells = rows.table.frame[column][rows.counts]
-        labels = Cells.of(cells).texts if says(column, "status") else []
-        if ended := list(filter(_NOT_OPEN.fullmatch, labels)):
-            problem = f"rows whose {str(column)!r} is {listed(ended)} count as open"
-            found.append(Doubt(f"In {rows.name}, {problem}. Remove any that are not."))
-        has_come = {"received", "delivered"} & set(words(column))
-        is_gross = headers.open_claim(quantity) < 2
-        if has_come and is_gross and np.nansum(rows.table.likely_numbers(column)[rows.counts]):
-            problem = f"all of {str(quantity)!r} counts as open, though {str(column)!r} is not 0"
-            found.append(Doubt(f"In {rows.name}, {problem}. Add a column 'open quantity'."))
+        if not (says(column, "status") or headers.is_of_done_orders(column)):
+            continue
+        cells = Cells.of(rows.table.frame[column][rows.counts])
+        if says(column, "status"):
+            labels = [text for text in cells.texts if not _STILL_OPEN.fullmatch(text)]
+        else:
+            numbers, flags = likely_numbers(cells.distinct, None), flags_if_all(cells)
+            # An open quantity has what was received taken off already.
+            is_netted = flags is None and headers.open_claim(quantity) > 1
+            says_so = (numbers != 0) if flags is None else flags == 1
+            labels = [] if is_netted else list(cells.texts[says_so & (cells.texts != "")])
+        if labels:
+            problem = f"all of {str(quantity)!r} counts as open, though {str(column)!r} has"
+            advice = "Keep only what is still to come."
+            found.append(Doubt(f"In {rows.name}, {problem} {listed(labels, 3)}. {advice}"))
     return found
 
 
@@ -98,12 +131,15 @@ def lines_of(table: Table, panel: SparsePanel, name: str) -> Lines:
         announce([f"{name} has no rows, so nothing is in transit."])
         return Lines.none()
     rows = ItemRows.of(table, panel, name)
-    quantity, due = (
-        _column(rows, "quantity", headers.open_claim),
-        _column(rows, "due", headers.due_claim),
-    )
+    dated = [
+        c for c in rows.columns if headers.due_claim(c) and Column(table.frame[c], None).is_dated
+    ]
+    due = _column(rows, "due", headers.due_claim, dated or rows.columns)
+    quantity = _column(rows, "quantity", headers.open_claim, [c for c in rows.columns if c != due])
     if (simplified(quantity), simplified(due)) != ("quantity", "due"):
         announce([f"In {name}: took {str(quantity)!r} as the quantity, due on {str(due)!r}."])
+    if others := [column for column in rows.columns if column not in (quantity, due)]:
+        announce([f"Passed over {listed(others)} of {name}."])
     if len(unknown := rows.ids[rows.wanted & (rows.item < 0)].unique()):
         some = f"{counted(len(unknown), 'item')} that the fit has not seen: {listed(unknown, 3)}"
         notice = f"Left out of {name} {some}."

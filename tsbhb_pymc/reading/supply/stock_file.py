@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.contents import Contents
-from tsbhb_pymc.reading.layout.words import says
+from tsbhb_pymc.reading.layout.words import TOTAL, says
 from tsbhb_pymc.reading.supply import headers
 from tsbhb_pymc.reading.supply.item_rows import ItemRows
 from tsbhb_pymc.reading.supply.open_orders import due_periods
@@ -30,6 +30,10 @@ class StockFile:
 
     def __post_init__(self) -> None:
         rows = self.rows
+        if not rows.wanted.any():
+            raise InputError(
+                f"where= leaves no row of {rows.name}. Give the file of the same place."
+            )
         if not rows.counts.any():
             raise InputError(
                 f"{rows.name} has none of the items. Its ids are {listed(rows.ids.unique(), 3)}, "
@@ -43,6 +47,9 @@ class StockFile:
                 f"{rows.name} has several rows for {listed(twice, 3)}, and no column of "
                 "warehouses, bins or lots tells them apart. Keep one row an item."
             )
+        for cells in (Cells.of(place) for _, place in places.items()):
+            for code in np.flatnonzero([bool(TOTAL.search(text)) for text in cells.texts]):
+                cells.refuse(code, "would count the stock twice. Remove the rows of totals.")
         advice = "If only some of that stock serves these sales, keep only its rows."
         announce([Doubt(f"Summed the rows of {rows.name} over {listed(places)}. {advice}")])
 
@@ -72,20 +79,37 @@ class StockFile:
             texts = Cells.of(self.rows.table.frame[column]).texts
             return any(re.match(r"[$€£] ?\d|\d[\d.,]* ?[$€£]", text) for text in texts)
         is_reference = own.is_code and np.nanmin(own.values) >= _LEAST_REFERENCE
-        return bool(headers.stock_claim(column)) or not is_reference
+        return headers.is_the_stock(column) or headers.is_quantity(column) or not is_reference
+
+    @cached_property
+    def with_digits(self) -> list[Hashable]:
+        """The columns that may hold a number, though perhaps as in "Box of 12"."""
+        texts = {c: Cells.of(self.rows.table.frame[c]).texts for c in self.rows.columns}
+        found = [c for c, own in texts.items() if any(re.search(r"\d", text) for text in own)]
+        return [column for column in found if not self._contents[column].is_dated]
 
     def on_hand_column(self) -> Hashable:
         """Choose the column of the stock by its header, so that one odd cell cannot change it."""
-        claims = {column: headers.stock_claim(column) for column in self.numeric}
-        found = [column for column, own in claims.items() if own == max(claims.values()) > 0]
-        unreadable = [
-            c for c in self.rows.columns if headers.stock_claim(c) > 1 and c not in claims
-        ]
-        if not found:
-            found = unreadable or list(filter(headers.may_be_stock, self.numeric))
+        columns = self.rows.columns
+        sure = list(filter(headers.is_the_stock, columns))
+        plain = [column for column in self.numeric if headers.is_quantity(column)]
+        # "In stock" may hold yes and no, beside a quantity.
+        filled = [c for c in sure if c in self.with_digits or not self._contents[c].n_distinct]
+        possible = list(filter(headers.may_be_stock, self.numeric))
+        hinted = [column for column in possible if says(column, "stock")]
+        found = (
+            [c for c in filled if c in self.with_digits]
+            or filled
+            or plain + hinted
+            or sure
+            or possible
+        )
         if len(found) != 1:
-            rivals = listed(found or self.rows.columns)
-            raise InputError(f"Set on_hand= to the column of stock now, one of {rivals}.")
+            rivals = listed(found or columns)
+            raise InputError(f"Set on_hand= to the column of stock now. It could be {rivals}.")
+        took = f"Took {str(found[0])!r} as the stock on hand."
+        is_sure = found[0] in (*sure, *plain)
+        announce([took if is_sure else Doubt(f"{took} Its header leaves doubt, so set on_hand=.")])
         return found[0]
 
     def cost_columns(self, for_a_budget: bool) -> list[Hashable]:
@@ -113,16 +137,24 @@ class StockFile:
         units = pd.Series(self.rows.numbers(column)[self.rows.counts], self._ids)
         return units.groupby(level=0, sort=False).sum(min_count=1)
 
-    def values(self, column: Hashable, may_have_units: bool = False) -> pd.Series:
-        """Read a column that has one number an item. Lengths of time `may_have_units`."""
-        cells = Cells.of(self.rows.table.frame[column][self.rows.counts])
-        worded = [text for text in cells.texts if text[:1].isdigit() and text[-1:].isalpha()]
-        if may_have_units and worded:
-            numbers = self.rows.table.likely_numbers(column)[self.rows.counts].astype(object)
-            texts = cells.expand(np.array([text or None for text in cells.texts], object), None)
-            found = pd.Series(np.where(pd.isna(numbers), texts, numbers), self._ids)
-        else:
-            found = pd.Series(self.rows.numbers(column)[self.rows.counts], self._ids)
+    def values(self, column: Hashable) -> pd.Series:
+        """Read a column that has one number an item."""
+        return self._one_each(self.rows.numbers(column, are_units=False), column)
+
+    def lengths_of_time(self, column: Hashable) -> pd.Series:
+        """Read a column of numbers, or of texts with their unit, which may stand beside them."""
+        frame = self.rows.table.frame
+        cells = Cells.of(frame[column])
+        texts = cells.expand(cells.texts, "")
+        for unit in (Cells.of(frame[c]) for c in filter(headers.is_lead_time_unit, frame)):
+            texts = np.where(texts == "", "", texts + " " + unit.expand(unit.texts, ""))
+        is_worded = np.array([text[:1].isdigit() and text[-1:].isalpha() for text in texts], bool)
+        plain = replace(self.rows, wanted=self.rows.wanted & ~is_worded)
+        numbers = plain.numbers(column, are_units=False).astype(object)
+        return self._one_each(np.where(is_worded, texts, numbers), column)
+
+    def _one_each(self, by_row: np.ndarray, column: Hashable) -> pd.Series:
+        found = pd.Series(by_row[self.rows.counts], self._ids)
         by_item = found.groupby(level=0, sort=False)
         if (differing := by_item.nunique() > 1).any():
             raise InputError(
@@ -131,10 +163,16 @@ class StockFile:
             )
         return by_item.first()
 
+    @cached_property
+    def due_dates(self) -> list[Hashable]:
+        """The columns of due dates."""
+        columns = self.rows.columns
+        return [c for c in columns if headers.due_claim(c) > 1 and self._contents[c].is_dated]
+
     def purchases(self, column: Hashable) -> Lines:
         """Read a column of open purchases, due on the date beside it or else at once."""
         rows, units = self.rows, self.rows.numbers(column)
-        dates = [c for c in rows.columns if headers.due_claim(c) > 1 and self._contents[c].is_dated]
+        dates = self.due_dates
         period = np.zeros(int((open_ := units > 0).sum()), np.int64)
         took = f"Took {str(column)!r} as orders in transit"
         if len(dates) == 1 and open_.any():
@@ -151,8 +189,7 @@ class StockFile:
         found = {}
         for column in self.rows.columns:
             own = self._contents[column]
-            is_code = says(column, "number", "item") and not headers.stock_claim(column)
-            is_code = is_code and headers.may_be_stock(column)
+            is_code = says(column, "number") and not says(column, "quantity", "stock", "money")
             is_label = is_code or headers.is_supplier(column) or column not in self.numeric
             if own.n_distinct and is_label and not own.is_dated:
                 cells = Cells.of(self.rows.table.frame[column][self.rows.counts])
