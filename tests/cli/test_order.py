@@ -81,7 +81,7 @@ def test_a_doubtful_stock_file_is_refused(order, stock, message):
         ("SKU,On Hand,Reserved|007,2,1|B,3,0", "'Reserved' of --stock was not used"),
         ("SKU,On Hand,MOQ (EUR)|007,2,500|B,3,500", "'MOQ (EUR)' of --stock was not used"),
         ("SKU,On Hand,Pack|007,2,Box of 12|B,3,6x1", "'Pack' of --stock was not used"),
-        ("SKU,Stock this week|007,2|B,3", "Its header leaves doubt"),
+        ("SKU,Stock this week|007,2|B,3", "If it counts units"),
         ("SKU,On Hand,Min|007,2,1|B,3,0", "'Min' of --stock was not used"),
         ("SKU,On Hand,Lead time|007,2,1|B,3,4", "'Lead time' of --stock was not used"),
         ("SKU,On Hand,Location|007,2,North|B,3,South", "'B' has 'South' there, and 'North'"),

@@ -88,6 +88,12 @@ def test_columns_as_a_purchasing_system_writes_them(weekly, columns, warning, po
         (dated(("B", 1, None)), "an empty cell is no due date"),
         (dated(("B", 1, "soon")), "'soon' is no due date"),
         (dated(("B", 1, "2024-08-19"), ("B", 1, "9999-12-31")), "'9999-12-31' is no due date"),
+        (
+            dated(("B", 1, "2024-08-19"))
+            .set_axis(["unique_id", "Qty", "Date"], axis=1)
+            .assign(Dock="2024-08-26"),
+            "may be the due date",
+        ),
         (pd.DataFrame({"quantity": 20, "price": 7}, ["B"]), "one column 'due'"),
         (dated(("B", 1, "2024-08-19")).rename(columns={"due": "Order Date"}), "one column 'due'"),
         ([pd.Series(pd.Timestamp("2024-08-19"), ["B"])], "has dates"),

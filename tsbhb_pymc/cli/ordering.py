@@ -149,8 +149,8 @@ def _passed_over(columns: _Columns) -> list[str]:
     advice = {
         headers.is_promised: "If those units cannot meet new demand, subtract them from the stock.",
         headers.is_coming: "If those units are in transit and not counted yet, set --on-order.",
-        headers.is_limit: "If it limits an order, set --minimum or --pack-size to it.",
-        headers.may_be_lead_time: "If it is the lead time, set --lead-time to it.",
+        headers.is_limit: "If it limits an order in units, set --minimum or --pack-size to it.",
+        headers.may_be_lead_time: "If it is one, set --lead-time or --lead-time-sd to it.",
     }
     found, others = list[str](), []
     for column in (c for c in columns.stock.with_digits if c not in columns.used):

@@ -21,6 +21,7 @@ _ROLES = {
     "unit_cost": "((unit|standard|std|average|avg|last|purchase)?cost(price|perunit|each)?|"
     f"(purchase|buy(ing)?)price|ek(preis)?|einkaufspreis|prixdachat|inkoopprijs)({_CURRENCY})?",
     "price": f"((unit)?price|preis|prix|precio|prezzo|prijs)({_CURRENCY})?",
+    "price_unit": "priceunit|priceper|preiseinheit",
     "purchases": f"{_QTY}(open|outstanding|on)(pos?|purchaseorders?){_QTY}|po(qty|quantity)|"
     "bestellt(emenge)?|bestellbestand",
 }
@@ -29,7 +30,7 @@ _LEAD_TIME = re.compile(
     r"(lead ?time|lt|delivery time|(plan)?lieferzeit|delai( de livraison)?|"
     r"plazo( de entrega)?|levertijd)"
     r"( in)?( (calendar|working|business))?"
-    r"( (d|w|days?|wks?|weeks?|months?|tagen?|wochen|jours|dias))?"
+    r"( ?(d|w|days?|wks?|weeks?|months?|tagen?|wochen|jours|dias))?"
 )
 # Words that may stand beside one for the stock or for a quantity, and leave its meaning alone.
 _FILLER = (
@@ -50,10 +51,15 @@ _NOT_THE_STOCK = (
     "age|safety|securite|buffer|excess|reorder|mini|minimo|eoq|annual|per|target|date|type|status|"
     "code|uom|supplier|vendor|pos?|lt"
 )
-_DUE = "due|eta|delivery|expected|arrival|promised|confirmed|liefer(termin|datum)|livraison|entrega"
+_DUE = (
+    "due|eta|delivery|expected|arrival|promised|confirmed|liefer(termin|datum)|"
+    "livraison|entrega|required|receipt"
+)
 _STILL_OPEN = "outstanding|remaining|pending|restmenge"
 _OPEN = f"{_STILL_OPEN}|open|balance|due|offen(e)?|rest"
-_DONE = "received|rcvd|delivered|cancell?ed|closed|void|geliefert|storniert|erledigt|recu|recibido"
+_DONE = (
+    "received|rcvd|delivered|cancell?ed|closed|void|geliefert(e)?|storniert|erledigt|recu|recibido"
+)
 _PLACE = "bin|lot|batch|shelf|charge|lager(ort|platz)?|magazijn|company"
 
 

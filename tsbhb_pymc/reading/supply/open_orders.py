@@ -131,10 +131,12 @@ def lines_of(table: Table, panel: SparsePanel, name: str) -> Lines:
         announce([f"{name} has no rows, so nothing is in transit."])
         return Lines.none()
     rows = ItemRows.of(table, panel, name)
-    dated = [
-        c for c in rows.columns if headers.due_claim(c) and Column(table.frame[c], None).is_dated
-    ]
-    due = _column(rows, "due", headers.due_claim, dated or rows.columns)
+    dated = [column for column in rows.columns if Column(table.frame[column], None).is_dated]
+    # Beside another date, a plain "Date" may be the one of ordering.
+    sure = [column for column in dated if headers.due_claim(column) > 1]
+    if len(dated) > 1 and not sure:
+        raise InputError(f"In {name}, any of {listed(dated)} may be the due date. Call it 'due'.")
+    due = _column(rows, "due", headers.due_claim, sure or rows.columns)
     quantity = _column(rows, "quantity", headers.open_claim, [c for c in rows.columns if c != due])
     if (simplified(quantity), simplified(due)) != ("quantity", "due"):
         announce([f"In {name}: took {str(quantity)!r} as the quantity, due on {str(due)!r}."])

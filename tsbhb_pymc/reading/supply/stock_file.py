@@ -109,7 +109,7 @@ class StockFile:
             raise InputError(f"Set on_hand= to the column of stock now. It could be {rivals}.")
         took = f"Took {str(found[0])!r} as the stock on hand."
         is_sure = found[0] in (*sure, *plain)
-        announce([took if is_sure else Doubt(f"{took} Its header leaves doubt, so set on_hand=.")])
+        announce([took if is_sure else Doubt(f"{took} If it counts units, say so with on_hand=.")])
         return found[0]
 
     def cost_columns(self, for_a_budget: bool) -> list[Hashable]:
@@ -118,6 +118,8 @@ class StockFile:
         A price may be a selling price, which must not spend a budget. Without one, costs only
         value the orders, so a column with cells such as "on request" does not stop them.
         """
+        if headers.of_role(self.numeric, "price_unit"):  # then a price may be for a hundred
+            return []
         found = headers.of_role(self.numeric, "unit_cost")
         if for_a_budget:
             return found
