@@ -2,11 +2,31 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock.cycle import Cycle, smallest
+from tsbhb_pymc.core.stock.cycle import Cycle
+
+# Allows for rounding, where a chance or a place on the grid is meant to be met exactly.
+_SLACK = 1e-9
+# The tail's power is read between this share of the grid and its end: near enough to be the tail,
+# and many steps apart.
+_TAIL_FROM = 0.75
+# A power of 1 would have no mean, and at 50 the tail is as good as gone.
+_LEAST_POWER, _MOST_POWER = 1.5, 50
+# A smaller chance is lost when it is taken from 1.
+_LEAST_CHANCE = 1e-15
+# Levels are sought up to so many times the grid's length, which tells how long it should have been.
+_FARTHEST_LEVEL = 4
+
+
+class _Tail(NamedTuple):
+    """By item, the chance beyond the grid, and the power by which it is taken to fall."""
+
+    chance: np.ndarray
+    power: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,35 +57,68 @@ class Lattice:
     def _steps_through(self) -> np.ndarray:
         return (self.chances * np.arange(self.chances.shape[1])).cumsum(axis=1)
 
+    @property
+    def _half_unit(self) -> float:
+        """How far above a level the totals reach that round to it."""
+        return 0.5 if self.whole else 0.0
+
+    def _place(self, level: np.ndarray | float) -> np.ndarray:
+        """Count the points whose chance is spread below a level, with a share of the last."""
+        return (level + self._half_unit) / self.step + 0.5
+
     def _within(self, level: np.ndarray) -> np.ndarray:
-        half, items = 0.5 * self.whole, np.arange(len(level))
-        x = ((np.floor(level) if self.whole else level) + half) / self.step + 0.5
-        point = np.clip(x, 0, self.chances.shape[1] - 1e-9)
-        j, start = point.astype(int), 0.5 + half / self.step
+        items, place = (
+            np.arange(len(self.step)),
+            self._place(np.floor(level) if self.whole else level),
+        )
+        place = np.clip(place, 0, self.chances.shape[1] - _SLACK)
+        j, start = place.astype(int), self._place(0)
         # The first point's chance lies above zero, not around it.
-        share = np.where(j == 0, ratio(point - start, 1 - start).clip(0), point - j)
+        share = np.where(j == 0, ratio(place - start, 1 - start).clip(0), place - j)
         spread = self._through[items, j] + share * self.chances[items, j]
-        return (spread + self.zero + self.atom * (level >= self.supply)) * (level >= 0)
+        atom = np.where(level >= self.supply, self.atom, 0)
+        return np.where(level >= 0, spread + self.zero + atom, 0)
+
+    def _spread_quantile(self, chance: np.ndarray) -> np.ndarray:
+        """Give the level below which so much `chance` is spread, or infinity if there is less."""
+        items, start = np.arange(len(self.step)), self._place(0)
+        j = (self._through[:, 1:-1] < chance[:, None]).sum(axis=1)
+        share = ratio(chance - self._through[items, j], self.chances[items, j]).clip(0, 1)
+        place = np.where(j == 0, start + share * (1 - start), j + share)
+        return np.where(chance <= self._through[:, -1], (place - start) * self.step, np.inf)
 
     @cached_property
-    def _tail(self) -> tuple[np.ndarray, np.ndarray]:
-        """The chance beyond the grid, and the power by which it is taken to fall."""
-        near, far = (np.maximum(1 - self._within(self.end * x), 1e-15) for x in (0.75, 1))
-        return far, np.clip(np.log(near / far) / -np.log(0.75), 1.5, 50)
+    def _tail(self) -> _Tail:
+        near, far = (
+            np.maximum(1 - self._within(level), _LEAST_CHANCE)
+            for level in (_TAIL_FROM * self.end, self.end)
+        )
+        power = np.log(near / far) / -np.log(_TAIL_FROM)
+        return _Tail(far, power.clip(_LEAST_POWER, _MOST_POWER))
 
     def fallen(self, level: np.ndarray, less: float = 0) -> np.ndarray:
         """Give the share of the tail's chance, or with `less` 1 of its units, above `level`."""
-        return (self.end / np.maximum(level, self.end)) ** (self._tail[1] - less)
+        return (self.end / np.maximum(level, self.end)) ** (self._tail.power - less)
 
     def cdf(self, level: np.ndarray) -> np.ndarray:
         """Give the chance of at most `level`."""
-        beyond = self._tail[0] * (1 - self.fallen(level))
+        beyond = self._tail.chance * (1 - self.fallen(level))
         return np.clip(self._within(np.minimum(level, self.end)) + beyond, 0, 1)
+
+    def quantile(self, chance: np.ndarray | float) -> np.ndarray:
+        """Give the least level at which `cdf` reaches `chance`."""
+        reached = np.asarray(chance) - _SLACK
+        without_atom = self._spread_quantile(reached - self.zero)
+        with_atom = self._spread_quantile(reached - self.zero - self.atom)
+        level = np.minimum(without_atom, np.maximum(with_atom, self.supply))
+        fall = np.maximum(self._tail.chance / (1 - reached), 1)
+        level = np.where(level <= self.end, level, self.end * fall ** (1 / self._tail.power))
+        return np.ceil(level) if self.whole else level
 
     def left(self, level: np.ndarray) -> np.ndarray:
         """Give the mean of what is left of `level`."""
         inside, items = np.clip(level, 0, self.end), np.arange(len(self.step))
-        j = (inside / self.step + 1e-9).astype(int)
+        j = (inside / self.step + _SLACK).astype(int)
         spread = inside * self._through[items, j + 1] - self.step * self._steps_through[items, j]
         exact = self.zero * inside + self.atom * np.maximum(inside - self.supply, 0)
         chance, power = self._tail
@@ -108,7 +161,7 @@ class LatticeCycle(Cycle):
     @property
     def highest(self) -> np.ndarray:
         """Well beyond the grid, so that a level which it cannot hold shows."""
-        return 4 * self.total.end
+        return _FARTHEST_LEVEL * self.total.end
 
     def service_level(self, level: np.ndarray) -> np.ndarray:
         """Give the chance that a cycle ends without a shortage."""
@@ -130,6 +183,4 @@ class LatticeCycle(Cycle):
 
     def level_for_service(self, target: np.ndarray | float) -> np.ndarray:
         """Give the smallest level that reaches each item's cycle service level."""
-        return smallest(
-            lambda x: self.total.cdf(x) >= target - 1e-9, self.highest, self.total.whole
-        )
+        return np.minimum(self.total.quantile(target), self.highest)
