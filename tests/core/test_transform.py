@@ -14,7 +14,7 @@ from tsbhb_pymc.core.stock.transform import Transform
 
 @given(st.floats(0.05, 500), st.floats(0.05, 500))
 def test_the_nodes_of_a_beta_have_its_moments(a, b):
-    p, weights = BetaRates(np.array([a]), np.array([b])).nodes(3)
+    p, weights, _ = BetaRates(np.array([a]), np.array([b])).nodes(3)
     found = [(weights[:, 0] * p[:, 0, 0] ** k).sum() for k in range(6)]
     assert found == pytest.approx(
         [special.poch(a, k) / special.poch(a + b, k) for k in range(6)], rel=1e-6

@@ -6,7 +6,8 @@ are alike.
 """
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -14,15 +15,46 @@ from scipy import special
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.core.size import SizePosterior
 from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.core.stock.sizes import size_moments
 
-_SCORES = np.arange(-4, 6.01, 0.5)
-_EXACT_UNITS = 4
+# Nodes for the moments. They are exact for polynomials of degree 9 in the rate's doubt and 13 in
+# the size's, which needs more because a squared size grows exponentially with it.
+_MOMENT_RATE_NODES, _MOMENT_SIZE_NODES = 5, 7
+# One Normal stands for all draws if their variances of log size differ by at most this share of
+# their mean. The mixture's excess kurtosis, three times its square, is then under 0.05.
+_MOST_VARIANCE_SCATTER = 0.12
+# Floors that keep a Beta and a Normal proper where the posterior leaves no doubt, or nothing else.
+_LEAST_SHAPE, _LEAST_STRENGTH = 1e-12, 1e-6
+_LEAST_SHARE, _LEAST_VARIANCE = 1e-9, 1e-24
 
 
+@cache
 def normal_nodes(n: int) -> tuple[np.ndarray, np.ndarray]:
     """Give the nodes and weights of a standard Normal."""
     nodes, weights = special.roots_hermitenorm(n)
     return nodes, weights / weights.sum()
+
+
+class RateNodes(NamedTuple):
+    """The values that stand for items' uncertain rates.
+
+    Attributes
+    ----------
+    chances
+        Of a sale, by node, period and item.
+    weights, stopped
+        By node and item, and what they lack of 1: the chance that the item sells nothing at all.
+    """
+
+    chances: np.ndarray
+    weights: np.ndarray
+    stopped: np.ndarray
+
+    def no_sale(self, periods: range) -> np.ndarray:
+        """Give the chance of none in some periods, by node and item."""
+        if self.chances.shape[1] == 1:
+            return (1 - self.chances[:, 0]) ** len(periods)
+        return (1 - self.chances[:, periods.start : periods.stop]).prod(axis=1)
 
 
 @dataclass(frozen=True)
@@ -35,9 +67,9 @@ class BetaRates:
     def __getitem__(self, items: np.ndarray) -> "BetaRates":
         return BetaRates(self.a[items], self.b[items])
 
-    def nodes(self, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give chances by node, period and item, and weights (Golub and Welsch, 1969)."""
-        a, b = (np.maximum(x, 1e-12)[:, None] for x in (self.a, self.b))
+    def nodes(self, n: int) -> RateNodes:
+        """Give the nodes of Gauss-Jacobi quadrature (Golub and Welsch, 1969)."""
+        a, b = (np.maximum(x, _LEAST_SHAPE)[:, None] for x in (self.a, self.b))
         k, s = np.arange(1, n), a + b
         t = 2 * k + s
         centres = np.hstack([a / s, 0.5 + (a - b) * (s - 2) / (2 * (t - 2) * t)])
@@ -46,14 +78,15 @@ class BetaRates:
         jacobi = np.zeros((len(a), n, n))
         jacobi[:, np.arange(n), np.arange(n)], jacobi[:, k, k - 1] = centres, np.sqrt(squares)
         values, vectors = np.linalg.eigh(jacobi)
-        return (values.clip(0, 1) * (self.a > 0)[:, None]).T[:, None], vectors[:, 0].T ** 2
+        chances = np.where(self.a > 0, values.clip(0, 1).T, 0)
+        return RateNodes(chances[:, None], vectors[:, 0].T ** 2, np.zeros(len(a)))
 
 
 @dataclass(frozen=True)
 class ProbitRates:
     """Chances whose normal scores have a `shared` part of their variance in common.
 
-    They hold if the item is `alive`. Otherwise it sells nothing, which is one more node.
+    They hold if the item is `alive`. Otherwise it sells nothing.
     """
 
     p: np.ndarray
@@ -63,15 +96,12 @@ class ProbitRates:
     def __getitem__(self, items: np.ndarray) -> "ProbitRates":
         return ProbitRates(self.p[:, items], self.shared[:, items], self.alive[items])
 
-    def nodes(self, n: int) -> tuple[np.ndarray, np.ndarray]:
-        """Give chances by node, period and item, and weights."""
+    def nodes(self, n: int) -> RateNodes:
+        """Give the nodes of Gauss-Hermite quadrature."""
         z, weights = normal_nodes(n)
         scores = special.ndtri(self.p) + z[:, None, None] * np.sqrt(self.shared)
         chances = special.ndtr(scores / np.sqrt(1 - self.shared))
-        weights = weights[:, None] * self.alive
-        if (self.alive == 1).all():
-            return chances, weights
-        return np.vstack([chances, 0 * chances[:1]]), np.vstack([weights, 1 - self.alive])
+        return RateNodes(chances, weights[:, None] * self.alive, 1 - self.alive)
 
 
 class Moments(NamedTuple):
@@ -116,56 +146,44 @@ class Scenarios:
             faithful=self.faithful[items],
         )
 
-    def survival(self, size: np.ndarray, z: np.ndarray) -> np.ndarray:
-        """Give the chance of a larger size. `size` is by point and item, and `z` by node."""
-        log_size = np.log(size)[:, None]
-        score = np.where(log_size < self.size.ceiling, self.size.score(log_size), np.inf)
-        own = np.sqrt(1 - self.shared)
-        return special.ndtr(z[:, None, None, None] * (np.sqrt(self.shared) / own) - score / own)
+    @property
+    def steady(self) -> bool:
+        """Whether one period stands for all."""
+        return len(self.shared) == 1
 
-    def size_moments(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give a size's mean and mean square, by node. Beyond a few units, rounding cancels."""
-        exact, common = _EXACT_UNITS * self.whole, z[:, None, None] * np.sqrt(self.shared)
-        first, second = np.full((2, *common.shape), 1.0 * self.whole)
-        for score, weight in zip(_SCORES, special.softmax(-(_SCORES**2) / 2), strict=True):
-            x = np.exp(self.size.at_score(common + np.sqrt(1 - self.shared) * score))
-            np.maximum(x, exact, out=x)
-            first += weight * (x - exact)
-            second += weight * (x * x - exact**2)
-        if self.whole:
-            units = np.arange(1, exact)
-            above = self.survival(units[:, None] + 0.5, z)
-            first += above.sum(axis=1)
-            second += np.einsum("jupi,u->jpi", above, 2 * units + 1)
-        return first, second
+    def _summed(self, of_rate: np.ndarray, of_size: np.ndarray, periods: range) -> np.ndarray:
+        """Sum a product over periods, by node of the rate, node of the size and item."""
+        if self.steady:
+            return len(periods) * of_rate * of_size[:, 0]
+        within = slice(periods.start, periods.stop)
+        return np.einsum("rpi,spi->rsi", of_rate[:, within], of_size[:, within])
 
     def moments(self, *stretches: range) -> list[Moments]:
         """Give the moments of the total over each stretch of periods."""
-        (p, of_p), (z, of_z) = self.rates.nodes(5), normal_nodes(7)
-        first, second = self.size_moments(z)
-        weights, found = of_p[:, None] * of_z[:, None], []
-        for periods in stretches:
-            own, times = (slice(1), len(periods)) if len(self.shared) == 1 else (periods, 1)
+        rates = self.rates.nodes(_MOMENT_RATE_NODES)
+        size_nodes, size_weights = normal_nodes(_MOMENT_SIZE_NODES)
+        size, square = size_moments(self.size, self.shared, size_nodes, self.whole)
+        p, weights = rates.chances, rates.weights[:, None] * size_weights[:, None]
 
-            def total(
-                a: np.ndarray, b: np.ndarray, own: Any = own, times: int = times
-            ) -> np.ndarray:
-                return times * np.einsum("kpi,jpi->kji", a[:, own], b[:, own])
-
-            means = total(p, first)
+        def over(periods: range) -> Moments:
+            means = self._summed(p, size, periods)
+            within = self._summed(p, square, periods) - self._summed(p * p, size * size, periods)
+            sales = self._summed(p, np.ones_like(size[:1]), periods)[:, 0]
             mean = (weights * means).sum(axis=(0, 1))
-            within = total(p, second) - total(p * p, first * first)
-            found.append(
-                Moments(
-                    mean=mean,
-                    variance=(weights * (within + (means - mean) ** 2)).sum(axis=(0, 1)).clip(0),
-                    of_rate=(of_p * (of_z @ means - mean) ** 2).sum(axis=0),
-                    of_size=of_z @ ((of_p[:, None] * means).sum(axis=0) - mean) ** 2,
-                    sales=times * (of_p * p[:, own].sum(axis=1)).sum(axis=0),
-                    no_sale=(of_p * (1 - p[:, own]).prod(axis=1) ** times).sum(axis=0),
-                )
+            by_rate = (size_weights[:, None] * means).sum(axis=1)
+            by_size = (rates.weights[:, None] * means).sum(axis=0)
+            of_stop = rates.stopped * mean**2
+            variance = (weights * (within + (means - mean) ** 2)).sum(axis=(0, 1)) + of_stop
+            return Moments(
+                mean=mean,
+                variance=variance.clip(0),
+                of_rate=(rates.weights * (by_rate - mean) ** 2).sum(axis=0) + of_stop,
+                of_size=(size_weights[:, None] * (by_size - mean) ** 2).sum(axis=0),
+                sales=(rates.weights * sales).sum(axis=0),
+                no_sale=(rates.weights * rates.no_sale(periods)).sum(axis=0) + rates.stopped,
             )
-        return found
+
+        return [over(periods) for periods in stretches]
 
 
 def matched(p: np.ndarray, of_p: np.ndarray, level: SizePosterior, whole: bool) -> Scenarios:
@@ -174,17 +192,17 @@ def matched(p: np.ndarray, of_p: np.ndarray, level: SizePosterior, whole: bool) 
     Arrays are by draw and item, and `of_p` is the variance of the rate given the draw.
     """
     mean, spreads = p.mean(axis=0), level.variance + level.uncertainty
-    doubt = np.maximum(of_p.mean(axis=0) + p.var(axis=0), 1e-9 * mean * (1 - mean))
-    strength = np.maximum(ratio(mean * (1 - mean), doubt, 2) - 1, 1e-6)
+    doubt = np.maximum(of_p.mean(axis=0) + p.var(axis=0), _LEAST_SHARE * mean * (1 - mean))
+    strength = np.maximum(ratio(mean * (1 - mean), doubt, 2) - 1, _LEAST_STRENGTH)
     of_level = level.uncertainty.mean(axis=0) + level.mean.var(axis=0)
-    variance = np.maximum(level.variance.mean(axis=0) + of_level, 1e-24)[None]
+    variance = np.maximum(level.variance.mean(axis=0) + of_level, _LEAST_VARIANCE)[None]
     zero = np.zeros_like(variance)
     return Scenarios(
         rates=BetaRates(mean * strength, (1 - mean) * strength),
         size=SinhArcsinh(
             level.mean.mean(axis=0) + zero, np.sqrt(variance), zero, zero + 1, zero + np.inf
         ),
-        shared=np.minimum(of_level / variance, 1 - 1e-9),
+        shared=np.minimum(of_level / variance, 1 - _LEAST_SHARE),
         whole=whole,
-        faithful=spreads.std(axis=0) <= 0.12 * spreads.mean(axis=0),
+        faithful=spreads.std(axis=0) <= _MOST_VARIANCE_SCATTER * spreads.mean(axis=0),
     )

@@ -24,9 +24,18 @@ Columns = dict[str, np.ndarray]
 # Takes some items' law and their share of what is given. Its column "highest" is the largest
 # level that it looked at, which the law must resolve.
 Decide = Callable[[Cycle, Mapping[str, np.ndarray]], Columns]
+# Items times periods in a block, which bounds the memory of its laws.
 BLOCK_CELLS = 100_000
+# Simulation is slow, so its blocks are so many times smaller, to show progress.
+_SIMULATED_BLOCKS = 10
+# Nearly all items need one grid or two. One that none of so many suits is simulated.
 _MOST_PASSES = 8
-_FEWEST_STEPS = 12  # under a level
+# With fewer steps under a level, interpolating within one of them would show in the result.
+_FEWEST_STEPS = 12
+# A level above this share of the grid lies in its last step or two, or in the guessed tail.
+_USABLE_SHARE = 0.98
+# A new grid runs to so many times the level found. A coarse grid's level is the less certain.
+_REACH_AFTER_COARSE, _REACH_AFTER_SHORT = 2, 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,8 +99,10 @@ def _by_transform(
             level, grid = found["highest"], cycle.total
             exact = grid.whole & (grid.step == 1)
             coarse = ~exact & (level > 0) & (level < _FEWEST_STEPS * grid.step)
-            unfit = coarse | (level > 0.98 * grid.end)
-            reach[some] = np.where(coarse, 2 * level + grid.step, 1.5 * level)
+            unfit = coarse | (level > _USABLE_SHARE * grid.end)
+            reach[some] = np.where(
+                coarse, _REACH_AFTER_COARSE * level + grid.step, _REACH_AFTER_SHORT * level
+            )
             again.append(some[unfit])
             yield some[~unfit], {name: x[~unfit] for name, x in found.items()}
         if not (again and len(items := np.concatenate(again))):
@@ -166,8 +177,8 @@ def decided(
     if isinstance(posterior, PathDraws):  # of which each counts once
         n_samples = posterior.n_draws
     ends = np.cumsum(cycles.periods)
-    # Simulation is slow, so its blocks are small enough to show progress.
-    cells = BLOCK_CELLS // (1 if posterior.n_draws == 1 and not cycles.varies.any() else 10)
+    simulated = posterior.n_draws > 1 or cycles.varies.any()
+    cells = BLOCK_CELLS // _SIMULATED_BLOCKS if simulated else BLOCK_CELLS
     edges = np.unique([0, *np.searchsorted(ends, np.arange(cells, ends[-1], cells)), len(ends)])
     blocks = (cycles[np.arange(a, b)] for a, b in itertools.pairwise(edges))
     seeded = zip(blocks, np.random.SeedSequence(random_seed).spawn(len(edges) - 1), strict=True)
