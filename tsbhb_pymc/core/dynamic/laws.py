@@ -33,8 +33,9 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
 MIXED_DRAWS = 50
-# Rows at a time, which keeps their hundred-odd columns in the processor's cache.
-_ROWS = 8192
+# Rows at a time, which keeps their hundred-odd columns in the processor's cache, and their
+# product with one draw so small that BLAS does not wait for threads.
+_ROWS = 4096
 _SURELY_ALIVE = 0.95  # above which a stop is not worth a scenario of its own
 
 
