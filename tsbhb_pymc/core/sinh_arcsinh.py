@@ -86,10 +86,6 @@ class SinhArcsinh:
     def __getitem__(self, rows: np.ndarray | slice) -> "SinhArcsinh":
         return SinhArcsinh(**{name: x[:, rows] for name, x in vars(self).items()})
 
-    def over(self, periods: slice) -> "SinhArcsinh":
-        """Keep some periods, of a law that is by period and item."""
-        return SinhArcsinh(**{name: x[periods] for name, x in vars(self).items()})
-
     def score(self, log_size: np.ndarray) -> np.ndarray:
         """Give the standard Normal value that a log size stands for."""
         return np.sinh(self.tail * np.arcsinh((log_size - self.location) / self.scale) - self.skew)

@@ -18,14 +18,17 @@ from scipy import fft
 
 from tsbhb_pymc.core.scenarios import Scenarios, normal_nodes
 from tsbhb_pymc.core.stock.cycle import Supply
-from tsbhb_pymc.core.stock.sizes import CACHED, survival
+from tsbhb_pymc.core.stock.sizes import Cells, Sizes
 
 # What wraps round shrinks by exp(-12), or 6e-6, and rounding errors grow to no more than 1e-10.
 _DAMPING = 12
 # The parts of each of the first steps, within which the law of sizes bends most.
 _SPLITS = np.array([8, 4, 2, 2])
+_PARTS, _FIRST_PARTS = _SPLITS.sum(), _SPLITS.cumsum() - _SPLITS
 # The log of a size below any other, which every sale exceeds. Its square must not overflow.
 _LOG_OF_NOTHING = -1e4
+# Survival chances computed at once: few enough for the processor's cache, by trial.
+_CACHED = 100_000
 
 
 class GridLaw(NamedTuple):
@@ -53,13 +56,16 @@ def _log_sizes(step: np.ndarray, points: int, whole: bool) -> np.ndarray:
     widths = (1 / splits).repeat(splits)
     size = step[:, None] * (widths.cumsum() - widths / 2)
     if not whole:
-        return np.log(size)
+        return np.log(size).astype(np.float32)
+    # A size rounds to more than k units if it is above k + 1/2, and never to less than one unit.
     size = np.where(step[:, None] * widths <= 1, np.floor(size) + 0.5, size)
-    return np.where(size < 1, _LOG_OF_NOTHING, np.log(size))
+    return np.where(size < 1, _LOG_OF_NOTHING, np.log(size)).astype(np.float32)
 
 
 def _power(base: np.ndarray, exponent: int) -> np.ndarray:
     """Raise by repeated squaring, which is quicker than NumPy's complex power."""
+    if exponent == 0:
+        return np.ones_like(base)
     if exponent == 1:
         return base.copy()
     result = _power(base, exponent // 2)
@@ -77,49 +83,59 @@ class Batch:
     ) -> None:
         self.scenarios, self.step, self.points = scenarios, step, points
         self.rates = scenarios.rates.nodes(rate_nodes)
-        self.size_nodes, size_weights = normal_nodes(size_nodes)
+        scores, size_weights = normal_nodes(size_nodes)
+        self.sizes = Sizes(scenarios.size, scenarios.shared, scores)
         self.weights = self.rates.weights.T[:, :, None] * size_weights
         self.damping = np.exp(-_DAMPING * np.arange(points) / points)
         self.log_sizes = _log_sizes(step, points, scenarios.whole)
 
-    def _sales(self, periods: slice) -> np.ndarray:
+    def _sales(self, cells: Cells) -> np.ndarray:
         """Give a size's transform less 1, by period, item, node and frequency."""
-        law, shared = self.scenarios.size.over(periods), self.scenarios.shared[periods]
-        above = survival(law, shared, self.size_nodes, self.log_sizes)
+        above = self.sizes.survival(cells, self.log_sizes)
         # A point's chance is the fall in the mean survival from the step below it to that above.
-        parts = _SPLITS.sum()
-        means = np.add.reduceat(above[..., :parts], _SPLITS.cumsum() - _SPLITS, axis=-1) / _SPLITS
-        above = above[..., parts - len(_SPLITS) - 1 :]
+        means = np.add.reduceat(above[..., :_PARTS], _FIRST_PARTS, axis=-1) / _SPLITS
+        above = above[..., _PARTS - len(_SPLITS) - 1 :]
+        # A survival of 1 comes before the first step. With 0 in its place, the transform lacks 1.
         above[..., 0], above[..., 1 : len(_SPLITS) + 1] = 0, means
         chances = np.subtract(above[..., :-1], above[..., 1:], dtype=float)
         chances *= self.damping
         return fft.rfft(chances)
 
-    def _periods(self) -> Iterator[np.ndarray]:
-        """Give the transform of each period's demand in turn, so that few are held at once."""
-        at_once = max(CACHED // (self.log_sizes.size * len(self.size_nodes)), 1)
-        for first in range(0, len(self.scenarios.shared), at_once):
-            for period, sale in enumerate(self._sales(slice(first, first + at_once)), first):
-                chance = self.rates.chances[:, period].T[:, :, None, None]
+    def _periods(self, periods: np.ndarray) -> Iterator[np.ndarray]:
+        """Give the transform of demand for each row of `periods`, which has one for each item.
+
+        They come in turn, so that a long cycle needs no more memory than a short one.
+        """
+        items = np.arange(len(self.step))
+        at_once = max(_CACHED // (self.log_sizes.size * self.sizes.n_nodes), 1)
+        for first in range(0, len(periods), at_once):
+            cells = periods[first : first + at_once], items
+            chances = np.moveaxis(self.rates.chances, 0, -1)[cells]
+            for chance, sale in zip(chances, self._sales(cells), strict=True):
                 # As pairs of reals, or the chance would be multiplied as a complex number.
-                demand = (chance * sale.view(float)[:, None]).view(complex)
+                demand = (chance[:, :, None, None] * sale.view(float)[:, None]).view(complex)
                 demand += 1
                 yield demand
 
-    def _stretches(self, lengths: list[int]) -> Iterator[np.ndarray]:
-        """Give the transform of the demand over each of some stretches, one after the other."""
-        periods = self._periods()
-        only = next(periods) if self.scenarios.steady else None
-        for length in lengths:
-            if length == 0:
-                yield np.ones((*self.weights.shape, self.points // 2 + 1), complex)
-            elif only is not None:
-                yield _power(only, length)
-            else:
-                product = next(periods)
-                for demand in itertools.islice(periods, length - 1):
-                    product *= demand
-                yield product
+    def _open_periods(self, stretch: range) -> np.ndarray:
+        """List by item the periods that can have a sale. Closed ones only fill up short lists."""
+        closed = ~self.rates.chances[:, stretch.start : stretch.stop].any(axis=0)
+        longest = len(stretch) - closed.sum(axis=0).min()
+        return stretch.start + np.argsort(closed, axis=0, kind="stable")[:longest]
+
+    def _demands(self, stretches: list[range]) -> Iterator[np.ndarray]:
+        """Give the transform of the demand over each stretch of periods."""
+        if self.scenarios.steady:
+            (demand,) = self._periods(np.zeros((1, len(self.step)), int))
+            yield from (_power(demand, len(stretch)) for stretch in stretches)
+            return
+        open_periods = [self._open_periods(stretch) for stretch in stretches]
+        demands = self._periods(np.concatenate(open_periods))
+        for periods in open_periods:
+            product = np.ones((*self.weights.shape, self.points // 2 + 1), complex)
+            for demand in itertools.islice(demands, len(periods)):
+                product *= demand
+            yield product
 
     def _forward(self, chances: np.ndarray) -> np.ndarray:
         return fft.rfft(chances * self.damping)
@@ -165,9 +181,10 @@ class Batch:
 
     def laws(self, lead: int, periods: int, supply: Supply | None) -> CycleLaws:
         """Follow the demand through the lead time's deliveries, and then the review period."""
+        review = range(lead, periods)
         everyone, at_cap = np.arange(len(self.step)), np.zeros(self.weights.shape)
         stretches = supply.stretches(lead) if supply else [(0, lead, np.zeros(len(everyone)))]
-        demands = self._stretches([*(stop - first for first, stop, _ in stretches), periods - lead])
+        demands = self._demands([*(range(first, stop) for first, stop, _ in stretches), review])
         total = next(demands)
         never_short = total.copy()
         for (_, _, cap), (_, _, next_cap) in itertools.pairwise(stretches):
@@ -180,7 +197,7 @@ class Batch:
             total *= demand
             never_short *= demand
         _, _, cap = stretches[-1]
-        early, late = self.rates.no_sale(range(lead)), self.rates.no_sale(range(lead, periods))
+        early, late = self.rates.no_sale(range(lead)), self.rates.no_sale(review)
         unspoilt = self._law(never_short, early, at_cap, cap)
         if supply and supply.lost_sales:
             at_cap = self._lower_to(total, cap, everyone)

@@ -8,6 +8,8 @@ A size's normal score is `sqrt(shared) * node + sqrt(1 - shared) * noise`, where
 the node. Laws are by period and item.
 """
 
+from types import EllipsisType
+
 import numpy as np
 from scipy import special
 
@@ -29,8 +31,11 @@ _NOISE_WEIGHTS = special.softmax(-(_NOISE**2) / 2).astype(np.float32)
 _EXACT_UNITS = 4
 # The most that a log size counts above the typical one, so that a squared size cannot overflow.
 _FARTHEST_LOG = 40
-# Numbers in one working array, so that a few such arrays stay in the processor's cache.
-CACHED = 50_000
+# Sizes computed at once for the moments: few enough for the processor's cache, by trial.
+_CACHED = 50_000
+
+# An index of periods and one of items, which broadcast to rows with a period for each item.
+Cells = tuple[np.ndarray, np.ndarray]
 
 
 def _single(x: np.ndarray) -> np.ndarray:
@@ -51,28 +56,37 @@ def _twice_sinh(angle: np.ndarray) -> np.ndarray:
     return grown
 
 
-def survival(
-    law: SinhArcsinh, shared: np.ndarray, nodes: np.ndarray, log_size: np.ndarray
-) -> np.ndarray:
-    """Give the chance of a larger size, by period, item, node and point.
+class Sizes:
+    """Laws of size at each node, laid out for reading their survival off the table."""
 
-    `log_size` is by item and point.
-    """
-    log_size = _single(log_size)
-    standard = log_size - _single(law.location)[..., None]
-    standard /= _single(law.scale)[..., None]
-    angle = _arcsinh(standard)
-    angle *= _single(law.tail)[..., None]
-    angle -= _single(law.skew)[..., None]
-    angle.clip(-_WIDEST_ANGLE, _WIDEST_ANGLE, out=angle)
-    angle[log_size >= _single(law.ceiling)[..., None]] = _WIDEST_ANGLE
-    entries_per_score = (_ENTRIES_PER_SD / np.sqrt(1 - shared))[..., None]
-    of_size = _twice_sinh(angle)
-    of_size *= _single(entries_per_score / 2)
-    # The half makes the cast round to the nearest entry.
-    of_node = _single(entries_per_score * np.sqrt(shared)[..., None] * nodes + _MIDDLE_ENTRY + 0.5)
-    entry = (of_node[..., None] - of_size[:, :, None]).astype(np.intp)
-    return _NORMAL_TABLE.take(entry, mode="clip")
+    def __init__(self, law: SinhArcsinh, shared: np.ndarray, nodes: np.ndarray) -> None:
+        self.n_nodes = len(nodes)
+        self.location, self.scale, self.skew, self.tail, self.ceiling = (
+            _single(x)[..., None]
+            for x in (law.location, law.scale, law.skew, law.tail, law.ceiling)
+        )
+        entries_per_score = (_ENTRIES_PER_SD / np.sqrt(1 - shared))[..., None]
+        self.entries_per_half_score = _single(entries_per_score / 2)
+        from_middle = entries_per_score * np.sqrt(shared)[..., None] * nodes
+        # The half makes a cast to integers round to the nearest entry.
+        self.entry_of_node = _single(_MIDDLE_ENTRY + from_middle + 0.5)[..., None]
+
+    def survival(self, cells: Cells | EllipsisType, log_size: np.ndarray) -> np.ndarray:
+        """Give the chance of a larger size, by period, item, node and point.
+
+        `log_size` is by item and point, in single precision.
+        """
+        standard = log_size - self.location[cells]
+        standard /= self.scale[cells]
+        angle = _arcsinh(standard)
+        angle *= self.tail[cells]
+        angle -= self.skew[cells]
+        angle.clip(-_WIDEST_ANGLE, _WIDEST_ANGLE, out=angle)
+        angle[log_size >= self.ceiling[cells]] = _WIDEST_ANGLE
+        entries = _twice_sinh(angle)
+        entries *= self.entries_per_half_score[cells]
+        entry = (self.entry_of_node[cells] - entries[:, :, None]).astype(np.intp)
+        return _NORMAL_TABLE.take(entry, mode="clip")
 
 
 def _moments_above(
@@ -99,7 +113,7 @@ def _moments_above(
     )
     node, noise = _single(nodes)[:, None, None], _single(_NOISE)[:, None]
     mean, square = np.empty((2, len(nodes), shared.size))
-    at_once = CACHED // (node.size * noise.size)
+    at_once = _CACHED // (node.size * noise.size)
     for first in range(0, shared.size, at_once):
         cells = slice(first, first + at_once)
         angle = _arcsinh(node * common[cells] + noise * own[cells])
@@ -125,8 +139,9 @@ def size_moments(
     if not whole:
         return _moments_above(law, shared, nodes, 0)
     mean, square = _moments_above(law, shared, nodes, _EXACT_UNITS)
+    sizes = Sizes(law, shared, nodes)
     for units in range(1, _EXACT_UNITS):
-        larger = survival(law, shared, nodes, np.log([[units + 0.5]]))[..., 0]
+        larger = sizes.survival(..., _single(np.log([[units + 0.5]])))[..., 0]
         at_most = 1 - np.moveaxis(larger, -1, 0).astype(float)
         mean -= at_most
         square -= (2 * units + 1) * at_most
