@@ -13,8 +13,8 @@ from tsbhb_pymc.core.path_draws import PathDraws
 from tsbhb_pymc.core.posterior import Posterior, Targets, chunks, in_turn
 from tsbhb_pymc.core.predictive import whole_units
 from tsbhb_pymc.core.stock import lead_times
-from tsbhb_pymc.core.stock.cycle import Cycle, Pipeline
-from tsbhb_pymc.core.stock.simulated import ForcedSale
+from tsbhb_pymc.core.stock.cycle import Cycle, Pipeline, Supply
+from tsbhb_pymc.core.stock.simulated import CycleDemand, ForcedSale
 from tsbhb_pymc.core.stock.transform import Transform
 from tsbhb_pymc.messages import progress, require_extra
 from tsbhb_pymc.panel import limits
@@ -83,6 +83,10 @@ class Cycles:
         )
 
 
+def _supply(own: Cycles) -> Supply | None:
+    return own.pipeline.supply() if own.pipeline else None
+
+
 def _by_transform(
     posterior: Posterior, own: Cycles, decide: Decide
 ) -> Iterator[tuple[np.ndarray, Columns]]:
@@ -90,7 +94,7 @@ def _by_transform(
     lead, periods = int(own.lead[0]), int(own.periods[0])
     if own.varies.any() or (scenarios := posterior.scenarios(own.targets, periods)) is None:
         return
-    transform = Transform.of(scenarios, lead, periods, own.pipeline and own.pipeline.supply())
+    transform = Transform.of(scenarios, lead, periods, _supply(own))
     items, reach = np.arange(len(own.lead)), transform.reach(own.aim)
     for _ in range(_MOST_PASSES):
         again = []
@@ -118,15 +122,36 @@ def _arrivals(own: Cycles, n_paths: int, rng: np.random.Generator) -> tuple[np.n
     return np.minimum(this, review + following), review + following
 
 
+def _simulated(
+    posterior: Posterior, own: Cycles, n_paths: int, rng: np.random.Generator
+) -> Iterator[CycleDemand]:
+    """Simulate some paths at a time, so that a very long cycle stays small in memory."""
+    periods, supply = int(own.periods[0]), _supply(own)
+    arrival, end = _arrivals(own, n_paths, rng)
+    draw = in_turn(posterior.n_draws, n_paths, rng)
+    for some in chunks(n_paths, len(own.targets)):
+        rows = some if own.varies.any() else slice(None)
+        sales = ForcedSale(arrival[rows], end[rows], periods)
+        paths = posterior.paths(own.targets, draw[some], rng, sales)
+        if posterior.whole:
+            paths[paths > 0] = whole_units(paths[paths > 0])
+        yield sales.cycle_demand(paths, supply)
+
+
 def _by_simulation(
     posterior: Posterior, own: Cycles, decide: Decide, n_samples: int, rng: np.random.Generator
 ) -> Columns:
     limits.check_rows(n_samples * int(own.periods[0]), "One item's paths")
-    sales = ForcedSale(*_arrivals(own, n_samples, rng), int(own.periods[0]))
-    paths = posterior.paths(own.targets, in_turn(posterior.n_draws, n_samples, rng), rng, sales)
-    if posterior.whole:
-        paths[paths > 0] = whole_units(paths[paths > 0])
-    return decide(sales.cycle_demand(paths, own.pipeline and own.pipeline.supply()), own.given)
+    parts = list(_simulated(posterior, own, n_samples, rng))
+    ran_out = np.array([part.shortage_before for part in parts])
+    cycle = CycleDemand(
+        lead=np.concatenate([part.lead for part in parts]),
+        total=np.concatenate([part.total for part in parts]),
+        review=np.concatenate([part.review for part in parts]),
+        weight=np.concatenate([part.weight for part in parts]),
+        shortage_before=np.average(ran_out, axis=0, weights=[len(part.lead) for part in parts]),
+    )
+    return decide(cycle, own.given)
 
 
 def _joined(pieces: list[tuple[np.ndarray, Columns]]) -> Columns:
