@@ -1,7 +1,12 @@
 """Stock levels and orders: their speed, and service against stock held beside the usual rules."""
 
+import tracemalloc
 import warnings
+from functools import partial
 from unittest import mock
+
+import numpy as np
+import pandas as pd
 
 import tsbhb_pymc as tb
 from benchmarks.common import (
@@ -16,36 +21,88 @@ from benchmarks.common import (
 )
 
 MODELS = [tb.TSBHB(), tb.DynamicTSBHB(), "SBA"]
+LEAD, REVIEW, LONG_LEAD = 14, 7, 2000
+CYCLE = {"lead_time": LEAD, "review_period": REVIEW}
+KINDS = ("levels", "orders")
+
+
+def training_window():
+    return online_retail().split(train_fraction=1 / 3)[0]
+
+
+def decisions(fit, lead_time=LEAD, due=7):
+    """Levels, and orders with a week's demand on hand and another due after `due` periods."""
+    week = (7 * fit.items["mean"]).round()
+    due = np.broadcast_to(due, len(week))
+    on_order = [week.where(due == k, 0) if k in due else 0 for k in range(due.max() + 1)]
+    cycle = {"lead_time": lead_time, "review_period": REVIEW, "progressbar": False}
+    costs = {"holding_cost": 1, "shortage_cost": 9}
+    return {
+        "levels": partial(fit.stock_levels, **cycle),
+        "orders": partial(fit.orders, week, on_order=on_order, **cycle, **costs),
+    }
+
+
+def with_one_long_lead(fit):
+    """The same, but the median item has a very long lead time, and an order due near its end."""
+    means = fit.items["mean"]
+    far = np.arange(len(means)) == np.argsort(means.to_numpy())[len(means) // 2]
+    lead_time = pd.Series(np.where(far, LONG_LEAD, LEAD), means.index)
+    return decisions(fit, lead_time, np.where(far, LONG_LEAD - 10, 7))
+
+
+def peak_memory(work):
+    """Megabytes allocated at the peak."""
+    tracemalloc.start()
+    work()
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def growth(model, copies, repeats=3):
+    """Time and memory with four times the items, and with one very long lead time among them."""
+    few, many = (model.fit(repeated(training_window(), k)) for k in (copies, 4 * copies))
+    cases = {
+        "few": decisions(few),
+        "many": decisions(many),
+        "few, one long": with_one_long_lead(few),
+        "many, one long": with_one_long_lead(many),
+    }
+    for kind in KINDS:
+        work = {case: entries[kind] for case, entries in cases.items()}
+        print(f"{type(model).__name__}, {kind}:")
+        seconds = race(work, repeats)
+        megabytes = {case: peak_memory(entry) for case, entry in work.items()}
+        print(*(f"{case}: {peak:.0f} MB" for case, peak in megabytes.items()), sep="\n")
+        for measure, cost in {"time": seconds, "memory": megabytes}.items():
+            verdict(f"{measure}, four times the items", cost["many"] / cost["few"], at_most=4.8)
+            with_long = cost["many, one long"] / cost["few, one long"]
+            verdict(f"{measure}, the same beside one long lead time", with_long, at_most=4.8)
+            # The long item's own cost is fixed. What it must not do is make the others dearer.
+            added = (cost["many, one long"] - cost["few, one long"]) / cost["many"]
+            verdict(f"{measure} of the added items beside it / of all without", added, at_most=1.2)
 
 
 def speed():
-    train, _ = online_retail().split(train_fraction=1 / 3)
-    frame, cycle = train.to_frame(), {"lead_time": 14, "review_period": 7}
+    train = training_window()
+    frame = train.to_frame()
     fits = {"TSBHB": tb.TSBHB().fit(train), "DynamicTSBHB": tb.DynamicTSBHB().fit(train)}
-    fits |= {f"TSBHB, items x{k}": tb.TSBHB().fit(repeated(train, k)) for k in (4, 16)}
     work = {"TSB": lambda: classical_tsb(frame)}
     for name, fit in fits.items():
-        week = (7 * fit.items["mean"]).round()
-        stock = {
-            "on_hand": week,
-            "on_order": [0] * 7 + [week],
-            "holding_cost": 1,
-            "shortage_cost": 9,
-        }
-        work[f"{name}, levels"] = lambda fit=fit: fit.stock_levels(**cycle, progressbar=False)
-        work[f"{name}, orders"] = lambda fit=fit, stock=stock: fit.orders(
-            **cycle, **stock, progressbar=False
-        )
-    seconds = race(work, repeats=3)
-    for kind in ("levels", "orders"):
-        verdict(f"{kind} / TSB", seconds[f"TSBHB, {kind}"] / seconds["TSB"], at_most=10)
-        print(f"dynamic {kind} / TSB: {seconds[f'DynamicTSBHB, {kind}'] / seconds['TSB']:.1f}")
-        growth = seconds[f"TSBHB, items x16, {kind}"] / seconds[f"TSBHB, items x4, {kind}"]
-        verdict(f"{kind}, four times the items", growth, at_most=4.8)
-    direct = fits["TSBHB"].stock_levels(**cycle)
+        work |= {f"{name}, {kind}": entry for kind, entry in decisions(fit).items()}
+        scattered = decisions(fit, due=np.arange(train.n_items) % LEAD)
+        work[f"{name}, orders due on all days"] = scattered["orders"]
+    seconds = race(work, repeats=7)
+    for name in fits:
+        for kind in KINDS:
+            verdict(f"{name}, {kind} / TSB", seconds[f"{name}, {kind}"] / seconds["TSB"], at_most=8)
+        slower = seconds[f"{name}, orders due on all days"] / seconds[f"{name}, orders"]
+        verdict(f"{name}, orders due on all days / on one", slower, at_most=2)
+    direct = fits["TSBHB"].stock_levels(**CYCLE)
     with mock.patch("tsbhb_pymc.core.static.StaticPosterior.scenarios", return_value=None):
         one, other = (
-            fits["TSBHB"].stock_levels(**cycle, random_seed=k, progressbar=False) for k in (0, 1)
+            fits["TSBHB"].stock_levels(**CYCLE, random_seed=k, progressbar=False) for k in (0, 1)
         )
     gaps = [((x - one)["order_up_to"] / one["demand_sd"]).abs().mean() for x in (direct, other)]
     verdict("distance from simulated levels / that between two seeds", gaps[0] / gaps[1], at_most=1)
@@ -54,6 +111,8 @@ def speed():
 def main():
     with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
         speed()
+        growth(tb.TSBHB(), copies=4)
+        growth(tb.DynamicTSBHB(), copies=1)
     for whole in (False, True):
         panel = tb.datasets.simulate(3000, 90, whole_numbers=whole, random_seed=0).panel
         table = tb.backtest_stock(MODELS[:2], panel, 30, 7, review_period=3, service_levels=0.95)
