@@ -12,7 +12,7 @@ from tsbhb_pymc.core.stock.cycle import Pipeline
 from tsbhb_pymc.core.stock.policy import rounded_up
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.fitted.cycles import Cycles, decided
-from tsbhb_pymc.fitted.orders import Ordering
+from tsbhb_pymc.fitted.ordering import Ordering
 from tsbhb_pymc.fitted.record import FitRecord
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import Lines, spread
@@ -94,7 +94,7 @@ def of_fit(
             given=given,
             pipeline=pipeline,
         )
-        return decided(record.posterior, cycles, rule, n_samples, seed)["order"]
+        return decided(record.posterior, cycles, rule, n_samples, seed)["amount"]
 
     return order
 

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock import knapsack, policy
+from tsbhb_pymc.core.stock import knapsack
 from tsbhb_pymc.core.stock.amounts import amounts
 from tsbhb_pymc.core.stock.cycle import Cycle
 from tsbhb_pymc.fitted.cycles import Columns, Cycles
+from tsbhb_pymc.fitted.ordering import Ordering
 from tsbhb_pymc.fitted.plan import Plan
 from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
 
@@ -17,83 +18,70 @@ _TAIL, _END = 0.99, 0.9999  # quantile levels; nothing is bought beyond the seco
 _BODY_SPREADS = 3  # below the mean
 # A small catalogue gets every allowed amount, and a large one enough for a smooth curve.
 _FEWEST_AMOUNTS, _MOST_AMOUNTS, _ALL_AMOUNTS = 48, 512, 150_000
-_ROUNDING = 1e-12
+_ROUNDING, _ANY_AMOUNT = 1e-12, 1e15
 _WELL_USED = 0.95  # of a budget
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class _Offers:
-    """Gives by item some amounts to order, and the loss to expect with each."""
+    """Gives the columns of a `rule` by item and amount, and the ``loss`` to expect of each."""
 
-    floor: str | None
-    whole: bool
-    lost_sales: bool
-    review: int
+    rule: Ordering
     n_amounts: int
-    with_service: bool
 
-    def _loss(self, cycle: Cycle, given: Mapping[str, np.ndarray], level: np.ndarray) -> np.ndarray:
-        left = cycle.on_hand_by_row(level)
+    def _amounts(
+        self, cycle: Cycle, given: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Give the amounts by row and item, and the level up to which the law must hold."""
+        position, pack = given["position"], given["pack"]
+        if self.rule.whole:
+            pack = np.where(pack > 0, pack, 1)
+        floor, tail = np.zeros(len(position)), cycle.level_for_service(_TAIL)
+        highest = tail
+        if self.rule.aim is not None:
+            floor, level = self.rule.order(cycle, given)
+            floor, highest = np.where(given["target"] > 0, floor, 0), np.maximum(tail, level)
+        body, end = cycle.mean - _BODY_SPREADS * cycle.sd, cycle.level_for_service(_END)
+        # Amounts that the whole budget could not buy would only thin out the others.
+        most = given.get("affordable", _ANY_AMOUNT)
+        most = np.where(pack > 0, np.floor(ratio(most, pack)) * pack, most)
+        needs = [np.minimum(level - position, most) for level in (body, tail, end)]
+        return amounts(floor, needs, pack, given["minimum"], self.n_amounts), highest
+
+    def _loss(
+        self, cycle: Cycle, given: Mapping[str, np.ndarray], level: np.ndarray, left: np.ndarray
+    ) -> np.ndarray:
         short = np.maximum(cycle.mean - level + left, 0)
         if "holding_cost" not in given:
             return given.get("shortage_cost", 1) * short
         # The cost of stock and shortage, weighed as `policy.cheapest` weighs it without a budget.
         both = given["holding_cost"] + given["shortage_cost"]
-        service = ratio(given["shortage_cost"], both)
-        if self.lost_sales:
-            in_transit, service = given["lead"] / self.review, service.clip(1e-12)
-            service = policy.lost_sales_ratio(service, in_transit, cycle.sale_chance)
+        critical = ratio(given["shortage_cost"], both).clip(_ROUNDING)
+        service = self.rule.service_of_least_cost(cycle, critical, given["lead"])
         return both * (service * short + (1 - service) * left)
 
     def __call__(self, cycle: Cycle, given: Mapping[str, np.ndarray]) -> Columns:
-        position, pack, minimum = given["position"], given["pack"], given["minimum"]
-        if self.whole:
-            pack = np.where(pack > 0, pack, 1)
-        floor, tail = np.zeros(len(position)), cycle.level_for_service(_TAIL)
-        highest = tail
-        if self.floor is not None:
-            level = cycle.level_for(given["target"], self.floor == "fill_rate", self.whole)
-            floor = policy.rounded_up(level - position, pack, minimum)
-            floor, highest = np.where(given["target"] > 0, floor, 0), np.maximum(tail, level)
-        body, end = cycle.mean - _BODY_SPREADS * cycle.sd, cycle.level_for_service(_END)
-        # Amounts that the whole budget could not buy would only thin out the others.
-        most = given.get("affordable", np.inf)
-        most = np.where(pack > 0, np.floor(ratio(np.minimum(most, 1e15), pack)) * pack, most)
-        needs = [np.minimum(level - position, most) for level in (body, tail, end)]
-        amount = amounts(floor, needs, pack, minimum, self.n_amounts)
-        loss = self._loss(cycle, given, position + amount)
-        found = {"amount": amount.T, "loss": loss.T, "resolved": highest, "highest": highest}
-        if self.with_service:
-            filled = [cycle.fill_rate(level) for level in position + amount]
-            found |= {"fill_rate": np.transpose(filled), "demand": cycle.review_demand}
-        return found
+        amount, highest = self._amounts(cycle, given)
+        level = given["position"] + amount
+        by_amount = {"amount": amount, **cycle.outlooks(level)}
+        by_amount["loss"] = self._loss(cycle, given, level, by_amount["on_hand"])
+        by_item = self.rule.demand(cycle, highest) | {"review_demand": cycle.review_demand}
+        return {name: x.T for name, x in by_amount.items()} | by_item
 
 
-def offers(plan: Plan, cycles: Cycles, with_service: bool = False) -> Columns:
-    """Give by item and option the ``amount``, its ``cost`` and the ``loss`` to expect."""
+def offers(plan: Plan, cycles: Cycles, rule: Ordering) -> Columns:
+    """Give the rule's columns for each of an item's amounts, with its ``cost`` and ``loss``."""
     assert plan.unit_cost is not None  # a budget is refused without it
-    rule = _Offers(
-        floor=plan.goal.aim,
-        whole=plan.record.posterior.whole,
-        lost_sales=cycles.pipeline is not None and cycles.pipeline.lost_sales,
-        review=plan.review,
-        n_amounts=int(np.clip(_ALL_AMOUNTS // len(plan.items), _FEWEST_AMOUNTS, _MOST_AMOUNTS)),
-        with_service=with_service,
-    )
-    found = plan.decided(replace(cycles, aim=np.maximum(cycles.aim, _TAIL)), rule, "Budget")
+    n_amounts = int(np.clip(_ALL_AMOUNTS // len(plan.items), _FEWEST_AMOUNTS, _MOST_AMOUNTS))
+    cycles = replace(cycles, aim=np.maximum(cycles.aim, _TAIL))
+    found = plan.decided(cycles, _Offers(rule, n_amounts), "Budget")
     return found | {"cost": found["amount"] * plan.unit_cost[:, None]}
 
 
-def within_budget(plan: Plan, cycles: Cycles) -> Cycles:
-    """Settle each item's amount under the budget, if there is one.
-
-    It is added to what the cycles are given, as ``amount``, beside the level up to which its law
-    was ``resolved``. Levels and orders then only describe that amount, on the same law.
-    """
-    if (budget := plan.goal.budget) is None:
-        return cycles
-    affordable = ratio(budget, np.asarray(plan.unit_cost), np.inf)
-    found = offers(plan, replace(cycles, given={**cycles.given, "affordable": affordable}))
+def _within_budget(plan: Plan, cycles: Cycles, rule: Ordering, budget: float) -> Columns:
+    """Give the rule's columns for the amounts that lose least within a budget."""
+    affordable = ratio(budget, np.asarray(plan.unit_cost), _ANY_AMOUNT)
+    found = offers(plan, replace(cycles, given={**cycles.given, "affordable": affordable}), rule)
     cost, rows = found["cost"], np.arange(len(plan.items))
     if (least := cost[:, 0].sum()) > budget * (1 + _ROUNDING):
         raise InputError(
@@ -108,5 +96,14 @@ def within_budget(plan: Plan, cycles: Cycles) -> Cycles:
     if spent < _WELL_USED * budget:
         reason = "More would not help, or the rest pays for no further pack or minimum."
         announce([f"Spent {spent:,.2f} of {budget:,.2f}. {reason}"])
-    given = {**cycles.given, "amount": amount, "resolved": found["resolved"]}
-    return replace(cycles, aim=np.maximum(cycles.aim, _TAIL), given=given)
+    return {name: x[rows, choice] if x.ndim > 1 else x for name, x in found.items()}
+
+
+def decided_amounts(plan: Plan, cycles: Cycles, rule: Ordering, shown: str) -> Columns:
+    """Give a rule's columns, under the budget if there is one, and warn of any doubt."""
+    if plan.goal.budget is None:
+        found = plan.decided(cycles, rule, shown)
+    else:
+        found = _within_budget(plan, cycles, rule, plan.goal.budget)
+    plan.check(cycles, found["demand_mean"], found["service_level"])
+    return found

@@ -12,6 +12,7 @@ from tsbhb_pymc.core.stock.cycle import Cycle
 from tsbhb_pymc.core.stock.policy import rounded_up
 from tsbhb_pymc.fitted.budget import offers
 from tsbhb_pymc.fitted.cycles import Columns
+from tsbhb_pymc.fitted.ordering import Ordering
 from tsbhb_pymc.fitted.plan import Plan
 from tsbhb_pymc.fitted.record import FitRecord
 
@@ -32,11 +33,14 @@ def frontier(record: FitRecord, options: Mapping[str, Any]) -> tuple[pd.DataFram
     """Give the ``money`` and the shares of ``units`` and ``value`` met: by budget, and by level."""
     plan = Plan.of(record, {**_NOT_ASKED, **_USUAL, **options}, needs_review=True)
     cycles = plan.cycles(quantile=max(_SERVICE_LEVELS))
-    found, rows = offers(plan, cycles, with_service=True), np.arange(len(plan.items))
+    rule = Ordering(
+        aim=plan.goal.aim, lost_sales=False, whole=record.posterior.whole, review=plan.review
+    )
+    found, rows = offers(plan, cycles, rule), np.arange(len(plan.items))
     price = np.asarray(plan.unit_cost)
 
     def outcome(level: np.ndarray, fill_rate: np.ndarray) -> dict[str, float]:
-        weights = {"units": found["demand"], "value": found["demand"] * price}
+        weights = {"units": found["review_demand"], "value": found["review_demand"] * price}
         met = {name: float(ratio(fill_rate @ x, x.sum(), 1)) for name, x in weights.items()}
         return {"money": float(level @ price), **met}
 

@@ -126,9 +126,18 @@ class Cycle(ABC):
     def level_for_service(self, target: np.ndarray | float) -> np.ndarray:
         """Give the smallest level that reaches each item's cycle service level."""
 
-    def on_hand_by_row(self, levels: np.ndarray) -> np.ndarray:
-        """Give `on_hand` for each of several rows of levels."""
-        return np.array([self.on_hand(level) for level in levels])
+    def outlook(self, level: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the service level, the fill rate and the stock on hand to expect of a level."""
+        return {
+            "service_level": self.service_level(level),
+            "fill_rate": self.fill_rate(level),
+            "on_hand": self.on_hand(level),
+        }
+
+    def outlooks(self, levels: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the `outlook` of each of several rows of levels."""
+        rows = [self.outlook(level) for level in levels]
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def short(self, level: np.ndarray) -> np.ndarray:
         """Give the mean number of units short just before a delivery."""

@@ -177,9 +177,9 @@ class LatticeCycle(Cycle):
         """Give the mean stock just before a delivery."""
         return self.total.left(level)
 
-    def on_hand_by_row(self, levels: np.ndarray) -> np.ndarray:
-        """Give `on_hand` for all rows of levels at once."""
-        return self.total.left(levels)
+    def outlooks(self, levels: np.ndarray) -> dict[str, np.ndarray]:
+        """Give the `outlook` of all rows of levels at once."""
+        return self.outlook(levels)
 
     def level_for_service(self, target: np.ndarray | float) -> np.ndarray:
         """Give the smallest level that reaches each item's cycle service level."""
