@@ -142,7 +142,7 @@ def test_some_items_and_new_ones(order):
 
 
 def test_the_workbook_is_an_order_list(order):
-    stock = "SKU,Description,Supplier,On Hand,Cost|007,=1+1,4711,0,2.5|B,Nut,4712,90,4"
+    stock = "SKU,Description,Supplier,On Hand,Cost|007,=1+1,4711,0,2.5|B,608,4712,90,4"
     plain, _ = order(stock)
     order(stock, "-o", "orders.xlsx")
     sheet = pd.read_excel("orders.xlsx", engine="calamine", dtype=object)

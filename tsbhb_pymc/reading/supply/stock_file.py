@@ -18,6 +18,7 @@ from tsbhb_pymc.reading.supply import headers
 from tsbhb_pymc.reading.supply.item_rows import ItemRows
 from tsbhb_pymc.reading.supply.open_orders import due_periods
 
+_FEWEST_NUMBERS = 0.8  # as a share; a few descriptions are just numbers
 _LEAST_REFERENCE = 100_000  # numbers of one length from here on name an order or a barcode
 
 
@@ -75,7 +76,8 @@ class StockFile:
 
     def _has_quantities(self, column: Hashable) -> bool:
         own = self._contents[column]
-        if not own.holds_numbers:
+        is_wordy = np.isfinite(own.values).mean() < _FEWEST_NUMBERS
+        if not own.holds_numbers or (is_wordy and says(column, "item", "trait")):
             texts = Cells.of(self.rows.table.frame[column]).texts
             return any(re.match(r"[$€£] ?\d|\d[\d.,]* ?[$€£]", text) for text in texts)
         is_reference = own.is_code and np.nanmin(own.values) >= _LEAST_REFERENCE
@@ -93,17 +95,16 @@ class StockFile:
         columns = self.rows.columns
         sure = list(filter(headers.is_the_stock, columns))
         plain = [column for column in self.numeric if headers.is_quantity(column)]
-        # "In stock" may hold yes and no, beside a quantity.
-        filled = [c for c in sure if c in self.with_digits or not self._contents[c].n_distinct]
         possible = list(filter(headers.may_be_stock, self.numeric))
-        hinted = [column for column in possible if says(column, "stock")]
-        found = (
-            [c for c in filled if c in self.with_digits]
-            or filled
-            or plain + hinted
-            or sure
-            or possible
-        )
+        # The surest first. A plain quantity goes before an "In stock" that holds yes and no.
+        ranks = [
+            [column for column in sure if column in self.with_digits],
+            [column for column in sure if not self._contents[column].n_distinct],
+            plain + [column for column in possible if says(column, "stock")],
+            sure,
+            possible,
+        ]
+        found = next(filter(None, ranks), [])
         if len(found) != 1:
             rivals = listed(found or columns)
             raise InputError(f"Set on_hand= to the column of stock now. It could be {rivals}.")
