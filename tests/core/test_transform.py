@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
+from tsbhb_pymc.core.scenario_sizes import Sizes, size_moments
 from tsbhb_pymc.core.scenarios import BetaRates, ProbitRates, Scenarios, matched
 from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.core.size import SizePosterior
 from tsbhb_pymc.core.stock.cycle import Supply, smallest
-from tsbhb_pymc.core.stock.sizes import Sizes, size_moments
 from tsbhb_pymc.core.stock.transform import Transform
 
 
