@@ -21,6 +21,7 @@ PLOTS = {
     "comparison": lambda fit, test: tb.plots.comparison({ODD: fit, "_b": fit}),
     "reliability": lambda fit, test: tb.plots.reliability(fit, test, "quantiles"),
     "pit": lambda fit, test: tb.plots.pit(fit, test),
+    "budget": lambda fit, test: tb.plots.budget(fit, 1, 2.5),
 }
 
 
