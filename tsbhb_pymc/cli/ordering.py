@@ -9,7 +9,7 @@ import pandas as pd
 
 from tsbhb_pymc.cli.order_list import OrderList
 from tsbhb_pymc.fitted import durations, updates
-from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.labels import named_column
@@ -18,7 +18,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import read_side
 from tsbhb_pymc.reading.supply import headers, open_orders
-from tsbhb_pymc.reading.supply.item_rows import ItemRows, key_of, options_like
+from tsbhb_pymc.reading.supply.item_rows import ItemRows, options_like
 from tsbhb_pymc.reading.supply.stock_file import StockFile
 
 # The reading flags that also serve the stock file and the open orders.
@@ -50,11 +50,11 @@ def _with_new_items(fit: Fit, args: argparse.Namespace, stock: Table | None) -> 
     if source is True and stock is None:
         raise InputError("--new-items needs a file, or else --stock.")
     if source is True and stock is not None:
-        rows = ItemRows.of(stock, record.latest, "--stock", quietly=True)
+        with muted():  # the file is matched again, with its new items
+            rows = ItemRows.of(stock, record.latest, "--stock")
         unknown = stock.frame[rows.wanted & (rows.item < 0)]
-        key = key_of(stock, record.latest, "--stock")
-        names = dict(zip(key, record.latest.id_columns, strict=False))
-        source = unknown.drop_duplicates(key).rename(columns=names) if len(unknown) else None
+        names = dict(zip(rows.key, record.latest.id_columns, strict=False))
+        source = unknown.drop_duplicates(rows.key).rename(columns=names) if len(unknown) else None
     return fit if source is None else Fit(updates.with_unseen(record, source))
 
 

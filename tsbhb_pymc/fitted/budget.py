@@ -8,7 +8,7 @@ import numpy as np
 from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.core.stock import knapsack
 from tsbhb_pymc.core.stock.amounts import amounts
-from tsbhb_pymc.core.stock.cycle import Cycle
+from tsbhb_pymc.core.stock.cycle import Cycle, units_short
 from tsbhb_pymc.fitted.cycles import Columns, Cycles
 from tsbhb_pymc.fitted.ordering import Ordering
 from tsbhb_pymc.fitted.plan import Plan
@@ -51,7 +51,7 @@ class _Offers:
     def _loss(
         self, cycle: Cycle, given: Mapping[str, np.ndarray], level: np.ndarray, left: np.ndarray
     ) -> np.ndarray:
-        short = np.maximum(cycle.mean - level + left, 0)
+        short = units_short(cycle.mean, level, left)
         if "holding_cost" not in given:
             return given.get("shortage_cost", 1) * short
         # The cost of stock and shortage, weighed as `policy.cheapest` weighs it without a budget.

@@ -6,7 +6,7 @@ import numpy as np
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.stock.cycle import Pipeline
+from tsbhb_pymc.core.stock.cycle import Pipeline, units_short
 from tsbhb_pymc.fitted.arrivals import arrivals, in_transit
 from tsbhb_pymc.fitted.budget import decided_amounts
 from tsbhb_pymc.fitted.dead_stock import dead_stock, ordered_though_silent
@@ -39,7 +39,7 @@ def orders(
     rule = Ordering(aim=plan.goal.aim, lost_sales=lost_sales, whole=whole, review=plan.review)
     found, position = decided_amounts(plan, cycles, rule, "Orders"), pipeline.position
     left = found["on_hand"]
-    short = np.maximum(found["demand_mean"] - position - found["amount"] + left, 0)
+    short = units_short(found["demand_mean"], position + found["amount"], left)
     holding, shortage = (plan.goal.given.get(name, np.nan) for name in COSTS)
     columns = {
         "order": found["amount"] + 0.0,  # which turns -0 into 0

@@ -79,6 +79,11 @@ def smallest(
     return high
 
 
+def units_short(demand: np.ndarray, level: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """Give the mean shortage, from the mean demand and the mean of what is left of a level."""
+    return np.maximum(demand - level + left, 0)
+
+
 class Cycle(ABC):
     """The law of each item's demand over one cycle. A level is stock on hand plus on order."""
 
@@ -141,7 +146,7 @@ class Cycle(ABC):
 
     def short(self, level: np.ndarray) -> np.ndarray:
         """Give the mean number of units short just before a delivery."""
-        return np.maximum(self.mean - level + self.on_hand(level), 0)
+        return units_short(self.mean, level, self.on_hand(level))
 
     def level_for_fill_rate(self, target: np.ndarray | float, whole: bool) -> np.ndarray:
         """Give the smallest level that reaches each item's fill rate."""

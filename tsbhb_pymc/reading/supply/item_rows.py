@@ -33,7 +33,7 @@ def options_like(reading: Mapping[str, Any]) -> Options:
     return Options(**{name: reading[name] for name in names if name in reading})
 
 
-def key_of(table: Table, panel: SparsePanel, name: str) -> list[Hashable]:
+def _key_of(table: Table, panel: SparsePanel, name: str) -> list[Hashable]:
     """Find the id columns. Of several that may be the id, it is the one that has the most items."""
     columns = list(table.frame)
     rivals = [column for column in columns if claim(column, "id_col")]
@@ -88,9 +88,9 @@ class ItemRows:
     wanted: np.ndarray
 
     @classmethod
-    def of(cls, table: Table, panel: SparsePanel, name: str, quietly: bool = False) -> "ItemRows":
+    def of(cls, table: Table, panel: SparsePanel, name: str) -> "ItemRows":
         """Match the rows, and say what does not agree with the sales."""
-        key, notices = key_of(table, panel, name), list[str]()
+        key, notices = _key_of(table, panel, name), list[str]()
         try:
             rows = table.items(key)
         except InputError as error:
@@ -106,8 +106,7 @@ class ItemRows:
             item=place[rows.item],
             wanted=wanted,
         )
-        if not quietly:
-            announce([*notices, *found._contradictions(panel)])
+        announce([*notices, *found._contradictions(panel)])
         return found
 
     @property
