@@ -108,7 +108,7 @@ def day():
     names = ["price", "promo", "display"]
     table = sales(24, pd.date_range("2022-07-01", "2024-12-18"), 1, with_covariates=names)
     date = table["ds"].dt.strftime("%m-%d")
-    closed = (table["ds"].dt.dayofweek == 6) | date.isin(["12-25", "01-02"])
+    closed = (table["ds"].dt.dayofweek == 6) | date.isin(["12-25", "01-02", "10-28"])
     train, later = split(shut(table, closed | table["ds"].between("2024-05-06", "2024-05-10")))
     return tb.DynamicTSBHB("family", holidays=HOLIDAYS, covariates=names).fit(train), later
 
@@ -147,6 +147,41 @@ def month_nuts():
     return sampled(model, train, draws=32), later
 
 
+def week_steady():
+    """Nine items that always sell much the same, three of them large ones that ended apart."""
+    dates, rng = pd.date_range("2022-10-02", "2024-12-15", freq="W"), np.random.default_rng(12)
+    table = covariates([f"i{k:04}" for k in range(9)], dates)[["unique_id", "ds", "promo"]]
+    item, left = np.arange(9).repeat(len(dates)), np.tile(np.arange(len(dates))[::-1], 9)
+    rush = 1 + 0.3 * table["ds"].dt.strftime("%m%d").between("1219", "1225")
+    size = np.where(item < 6, 100, 400) * rush * rng.lognormal(0.02 * table["promo"], 0.01)
+    table = table.assign(
+        y=size.round(2), ran_out=False, family=np.where(item % 2, "nuts", "bolts"), cost=1.0 + item
+    )
+    train, later = split(table[(item < 6) | (left > 20 + 3 * item)], end="item")
+    return tb.DynamicTSBHB(holidays=HOLIDAYS).fit(train), later
+
+
+def quarter_wide():
+    """More items than the pull and explanations take in. They repeat, to keep the file small."""
+    table = sales(43, pd.date_range("2019-01-01", "2024-10-01", freq="QS"), 13)
+    number = table["unique_id"].str[1:].astype(int)
+    table = pd.concat(table.assign(unique_id=number + 43 * copy) for copy in range(52))
+    # Over 200 shelves, which have from one item up.
+    table["shelf"] = (table["unique_id"] ** 0.7).astype(int).map("s{:03}".format)
+    table["unique_id"] = table["unique_id"].map("i{:04}".format)
+    train, later = split(table)
+    return tb.DynamicTSBHB().fit(train), later[later["ds"] == later["ds"].min()]
+
+
+def numbered():
+    """Numbered periods with a season of 10, and breaks of every length."""
+    table = sales(60, pd.date_range("2024-01-01", periods=70), 14)
+    item, period = table["unique_id"].str[1:].astype(int), table["ds"].dt.dayofyear
+    paused = (item > 10) & ((period - 20).between(0, item // 2) | (period > 56 + item % 7))
+    train, later = split(shut(table, paused).assign(ds=period))
+    return tb.DynamicTSBHB(season_length=10).fit(train), later
+
+
 def static_hierarchy():
     """TSBHB with whole units in a hierarchy, and sold-out periods."""
     train, later = split(sales(24, pd.date_range("2024-01-01", periods=70), 6))
@@ -162,9 +197,9 @@ def static_nuts():
 
 
 def static_gamma():
-    """TSBHB with Gamma sizes."""
+    """TSBHB with Gamma sizes in a hierarchy."""
     train, later = split(sales(16, pd.date_range("2024-01-01", periods=60), 8, whole=False))
-    return tb.TSBHB("store", size="gamma").fit(train), later
+    return tb.TSBHB(tb.Hierarchy("family"), size="gamma").fit(train), later
 
 
 def static_paper():
@@ -203,7 +238,7 @@ def sampled(model, train, draws):
 
 
 MAKERS = [
-    *(day, day_paused, week, month, month_nuts),
+    *(day, day_paused, week, month, month_nuts, week_steady, quarter_wide, numbered),
     *(static_hierarchy, static_nuts, static_gamma, static_paper, posterior, predictive),
 ]
 

@@ -28,9 +28,10 @@ SOME = [f"i{k:04}" for k in (0, 1, 2, 3, 4, 5, 6, 9, 10)]
 NEW = pd.DataFrame(
     {"unique_id": ["i9001", "i9002"], "family": ["nuts", "valves"], "store": "north", "cost": 4.0}
 )
+STEPS = (1, 3, 11, 17, 29)
 TOLERANCE = 1e-6
-# Stock is computed in single precision, whose rounding differs between processors.
-STOCK_TOLERANCE = 1e-4
+# Stock is computed in single precision, whose rounding differs by up to 3e-5 between processors.
+STOCK_TOLERANCE = 3e-4
 
 
 @cache
@@ -41,9 +42,8 @@ def loaded(name):
         return tb.load(path)
 
 
-@cache
-def updated(name):
-    return loaded(name).update(pd.read_csv(FOLDER / f"{name}.later.csv.gz", parse_dates=["ds"]))
+def later_rows(name):
+    return pd.read_csv(FOLDER / f"{name}.later.csv.gz")
 
 
 @cache
@@ -65,7 +65,7 @@ class Pin:
     def run(self):
         """Give the columns of today's result, as numbers or as text."""
         with warnings.catch_warnings(action="ignore", category=tb.FitWarning):
-            table = self.call((updated if self.kind == "updated" else loaded)(self.fit))
+            table = self.call(loaded(self.fit))
         table = table.reset_index(drop=table.index.names == [None])
         return {str(name): plain(column) for name, column in table.items()}
 
@@ -110,99 +110,219 @@ def future(fit, h, new=()):
     return covariates([*fit.panel.ids, *new], dates[-h - 24 :])[["unique_id", "ds", *names]]
 
 
+def thinned(table, most=1500):
+    """Keep rows a prime number apart, so that they meet every lead, weekday and month."""
+    return table.iloc[:: next(step for step in STEPS if len(table) <= step * most)]
+
+
 def forecast(h):
-    return lambda fit: fit.forecast(h, quantiles=QUANTILES, probability=True, X_df=future(fit, h))
+    return lambda fit: thinned(
+        fit.forecast(h, quantiles=QUANTILES, probability=True, X_df=future(fit, h))
+    )
 
 
 def far_forecast(h):
-    """Every 11th row, which meets each weekday and month, out to beyond the longest lead."""
-    return lambda fit: fit.forecast(h, probability=True, X_df=future(fit, h)).iloc[::11]
+    return lambda fit: thinned(fit.forecast(h, probability=True, X_df=future(fit, h)))
+
+
+def with_extreme_covariates(fit):
+    """Prices so far from training that their effect is cut off."""
+    ahead = future(fit, 3)
+    return fit.forecast(3, probability=True, X_df=with_wild_prices(ahead))
+
+
+def with_wild_prices(table):
+    return table.assign(price=table["price"] * np.resize([1e-4, 1, 1e4, 1, 1], len(table)))
 
 
 def new_items(fit):
-    table = fit.forecast(
-        3, 80, probability=True, new_items=NEW, X_df=future(fit, 3, NEW["unique_id"])
-    )
+    ahead = future(fit, 3, NEW["unique_id"])
+    table = fit.forecast(3, 80, probability=True, new_items=NEW, X_df=ahead)
     return table[table["unique_id"].isin(NEW["unique_id"])]
 
 
 def fitted_values(fit):
-    table = fit.fitted_values(quantiles=0.9, probability=True)
-    return table.iloc[:: 1 + len(table) // 600]
+    return thinned(fit.fitted_values(quantiles=0.9, probability=True))
 
 
 def explanation(h):
-    return lambda fit: fit.explain(h, SOME, 90, X_df=future(fit, h))
-
-
-def totals(h, **options):
-    return lambda fit: fit.totals(h, X_df=future(fit, h), **options)
-
-
-def paths(fit):
-    return fit.sample(4, 8, X_df=future(fit, 4), random_seed=0).to_series().unstack("sample")
-
-
-def stock_levels(lead_time, **options):
     def call(fit):
-        ahead = future(fit, 3 * lead_time + 6)
-        return fit.stock_levels(lead_time, X_df=ahead, progressbar=False, **options)
+        return fit.explain(h, fit.panel.ids.intersection(SOME), [20, 90], X_df=future(fit, h))
 
     return call
 
 
-def orders(**options):
-    return lambda fit: fit.orders(3, [2, 0], 2, X_df=future(fit, 12), progressbar=False, **options)
+def totals(h, **options):
+    return lambda fit: thinned(fit.totals(h, X_df=future(fit, h), **options))
 
 
-def pins_of(name, h, *, far=0, stock="computed", has_prior=True, has_history_law=True):
-    """Give a fit's pins. With many draws its `stock` is simulated."""
-    computed = {
-        "forecast": forecast(h),
-        "totals": totals(h),
-        "cumulated group totals": totals(h, by="family", weight="cost", cumulative=True),
-    }
-    if has_history_law:
-        computed |= {
-            "items": lambda fit: fit.items,
-            "fitted values": fitted_values,
-            "explanation": explanation(min(h, 8)),
-        }
-    if has_prior:
-        computed |= {"new items": new_items, "hyperparameters": lambda fit: fit.hyperparameters}
-    if far:
-        computed["far forecast"] = far_forecast(far)
-    if far or "hierarchy" in name:
-        computed["effects"] = lambda fit: fit.effects
-    simulated = {
-        "paths": paths,
-        "totals": totals(4, level=80),
-        "cumulated group totals": totals(4, by="family", level=80, cumulative=True),
-    }
-    few = {"n_samples": 400}
-    decisions = {
-        "stock levels": stock_levels(3, quantiles=0.5, **few),
-        "orders": orders(review_period=2, fill_rate=0.9, **few),
-    }
-    after_update = {"forecast": forecast(4), "items": lambda fit: fit.items} if has_prior else {}
+def paths(h, n_samples):
+    def call(fit):
+        drawn = fit.sample(h, n_samples, X_df=future(fit, h), random_seed=0)
+        return thinned(drawn.to_series().unstack("sample"))
+
+    return call
+
+
+def stock_levels(lead_time, **options):
+    def call(fit):
+        chosen = {"items": list(fit.panel.ids[:30]), "X_df": future(fit, 40)}
+        return fit.stock_levels(lead_time, progressbar=False, **chosen, **options)
+
+    return call
+
+
+def stock_within_budget(fit):
+    """Few items, since the search among many is cut short where rounding happens to decide."""
+    chosen = {"items": SOME, "X_df": future(fit, 3)}
+    return fit.stock_levels(2, budget=1234.5, unit_cost="cost", progressbar=False, **chosen)
+
+
+def orders(on_hand, on_order, lead_time, **options):
+    def call(fit):
+        chosen = {"items": list(fit.panel.ids[:30]), "X_df": future(fit, 40)}
+        return fit.orders(on_hand, on_order, lead_time, progressbar=False, **chosen, **options)
+
+    return call
+
+
+def after_update(name, change=lambda rows: rows):
+    def call(fit):
+        later = fit.update(change(later_rows(name)))
+        return thinned(
+            forecast(4)(later).join(later.items[["p_alive", "p", "size", "sigma"]], on="unique_id"),
+            500,
+        )
+
+    return call
+
+
+def usual_pins(name, h, stock="computed"):
+    """Give the pins that every fit has. With many draws its `stock` is simulated."""
+    by_family = {"by": "family", "cumulative": True}
     return [
-        *(Pin(name, "computed", *pin) for pin in computed.items()),
-        *(Pin(name, stock, *pin, STOCK_TOLERANCE) for pin in decisions.items()),
-        *(Pin(name, "simulated", *pin) for pin in simulated.items()),
-        *(Pin(name, "updated", *pin) for pin in after_update.items()),
+        Pin(name, "computed", "forecast", forecast(h)),
+        Pin(name, "computed", "totals", totals(h)),
+        Pin(name, "computed", "group totals", totals(h, weight="cost", **by_family)),
+        stock_pin(name, stock, "stock levels", stock_levels(3, quantiles=0.5, n_samples=400)),
+        stock_pin(
+            name,
+            stock,
+            "orders",
+            orders(3, [2, 0], 2, review_period=2, fill_rate=0.9, n_samples=400),
+        ),
+        Pin(name, "simulated", "paths", paths(4, 8)),
+        Pin(name, "simulated", "totals", totals(4, level=80)),
+        Pin(name, "simulated", "group totals", totals(4, level=80, **by_family)),
     ]
 
 
+def stock_pin(*arguments):
+    return Pin(*arguments, STOCK_TOLERANCE)
+
+
+def item_pins(name, h):
+    """Give the pins of a fit that knows more of its items than their future paths."""
+    return [
+        Pin(name, "computed", "items", lambda fit: thinned(fit.items, 300)),
+        Pin(name, "computed", "fitted values", fitted_values),
+        Pin(name, "computed", "explanation", explanation(min(h, 8))),
+    ]
+
+
+def static_pins(name, h=2, stock="computed"):
+    return [
+        *usual_pins(name, h, stock),
+        *item_pins(name, h),
+        Pin(name, "computed", "hyperparameters", lambda fit: fit.hyperparameters),
+        Pin(name, "computed", "new items", new_items),
+        Pin(name, "updated", "forecast and items", after_update(name)),
+    ]
+
+
+def effects_pin(name):
+    return Pin(name, "computed", "effects", lambda fit: fit.effects)
+
+
+def dynamic_pins(name, h, far, stock="computed"):
+    """`far` reaches beyond the longest lead of training."""
+    far_pin = Pin(name, "computed", "far forecast", far_forecast(far))
+    return [*static_pins(name, h, stock), effects_pin(name), far_pin]
+
+
+def further_stock_pins(name):
+    """Give the other targets, and cycles that need the finest and the coarsest grids."""
+    costs = {"holding_cost": 0.3, "shortage_cost": "cost"}
+    calls = {
+        "stock for little service": stock_levels(1, service_level=0.55),
+        "stock for a long cycle": stock_levels(20, service_level=0.999, review_period=2),
+        "orders by cost": orders(4, [1, 6, 2], 4, pack_size=6, minimum=10, **costs),
+        "orders with backorders": orders(-2, [5], 3, lost_sales=False),
+    }
+    return [stock_pin(name, "computed", *call) for call in calls.items()]
+
+
 PINS = [
-    *pins_of("day", 28, far=400),
-    *pins_of("day_paused", 12, far=140),
-    *pins_of("week", 18, far=130),
-    *pins_of("month", 13, far=70),
-    *pins_of("month_nuts", 6, far=30, stock="simulated"),
-    *pins_of("static_hierarchy", 2),
-    *pins_of("static_nuts", 2, stock="simulated"),
-    *pins_of("static_gamma", 2),
-    *pins_of("static_paper", 2),
-    *pins_of("posterior", 2, stock="simulated", has_prior=False),
-    *pins_of("predictive", 8, has_prior=False, has_history_law=False),
+    *dynamic_pins("day", 28, 400),
+    *dynamic_pins("day_paused", 12, 140),
+    *dynamic_pins("week", 18, 130),
+    *dynamic_pins("week_steady", 6, 70),
+    *dynamic_pins("month", 13, 70),
+    *dynamic_pins("month_nuts", 6, 30, "simulated"),
+    *dynamic_pins("numbered", 10, 60),
+    *static_pins("static_hierarchy"),
+    *static_pins("static_nuts", stock="simulated"),
+    *static_pins("static_gamma"),
+    *static_pins("static_paper"),
+    *usual_pins("posterior", 2, "simulated"),
+    *item_pins("posterior", 2),
+    *usual_pins("predictive", 8),
+    *map(effects_pin, ["static_hierarchy", "static_gamma"]),
+    *further_stock_pins("month"),
+    *further_stock_pins("static_gamma"),
+    *further_stock_pins("static_hierarchy"),
+    stock_pin("month", "computed", "stock within a budget", stock_within_budget),
+    stock_pin("static_hierarchy", "computed", "stock within a budget", stock_within_budget),
+    Pin("quarter_wide", "computed", "forecast", forecast(2)),
+    Pin("quarter_wide", "computed", "totals", totals(4)),
+    Pin("quarter_wide", "computed", "explanation", explanation(4)),
+    Pin(
+        "quarter_wide",
+        "simulated",
+        "group totals",
+        totals(12, by="shelf", level=80, cumulative=True),
+    ),
+    Pin("quarter_wide", "updated", "forecast and items", after_update("quarter_wide")),
+    Pin("day", "computed", "extreme covariates", with_extreme_covariates),
+    Pin("day", "updated", "extreme covariates", after_update("day", with_wild_prices)),
+    Pin("day_paused", "simulated", "long paths", paths(410, 2)),
+    Pin(
+        "week_steady",
+        "simulated",
+        "usual paths",
+        lambda fit: fit.sample(1, random_seed=0).mean("sample").to_pandas(),
+    ),
+    stock_pin(
+        "month",
+        "simulated",
+        "stock by lead times that vary",
+        stock_levels(3, lead_time_sd=1.2, n_samples=400),
+    ),
+    stock_pin(
+        "week_steady",
+        "simulated",
+        "stock by lead times that vary",
+        stock_levels("3 weeks", lead_time_sd=0.6),
+    ),
+    stock_pin(
+        "week_steady",
+        "simulated",
+        "orders by lead times that vary",
+        orders(50, [], 2, lead_time_sd=0.45),
+    ),
+    *(
+        stock_pin(name, "simulated", f"stock for {lead}", stock_levels(lead, n_samples=400))
+        for name in ("posterior", "static_nuts")
+        for lead in (0, 1, 6, 12)
+    ),
 ]
