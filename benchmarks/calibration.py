@@ -14,9 +14,9 @@ from scipy import special, stats
 import tsbhb_pymc as tb
 from benchmarks import hierarchy
 from benchmarks.common import run, verdict
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference import group_models
-from tsbhb_pymc.inference.hierarchy.cells import Cells
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static.groups import pymc_model as group_models
+from tsbhb_pymc.static.hierarchy.cells import Cells
 
 # The default for mu0 is centred on the data, and this test needs a prior that is fixed beforehand.
 MODEL = tb.TSBHB("group", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})

@@ -10,8 +10,8 @@ from scipy import stats
 import tsbhb_pymc as tb
 from benchmarks.common import markdown, run, verdict, vn2
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.evaluation.replay import Store, up_to
 from tsbhb_pymc.evaluation.service import replay_terms
+from tsbhb_pymc.inventory.replay.store import Store, up_to
 
 # The chance of a sale, its log size's mean and spread, the most stock and the largest order.
 LAWS = {

@@ -12,8 +12,8 @@ import pymc as pm
 import tsbhb_pymc as tb
 from benchmarks import hierarchy
 from benchmarks.common import online_retail, repeated, run, timed, verdict
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference import nuts
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.sampling import nuts
 
 HYPERPARAMETERS = ["alpha", "beta", "mu0", "tau", "sigma"]
 

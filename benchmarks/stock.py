@@ -100,7 +100,7 @@ def speed():
         slower = seconds[f"{name}, orders due on all days"] / seconds[f"{name}, orders"]
         verdict(f"{name}, orders due on all days / on one", slower, at_most=2)
     direct = fits["TSBHB"].stock_levels(**CYCLE)
-    with mock.patch("tsbhb_pymc.core.static.StaticPosterior.scenarios", return_value=None):
+    with mock.patch("tsbhb_pymc.static.posterior.StaticPosterior.scenarios", return_value=None):
         one, other = (
             fits["TSBHB"].stock_levels(**CYCLE, random_seed=k, progressbar=False) for k in (0, 1)
         )

@@ -6,7 +6,7 @@ from statsforecast.models import AutoETS, AutoTheta
 
 import tsbhb_pymc as tb
 from benchmarks.common import DATA, markdown, protocol, run, verdict, vn2
-from tsbhb_pymc.core.predictive import pinball
+from tsbhb_pymc.laws.predictive import pinball
 
 LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
 N_ORIGINS = 3

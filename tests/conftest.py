@@ -11,7 +11,7 @@ from hypothesis import settings
 import tsbhb_pymc as tb
 from benchmarks import hierarchy
 from tests.builders import long, sampling
-from tsbhb_pymc.inference.methods import Method
+from tsbhb_pymc.sampling.methods import Method
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -4,19 +4,19 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from tsbhb_pymc import datasets
-from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.evaluation.comparison import compare
 from tsbhb_pymc.evaluation.service import backtest_stock
-from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
-from tsbhb_pymc.models.external import from_posterior
 from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.models.loading import load
-from tsbhb_pymc.models.own_forecasts import from_predictive
 from tsbhb_pymc.models.tsbhb import TSBHB
+from tsbhb_pymc.own_models.predictive_draws import from_predictive
+from tsbhb_pymc.own_models.trees import from_posterior
 from tsbhb_pymc.reading.panels import Panel, read_panel
+from tsbhb_pymc.static.hierarchy.design import Hierarchy
+from tsbhb_pymc.static.priors import Prior
 from tsbhb_pymc.version import __version__
 
 if TYPE_CHECKING:

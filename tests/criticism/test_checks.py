@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 import tsbhb_pymc as tb
 from benchmarks import checks, faults
 from tests.builders import long, panel_of
-from tsbhb_pymc.core.moments import Moments
 from tsbhb_pymc.criticism import evidence, heldout
 from tsbhb_pymc.criticism.futures import Futures
 from tsbhb_pymc.criticism.verdicts import Measure, apart
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.posterior.moments import Moments
 
 
 @pytest.mark.slow

@@ -8,7 +8,8 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.models import distributed, dynamic_steps
+from tsbhb_pymc.distributed import reduction as distributed
+from tsbhb_pymc.dynamic import fitting as dynamic_steps
 
 
 @pytest.fixture(scope="module")

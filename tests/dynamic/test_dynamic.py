@@ -9,8 +9,8 @@ import tsbhb_pymc as tb
 from benchmarks import coverage
 from benchmarks.faults import planted
 from tests.builders import catalogues, long
-from tsbhb_pymc.inference.dynamic import regression
-from tsbhb_pymc.models import dynamic_steps
+from tsbhb_pymc.dynamic import fitting as dynamic_steps
+from tsbhb_pymc.dynamic.regression import laplace as regression
 from tsbhb_pymc.models.fit import record_of
 
 MODEL = tb.DynamicTSBHB()

@@ -4,7 +4,7 @@ import pytest
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.fitted.plausibility import far_too_high
+from tsbhb_pymc.forecasting.plausibility import far_too_high
 from tsbhb_pymc.models.fit import record_of
 
 DEMAND = np.random.default_rng(0).poisson(100, (12, 60)) * (np.arange(60) % 2)

@@ -4,7 +4,7 @@ import pytest
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.core import sums
+from tsbhb_pymc.forecasting import sums
 
 NAME, LEVELS = "DynamicTSBHB", [0.05, 0.5, 0.95]
 pytestmark = pytest.mark.filterwarnings("error::tsbhb_pymc.FitWarning")

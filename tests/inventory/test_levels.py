@@ -7,8 +7,8 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.core.stock.policy import critical_ratio
-from tsbhb_pymc.core.stock.simulated import CycleDemand
+from tsbhb_pymc.inventory.demand.simulated import CycleDemand
+from tsbhb_pymc.inventory.policy import critical_ratio
 
 
 @pytest.fixture(scope="module")

@@ -9,7 +9,7 @@ import pytest
 import tsbhb_pymc as tb
 from benchmarks import orders as benchmark
 from tsbhb_pymc.cli import main
-from tsbhb_pymc.fitted import cycles
+from tsbhb_pymc.inventory import cycles
 
 COSTS = {"holding_cost": 1, "shortage_cost": 9}
 
@@ -35,7 +35,7 @@ def test_cost_is_near_the_optimum_of_dynamic_programming(law, shortage, lead, lo
 
 def test_the_critical_ratio_alone_would_overstock(monkeypatch):
     monkeypatch.setattr(
-        "tsbhb_pymc.core.stock.policy.lost_sales_ratio", lambda critical, *_: critical
+        "tsbhb_pymc.inventory.policy.lost_sales_ratio", lambda critical, *_: critical
     )
     assert benchmark.excess_cost(benchmark.LAWS["steady"], 5, 3, True) > 0.03
 

@@ -4,9 +4,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from tests.builders import panel_of
-from tsbhb_pymc.core import size, taxonomy
-from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.laws.predictive import Predictive
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static import size, taxonomy
 
 
 def mixture(n_draws, whole=False):

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
-from tsbhb_pymc.core import sinh_arcsinh
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.laws import sinh_arcsinh
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 
 
 def law(*values):

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import long, sampling
-from tsbhb_pymc.models import dynamic_steps
+from tsbhb_pymc.dynamic import fitting as dynamic_steps
 
 MODELS = {
     "static": tb.TSBHB("global"),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import tsbhb_pymc as tb
 from tests.builders import catalogues, histories, long
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.panel.statistics import ItemStats
 
 pytestmark = pytest.mark.filterwarnings("ignore::tsbhb_pymc.FitWarning")
 

@@ -5,8 +5,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tsbhb_pymc.inference.advi import pareto_k
-from tsbhb_pymc.inference.diagnostics import diagnose
+from tsbhb_pymc.sampling.advi import pareto_k
+from tsbhb_pymc.sampling.diagnostics import diagnose
 
 
 def failed(draws, **trace):

@@ -8,12 +8,12 @@ from scipy import integrate, stats
 
 import tsbhb_pymc as tb
 from tests.builders import catalogues, long, panel_of
-from tsbhb_pymc.core.calibration import LEVELS, calibrate
-from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference.gamma_tables import GammaTable, gamma_log_likelihood
-from tsbhb_pymc.inference.tables import Members
 from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static.calibration import LEVELS, calibrate
+from tsbhb_pymc.static.gamma_size import GammaSizes
+from tsbhb_pymc.static.groups.gamma_tables import GammaTable, gamma_log_likelihood
+from tsbhb_pymc.static.groups.tables import Members
 
 GAMMA = tb.TSBHB("global", size="gamma")
 

@@ -16,11 +16,10 @@ from tsbhb_pymc.cli.flags import FITTING_FLAGS, MODEL_FLAGS, READING_FLAGS, as_f
 from tsbhb_pymc.cli.ordering import OF_SUPPLY, order_list
 from tsbhb_pymc.cli.reading import show_reading
 from tsbhb_pymc.cli.terminal import in_flags, say, speaking, working
-from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.display import MAIN_SCORES, text_table
 from tsbhb_pymc.evaluation.backtest import backtest
 from tsbhb_pymc.evaluation.service import backtest_stock
-from tsbhb_pymc.fitted import storage
+from tsbhb_pymc.forecasting import storage
 from tsbhb_pymc.messages import InputError, TsbhbError, counted, logger
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
@@ -30,6 +29,7 @@ from tsbhb_pymc.models.tsbhb import TSBHB
 from tsbhb_pymc.panel.account import account_line
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.panels import Panel, read_panel
+from tsbhb_pymc.static.hierarchy.design import Hierarchy
 from tsbhb_pymc.writing.destination import check_destination
 from tsbhb_pymc.writing.tables import table_format, write_table
 

@@ -7,8 +7,12 @@ from typing import Any
 
 import pandas as pd
 
-from tsbhb_pymc.cli.order_list import OrderList
-from tsbhb_pymc.fitted import durations, updates
+from tsbhb_pymc.forecasting import updates
+from tsbhb_pymc.inventory.files import headers, open_orders
+from tsbhb_pymc.inventory.files.item_rows import ItemRows, options_like
+from tsbhb_pymc.inventory.files.stock_file import StockFile
+from tsbhb_pymc.inventory.order_list import OrderList
+from tsbhb_pymc.inventory.terms import timing as durations
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.frames import Native
@@ -17,9 +21,6 @@ from tsbhb_pymc.panel.matching import texts_of
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import read_side
-from tsbhb_pymc.reading.supply import headers, open_orders
-from tsbhb_pymc.reading.supply.item_rows import ItemRows, options_like
-from tsbhb_pymc.reading.supply.stock_file import StockFile
 
 # The reading flags that also serve the stock file and the open orders.
 OF_SUPPLY = ("decimal", "dayfirst", "date_format", "where", "encoding")

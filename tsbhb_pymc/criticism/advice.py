@@ -15,7 +15,7 @@ from tsbhb_pymc.criticism.gains import SCORES, Results
 from tsbhb_pymc.criticism.remedies import Choice, Remedy, suggested
 from tsbhb_pymc.criticism.verdicts import CannotRunError
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.models.dynamic import DynamicTSBHB, almanac_of
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats, moments, ratio
 from tsbhb_pymc.reading.layout.words import is_outcome, says
 
 _MOST_ATTRIBUTES = 3

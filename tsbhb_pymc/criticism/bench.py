@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.predictive import pinball
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism.gains import FEWEST_WINDOWS, Results
 from tsbhb_pymc.criticism.verdicts import CannotRunError, require
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Scales
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.messages import FitWarning, counted
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.panel.sparse import SparsePanel, sample_of_items
+from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.reading.panels import public
 
 MOST_CELLS = 400_000

@@ -12,7 +12,7 @@ from tsbhb_pymc.criticism.futures import Futures
 from tsbhb_pymc.criticism.season import season
 from tsbhb_pymc.criticism.verdicts import FLAGGED, CannotRunError, Finding
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted
 
 OF_HISTORY: dict[str, Callable[[Evidence], Finding]] = {

@@ -4,12 +4,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.statistics import moments, ratio
-from tsbhb_pymc.criticism.cycles import Cycle
 from tsbhb_pymc.criticism.evidence import Evidence
+from tsbhb_pymc.criticism.seasonalities import Cycle
 from tsbhb_pymc.criticism.verdicts import Cost, apart
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
+from tsbhb_pymc.panel.statistics import moments, ratio
 
 _LISTED = 10
 _LEVELS = np.array([0.5, 0.9, 0.99])

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.statistics import correlation, moments, ratio
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import correlation, moments, ratio
 from tsbhb_pymc.reading.layout.words import is_only, is_outcome, is_planned
 
 _MOST = 5

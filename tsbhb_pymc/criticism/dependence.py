@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from tsbhb_pymc.core.statistics import correlation, moments, ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, History
 from tsbhb_pymc.criticism.verdicts import Cost, Finding, measured, require, worst
+from tsbhb_pymc.panel.statistics import correlation, moments, ratio
 from tsbhb_pymc.plots import style
 
 _FEWEST_ITEMS = 20

@@ -22,17 +22,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from tsbhb_pymc.core.dynamic.dependence import MOST_SHARED, by_probit
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.moments import moments as law_moments
-from tsbhb_pymc.core.posterior import Targets, laws
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.shared.index import OCCURRENCE, SIZE
-from tsbhb_pymc.core.statistics import moments, ratio
-from tsbhb_pymc.criticism.cycles import cycles_of
-from tsbhb_pymc.fitted import tables
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.criticism.seasonalities import cycles_of
+from tsbhb_pymc.dynamic.dependence import MOST_SHARED, by_probit
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE
+from tsbhb_pymc.forecasting import tables
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.panel.sparse import sample_of_items
+from tsbhb_pymc.panel.statistics import moments, ratio
+from tsbhb_pymc.posterior.abilities import Targets, laws
+from tsbhb_pymc.posterior.moments import moments as law_moments
 
 N_REPLICATES = 100
 MOST_CELLS = 1_500_000

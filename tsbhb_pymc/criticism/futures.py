@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.predictive import whole_units
-from tsbhb_pymc.core.sums import joint_paths
 from tsbhb_pymc.criticism.verdicts import CannotRunError, require
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.forecasting.sums import joint_paths
+from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.panel.sparse import sample_of_items
 
 _N_PATHS, _MOST_CELLS, _FEWEST_CELLS = 200, 150_000, 100

@@ -6,8 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from tsbhb_pymc import display
-from tsbhb_pymc.core.predictive import pinball
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.futures import Futures
 from tsbhb_pymc.criticism.verdicts import (
@@ -19,8 +17,10 @@ from tsbhb_pymc.criticism.verdicts import (
     worst,
 )
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
-from tsbhb_pymc.fitted.forecasts import summary
+from tsbhb_pymc.forecasting.forecasts import summary
+from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.plots import calibration, style
 from tsbhb_pymc.plots.items import date_axis, times_of
 

@@ -8,17 +8,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import special
 
-from tsbhb_pymc.core.dynamic.laws import RegressionPosterior
-from tsbhb_pymc.core.posterior import Posterior, Targets, evenly
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import Cost, Finding, Measure, apart, require
-from tsbhb_pymc.fitted import tables
-from tsbhb_pymc.fitted.datatree import to_datatree
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.result import n_chains
+from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior
+from tsbhb_pymc.forecasting import tables
+from tsbhb_pymc.forecasting.datatree import to_datatree
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import Posterior, Targets, evenly
+from tsbhb_pymc.sampling.result import n_chains
 
 _FLOORS = ("ess_bulk", "ess_tail", "bfmi")
 _PRIOR_MATTERS = 0.05

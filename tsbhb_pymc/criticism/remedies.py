@@ -5,14 +5,14 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from tsbhb_pymc.core.hierarchy import Hierarchy
 from tsbhb_pymc.criticism.attributes import telling_attributes
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.pooling import Pooling
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import listed
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.tsbhb import TSBHB
+from tsbhb_pymc.static.hierarchy.design import Hierarchy
+from tsbhb_pymc.static.pooling import Pooling
 
 _OF_FORECASTS = {
     "held-out calibration",

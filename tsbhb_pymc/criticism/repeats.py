@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.panel.statistics import ratio
 
 # Standard deviations of shocks and of steps to weigh up, as multiples of the laps' disagreement.
 _GRID = np.append(0, np.geomspace(0.01, 3, 40))

@@ -25,9 +25,9 @@ from tsbhb_pymc.criticism.verdicts import (
     worst,
 )
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted.lost_demand import lost_demand
-from tsbhb_pymc.fitted.overview import overview
-from tsbhb_pymc.fitted.tables import headline
+from tsbhb_pymc.forecasting.lost_demand import lost_demand
+from tsbhb_pymc.forecasting.overview import overview
+from tsbhb_pymc.forecasting.tables import headline
 from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.keys import joined

@@ -6,9 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.figure import Figure
 
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
-from tsbhb_pymc.criticism.cycles import NEARLY_WHOLE, Cycle, cycles_of
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence
 from tsbhb_pymc.criticism.repeats import (
     Errors,
@@ -18,9 +16,11 @@ from tsbhb_pymc.criticism.repeats import (
     without_a_season,
     without_trend,
 )
+from tsbhb_pymc.criticism.seasonalities import NEARLY_WHOLE, Cycle, cycles_of
 from tsbhb_pymc.criticism.timing import require_history
 from tsbhb_pymc.criticism.verdicts import Finding, Measure, apart, measured, require, worst
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.panel.statistics import ratio
 
 SALES, SIZES, UNITS = "periods with a sale", "sizes", "units"
 # Of the root mean square over positions: a share of the usual, or standard deviations of sizes.

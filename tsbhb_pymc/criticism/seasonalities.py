@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.panel.calendar import Calendar, month_of
 
 NEARLY_WHOLE = 0.75  # of a lap, for it to count

@@ -5,11 +5,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import N_REPLICATES, Evidence, History
 from tsbhb_pymc.criticism.verdicts import Finding, apart, measured, require, worst
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.plots import style
 from tsbhb_pymc.plots.items import draw_sales
 

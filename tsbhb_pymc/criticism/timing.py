@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import Evidence, History
 from tsbhb_pymc.criticism.verdicts import Finding, Measure, apart, measured, require, worst
+from tsbhb_pymc.panel.statistics import ratio
 
 _FEWEST_SALES = 50
 _UNLIKELY = np.log(0.01)

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.censored import Bounds, Censored
-from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.panel.account import LeftOut, merged
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.odd_marks import OddMarks
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.reading.stock_outs import CLOSED, sell_out_notices
+from tsbhb_pymc.static.sell_outs.censored import Bounds, Censored
 
 
 class Marked(NamedTuple):

@@ -9,19 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.censored import Censored
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.fitted import forecasts
-from tsbhb_pymc.fitted.plausibility import far_too_high
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.distributed import marks as dask_marks
+from tsbhb_pymc.distributed.rows import rows_of_demand
+from tsbhb_pymc.forecasting import forecasts
+from tsbhb_pymc.forecasting.plausibility import far_too_high
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import Doubt, InputError, announce, require_extra, warn
-from tsbhb_pymc.models import dask_marks
-from tsbhb_pymc.models.dask_rows import rows_of_demand
 from tsbhb_pymc.panel import marks
 from tsbhb_pymc.panel.account import LeftOut, merged
 from tsbhb_pymc.panel.lines import Lines, spread
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.columns import Layout
 from tsbhb_pymc.reading.layout.words import unit_column
@@ -35,6 +34,7 @@ from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.rows.timeline import Coverage, Timeline, settle
 from tsbhb_pymc.reading.side_tables import with_attributes
 from tsbhb_pymc.reading.stock_outs import StockTable
+from tsbhb_pymc.static.sell_outs.censored import Censored
 
 ROWS_A_PARTITION = 2_000_000
 # An Index builds its hash table on first use, which fails if two threads do so at once.

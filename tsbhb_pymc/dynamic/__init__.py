@@ -1,1 +1,1 @@
-"""The dynamic model: filters of the past, and one regression on them."""
+"""`DynamicTSBHB`: what items share, filters of each item's past, and one regression on both."""

@@ -12,15 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.causes import USUAL, Cause, variance_of_log_mean
-from tsbhb_pymc.core.dynamic import dependence
-from tsbhb_pymc.core.dynamic.covariates import Column
-from tsbhb_pymc.core.dynamic.forecaster import on_average
-from tsbhb_pymc.core.dynamic.laws import MIXED_DRAWS, in_pieces
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.dynamic.pull import pulled
-from tsbhb_pymc.core.dynamic.silence import Verdict
-from tsbhb_pymc.core.dynamic.terms import (
+from tsbhb_pymc.dynamic import dependence
+from tsbhb_pymc.dynamic.items.covariates import Column
+from tsbhb_pymc.dynamic.items.silence import Verdict
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.pull import pulled
+from tsbhb_pymc.dynamic.regression.context import on_average
+from tsbhb_pymc.dynamic.regression.laws import MIXED_DRAWS, in_pieces
+from tsbhb_pymc.dynamic.regression.terms import (
     ITS_SEASON,
     ITS_YEAR,
     OWN_SLOPES,
@@ -31,9 +30,10 @@ from tsbhb_pymc.core.dynamic.terms import (
     Terms,
     terms,
 )
-from tsbhb_pymc.core.occurrence import occurrence_probability
-from tsbhb_pymc.core.posterior import Targets, evenly
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Targets, evenly
+from tsbhb_pymc.posterior.causes import USUAL, Cause, variance_of_log_mean
+from tsbhb_pymc.static.occurrence import occurrence_probability
 
 _LEVEL = "trend", "drift"
 _FEWEST_ITEMS, _STANDING_FOR_ALL = 10, 200

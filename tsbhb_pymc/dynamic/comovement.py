@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tsbhb_pymc.core.dynamic.dependence import Common, by_probit
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.moments import Moments
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.shared.factors import Factor
-from tsbhb_pymc.core.shared.index import OCCURRENCE, SIZE, UNITS
-from tsbhb_pymc.core.shared.series import Series
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.dependence import Common, by_probit
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.shared.factors import Factor
+from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS
+from tsbhb_pymc.dynamic.shared.series import Series
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.moments import Moments
 
 _LONGEST_LEAD = 400  # later ones share its values, which keeps the matrices small
 _MOST_FROM_NOISE = 3  # times the structural variance; items that end apart leave a noisy index

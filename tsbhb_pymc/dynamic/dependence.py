@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.panel.statistics import ratio
 
 N_TRAITS = 5
 MOST_SHARED = 0.98

@@ -11,28 +11,28 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.filters import Filters, Layout
-from tsbhb_pymc.core.dynamic.forecaster import Context, tallying_for
-from tsbhb_pymc.core.dynamic.memory import Memory
-from tsbhb_pymc.core.dynamic.posterior import groupings
-from tsbhb_pymc.core.posterior import evenly
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.factors import Factor, factors_of
-from tsbhb_pymc.core.shared.index import Baselines, Index
-from tsbhb_pymc.core.shared.part import SharedPart
-from tsbhb_pymc.core.shared.tallying import Items, Tallying
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.core.statistics import order_by_sales
-from tsbhb_pymc.inference.dynamic import fitting
-from tsbhb_pymc.inference.dynamic.rows import longest_lead
-from tsbhb_pymc.inference.dynamic.survival import UNLEARNED
-from tsbhb_pymc.inference.shared import variances
+from tsbhb_pymc.dynamic.items.covariates import Covariates
+from tsbhb_pymc.dynamic.items.filters import Filters, Layout
+from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.items.survival import UNLEARNED
+from tsbhb_pymc.dynamic.posterior import groupings
+from tsbhb_pymc.dynamic.regression import fitting
+from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
+from tsbhb_pymc.dynamic.regression.rows import longest_lead
+from tsbhb_pymc.dynamic.shared import variances
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.factors import Factor, factors_of
+from tsbhb_pymc.dynamic.shared.index import Baselines, Index
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.models.training import Training
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import order_by_sales
+from tsbhb_pymc.posterior.abilities import evenly
 from tsbhb_pymc.reading.rows.side_columns import MOST_LABELS, with_constants
+from tsbhb_pymc.static.posterior import StaticPosterior
 
 # The coefficients are few, so a sample of items with this many periods settles them.
 MOST_CELLS = 1_000_000

@@ -6,22 +6,22 @@ from typing import Self
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic import summaries
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.filters import Filters
-from tsbhb_pymc.core.dynamic.forecaster import Context, on_average
-from tsbhb_pymc.core.dynamic.laws import RegressionPosterior, in_pieces
-from tsbhb_pymc.core.dynamic.memory import Memory, Origins
-from tsbhb_pymc.core.dynamic.pull import Pull, Strength, pulled
-from tsbhb_pymc.core.dynamic.terms import Terms, terms
-from tsbhb_pymc.core.posterior import EffectRows, Parameter, PriorDraws, Targets
-from tsbhb_pymc.core.shared import effects
-from tsbhb_pymc.core.shared.factors import Grouping
-from tsbhb_pymc.core.shared.index import Baselines
-from tsbhb_pymc.core.shared.part import SharedPart
-from tsbhb_pymc.core.shared.tallying import Items
-from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.dynamic.items.filters import Filters
+from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.pull import Pull, Strength, pulled
+from tsbhb_pymc.dynamic.regression import summaries
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.context import Context, on_average
+from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior, in_pieces
+from tsbhb_pymc.dynamic.regression.terms import Terms, terms
+from tsbhb_pymc.dynamic.shared import effects
+from tsbhb_pymc.dynamic.shared.factors import Grouping
+from tsbhb_pymc.dynamic.shared.index import Baselines
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.tallying import Items
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, PriorDraws, Targets
+from tsbhb_pymc.static.posterior import StaticPosterior
 
 
 def groupings(static: StaticPosterior, name: str) -> list[Grouping]:

@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.forecaster import Context, on_average
-from tsbhb_pymc.core.dynamic.laws import chance_and_size, point_forecast, predictive
-from tsbhb_pymc.core.dynamic.memory import Memory
-from tsbhb_pymc.core.dynamic.terms import Terms, terms
-from tsbhb_pymc.core.moments import Moments
-from tsbhb_pymc.core.posterior import Targets, chunks
-from tsbhb_pymc.core.shared.index import OCCURRENCE, SIZE, UNITS, Baselines
-from tsbhb_pymc.core.shared.part import SharedPart
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.context import Context, on_average
+from tsbhb_pymc.dynamic.regression.laws import chance_and_size, point_forecast, predictive
+from tsbhb_pymc.dynamic.regression.terms import Terms, terms
+from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS, Baselines
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Targets, chunks
+from tsbhb_pymc.posterior.moments import Moments
 
 MOST_ITEMS = 2000  # that stand for all in the sum
 _OF_LEVEL = 0.3  # about the share of an item's variance that is doubt about its level

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.forecaster import Context
-from tsbhb_pymc.core.dynamic.laws import chance_and_size, point_forecast, predictive
-from tsbhb_pymc.core.dynamic.memory import Memory, Origins
-from tsbhb_pymc.core.dynamic.pull import Strength
-from tsbhb_pymc.core.dynamic.terms import terms
-from tsbhb_pymc.core.posterior import evenly
-from tsbhb_pymc.core.statistics import order_by_sales, ratio
+from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.pull import Strength
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.context import Context
+from tsbhb_pymc.dynamic.regression.laws import chance_and_size, point_forecast, predictive
+from tsbhb_pymc.dynamic.regression.terms import terms
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import order_by_sales, ratio
+from tsbhb_pymc.posterior.abilities import evenly
 
 _PRIOR_WEIGHT, _PRIOR_SD = 0.6, 0.3
 UNLEARNED = Strength(_PRIOR_WEIGHT, 0.0)

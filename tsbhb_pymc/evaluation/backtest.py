@@ -10,8 +10,6 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments, display
-from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.statistics import ItemStats
 from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.foreign import read_forecasts
@@ -20,12 +18,14 @@ from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.evaluation.totals import ScoredTotals
-from tsbhb_pymc.fitted.totals import Groups
+from tsbhb_pymc.forecasting.totals import Groups
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.panel.labels import attribute
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.reading.panels import as_panel
+from tsbhb_pymc.static import taxonomy
 
 _COMPARED = ["mae", "rmse", "rmsse", "pinball", "spl"]
 _RESAMPLES = 1000

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.calibration import FITTED_SHARE
 from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation.boosting import lightgbm
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed, require_extra
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.static.calibration import FITTED_SHARE
 
 # Takes a history, each row's item and lead from 1, and quantile levels. NaN marks a failure.
 Baseline = Callable[[SparsePanel, np.ndarray, np.ndarray, Sequence[float]], Prediction]

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.stepping import Batch, batches
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.evaluation.metrics import Prediction
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import require_extra
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.panel.stepping import Batch, batches
 
 ROWS, ROUNDS = 300_000, 150
 _HALF_LIVES = (1, 3, 8, 24, 72)

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import display
-from tsbhb_pymc.core.posterior import evenly
-from tsbhb_pymc.core.predictive import pinball
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Losses, Scales
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.result import METHODS
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.messages import InputError, announce
+from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.sampling.result import METHODS
 
 INTERVAL = (0.055, 0.945)  # ArviZ's 89%
 _CLEAR = 2  # standard errors

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import display
-from tsbhb_pymc.core.posterior import Targets, laws
 from tsbhb_pymc.evaluation.choice import INTERVAL, HeldOut, posterior_widths, verdict
-from tsbhb_pymc.fitted import tables
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.result import DESCRIPTIONS, with_mean_and_concentration
+from tsbhb_pymc.forecasting import tables
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
+from tsbhb_pymc.posterior.abilities import Targets, laws
+from tsbhb_pymc.sampling.result import DESCRIPTIONS, with_mean_and_concentration
 
 _PAIRED = "_(diff|se|width)$"
 # The method matters for an item if its forecast moves by 5%, or its interval's width by 10%.

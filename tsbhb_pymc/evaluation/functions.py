@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.methods import Method
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.reading.panels import Panel, public
+from tsbhb_pymc.sampling.methods import Method
 
 
 @dataclass(frozen=True)

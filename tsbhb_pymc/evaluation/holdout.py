@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.posterior import Targets, laws
-from tsbhb_pymc.core.predictive import is_whole
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Prediction
-from tsbhb_pymc.fitted.forecasts import summary
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.forecasts import summary
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.continuation import continuation
+from tsbhb_pymc.posterior.abilities import Targets, laws
+from tsbhb_pymc.reading.later.continuation import continuation
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.predictive import pinball
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.display import percent
+from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
 
 QUANTILES = (0.1, 0.25, 0.5, 0.75, 0.9)
 _ROOTED = ("rmse", "rmsse")

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.functions import FromFunction
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import Prediction, Scales
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate, too_short_notice
+from tsbhb_pymc.posterior.abilities import Targets
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.rows.timeline import settle

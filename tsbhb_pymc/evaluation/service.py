@@ -7,24 +7,25 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.stock.cycle import Cycle
-from tsbhb_pymc.core.stock.simulated import CycleDemand
-from tsbhb_pymc.evaluation import rules
 from tsbhb_pymc.evaluation.backtest import named
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.evaluation.replay import Store, Terms, of_fit, up_to
-from tsbhb_pymc.fitted import durations, goals
-from tsbhb_pymc.fitted.arrivals import arrivals, in_transit
-from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
-from tsbhb_pymc.fitted.plan import order_sizes
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.inventory.cycles import Columns, Cycles, decided
+from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.demand.simulated import CycleDemand
+from tsbhb_pymc.inventory.plan import order_sizes
+from tsbhb_pymc.inventory.replay import rules
+from tsbhb_pymc.inventory.replay.store import Store, Terms, of_fit, up_to
+from tsbhb_pymc.inventory.terms import goals
+from tsbhb_pymc.inventory.terms import timing as durations
+from tsbhb_pymc.inventory.terms.pipeline import arrivals, in_transit
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import InputError, announce, counted, listed, progress
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import Targets
 from tsbhb_pymc.reading.panels import as_panel
 
 LEAST_COST, COVER = "least cost", "cover"

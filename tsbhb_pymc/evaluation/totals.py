@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.predictive import pinball
-from tsbhb_pymc.core.statistics import ratio
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.fitted.totals import Groups, Totals
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.forecasting.totals import Groups, Totals
+from tsbhb_pymc.laws.predictive import pinball
+from tsbhb_pymc.panel.statistics import ratio
 
 _INTERVAL = (0.05, 0.95)
 

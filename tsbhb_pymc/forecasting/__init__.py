@@ -1,1 +1,1 @@
-"""A plain record of what a fit knows, and functions of it."""
+"""What any fit answers: forecasts, totals, explanations and tables, with updates and saving."""

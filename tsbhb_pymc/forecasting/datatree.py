@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.path_draws import lacks_model
-from tsbhb_pymc.core.posterior import Parameter, Posterior, chunks
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.fitted import tables
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.fitted.replicates import Observations
-from tsbhb_pymc.inference.result import DESCRIPTIONS, n_chains, with_mean_and_concentration
-from tsbhb_pymc.inference.shared import smoothing
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.shared import smoothing
+from tsbhb_pymc.forecasting import tables
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.forecasting.replicates import Observations
 from tsbhb_pymc.messages import InputError, announce
+from tsbhb_pymc.own_models.path_draws import lacks_model
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.posterior.abilities import Parameter, Posterior, chunks
+from tsbhb_pymc.sampling.result import DESCRIPTIONS, n_chains, with_mean_and_concentration
+from tsbhb_pymc.static.posterior import StaticPosterior
 from tsbhb_pymc.version import __version__
 
 _EB_SHAPE = (4, 250)
@@ -136,7 +136,7 @@ class _Export:
 
     @cached_property
     def priors(self) -> dict[str, Any]:
-        from tsbhb_pymc.inference.distributions import distribution
+        from tsbhb_pymc.sampling.distributions import distribution
 
         return {name: distribution(prior) for name, prior in self.record.priors.items()}
 

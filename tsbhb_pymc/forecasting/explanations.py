@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.causes import Cause, static_causes
-from tsbhb_pymc.core.dynamic.causes import dynamic_causes
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.fitted.forecasts import Columns, future
-from tsbhb_pymc.fitted.record import FitRecord, find_items
+from tsbhb_pymc.dynamic.causes import dynamic_causes
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.forecasting.forecasts import Columns, future
+from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.causes import Cause, static_causes
 
 _MOST_CAUSES = 10  # beside the covariates
 

@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.dynamic.laws import RegressionPosterior
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.posterior import Forecaster, Targets, summarise
-from tsbhb_pymc.core.sums import joint_paths
 from tsbhb_pymc.display import percent
-from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior
+from tsbhb_pymc.forecasting.plausibility import far_too_high, too_few_draws
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.forecasting.sums import joint_paths
 from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import Forecaster, Targets, summarise
 from tsbhb_pymc.reading.side_tables import covariate_table
 
 if TYPE_CHECKING:

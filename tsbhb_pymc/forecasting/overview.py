@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.fitted import tables
-from tsbhb_pymc.fitted.lost_demand import lost_demand
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.empirical_bayes import MAX_CONCENTRATION
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.forecasting import tables
+from tsbhb_pymc.forecasting.lost_demand import lost_demand
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
+from tsbhb_pymc.static.groups.empirical_bayes import MAX_CONCENTRATION
 
 _HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval, in standard deviations
 _LONGEST_LIST = 12  # of one kind of effect; of more, the strongest each way are shown

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from tsbhb_pymc.display import number, percent
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 
 _FAR = 5  # times the largest sale

@@ -7,13 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.core.posterior import Posterior
-from tsbhb_pymc.inference.pooling import Pooling
-from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.static.calibration import Calibration
+from tsbhb_pymc.static.pooling import Pooling
+from tsbhb_pymc.static.priors import Prior
 
 
 class Specification(Protocol):

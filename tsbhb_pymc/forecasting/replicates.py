@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import Posterior, Targets, chunks
-from tsbhb_pymc.core.predictive import whole_units
+from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks
 
 # Enough for a rootogram. Each is replicated for every draw.
 MOST_OBSERVATIONS = 1000

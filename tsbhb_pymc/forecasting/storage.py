@@ -11,12 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.core.hierarchy import Hierarchy
-from tsbhb_pymc.core.posterior import Posterior, Stored
-from tsbhb_pymc.core.statistics import ItemStats, json_bytes
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.priors import Prior
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.legacy.migrations import MIGRATIONS
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.panel import keys
@@ -25,7 +20,12 @@ from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats, json_bytes
 from tsbhb_pymc.paths import existing
+from tsbhb_pymc.posterior.abilities import Posterior, Stored
+from tsbhb_pymc.static.calibration import Calibration
+from tsbhb_pymc.static.hierarchy.design import Hierarchy
+from tsbhb_pymc.static.priors import Prior
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 

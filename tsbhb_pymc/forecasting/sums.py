@@ -11,12 +11,12 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from tsbhb_pymc.core.dynamic.comovement import Comovement, Source
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.moments import Moments, moments
-from tsbhb_pymc.core.path_draws import PathDraws
-from tsbhb_pymc.core.posterior import Posterior, Targets, chunks, in_turn
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.comovement import Comovement, Source
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.own_models.path_draws import PathDraws
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks, in_turn
+from tsbhb_pymc.posterior.moments import Moments, moments
 
 N_PATHS = 2000
 MOST_SIMULATED = 10_000  # targets, unless the groups' `_FEWEST_SIMULATED` items have more

@@ -3,14 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.posterior import FORECAST_DRAWS, EffectRows, chunks
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference import pooling
-from tsbhb_pymc.inference.diagnostics import as_table, diagnose
-from tsbhb_pymc.inference.result import DESCRIPTIONS, METHODS
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import FORECAST_DRAWS, EffectRows, chunks
+from tsbhb_pymc.sampling.diagnostics import as_table, diagnose
+from tsbhb_pymc.sampling.result import DESCRIPTIONS, METHODS
+from tsbhb_pymc.static import pooling, taxonomy
 
 
 def hyperparameters(record: FitRecord) -> pd.DataFrame:

@@ -4,18 +4,18 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from tsbhb_pymc.core.dynamic.comovement import Source
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.shared.factors import Grouping, with_factor
-from tsbhb_pymc.core.shared.index import Baselines, Index
-from tsbhb_pymc.core.shared.part import departures, structure_of
-from tsbhb_pymc.core.shared.series import Series
-from tsbhb_pymc.core.shared.tallying import Items
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.shared import variances
+from tsbhb_pymc.dynamic.comovement import Source
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.shared import variances
+from tsbhb_pymc.dynamic.shared.factors import Grouping, with_factor
+from tsbhb_pymc.dynamic.shared.index import Baselines, Index
+from tsbhb_pymc.dynamic.shared.part import departures, structure_of
+from tsbhb_pymc.dynamic.shared.series import Series
+from tsbhb_pymc.dynamic.shared.tallying import Items
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
 
 _TOO_NARROW = 1.2  # times the standard deviation, at which a 90% interval holds 83%
 _BY_CHANCE = 0.001

@@ -7,18 +7,18 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.moments import moments
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.shared.factors import Grouping
-from tsbhb_pymc.core.sums import N_PATHS, Sums
-from tsbhb_pymc.fitted import forecasts, together
-from tsbhb_pymc.fitted.by_item import by_item
-from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.dynamic.shared.factors import Grouping
+from tsbhb_pymc.forecasting import forecasts, together
+from tsbhb_pymc.forecasting.plausibility import far_too_high, too_few_draws
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.forecasting.sums import N_PATHS, Sums
 from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.by_item import by_item
 from tsbhb_pymc.panel.labels import as_text, attribute, coded, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.moments import moments
 
 _FEWEST_BEYOND = 2  # paths, for a quantile to rest on
 

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference import pooling
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.continuation import continuation, with_new_items
+from tsbhb_pymc.reading.later.continuation import continuation, with_new_items
 from tsbhb_pymc.reading.side_tables import item_table
+from tsbhb_pymc.static import pooling
 
 
 def update(record: FitRecord, new_rows: Any) -> FitRecord:

@@ -1,1 +1,1 @@
-"""Demand over an order cycle, and the levels and orders that follow from it."""
+"""Stock levels, orders, budgets and replays, and a buyer's files."""

@@ -9,16 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.path_draws import PathDraws
-from tsbhb_pymc.core.posterior import Posterior, Targets, chunks, in_turn
-from tsbhb_pymc.core.predictive import whole_units
-from tsbhb_pymc.core.stock import lead_times
-from tsbhb_pymc.core.stock.cycle import Cycle, Pipeline, Supply
-from tsbhb_pymc.core.stock.simulated import CycleDemand, ForcedSale
-from tsbhb_pymc.core.stock.transform import Transform
+from tsbhb_pymc.inventory.demand.cycle import Cycle, Pipeline, Supply
+from tsbhb_pymc.inventory.demand.simulated import CycleDemand, ForcedSale
+from tsbhb_pymc.inventory.demand.transform import Transform
+from tsbhb_pymc.inventory.terms import lead_times
+from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.messages import progress, require_extra
+from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks, in_turn
 
 Columns = dict[str, np.ndarray]
 # Takes some items' law and their share of what is given. Its column "highest" is the largest

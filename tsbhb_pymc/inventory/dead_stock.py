@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 
 PROBABLY = 0.5

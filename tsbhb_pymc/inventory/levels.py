@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.fitted.budget import decided_amounts
-from tsbhb_pymc.fitted.ordering import Ordering
-from tsbhb_pymc.fitted.plan import Plan
+from tsbhb_pymc.inventory.budget.spending import decided_amounts
+from tsbhb_pymc.inventory.ordering import Ordering
+from tsbhb_pymc.inventory.plan import Plan
 
 
 def stock_levels(plan: Plan, quantiles: Any) -> Any:

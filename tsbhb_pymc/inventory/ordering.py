@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.stock import policy
-from tsbhb_pymc.core.stock.cycle import Cycle
 from tsbhb_pymc.display import percent
-from tsbhb_pymc.fitted.cycles import Columns
+from tsbhb_pymc.inventory import policy
+from tsbhb_pymc.inventory.cycles import Columns
+from tsbhb_pymc.inventory.demand.cycle import Cycle
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.stock.cycle import Pipeline, units_short
-from tsbhb_pymc.fitted.arrivals import arrivals, in_transit
-from tsbhb_pymc.fitted.budget import decided_amounts
-from tsbhb_pymc.fitted.dead_stock import dead_stock, ordered_though_silent
-from tsbhb_pymc.fitted.goals import COSTS
-from tsbhb_pymc.fitted.ordering import Ordering
-from tsbhb_pymc.fitted.plan import Plan
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.inventory.budget.spending import decided_amounts
+from tsbhb_pymc.inventory.dead_stock import dead_stock, ordered_though_silent
+from tsbhb_pymc.inventory.demand.cycle import Pipeline, units_short
+from tsbhb_pymc.inventory.ordering import Ordering
+from tsbhb_pymc.inventory.plan import Plan
+from tsbhb_pymc.inventory.terms.goals import COSTS
+from tsbhb_pymc.inventory.terms.pipeline import arrivals, in_transit
 from tsbhb_pymc.messages import announce
 from tsbhb_pymc.panel.lines import Lines
 

@@ -8,16 +8,17 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.stock import lead_times
-from tsbhb_pymc.core.stock.cycle import Pipeline
-from tsbhb_pymc.fitted import durations, goals, updates
-from tsbhb_pymc.fitted.by_item import Items, by_item, checked, entries
-from tsbhb_pymc.fitted.cycles import Columns, Cycles, Decide, decided
-from tsbhb_pymc.fitted.forecasts import future
-from tsbhb_pymc.fitted.plausibility import far_too_high, too_few_draws
-from tsbhb_pymc.fitted.recent_service import missed_target
-from tsbhb_pymc.fitted.record import FitRecord, find_items
+from tsbhb_pymc.forecasting import updates
+from tsbhb_pymc.forecasting.forecasts import future
+from tsbhb_pymc.forecasting.plausibility import far_too_high, too_few_draws
+from tsbhb_pymc.forecasting.record import FitRecord, find_items
+from tsbhb_pymc.inventory.cycles import Columns, Cycles, Decide, decided
+from tsbhb_pymc.inventory.demand.cycle import Pipeline
+from tsbhb_pymc.inventory.recent_service import missed_target
+from tsbhb_pymc.inventory.terms import goals, lead_times
+from tsbhb_pymc.inventory.terms import timing as durations
 from tsbhb_pymc.messages import InputError, announce, listed, warn
+from tsbhb_pymc.panel.by_item import Items, by_item, checked, entries
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 _MOST_UNPUNCTUAL = 3  # times the lead time

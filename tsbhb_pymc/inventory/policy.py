@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock.cycle import Cycle
+from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.panel.statistics import ratio
 
 
 def critical_ratio(holding_cost: np.ndarray, shortage_cost: np.ndarray) -> np.ndarray:

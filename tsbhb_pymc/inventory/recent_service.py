@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import Targets, evenly
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.core.stock.cycle import Cycle
-from tsbhb_pymc.fitted.cycles import Columns, Cycles, decided
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.inventory.cycles import Columns, Cycles, decided
+from tsbhb_pymc.inventory.demand.cycle import Cycle
 from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.posterior.abilities import Targets, evenly
+from tsbhb_pymc.static.posterior import StaticPosterior
 
 _MOST_CYCLES, _MOST_ORIGINS = 800, 4
 # Shortages must be this many times as common as allowed, and this many standard errors more.

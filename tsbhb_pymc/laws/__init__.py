@@ -1,1 +1,1 @@
-"""The mathematics, on arrays."""
+"""Distributions and the predictive law, which know no model."""

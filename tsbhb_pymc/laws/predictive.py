@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.tails import LEFT_IN_TAIL, TAIL_WEIGHTS, threshold
+from tsbhb_pymc.laws.tails import LEFT_IN_TAIL, TAIL_WEIGHTS, threshold
+from tsbhb_pymc.panel.statistics import ratio
 
 _LEAST_TAIL = 1e-12  # beyond which a quantile is lost to rounding
 

@@ -13,7 +13,7 @@ from types import EllipsisType
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 
 # The nearest entry of this table is within 0.08% of a tail's chance. Its ends stand for 0 and 1.
 _ENTRIES_PER_SD = 4096

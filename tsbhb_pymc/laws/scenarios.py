@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.scenario_sizes import size_moments
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.core.size import SizePosterior
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.laws.scenario_sizes import size_moments
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.static.size import SizePosterior
 
 # Nodes for the moments. They are exact for polynomials of degree 9 in the rate's doubt and 13 in
 # the size's, which needs more because a squared size grows exponentially with it.

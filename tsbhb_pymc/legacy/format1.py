@@ -12,8 +12,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core import occurrence, size
-from tsbhb_pymc.core.posterior import (
+from tsbhb_pymc.laws.predictive import Predictive, is_whole, whole_units
+from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats, moments, placed, ratio
+from tsbhb_pymc.posterior.abilities import (
     FORECAST_DRAWS,
     Draws,
     EffectRows,
@@ -28,14 +33,9 @@ from tsbhb_pymc.core.posterior import (
     observed_periods,
     thinned,
 )
-from tsbhb_pymc.core.predictive import Predictive, is_whole, whole_units
-from tsbhb_pymc.core.size import LogNormalSizes
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.core.statistics import ItemStats, moments, placed, ratio
-from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.static import occurrence, size
+from tsbhb_pymc.static.posterior import StaticPosterior
+from tsbhb_pymc.static.size import LogNormalSizes
 
 _OF_EFFECTS = ("season", "slopes", "logged", "centre", "usual")
 

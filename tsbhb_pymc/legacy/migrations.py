@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import sampled_names
-from tsbhb_pymc.inference.priors import Prior, resolved
 from tsbhb_pymc.messages import announce
+from tsbhb_pymc.posterior.abilities import sampled_names
+from tsbhb_pymc.static.priors import Prior, resolved
 
 Metadata = dict[str, Any]
 Arrays = dict[str, dict[str, np.ndarray]]

@@ -1,1 +1,1 @@
-"""The public faces: the models, `Fit` and `load`."""
+"""The public classes and functions that make a `Fit`, and `Fit` itself."""

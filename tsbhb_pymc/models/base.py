@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.pooling import Pooling, normalised, with_spreads
-from tsbhb_pymc.inference.priors import Prior, checked
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.static.pooling import Pooling, normalised, with_spreads
+from tsbhb_pymc.static.priors import Prior, checked
 
 
 class Model(ABC):

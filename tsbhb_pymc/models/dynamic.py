@@ -8,25 +8,25 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.dynamic.pull import common_origin
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.holidays import Holidays
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.dynamic import pull
-from tsbhb_pymc.inference.methods import QUICK, Method
-from tsbhb_pymc.inference.pooling import Pooling
-from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.result import joint_trace
+from tsbhb_pymc.dynamic import pull_fitting as pull
+from tsbhb_pymc.dynamic.fitting import Steps, with_covariates
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.pull import common_origin
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.holidays import Holidays
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, warn
 from tsbhb_pymc.models import tsbhb
 from tsbhb_pymc.models.base import Model, settle_options
-from tsbhb_pymc.models.dynamic_steps import Steps, with_covariates
 from tsbhb_pymc.models.training import Training, begin, conclude
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading import holidays
+from tsbhb_pymc.sampling.methods import QUICK, Method
+from tsbhb_pymc.sampling.result import joint_trace
+from tsbhb_pymc.static.pooling import Pooling
+from tsbhb_pymc.static.posterior import StaticPosterior
+from tsbhb_pymc.static.priors import Prior
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -94,8 +94,8 @@ class DynamicTSBHB(Model):
             ``occurrence_index``, ``size_index`` and ``units_index`` by ``date``, with their
             standard deviations in ``occurrence_sd``, ``size_sd`` and ``units_sd``.
         """
-        from tsbhb_pymc.inference.dynamic.pymc_model import add_regression
-        from tsbhb_pymc.inference.shared.pymc_model import add_indices
+        from tsbhb_pymc.dynamic.regression.pymc_model import add_regression
+        from tsbhb_pymc.dynamic.shared.pymc_model import add_indices
 
         training = self._training(data)
         static = tsbhb.static_posterior(static_model(self), training, QUICK)[0]
@@ -169,7 +169,7 @@ def _posterior(
     converged = all(mode.converged for own in estimates for mode in own.modes)
     of_shared: Mapping = {"converged": np.array([converged])}
     if method.name != "eb":
-        from tsbhb_pymc.inference.shared import sampling
+        from tsbhb_pymc.dynamic.shared import sampling
 
         drawn_variances, of_shared = sampling.sample(estimates, method)
         pairs = zip(estimates, drawn_variances, strict=True)
@@ -182,7 +182,7 @@ def _posterior(
         strength = pull.strength(steps.sample, memory, context, coefficients, origin)
     of_regression: Mapping = {"converged": np.array([found.converged])}
     if method.name != "eb":
-        from tsbhb_pymc.inference.dynamic.pymc_model import sample
+        from tsbhb_pymc.dynamic.regression.pymc_model import sample
 
         drawn = sample(found, method)
         draws, of_regression = drawn.draws["coefficients"], drawn.trace

@@ -10,23 +10,16 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments, display
-from tsbhb_pymc.core.calibration import Calibration
-from tsbhb_pymc.fitted import (
-    explanations,
-    forecasts,
-    orders,
-    stock,
-    storage,
-    tables,
-    totals,
-    updates,
-)
-from tsbhb_pymc.fitted.overview import overview
-from tsbhb_pymc.fitted.plan import Plan
-from tsbhb_pymc.fitted.record import FitRecord, find_items
+from tsbhb_pymc.distributed import reduction as distributed
+from tsbhb_pymc.forecasting import explanations, forecasts, storage, tables, totals, updates
+from tsbhb_pymc.forecasting.overview import overview
+from tsbhb_pymc.forecasting.record import FitRecord, find_items
+from tsbhb_pymc.inventory import levels as stock
+from tsbhb_pymc.inventory import orders
+from tsbhb_pymc.inventory.plan import Plan
 from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.models import distributed
 from tsbhb_pymc.reading.panels import Panel, public
+from tsbhb_pymc.static.calibration import Calibration
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -484,7 +477,7 @@ class Fit:
         -------
         xarray.DataTree
         """
-        from tsbhb_pymc.fitted.datatree import to_datatree  # which imports xarray
+        from tsbhb_pymc.forecasting.datatree import to_datatree  # which imports xarray
 
         asked = {
             "prior": prior,

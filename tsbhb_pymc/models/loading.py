@@ -3,13 +3,14 @@
 from os import PathLike
 from typing import Any
 
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.posterior import Posterior, Stored
-from tsbhb_pymc.fitted import storage
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.forecasting import storage
 from tsbhb_pymc.legacy import format1
 from tsbhb_pymc.legacy.format2 import posterior as format2
-from tsbhb_pymc.models import dynamic, external, tsbhb
+from tsbhb_pymc.models import dynamic, tsbhb
 from tsbhb_pymc.models.fit import Fit
+from tsbhb_pymc.own_models import trees as external
+from tsbhb_pymc.posterior.abilities import Posterior, Stored
 
 
 def _dynamic(model: dynamic.DynamicTSBHB, stored: Stored) -> Posterior:

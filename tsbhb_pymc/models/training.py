@@ -6,23 +6,23 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.core.censored import Censored
-from tsbhb_pymc.core.posterior import Posterior, sampled_names
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.fitted.record import FitRecord, Specification
-from tsbhb_pymc.inference.diagnostics import diagnose
-from tsbhb_pymc.inference.hierarchy.laplace import too_few_zeros
-from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.pooling import Groups, Pooling, assign, nothing_to_learn, with_spreads
-from tsbhb_pymc.inference.priors import resolved
-from tsbhb_pymc.inference.tables import Members
+from tsbhb_pymc.distributed import reduction as distributed
+from tsbhb_pymc.forecasting.record import FitRecord, Specification
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import InputError, announce, warn
-from tsbhb_pymc.models import distributed
 from tsbhb_pymc.panel.frames import is_dask
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.posterior.abilities import Posterior, sampled_names
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import DaskPanel, as_panel
+from tsbhb_pymc.sampling.diagnostics import diagnose
+from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.static.groups.tables import Members
+from tsbhb_pymc.static.hierarchy.laplace import too_few_zeros
+from tsbhb_pymc.static.pooling import Groups, Pooling, assign, nothing_to_learn, with_spreads
+from tsbhb_pymc.static.priors import resolved
+from tsbhb_pymc.static.sell_outs.censored import Censored
 
 
 @dataclass(frozen=True, kw_only=True)

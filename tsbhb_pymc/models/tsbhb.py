@@ -8,29 +8,30 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core import calibration
-from tsbhb_pymc.core.censored import Censored
-from tsbhb_pymc.core.equivalent import improved
-from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.hierarchy import Design, Hierarchy
-from tsbhb_pymc.core.item_priors import ItemPriors
-from tsbhb_pymc.core.posterior import Draws, Stored, Targets, sampled_names
-from tsbhb_pymc.core.size import LogNormalSizes
-from tsbhb_pymc.core.static import SellOuts, Sizes, StaticPosterior
-from tsbhb_pymc.core.statistics import EquivalentStats, ItemStats
-from tsbhb_pymc.fitted.forecasts import summary
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference import empirical_bayes, sell_outs
-from tsbhb_pymc.inference.hierarchy import fitting
-from tsbhb_pymc.inference.hierarchy.cells import Cells
-from tsbhb_pymc.inference.methods import QUICK, Method
-from tsbhb_pymc.inference.pooling import Pooling
-from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.result import Inference
+from tsbhb_pymc.forecasting.forecasts import summary
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, announce, listed, muted, warn
 from tsbhb_pymc.models.base import Model, settle_options
 from tsbhb_pymc.models.training import Training, begin, conclude
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats
+from tsbhb_pymc.posterior.abilities import Draws, Stored, Targets, sampled_names
+from tsbhb_pymc.sampling.methods import QUICK, Method
+from tsbhb_pymc.sampling.result import Inference
+from tsbhb_pymc.static import calibration
+from tsbhb_pymc.static.gamma_size import GammaSizes
+from tsbhb_pymc.static.groups import empirical_bayes
+from tsbhb_pymc.static.hierarchy import fitting
+from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.hierarchy.design import Design, Hierarchy
+from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
+from tsbhb_pymc.static.pooling import Pooling
+from tsbhb_pymc.static.posterior import SellOuts, Sizes, StaticPosterior
+from tsbhb_pymc.static.priors import Prior
+from tsbhb_pymc.static.sell_outs import fitting as sell_outs
+from tsbhb_pymc.static.sell_outs.censored import Censored
+from tsbhb_pymc.static.sell_outs.equivalent import improved
+from tsbhb_pymc.static.size import LogNormalSizes
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -182,8 +183,8 @@ def sampled(model: TSBHB) -> tuple[str, ...]:
 
 def pymc_model(model: TSBHB, training: Training, collapsed: bool) -> "pm.Model":
     """Do the work of `TSBHB.build`."""
-    from tsbhb_pymc.inference import group_models
-    from tsbhb_pymc.inference.hierarchy import pymc_model as levels
+    from tsbhb_pymc.static.groups import pymc_model as group_models
+    from tsbhb_pymc.static.hierarchy import pymc_model as levels
 
     stats, groups, names, priors = training.stats, training.groups, sampled(model), model.priors
     if training.censored:
@@ -244,7 +245,7 @@ def _inferred(
         seed = _PAPER_SEED if method.seed is None else method.seed
         found = empirical_bayes.infer(stats, training.members, model.size, model.bootstrap, seed)
     else:
-        from tsbhb_pymc.inference.group_models import tabulated
+        from tsbhb_pymc.static.groups.pymc_model import tabulated
 
         by_group = tabulated(stats, training.members, sampled(model), model.priors, whole)
         found = by_group.sample(method)

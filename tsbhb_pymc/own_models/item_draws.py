@@ -6,7 +6,12 @@ from typing import ClassVar, NoReturn
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import (
+from tsbhb_pymc.laws.predictive import Predictive
+from tsbhb_pymc.laws.scenarios import Scenarios, matched
+from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.posterior.abilities import (
     FORECAST_DRAWS,
     Draws,
     EffectRows,
@@ -17,13 +22,8 @@ from tsbhb_pymc.core.posterior import (
     evenly,
     thinned,
 )
-from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.scenarios import Scenarios, matched
-from tsbhb_pymc.core.size import LogNormal, SizePosterior
-from tsbhb_pymc.core.static import replicated
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.messages import InputError
-from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.static.posterior import replicated
+from tsbhb_pymc.static.size import LogNormal, SizePosterior
 
 # Nothing is integrated out here, so forecasts need many more draws than `FORECAST_DRAWS`.
 _MOST_DRAWS = 4000

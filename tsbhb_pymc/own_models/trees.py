@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.item_draws import ItemDraws
-from tsbhb_pymc.core.path_draws import PathDraws
-from tsbhb_pymc.core.posterior import Posterior, Stored
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.fitted.record import FitRecord
-from tsbhb_pymc.inference.diagnostics import diagnose
-from tsbhb_pymc.inference.pooling import POOL
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import InputError, announce, listed, warn
 from tsbhb_pymc.models.base import check_alias
 from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.models.item_labels import item_order, labels_of
+from tsbhb_pymc.own_models.item_draws import ItemDraws
+from tsbhb_pymc.own_models.item_labels import item_order, labels_of
+from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel.labels import coded
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.posterior.abilities import Posterior, Stored
 from tsbhb_pymc.reading.panels import as_panel
+from tsbhb_pymc.sampling.diagnostics import diagnose
+from tsbhb_pymc.static.pooling import POOL
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,1 +1,1 @@
-"""A panel's arrays and its calendar, with no knowledge of files."""
+"""A panel's arrays, calendar and statistics, with no knowledge of files."""

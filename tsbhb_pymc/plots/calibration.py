@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted.forecasts import summary
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.forecasts import summary
+from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 

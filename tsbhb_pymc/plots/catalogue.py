@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core import taxonomy
 from tsbhb_pymc.evaluation.comparison import compare
-from tsbhb_pymc.fitted import tables
+from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.static import taxonomy
 
 # Against an interval of next to no width, a change has no bound.
 _LARGEST_CHANGE = 2

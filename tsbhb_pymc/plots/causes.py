@@ -7,13 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from tsbhb_pymc import arguments, display
-from tsbhb_pymc.core.causes import USUAL, Cause
-from tsbhb_pymc.fitted.explanations import causes
-from tsbhb_pymc.fitted.forecasts import Columns, future
-from tsbhb_pymc.fitted.record import find_items
+from tsbhb_pymc.forecasting.explanations import causes
+from tsbhb_pymc.forecasting.forecasts import Columns, future
+from tsbhb_pymc.forecasting.record import find_items
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 from tsbhb_pymc.plots.items import date_axis, times_of
+from tsbhb_pymc.posterior.causes import USUAL, Cause
 
 _TRIFLE = 0.02  # of a factor from 1
 _FEWEST_PERIODS, _MOST_PERIODS = 4, 14

@@ -8,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.path_draws import PathDraws
-from tsbhb_pymc.core.posterior import Targets
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.fitted.forecasts import Columns, future, summary
-from tsbhb_pymc.fitted.record import FitRecord, find_items
+from tsbhb_pymc.forecasting.forecasts import Columns, future, summary
+from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.models.fit import Fit, record_of
+from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import Targets
 
 _FOREST_ITEMS = 20
 _NO_WEIGHT, _NO_WIDTH = 0.01, 0.05

@@ -7,12 +7,12 @@ from matplotlib.figure import Figure
 from scipy import special
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.hierarchy import levels_of
-from tsbhb_pymc.core.item_priors import effect_name
-from tsbhb_pymc.core.posterior import evenly
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.static.hierarchy.design import levels_of
+from tsbhb_pymc.static.hierarchy.item_priors import effect_name
 
 _MOST_LEVELS = 30
 

@@ -7,14 +7,14 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tsbhb_pymc.core.posterior import Posterior, Targets, evenly
-from tsbhb_pymc.core.predictive import whole_units
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.core.statistics import moments
+from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.statistics import moments
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import Posterior, Targets, evenly
+from tsbhb_pymc.static.posterior import StaticPosterior
 
 _REPLICATED_ITEMS, _REPLICATED_CELLS = 20_000, 2_000_000
 

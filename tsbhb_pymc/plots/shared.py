@@ -10,16 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.core.posterior import evenly
-from tsbhb_pymc.fitted import together
-from tsbhb_pymc.fitted.forecasts import Columns
-from tsbhb_pymc.fitted.totals import forecast_totals
-from tsbhb_pymc.inference.shared import smoothing
+from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.shared import smoothing
+from tsbhb_pymc.forecasting import together
+from tsbhb_pymc.forecasting.forecasts import Columns
+from tsbhb_pymc.forecasting.totals import forecast_totals
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.labels import as_text
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import evenly
 
 _DRAWS, _MOST_GROUPS = 400, 12
 _TITLES = {

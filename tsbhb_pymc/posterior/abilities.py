@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from tsbhb_pymc.core.hierarchy import Design
-from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.scenarios import Scenarios
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.laws.predictive import Predictive
+from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static.hierarchy.design import Design
 
 Draws = Mapping[str, np.ndarray]  # each hyperparameter, by draw and group
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.posterior import Posterior, Targets, laws
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Posterior, Targets, laws
 
 USUAL = "usual"
 

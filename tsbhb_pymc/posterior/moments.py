@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.posterior import Forecaster, Targets, laws
-from tsbhb_pymc.core.predictive import Predictive
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.laws.predictive import Predictive
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Forecaster, Targets, laws
 
 _SCORES = np.arange(-3, 5.01, 0.5)
 

@@ -1,1 +1,1 @@
-"""Item statistics in, hyperparameter draws out."""
+"""NUTS and ADVI, with their priors and diagnostics, for any PyMC model."""

@@ -22,9 +22,9 @@ from rich.progress import track
 from scipy import optimize
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.inference.program import Program
-from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, TsbhbError, listed, logger
+from tsbhb_pymc.sampling.program import Program
+from tsbhb_pymc.sampling.result import Inference
 
 # Takes an unconstrained point, and gives each block's log density and the gradient.
 Density = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.posterior import Parameter, Posterior
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.inference.result import n_chains
 from tsbhb_pymc.messages import listed
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Parameter, Posterior
+from tsbhb_pymc.sampling.result import n_chains
 
 
 class Diagnostic(NamedTuple):

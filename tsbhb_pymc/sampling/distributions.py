@@ -6,8 +6,8 @@ from typing import Any
 import pymc as pm
 from pymc.logprob.utils import ParameterValueError
 
-from tsbhb_pymc.inference.priors import DEFAULTS, LOCATION, Prior
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.static.priors import DEFAULTS, LOCATION, Prior
 
 
 def distribution(prior: Prior) -> Any:

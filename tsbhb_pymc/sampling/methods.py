@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.inference.result import METHODS, Inference
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.sampling.result import METHODS, Inference
 
 if TYPE_CHECKING:
-    from tsbhb_pymc.inference.program import Program
+    from tsbhb_pymc.sampling.program import Program
 
 # Fits share compiled models, whose data and working memory serve one fit at a time.
 _COMPILED_MODELS = threading.Lock()
@@ -38,7 +38,7 @@ class Method:
 
     def sample(self, program: "Program") -> Inference:
         """Draw a program's variables from their posterior, chain after chain."""
-        from tsbhb_pymc.inference import advi, nuts
+        from tsbhb_pymc.sampling import advi, nuts
 
         seed = int(np.random.default_rng(self.seed).integers(2**31))
         sampler = nuts.sample if self.name == "nuts" else advi.sample

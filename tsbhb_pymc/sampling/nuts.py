@@ -8,9 +8,9 @@ import nutpie
 import pymc as pm
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.inference.program import Program
-from tsbhb_pymc.inference.result import Inference
 from tsbhb_pymc.messages import InputError, logger
+from tsbhb_pymc.sampling.program import Program
+from tsbhb_pymc.sampling.result import Inference
 
 DRAWS = 1000
 _STATISTICS = {"logp": "lp", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate"}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import Draws
+from tsbhb_pymc.posterior.abilities import Draws
 
 METHODS = {"eb": "empirical Bayes", "nuts": "NUTS", "advi": "ADVI"}
 DESCRIPTIONS = METHODS | dict.fromkeys(["external", "predictive"], "the user's own model")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.predictive import pinball
+from tsbhb_pymc.laws.predictive import pinball
 
 FITTED_SHARE = 0.8
 LEVELS = [0.1, 0.25, 0.5, 0.75, 0.9]

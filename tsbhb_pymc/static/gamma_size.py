@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.occurrence import credibility_weight
-from tsbhb_pymc.core.statistics import ItemStats
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static.occurrence import credibility_weight
 
 
 def prior_rate(hyper: Mapping[str, Any], xp: Any = np) -> Any:

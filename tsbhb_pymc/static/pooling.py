@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.arguments import Frozen
-from tsbhb_pymc.core import taxonomy
-from tsbhb_pymc.core.hierarchy import Design, Hierarchy, Traits, levels_of
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference.tables import MIN_SIGMA
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.panel.labels import as_text, attribute, coded
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static import taxonomy
+from tsbhb_pymc.static.groups.tables import MIN_SIGMA
+from tsbhb_pymc.static.hierarchy.design import Design, Hierarchy, Traits, levels_of
 
 Pooling = str | Mapping[Any, Any] | Hierarchy
 POOL = "global"

@@ -6,13 +6,11 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from tsbhb_pymc.core import occurrence
-from tsbhb_pymc.core.censored import Censored
-from tsbhb_pymc.core.equivalent import log_chance_of_bounds, matched_stats
-from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.hierarchy import Design
-from tsbhb_pymc.core.item_priors import ItemPriors
-from tsbhb_pymc.core.posterior import (
+from tsbhb_pymc.laws.predictive import Predictive, is_whole
+from tsbhb_pymc.laws.scenarios import Scenarios, matched
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats, prefixed, ratio, unprefixed
+from tsbhb_pymc.posterior.abilities import (
     FORECAST_DRAWS,
     Draws,
     EffectRows,
@@ -26,11 +24,13 @@ from tsbhb_pymc.core.posterior import (
     group_draws,
     thinned,
 )
-from tsbhb_pymc.core.predictive import Predictive, is_whole
-from tsbhb_pymc.core.scenarios import Scenarios, matched
-from tsbhb_pymc.core.size import LogNormalSizes
-from tsbhb_pymc.core.statistics import EquivalentStats, ItemStats, prefixed, ratio, unprefixed
-from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.static import occurrence
+from tsbhb_pymc.static.gamma_size import GammaSizes
+from tsbhb_pymc.static.hierarchy.design import Design
+from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
+from tsbhb_pymc.static.sell_outs.censored import Censored
+from tsbhb_pymc.static.sell_outs.equivalent import log_chance_of_bounds, matched_stats
+from tsbhb_pymc.static.size import LogNormalSizes
 
 Sizes = LogNormalSizes | GammaSizes
 _QUADRATURE = 50  # numbers that an item's bounds take while they are integrated

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.item_priors import EFFECT_SCALES
 from tsbhb_pymc.messages import InputError, listed
+from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES
 
 _UNIT = "Beta Kumaraswamy LogitNormal"
 _POSITIVE = "HalfNormal HalfCauchy HalfStudentT Exponential Gamma InverseGamma LogNormal Weibull"

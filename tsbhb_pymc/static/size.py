@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.occurrence import credibility_weight
-from tsbhb_pymc.core.statistics import ItemStats, ratio
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
+from tsbhb_pymc.static.occurrence import credibility_weight
 
 
 def item_variance(m: np.ndarray, ss: np.ndarray, sigma: np.ndarray, prior_df: float) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ItemStats, ratio
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
 
 CLASSES = ("smooth", "erratic", "intermittent", "lumpy")
 ADI_THRESHOLD = 1.32

@@ -8,8 +8,8 @@ import tsbhb_pymc as tb
 from benchmarks.common import protocol
 from benchmarks.silence import comebacks
 from tests.builders import long
-from tsbhb_pymc.core.dynamic.silence import Runs, Silences
-from tsbhb_pymc.inference.dynamic.survival import survival
+from tsbhb_pymc.dynamic.items.silence import Runs, Silences
+from tsbhb_pymc.dynamic.items.survival import survival
 
 
 def catalogue(selling, seed=0):

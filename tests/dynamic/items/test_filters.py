@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.core.dynamic.filters import Filters
-from tsbhb_pymc.core.dynamic.memory import Memory, Origins
-from tsbhb_pymc.core.dynamic.own_slopes import OwnSlopes
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.shared.index import Baselines
-from tsbhb_pymc.core.shared.part import SharedPart
-from tsbhb_pymc.core.shared.tallying import Items
+from tsbhb_pymc.dynamic.items.filters import Filters
+from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.own_slopes import OwnSlopes
+from tsbhb_pymc.dynamic.shared.index import Baselines
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.tallying import Items
 from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.posterior.abilities import Targets
 
 NONE = np.empty((0, 0))
 

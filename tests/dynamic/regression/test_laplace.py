@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from tsbhb_pymc.core.dynamic.dependence import N_TRAITS, shared_part
-from tsbhb_pymc.inference.dynamic import dependence
-from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
-from tsbhb_pymc.inference.dynamic.regression import Clusters, Normal, estimate
+from tsbhb_pymc.dynamic.dependence import N_TRAITS, shared_part
+from tsbhb_pymc.dynamic.regression import copula_fitting as dependence
+from tsbhb_pymc.dynamic.regression.laplace import Clusters, Normal, estimate
+from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 
 PRIOR = Normal(np.zeros(2), np.full(2, 5.0), np.full(2, -1))
 

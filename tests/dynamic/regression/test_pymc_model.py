@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.core.dynamic.terms import PARTS
-from tsbhb_pymc.inference.dynamic import pymc_model
+from tsbhb_pymc.dynamic.regression import pymc_model
+from tsbhb_pymc.dynamic.regression.terms import PARTS
 from tsbhb_pymc.models.dynamic import steps_of
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.models.training import Training

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from tsbhb_pymc.core.shared import kalman
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.components import Structure, covariance_between_dates
-from tsbhb_pymc.core.shared.holidays import Holidays
-from tsbhb_pymc.core.shared.index import UNITS, Readings
-from tsbhb_pymc.core.shared.series import Series, Variances
-from tsbhb_pymc.inference.shared.variances import Kernels, Observed
+from tsbhb_pymc.dynamic.shared import kalman
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.components import Structure, covariance_between_dates
+from tsbhb_pymc.dynamic.shared.holidays import Holidays
+from tsbhb_pymc.dynamic.shared.index import UNITS, Readings
+from tsbhb_pymc.dynamic.shared.series import Series, Variances
+from tsbhb_pymc.dynamic.shared.variances import Kernels, Observed
 from tsbhb_pymc.panel.calendar import Calendar
 
 FEAST = Holidays.of([("1970-01-20", "feast"), ("1970-02-11", "feast"), ("1971-02-01", "feast")])

@@ -6,7 +6,7 @@ import pytest
 from dateutil.easter import easter
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.core.dynamic import pull
+from tsbhb_pymc.dynamic import pull
 from tsbhb_pymc.models.fit import record_of
 
 NAME = "DynamicTSBHB"

@@ -4,10 +4,10 @@ from scipy import optimize, stats
 
 import tsbhb_pymc as tb
 from benchmarks import shared as benchmark
-from tsbhb_pymc.core.shared.index import UNITS
-from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.shared import sampling, variances
+from tsbhb_pymc.dynamic.shared import sampling, variances
+from tsbhb_pymc.dynamic.shared.index import UNITS
 from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.sampling.methods import Method
 
 
 @pytest.fixture(scope="module")

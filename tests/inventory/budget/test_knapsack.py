@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import optimize, sparse
 
-from tsbhb_pymc.core.stock.amounts import amounts
-from tsbhb_pymc.core.stock.knapsack import allocate
+from tsbhb_pymc.inventory.budget.amounts import amounts
+from tsbhb_pymc.inventory.budget.knapsack import allocate
 
 
 def problem(rng, n_items, n_options):

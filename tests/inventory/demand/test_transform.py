@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from tsbhb_pymc.core.scenario_sizes import Sizes, size_moments
-from tsbhb_pymc.core.scenarios import BetaRates, ProbitRates, Scenarios, matched
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.core.size import SizePosterior
-from tsbhb_pymc.core.stock.cycle import Supply, smallest
-from tsbhb_pymc.core.stock.transform import Transform
+from tsbhb_pymc.inventory.demand.cycle import Supply, smallest
+from tsbhb_pymc.inventory.demand.transform import Transform
+from tsbhb_pymc.laws.scenario_sizes import Sizes, size_moments
+from tsbhb_pymc.laws.scenarios import BetaRates, ProbitRates, Scenarios, matched
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.static.size import SizePosterior
 
 
 @given(st.floats(0.05, 500), st.floats(0.05, 500))

@@ -5,10 +5,11 @@ import pytest
 import tsbhb_pymc as tb
 from tests.builders import histories, long, panel_of
 from tsbhb_pymc.cli import main
-from tsbhb_pymc.evaluation import baselines, rules
+from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.evaluation.replay import Store
 from tsbhb_pymc.evaluation.service import replay_terms
+from tsbhb_pymc.inventory.replay import rules
+from tsbhb_pymc.inventory.replay.store import Store
 
 COSTS = {"holding_cost": 1, "shortage_cost": 5}
 

@@ -6,7 +6,7 @@ import pytest
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.core.stock import lead_times
+from tsbhb_pymc.inventory.terms import lead_times
 
 SALES = {"A": [1, 0, 2, 3] * 8, "B": [0, 3, 4, 0] * 8}
 

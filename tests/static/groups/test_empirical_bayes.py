@@ -5,8 +5,8 @@ from scipy import optimize, special, stats
 
 import tsbhb_pymc as tb
 from tests.builders import catalogues, panel_of
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference import newton, tables
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static.groups import newton, tables
 
 
 def itemwise(series, alpha, beta, mu0, tau, sigma):

@@ -9,14 +9,14 @@ from scipy import optimize, special, stats
 
 import tsbhb_pymc as tb
 from tests.builders import panel_of
-from tsbhb_pymc.core.gamma_size import GammaSizes
-from tsbhb_pymc.core.hierarchy import Design, Traits
-from tsbhb_pymc.core.item_priors import hyperparameters, widened_rates, widened_shape
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference.hierarchy import laplace, scores
-from tsbhb_pymc.inference.hierarchy.anchored import Anchored
-from tsbhb_pymc.inference.hierarchy.cells import Cells, cells_of
-from tsbhb_pymc.inference.hierarchy.mixed_model import Columns, Equations
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.static.gamma_size import GammaSizes
+from tsbhb_pymc.static.hierarchy import laplace, scores
+from tsbhb_pymc.static.hierarchy.anchored import Anchored
+from tsbhb_pymc.static.hierarchy.cells import Cells, cells_of
+from tsbhb_pymc.static.hierarchy.design import Design, Traits
+from tsbhb_pymc.static.hierarchy.item_priors import hyperparameters, widened_rates, widened_shape
+from tsbhb_pymc.static.hierarchy.mixed_model import Columns, Equations
 
 LOG_NORMAL = ("p_mean", "concentration", "mu0", "tau", "sigma")
 GAMMA = ("p_mean", "concentration", "mu0", "shape", "a")

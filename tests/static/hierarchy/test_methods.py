@@ -6,7 +6,7 @@ import pytest
 
 import tsbhb_pymc as tb
 from benchmarks import calibration, common, hierarchy
-from tsbhb_pymc.inference.hierarchy import laplace
+from tsbhb_pymc.static.hierarchy import laplace
 
 PARTS, SDS = ["occurrence", "size"], ["occurrence_sd", "size_sd"]
 

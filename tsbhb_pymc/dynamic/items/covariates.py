@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.index import MISSED_SALES
-from tsbhb_pymc.core.statistics import json_bytes, ratio
+from tsbhb_pymc.dynamic.shared.index import MISSED_SALES
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import json_bytes, ratio
 
 _STRAY_ZEROS = 0.002  # the share of a positive column, such as a price, that may be slips
 HALF_LIVES = np.array([2, 16, np.inf])  # of an item's sums of its covariates

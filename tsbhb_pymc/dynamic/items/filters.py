@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.dynamic import dependence
-from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES, Covariates, summed_in
-from tsbhb_pymc.core.dynamic.own_season import QUICK, Bins, Cycle, OwnSeason, credibility
-from tsbhb_pymc.core.dynamic.own_slopes import OwnSlopes
-from tsbhb_pymc.core.dynamic.silence import Silences
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.tails import Expected, above
+from tsbhb_pymc.dynamic import dependence
+from tsbhb_pymc.dynamic.bundles import Bundle
+from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, Covariates, summed_in
+from tsbhb_pymc.dynamic.items.own_season import QUICK, Bins, Cycle, OwnSeason, credibility
+from tsbhb_pymc.dynamic.items.own_slopes import OwnSlopes
+from tsbhb_pymc.dynamic.items.silence import Silences
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.laws.tails import Expected, above
+from tsbhb_pymc.panel.statistics import ratio
 
 PRIOR = ("alpha", "beta", "mu0", "tau", "sigma")
 _LADDER, _SLOW = 4, 2  # the ratio of half-lives, and the place of that of 16 periods

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.dynamic.filters import Filters, Layout, Sales
-from tsbhb_pymc.core.dynamic.silence import Runs
-from tsbhb_pymc.core.dynamic.stepping import Batch, batches
-from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.dynamic.bundles import Bundle
+from tsbhb_pymc.dynamic.items.filters import Filters, Layout, Sales
+from tsbhb_pymc.dynamic.items.silence import Runs
+from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.stepping import Batch, batches
 
 
 class Origins(NamedTuple):

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.shared.almanac import DAYS_A_YEAR, Almanac
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.bundles import Bundle
+from tsbhb_pymc.dynamic.shared.almanac import DAYS_A_YEAR, Almanac
 from tsbhb_pymc.panel.calendar import Calendar
+from tsbhb_pymc.panel.statistics import ratio
 
 QUICK = 1  # the place of the half-life of 4 periods
 _HALF_MONTHS, _MOST_WEEKS = 24, 53

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
+from tsbhb_pymc.dynamic.bundles import Bundle
 
 # The spread of items' slopes: a share of the common one, and beside that a little for each unit.
 _SHARE, _A_UNIT = 0.4, 0.15

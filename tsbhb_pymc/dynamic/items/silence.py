@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
+from tsbhb_pymc.dynamic.bundles import Bundle
 
 _PRIOR_COUNT = 0.5  # of sales and of zeros, as in Jeffreys' prior
 _LEAST_CHANCE = 1e-4

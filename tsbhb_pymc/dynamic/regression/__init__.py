@@ -1,1 +1,1 @@
-"""Fitting the dynamic model's regression."""
+"""The regression on the filters and the shared part: its terms, its laws and its fit."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core import sinh_arcsinh
-from tsbhb_pymc.core.dynamic.terms import PARTS, Label, Terms
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.core.statistics import json_bytes
+from tsbhb_pymc.dynamic.regression.terms import PARTS, Label, Terms
+from tsbhb_pymc.laws import sinh_arcsinh
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.panel.statistics import json_bytes
 
 # No mean forecast is more than this many times the item's largest sale.
 _MOST_TIMES_LARGEST = 3

@@ -6,21 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.filters import Filters, Layout
-from tsbhb_pymc.core.dynamic.laws import in_pieces
-from tsbhb_pymc.core.dynamic.memory import Memory, Origins
-from tsbhb_pymc.core.dynamic.silence import Survival
-from tsbhb_pymc.core.dynamic.terms import SHARED_WEIGHTS, Inputs
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.holidays import Holidays
-from tsbhb_pymc.core.shared.part import SharedPart
-from tsbhb_pymc.core.shared.series import Outlook
-from tsbhb_pymc.core.shared.tallying import Tallying
-from tsbhb_pymc.core.statistics import json_bytes
+from tsbhb_pymc.dynamic.items.covariates import Covariates
+from tsbhb_pymc.dynamic.items.filters import Filters, Layout
+from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.silence import Survival
+from tsbhb_pymc.dynamic.regression.laws import in_pieces
+from tsbhb_pymc.dynamic.regression.terms import SHARED_WEIGHTS, Inputs
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.holidays import Holidays
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.series import Outlook
+from tsbhb_pymc.dynamic.shared.tallying import Tallying
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import json_bytes
+from tsbhb_pymc.posterior.abilities import Targets
 
 
 def tallying_for(almanac: Almanac, whole: bool) -> Tallying:

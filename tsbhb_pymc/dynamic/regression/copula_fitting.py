@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from tsbhb_pymc.core.dynamic.dependence import MOST_SHARED, N_TRAITS, shared_part
+from tsbhb_pymc.dynamic.dependence import MOST_SHARED, N_TRAITS, shared_part
 
 # Takes each pair's correlation, and gives the expected product of its residuals and its slope.
 Expected = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]

@@ -9,14 +9,19 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from tsbhb_pymc.core import sinh_arcsinh
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients, ceiling
-from tsbhb_pymc.core.dynamic.filters import Filters, Sales
-from tsbhb_pymc.core.dynamic.forecaster import Context
-from tsbhb_pymc.core.dynamic.laws import in_pieces, predictive
-from tsbhb_pymc.core.dynamic.memory import Memory, Origins
-from tsbhb_pymc.core.dynamic.own_season import contrast
-from tsbhb_pymc.core.dynamic.terms import (
+from tsbhb_pymc.dynamic.items.filters import Filters, Sales
+from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.own_season import contrast
+from tsbhb_pymc.dynamic.items.survival import survival
+from tsbhb_pymc.dynamic.regression import copula_fitting as dependence
+from tsbhb_pymc.dynamic.regression import laplace as regression
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients, ceiling
+from tsbhb_pymc.dynamic.regression.context import Context
+from tsbhb_pymc.dynamic.regression.laplace import Clusters, Estimate, Normal
+from tsbhb_pymc.dynamic.regression.laws import in_pieces, predictive
+from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
+from tsbhb_pymc.dynamic.regression.rows import Rows
+from tsbhb_pymc.dynamic.regression.terms import (
     AS_IT_REPEATS,
     BREAK,
     BY_COVARIATE,
@@ -26,15 +31,11 @@ from tsbhb_pymc.core.dynamic.terms import (
     Label,
     terms,
 )
-from tsbhb_pymc.core.posterior import evenly
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.core.statistics import order_by_sales, spread_evenly
-from tsbhb_pymc.inference.dynamic import dependence, regression
-from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
-from tsbhb_pymc.inference.dynamic.regression import Clusters, Estimate, Normal
-from tsbhb_pymc.inference.dynamic.rows import Rows
-from tsbhb_pymc.inference.dynamic.survival import survival
+from tsbhb_pymc.laws import sinh_arcsinh
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import order_by_sales, spread_evenly
+from tsbhb_pymc.posterior.abilities import evenly
 
 MOST_SALES = 40_000
 _PRIOR_SD = 0.5

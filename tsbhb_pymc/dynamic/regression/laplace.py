@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, optimize, sparse
 
-from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
+from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 
 MAX_ITERATIONS = 200
 FIRST_STEPS = 4  # after which the coordinates are whitened again

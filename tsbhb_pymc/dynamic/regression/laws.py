@@ -8,12 +8,17 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic import dependence
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.dependence import Common, Factor
-from tsbhb_pymc.core.dynamic.terms import Terms
-from tsbhb_pymc.core.hierarchy import Design
-from tsbhb_pymc.core.posterior import (
+from tsbhb_pymc.dynamic import dependence
+from tsbhb_pymc.dynamic.dependence import Common, Factor
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.terms import Terms
+from tsbhb_pymc.laws.predictive import Predictive, whole_units
+from tsbhb_pymc.laws.scenarios import ProbitRates, Scenarios
+from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats, moments, ratio
+from tsbhb_pymc.posterior.abilities import (
     Draws,
     Occur,
     PriorDraws,
@@ -23,13 +28,8 @@ from tsbhb_pymc.core.posterior import (
     evenly,
     observed_periods,
 )
-from tsbhb_pymc.core.predictive import Predictive, whole_units
-from tsbhb_pymc.core.scenarios import ProbitRates, Scenarios
-from tsbhb_pymc.core.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.core.static import StaticPosterior
-from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
-from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.static.hierarchy.design import Design
+from tsbhb_pymc.static.posterior import StaticPosterior
 
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
 MIXED_DRAWS = 50

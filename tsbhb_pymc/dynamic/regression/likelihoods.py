@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core import sinh_arcsinh
+from tsbhb_pymc.laws import sinh_arcsinh
 
 _NUDGE = 1e-4
 

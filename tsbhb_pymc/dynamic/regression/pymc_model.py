@@ -13,15 +13,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import linalg
 
-from tsbhb_pymc.core import sinh_arcsinh
-from tsbhb_pymc.core.dynamic.summaries import term_names
-from tsbhb_pymc.core.dynamic.terms import PARTS
-from tsbhb_pymc.core.posterior import evenly
-from tsbhb_pymc.inference.dynamic.fitting import Fitted, Regression
-from tsbhb_pymc.inference.dynamic.likelihoods import Likelihood
-from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.program import Arrays, Program
-from tsbhb_pymc.inference.result import Inference
+from tsbhb_pymc.dynamic.regression.fitting import Fitted, Regression
+from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
+from tsbhb_pymc.dynamic.regression.summaries import term_names
+from tsbhb_pymc.dynamic.regression.terms import PARTS
+from tsbhb_pymc.laws import sinh_arcsinh
+from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.sampling.program import Arrays, Program
+from tsbhb_pymc.sampling.result import Inference
 
 # Of occurrence and of size: few enough to sample quickly, and for `build` enough to extend.
 SAMPLED_ROWS, BUILT_ROWS = (800, 300), (20_000, 10_000)

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.laws import in_pieces
-from tsbhb_pymc.core.dynamic.terms import PARTS, SHARED_WEIGHTS, Label
-from tsbhb_pymc.core.posterior import EffectRows, Parameter, Targets
-from tsbhb_pymc.core.shared.effects import Weight
+from tsbhb_pymc.dynamic.items.covariates import Covariates
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.laws import in_pieces
+from tsbhb_pymc.dynamic.regression.terms import PARTS, SHARED_WEIGHTS, Label
+from tsbhb_pymc.dynamic.shared.effects import Weight
 from tsbhb_pymc.messages import counted
+from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, Targets
 
 _FIRST = ("memory", "season", "holiday", "covariate", "death", "tie")
 # How far beyond its range in training a covariate may go unremarked, as a share of that range.

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core import size
-from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES
-from tsbhb_pymc.core.dynamic.filters import ALL_TIME_WORTH, Filters
-from tsbhb_pymc.core.dynamic.own_season import QUICK, OwnSeason, credibility, log_odds_ratio
-from tsbhb_pymc.core.dynamic.silence import Verdict
-from tsbhb_pymc.core.occurrence import occurrence_probability
-from tsbhb_pymc.core.shared.series import Outlook
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES
+from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH, Filters
+from tsbhb_pymc.dynamic.items.own_season import QUICK, OwnSeason, credibility, log_odds_ratio
+from tsbhb_pymc.dynamic.items.silence import Verdict
+from tsbhb_pymc.dynamic.shared.series import Outlook
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.static import size
+from tsbhb_pymc.static.occurrence import occurrence_probability
 
 # The log odds of a sale, and the location, log scale, skew and log tail weight of its log size.
 PARTS = ("occurrence", "size", "scale", "skew", "tail")

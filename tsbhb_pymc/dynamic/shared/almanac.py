@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.holidays import Holidays
+from tsbhb_pymc.dynamic.shared.holidays import Holidays
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel

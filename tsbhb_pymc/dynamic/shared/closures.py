@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.index import MISSED_SALES, Index
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.index import MISSED_SALES, Index
 from tsbhb_pymc.panel.calendar import first_day, month_of
 
 _DATES_OF_A_YEAR = 12 * 31

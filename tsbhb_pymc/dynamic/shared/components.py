@@ -12,8 +12,8 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
-from tsbhb_pymc.core.shared.almanac import Almanac, share_of_year
-from tsbhb_pymc.core.shared.holidays import AROUND
+from tsbhb_pymc.dynamic.shared.almanac import Almanac, share_of_year
+from tsbhb_pymc.dynamic.shared.holidays import AROUND
 
 # Prior medians of the standard deviations, in log units. `noise` is a multiple of the sampling
 # error, `level` is over one year, and `slope` is the growth in one.

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.posterior import EffectRows, Parameter, PriorDraws
-from tsbhb_pymc.core.shared.index import MEASURES, UNITS
-from tsbhb_pymc.core.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.index import MEASURES, UNITS
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, PriorDraws
 
 
 class Weight(NamedTuple):

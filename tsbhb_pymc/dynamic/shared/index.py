@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.bundles import Bundle
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
 
 MEASURES = ("occurrence", "size", "units")
 OCCURRENCE, SIZE, UNITS = range(3)

@@ -7,15 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.closures import Closures
-from tsbhb_pymc.core.shared.components import Structure
-from tsbhb_pymc.core.shared.factors import Factor
-from tsbhb_pymc.core.shared.index import UNITS, UNOBSERVED, Baselines, Index, Readings, Tallies
-from tsbhb_pymc.core.shared.series import Outlook, Series, Variances
-from tsbhb_pymc.core.shared.tallying import Items, Tallying
-from tsbhb_pymc.core.statistics import json_bytes
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.closures import Closures
+from tsbhb_pymc.dynamic.shared.components import Structure
+from tsbhb_pymc.dynamic.shared.factors import Factor
+from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Baselines, Index, Readings, Tallies
+from tsbhb_pymc.dynamic.shared.series import Outlook, Series, Variances
+from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import json_bytes
 
 _START_OF_CATALOGUE, _START_OF_LEVEL = 1.0, 0.3  # standard deviations
 

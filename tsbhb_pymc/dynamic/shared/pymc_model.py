@@ -6,10 +6,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from tsbhb_pymc.core.shared.components import Structure
-from tsbhb_pymc.core.shared.factors import Factor
-from tsbhb_pymc.core.shared.index import MEASURES
-from tsbhb_pymc.inference.shared.variances import Estimate, Observed
+from tsbhb_pymc.dynamic.shared.components import Structure
+from tsbhb_pymc.dynamic.shared.factors import Factor
+from tsbhb_pymc.dynamic.shared.index import MEASURES
+from tsbhb_pymc.dynamic.shared.variances import Estimate, Observed
 
 
 def _add_index(

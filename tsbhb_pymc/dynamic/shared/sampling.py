@@ -17,13 +17,13 @@ import pytensor.tensor as pt
 from scipy import linalg
 from scipy.cluster import hierarchy
 
-from tsbhb_pymc.core.shared.components import Structure
-from tsbhb_pymc.core.shared.series import Variances
-from tsbhb_pymc.inference import nuts
-from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.program import Arrays, Program
-from tsbhb_pymc.inference.result import Inference
-from tsbhb_pymc.inference.shared.variances import Estimate, Mode, Observed
+from tsbhb_pymc.dynamic.shared.components import Structure
+from tsbhb_pymc.dynamic.shared.series import Variances
+from tsbhb_pymc.dynamic.shared.variances import Estimate, Mode, Observed
+from tsbhb_pymc.sampling import nuts
+from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.sampling.program import Arrays, Program
+from tsbhb_pymc.sampling.result import Inference
 
 _MOST_CONTRASTS = 60
 _ROUNDS, _POINTS, _WANDERING_STEPS = 2, 120, 200

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.components import JUMPING, Structure, covariance_between_dates
-from tsbhb_pymc.core.shared.index import MEASURES, UNITS, UNOBSERVED, Readings
-from tsbhb_pymc.core.shared.kalman import Belief, Dynamics, run_filter
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.shared.components import JUMPING, Structure, covariance_between_dates
+from tsbhb_pymc.dynamic.shared.index import MEASURES, UNITS, UNOBSERVED, Readings
+from tsbhb_pymc.dynamic.shared.kalman import Belief, Dynamics, run_filter
+from tsbhb_pymc.panel.statistics import ratio
 
 # A filter runs for each draw of the variances, and the forecast mixes them.
 MIXED_DRAWS = 24

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tsbhb_pymc.core.shared.components import JUMPING
-from tsbhb_pymc.core.shared.index import UNITS, Readings
-from tsbhb_pymc.core.shared.part import SharedPart, departures
-from tsbhb_pymc.inference.shared.variances import Kernels, Observed
+from tsbhb_pymc.dynamic.shared.components import JUMPING
+from tsbhb_pymc.dynamic.shared.index import UNITS, Readings
+from tsbhb_pymc.dynamic.shared.part import SharedPart, departures
+from tsbhb_pymc.dynamic.shared.variances import Kernels, Observed
 
 PARTS = ("trend", "season", "year", "holiday", "drift", "shock")
 MOST_DATES = 1500  # the latest; the work grows as their cube

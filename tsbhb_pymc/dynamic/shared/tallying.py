@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.shared.index import (
+from tsbhb_pymc.dynamic.shared.index import (
     OCCURRENCE,
     SIZE,
     UNITS,
@@ -21,9 +21,9 @@ from tsbhb_pymc.core.shared.index import (
     Index,
     Tallies,
 )
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.tails import above, hazard, threshold
+from tsbhb_pymc.laws.tails import above, hazard, threshold
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
 
 _LEAST_SIZE_VARIANCE = 0.05**2
 _PRIOR_SALES = 2  # that the prior spread of sizes is worth

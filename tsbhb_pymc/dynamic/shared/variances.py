@@ -15,13 +15,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tsbhb_pymc.core.shared.almanac import Almanac
-from tsbhb_pymc.core.shared.closures import Closures
-from tsbhb_pymc.core.shared.components import JUMPING, Structure, covariance_between_dates
-from tsbhb_pymc.core.shared.factors import Factor
-from tsbhb_pymc.core.shared.index import MEASURES, UNOBSERVED, Index, Readings
-from tsbhb_pymc.core.shared.part import departures, structure_of
-from tsbhb_pymc.core.shared.series import Variances
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.closures import Closures
+from tsbhb_pymc.dynamic.shared.components import JUMPING, Structure, covariance_between_dates
+from tsbhb_pymc.dynamic.shared.factors import Factor
+from tsbhb_pymc.dynamic.shared.index import MEASURES, UNOBSERVED, Index, Readings
+from tsbhb_pymc.dynamic.shared.part import departures, structure_of
+from tsbhb_pymc.dynamic.shared.series import Variances
 
 # The work grows as the cube of the dates, and two years of days settle a dozen variances.
 MOST_DATES = 760

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock.policy import rounded_up
+from tsbhb_pymc.inventory.policy import rounded_up
+from tsbhb_pymc.panel.statistics import ratio
 
 # Shortage falls in a straight line up to the least likely demand, bends in the body of the law,
 # and then fades. These shares of the amounts lie below the body, and below the tail.

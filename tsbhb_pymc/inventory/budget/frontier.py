@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock import knapsack
-from tsbhb_pymc.core.stock.cycle import Cycle
-from tsbhb_pymc.core.stock.policy import rounded_up
-from tsbhb_pymc.fitted.budget import offers
-from tsbhb_pymc.fitted.cycles import Columns
-from tsbhb_pymc.fitted.ordering import Ordering
-from tsbhb_pymc.fitted.plan import Plan
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.inventory.budget import knapsack
+from tsbhb_pymc.inventory.budget.spending import offers
+from tsbhb_pymc.inventory.cycles import Columns
+from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.ordering import Ordering
+from tsbhb_pymc.inventory.plan import Plan
+from tsbhb_pymc.inventory.policy import rounded_up
+from tsbhb_pymc.panel.statistics import ratio
 
 _SERVICE_LEVELS = (0.8, 0.9, 0.95, 0.99)
 _PRICES = 400  # of money, each of which gives one budget

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock import knapsack
-from tsbhb_pymc.core.stock.amounts import amounts
-from tsbhb_pymc.core.stock.cycle import Cycle, units_short
-from tsbhb_pymc.fitted.cycles import Columns, Cycles
-from tsbhb_pymc.fitted.ordering import Ordering
-from tsbhb_pymc.fitted.plan import Plan
+from tsbhb_pymc.inventory.budget import knapsack
+from tsbhb_pymc.inventory.budget.amounts import amounts
+from tsbhb_pymc.inventory.cycles import Columns, Cycles
+from tsbhb_pymc.inventory.demand.cycle import Cycle, units_short
+from tsbhb_pymc.inventory.ordering import Ordering
+from tsbhb_pymc.inventory.plan import Plan
 from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
+from tsbhb_pymc.panel.statistics import ratio
 
 _TAIL, _END = 0.99, 0.9999  # quantile levels; nothing is bought beyond the second
 _BODY_SPREADS = 3  # below the mean

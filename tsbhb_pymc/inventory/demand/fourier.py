@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from tsbhb_pymc.core.scenario_sizes import Cells, Sizes
-from tsbhb_pymc.core.scenarios import Scenarios, normal_nodes
-from tsbhb_pymc.core.stock.cycle import Supply
+from tsbhb_pymc.inventory.demand.cycle import Supply
+from tsbhb_pymc.laws.scenario_sizes import Cells, Sizes
+from tsbhb_pymc.laws.scenarios import Scenarios, normal_nodes
 
 # What wraps round shrinks by exp(-12), or 6e-6, and rounding errors grow to no more than 1e-10.
 _DAMPING = 12

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.scenarios import Moments, Scenarios
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.laws.scenarios import Moments, Scenarios
+from tsbhb_pymc.panel.statistics import ratio
 
 # Few choices of each, so that many items share a batch. An item that needs more is simulated.
 _POINTS = np.array([32, 64, 96, 128, 192, 256, 384, 512, 1024, 2048, 4096])

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock.cycle import Cycle
+from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.panel.statistics import ratio
 
 # Allows for rounding, where a chance or a place on the grid is meant to be met exactly.
 _SLACK = 1e-9

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core.posterior import by_chance
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock.cycle import Cycle, Supply
+from tsbhb_pymc.inventory.demand.cycle import Cycle, Supply
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import by_chance
 
 
 @dataclass(frozen=True)

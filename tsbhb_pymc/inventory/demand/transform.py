@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.scenarios import Moments, Scenarios
-from tsbhb_pymc.core.stock.cycle import Supply
-from tsbhb_pymc.core.stock.fourier import Batch, CycleLaws, GridLaw
-from tsbhb_pymc.core.stock.grids import Grids, chosen_grids, guessed_reach, widest_step
-from tsbhb_pymc.core.stock.lattice import Lattice, LatticeCycle
+from tsbhb_pymc.inventory.demand.cycle import Supply
+from tsbhb_pymc.inventory.demand.fourier import Batch, CycleLaws, GridLaw
+from tsbhb_pymc.inventory.demand.grids import Grids, chosen_grids, guessed_reach, widest_step
+from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeCycle
+from tsbhb_pymc.laws.scenarios import Moments, Scenarios
 
 # Items times points times scenarios in a batch. More would leave the processor's cache, and fewer
 # would spend the time in Python.

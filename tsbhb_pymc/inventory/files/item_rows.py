@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.inventory.files.headers import is_place
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.account import LeftOut, account_line
 from tsbhb_pymc.panel.labels import simplified
@@ -22,7 +23,6 @@ from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.rows.sums import over_units, plain_units
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import id_columns, within
-from tsbhb_pymc.reading.supply.headers import is_place
 
 _CURRENCY = r"^\s*[$€£]\s*|\s*[$€£]\s*$"
 

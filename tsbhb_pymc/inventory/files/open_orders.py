@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.inventory.files import headers
+from tsbhb_pymc.inventory.files.item_rows import ItemRows, options_like
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.labels import simplified
@@ -22,8 +24,6 @@ from tsbhb_pymc.reading.layout.contents import Column
 from tsbhb_pymc.reading.layout.words import says, words
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import read_side, within
-from tsbhb_pymc.reading.supply import headers
-from tsbhb_pymc.reading.supply.item_rows import ItemRows, options_like
 
 _STILL_OPEN = re.compile(
     "(?i)|open|released|confirmed|approved|sent|ordered|placed|issued|pending|purchase order|"

@@ -8,15 +8,15 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tsbhb_pymc.inventory.files import headers
+from tsbhb_pymc.inventory.files.item_rows import ItemRows
+from tsbhb_pymc.inventory.files.open_orders import due_periods
 from tsbhb_pymc.messages import Doubt, InputError, announce, listed, muted
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.layout.contents import Contents
 from tsbhb_pymc.reading.layout.words import TOTAL, says
-from tsbhb_pymc.reading.supply import headers
-from tsbhb_pymc.reading.supply.item_rows import ItemRows
-from tsbhb_pymc.reading.supply.open_orders import due_periods
 
 _FEWEST_NUMBERS = 0.8  # as a share; a few descriptions are just numbers
 _LEAST_REFERENCE = 100_000  # numbers of one length from here on name an order or a barcode

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.predictive import is_whole
-from tsbhb_pymc.core.statistics import ItemStats, ratio
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.metrics import Prediction
+from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
 
 _SMOOTHING = 0.1
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from tsbhb_pymc.core.posterior import Targets
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.core.stock.cycle import Pipeline
-from tsbhb_pymc.core.stock.policy import rounded_up
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.fitted.cycles import Cycles, decided
-from tsbhb_pymc.fitted.ordering import Ordering
-from tsbhb_pymc.fitted.record import FitRecord
+from tsbhb_pymc.forecasting.record import FitRecord
+from tsbhb_pymc.inventory.cycles import Cycles, decided
+from tsbhb_pymc.inventory.demand.cycle import Pipeline
+from tsbhb_pymc.inventory.ordering import Ordering
+from tsbhb_pymc.inventory.policy import rounded_up
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import Lines, spread
 from tsbhb_pymc.panel.marks import with_sell_outs
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import Targets
 
 
 @dataclass(frozen=True, kw_only=True)

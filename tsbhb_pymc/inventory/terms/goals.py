@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.core.stock.policy import critical_ratio
-from tsbhb_pymc.fitted.by_item import EVERY_ITEM, Items, by_item
+from tsbhb_pymc.inventory.policy import critical_ratio
 from tsbhb_pymc.messages import InputError
+from tsbhb_pymc.panel.by_item import EVERY_ITEM, Items, by_item
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 COSTS = ("holding_cost", "shortage_cost")

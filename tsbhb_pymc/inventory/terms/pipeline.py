@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from tsbhb_pymc.fitted.by_item import by_item
+from tsbhb_pymc.inventory.files.open_orders import is_dated_table, open_orders
 from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
+from tsbhb_pymc.panel.by_item import by_item
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.supply.open_orders import is_dated_table, open_orders
 
 
 def _named(panel: SparsePanel, items: np.ndarray) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.fitted.by_item import EVERY_ITEM, Items, by_item, checked, entries
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.panel.by_item import EVERY_ITEM, Items, by_item, checked, entries
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.labels import named_column
 from tsbhb_pymc.panel.sparse import SparsePanel

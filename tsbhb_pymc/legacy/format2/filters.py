@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES, summed_in
-from tsbhb_pymc.core.dynamic.stepping import Batch, batches
+from tsbhb_pymc.dynamic.bundles import Bundle
+from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, summed_in
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Usual
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.stepping import Batch, batches
 
 _ERROR_MEMORY = 0.97  # a sale
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.bundles import Bundle
-from tsbhb_pymc.core.dynamic.stepping import batches
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.bundles import Bundle
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.panel.stepping import batches
 
 LEVEL_HALF_LIVES = (2, 9)
 _FEWEST_REPEATS = 3  # dates beyond the first in their position, without which there is no season

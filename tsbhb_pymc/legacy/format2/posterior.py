@@ -6,18 +6,19 @@ from typing import Self
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic import dependence, summaries
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.covariates import Covariates
-from tsbhb_pymc.core.dynamic.laws import RegressionPosterior, in_pieces
-from tsbhb_pymc.core.dynamic.terms import Terms
-from tsbhb_pymc.core.posterior import EffectRows, Parameter, Targets
-from tsbhb_pymc.core.static import StaticPosterior
+from tsbhb_pymc.dynamic import dependence
+from tsbhb_pymc.dynamic.items.covariates import Covariates
+from tsbhb_pymc.dynamic.regression import summaries
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior, in_pieces
+from tsbhb_pymc.dynamic.regression.terms import Terms
 from tsbhb_pymc.legacy.format2 import season
 from tsbhb_pymc.legacy.format2.filters import Filters, Memory, Origins
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Surprises, Usual
 from tsbhb_pymc.legacy.format2.terms import Situation, terms
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, Targets
+from tsbhb_pymc.static.posterior import StaticPosterior
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tsbhb_pymc.core.dynamic.coefficients import Coefficients
-from tsbhb_pymc.core.dynamic.terms import PARTS
-from tsbhb_pymc.core.posterior import EffectRows, Parameter
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.terms import PARTS
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters
 from tsbhb_pymc.legacy.format2.terms import SEASON
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import EffectRows, Parameter
 
 
 def _positions(shared: PanelFilters) -> list[str]:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.core import size
-from tsbhb_pymc.core.dynamic.covariates import HALF_LIVES
-from tsbhb_pymc.core.dynamic.terms import PARTS, Columns, Terms
-from tsbhb_pymc.core.occurrence import occurrence_probability
-from tsbhb_pymc.core.statistics import ratio
+from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES
+from tsbhb_pymc.dynamic.regression.terms import PARTS, Columns, Terms
 from tsbhb_pymc.legacy.format2.filters import Filters
 from tsbhb_pymc.legacy.format2.panel_filters import LEVEL_HALF_LIVES
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.static import size
+from tsbhb_pymc.static.occurrence import occurrence_probability
 
 INTERCEPT, SEASON = ("base", "intercept"), ("season weight", "the panel's")
 _VARIANCE_PRIOR_DF = 20

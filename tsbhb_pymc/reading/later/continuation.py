@@ -14,9 +14,9 @@ from tsbhb_pymc.panel.labels import as_text, ids_like, simplified
 from tsbhb_pymc.panel.lines import Lines, spread
 from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
 from tsbhb_pymc.reading.formats.frames import frame_table
+from tsbhb_pymc.reading.later.revisions import revised, with_last_lines
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.panels import in_memory
-from tsbhb_pymc.reading.revisions import revised, with_last_lines
 from tsbhb_pymc.reading.rows.partial import Seam
 from tsbhb_pymc.reading.rows.side_columns import with_constants
 

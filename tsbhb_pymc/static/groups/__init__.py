@@ -1,1 +1,1 @@
-"""Learning the variances of what items share."""
+"""Fitting groups that each stand alone: by empirical Bayes, or in PyMC."""

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.inference import gamma_tables, newton
-from tsbhb_pymc.inference.result import Inference
-from tsbhb_pymc.inference.tables import (
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
+from tsbhb_pymc.sampling.result import Inference
+from tsbhb_pymc.static.groups import gamma_tables, newton
+from tsbhb_pymc.static.groups.tables import (
     MIN_SIGMA,
     Members,
     OccurrenceTable,

@@ -14,11 +14,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import sparse, special
 
-from tsbhb_pymc.core.gamma_size import prior_rate
-from tsbhb_pymc.core.posterior import chunks
-from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.inference import newton
-from tsbhb_pymc.inference.tables import Members, SizeTable, least_scatter
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
+from tsbhb_pymc.posterior.abilities import chunks
+from tsbhb_pymc.static.gamma_size import prior_rate
+from tsbhb_pymc.static.groups import newton
+from tsbhb_pymc.static.groups.tables import Members, SizeTable, least_scatter
 
 _MAX_SHAPE = 1e4
 _NUMPY = SimpleNamespace(log=np.log, exp=np.exp, gammaln=special.gammaln)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.statistics import ItemStats, moments, ratio
+from tsbhb_pymc.panel.statistics import ItemStats, moments, ratio
 
 # Without a floor, equal sizes would drive sigma to 0 and the likelihood to infinity.
 MIN_SIGMA = 1e-4

@@ -1,1 +1,1 @@
-"""Fitting a `Hierarchy`, by a Laplace approximation or in PyMC."""
+"""Groups that borrow from each other: their design, and its fit by Laplace's method or in PyMC."""

@@ -18,12 +18,12 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from tsbhb_pymc.core.item_priors import EFFECT_SCALES, hyperparameters, link
-from tsbhb_pymc.inference.distributions import hyperparameter
-from tsbhb_pymc.inference.hierarchy.cells import Cells, Rates
-from tsbhb_pymc.inference.hierarchy.laplace import Estimate, Regression
-from tsbhb_pymc.inference.priors import Prior
-from tsbhb_pymc.inference.program import Arrays, Layout, Program, packed, unpacked
+from tsbhb_pymc.sampling.distributions import hyperparameter
+from tsbhb_pymc.sampling.program import Arrays, Layout, Program, packed, unpacked
+from tsbhb_pymc.static.hierarchy.cells import Cells, Rates
+from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, hyperparameters, link
+from tsbhb_pymc.static.hierarchy.laplace import Estimate, Regression
+from tsbhb_pymc.static.priors import Prior
 
 # First all but the largest factor follow the coarser ones, and then the largest follows them.
 _STAGES = ("others", "largest")

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.core.gamma_size import prior_rate
-from tsbhb_pymc.core.hierarchy import Traits
-from tsbhb_pymc.core.statistics import ItemStats, moments
-from tsbhb_pymc.inference.gamma_tables import GammaTable, greatest_log_sum
-from tsbhb_pymc.inference.tables import Members, least_scatter, rounding_variance
+from tsbhb_pymc.panel.statistics import ItemStats, moments
+from tsbhb_pymc.static.gamma_size import prior_rate
+from tsbhb_pymc.static.groups.gamma_tables import GammaTable, greatest_log_sum
+from tsbhb_pymc.static.groups.tables import Members, least_scatter, rounding_variance
+from tsbhb_pymc.static.hierarchy.design import Traits
 
 NUMPY = SimpleNamespace(log=np.log, exp=np.exp, gammaln=special.gammaln, concatenate=np.concatenate)
 # About the number of nodes that a `GammaTable` has.

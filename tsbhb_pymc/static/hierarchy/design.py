@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.core.statistics import json_bytes
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.panel.labels import attribute, coded
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import json_bytes
 
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
 

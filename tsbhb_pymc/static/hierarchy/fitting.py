@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tsbhb_pymc.core.hierarchy import Design, Traits
-from tsbhb_pymc.core.item_priors import ItemPriors
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference.hierarchy import laplace
-from tsbhb_pymc.inference.hierarchy.cells import Cells
-from tsbhb_pymc.inference.methods import Method
-from tsbhb_pymc.inference.priors import Prior
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.static.hierarchy import laplace
+from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.hierarchy.design import Design, Traits
+from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
+from tsbhb_pymc.static.priors import Prior
 
 
 def fit(
@@ -38,7 +38,7 @@ def fit(
             late=np.zeros(len(stats.n), bool),
         )
         return priors, {"converged": np.array([found.converged])}
-    from tsbhb_pymc.inference.hierarchy.anchored import Anchored
+    from tsbhb_pymc.static.hierarchy.anchored import Anchored
 
     anchored = Anchored(names, cells, found)
     drawn = method.sample(anchored.program(overrides, stats.typical_log_size()))

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse, special
 
-from tsbhb_pymc.core.hierarchy import Design, Traits
-from tsbhb_pymc.core.posterior import Draws, EffectRows, Parameter, PriorDraws
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.abilities import Draws, EffectRows, Parameter, PriorDraws
+from tsbhb_pymc.static.hierarchy.design import Design, Traits
 
 MEANS = [0, 2]  # the places of p_mean and mu0 among the five
 # The size to expect of a factor's effects and of a standardised predictor's

@@ -13,14 +13,14 @@ import numpy as np
 from scipy import special
 from threadpoolctl import threadpool_limits
 
-from tsbhb_pymc.core.hierarchy import Design, Traits
-from tsbhb_pymc.core.item_priors import EFFECT_SCALES, MEANS, hyperparameters
-from tsbhb_pymc.core.statistics import ItemStats, ratio
-from tsbhb_pymc.inference.hierarchy import scores
-from tsbhb_pymc.inference.hierarchy.cells import Cells, GammaCells
-from tsbhb_pymc.inference.hierarchy.mixed_model import Columns, Equations
-from tsbhb_pymc.inference.priors import DEFAULTS
 from tsbhb_pymc.messages import listed
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
+from tsbhb_pymc.static.hierarchy import scores
+from tsbhb_pymc.static.hierarchy.cells import Cells, GammaCells
+from tsbhb_pymc.static.hierarchy.design import Design, Traits
+from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, MEANS, hyperparameters
+from tsbhb_pymc.static.hierarchy.mixed_model import Columns, Equations
+from tsbhb_pymc.static.priors import DEFAULTS
 
 MAX_ROUNDS = 300
 _SETTLED = 0.03  # the largest step at which to stop, in standard deviations

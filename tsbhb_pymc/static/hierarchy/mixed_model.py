@@ -7,9 +7,9 @@ levels, and cubic only in the number of all other coefficients.
 import numpy as np
 from scipy import linalg, sparse
 
-from tsbhb_pymc.core.hierarchy import Design, Traits
-from tsbhb_pymc.core.item_priors import design_matrix
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.static.hierarchy.design import Design, Traits
+from tsbhb_pymc.static.hierarchy.item_priors import design_matrix
 
 
 class Columns:

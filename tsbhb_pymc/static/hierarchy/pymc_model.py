@@ -7,14 +7,14 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from tsbhb_pymc.core.hierarchy import Design, Traits
-from tsbhb_pymc.core.item_priors import EFFECT_SCALES, hyperparameters, link
-from tsbhb_pymc.core.statistics import ItemStats
-from tsbhb_pymc.inference.distributions import hyperparameter
-from tsbhb_pymc.inference.group_models import add_items, item_coords
-from tsbhb_pymc.inference.hierarchy.cells import Cells
-from tsbhb_pymc.inference.priors import Prior
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.sampling.distributions import hyperparameter
+from tsbhb_pymc.static.groups.pymc_model import add_items, item_coords
+from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.hierarchy.design import Design, Traits
+from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, hyperparameters, link
+from tsbhb_pymc.static.priors import Prior
 
 
 def _priors(

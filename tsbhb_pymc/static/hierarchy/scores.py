@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.gamma_size import prior_rate
-from tsbhb_pymc.core.statistics import ratio
-from tsbhb_pymc.inference.hierarchy.cells import GammaCells, LogNormalCells, Rates
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.static.gamma_size import prior_rate
+from tsbhb_pymc.static.hierarchy.cells import GammaCells, LogNormalCells, Rates
 
 Hyper = Mapping[str, np.ndarray]
 # Trigamma as a difference of digammas is several times quicker than SciPy's.

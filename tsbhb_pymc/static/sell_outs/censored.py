@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.core.statistics import ItemStats, prefixed, ratio, unprefixed
-from tsbhb_pymc.core.tails import threshold
+from tsbhb_pymc.laws.tails import threshold
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ItemStats, prefixed, ratio, unprefixed
 
 N_NODES = 3
 _NO_THIRD = 1e-7

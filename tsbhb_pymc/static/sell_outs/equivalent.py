@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.core.censored import Bounds, Censored
-from tsbhb_pymc.core.gamma_size import prior_rate
-from tsbhb_pymc.core.scenarios import normal_nodes
-from tsbhb_pymc.core.size import item_variance, size_posterior
-from tsbhb_pymc.core.statistics import EquivalentStats, ItemStats
-from tsbhb_pymc.core.tails import hazard
+from tsbhb_pymc.laws.scenarios import normal_nodes
+from tsbhb_pymc.laws.tails import hazard
+from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats
+from tsbhb_pymc.static.gamma_size import prior_rate
+from tsbhb_pymc.static.sell_outs.censored import Bounds, Censored
+from tsbhb_pymc.static.size import item_variance, size_posterior
 
 Hyper = Mapping[str, np.ndarray]  # by item
 

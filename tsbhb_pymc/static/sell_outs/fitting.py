@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tsbhb_pymc.core.censored import Censored
-from tsbhb_pymc.core.equivalent import Hyper, improved
-from tsbhb_pymc.core.statistics import EquivalentStats, ItemStats, moments, ratio
-from tsbhb_pymc.inference.empirical_bayes import estimate_sizes
-from tsbhb_pymc.inference.tables import MIN_SIGMA, Members
+from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats, moments, ratio
+from tsbhb_pymc.static.groups.empirical_bayes import estimate_sizes
+from tsbhb_pymc.static.groups.tables import MIN_SIGMA, Members
+from tsbhb_pymc.static.sell_outs.censored import Censored
+from tsbhb_pymc.static.sell_outs.equivalent import Hyper, improved
 
 MAX_ROUNDS = 40
 # A change in mu0 or in the log of the spread of sizes at which to stop, and what a small group may

@@ -1,0 +1,1 @@
+"""Fitting and forecasting a Dask DataFrame."""

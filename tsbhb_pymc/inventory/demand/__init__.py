@@ -1,0 +1,1 @@
+"""The law of demand over an order cycle, by transform or by simulation."""

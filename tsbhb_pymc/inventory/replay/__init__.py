@@ -1,0 +1,1 @@
+"""Stock policies tried on held-out periods."""

@@ -1,0 +1,1 @@
+"""Fits made from the draws of a user's own model."""

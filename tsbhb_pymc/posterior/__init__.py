@@ -1,0 +1,1 @@
+"""What a fitted model gives to everything that uses it, whichever model it is."""

@@ -1,0 +1,1 @@
+"""Learning from sold-out periods, whose sales are lower bounds on demand."""
