@@ -15,8 +15,8 @@ import tsbhb_pymc as tb
 from benchmarks import hierarchy
 from benchmarks.common import run, verdict
 from tsbhb_pymc.panel.statistics import ItemStats
-from tsbhb_pymc.static.groups import pymc_model as group_models
-from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.groups import pymc_model
+from tsbhb_pymc.static.hierarchy.cells import CellTables
 
 # The default for mu0 is centred on the data, and this test needs a prior that is fixed beforehand.
 MODEL = tb.TSBHB("group", priors={"mu0": tb.Prior("Normal", mu=1, sigma=1)})
@@ -111,13 +111,13 @@ def hierarchy_ranks(n_fits, seed):
 
 def wrong_hierarchy():
     """Count every item four times."""
-    right = Cells.of
+    right = CellTables.of
 
     def wrong(item_stats, traits, *rest):
         again = np.arange(len(item_stats.n)).repeat(4)
         return right(item_stats[again], traits.take(again), *rest)
 
-    return mock.patch.object(Cells, "of", wrong)
+    return mock.patch.object(CellTables, "of", wrong)
 
 
 def p_values(table):
@@ -131,13 +131,13 @@ def p_values(table):
 
 def wrong_likelihood():
     """Count every item four times."""
-    right = group_models.tabulated
+    right = pymc_model.tabulated
 
     def wrong(item_stats, members, *rest):
         repeated = replace(members, item=members.item.repeat(4), row=members.row.repeat(4))
         return right(item_stats, repeated, *rest)
 
-    return mock.patch.object(group_models, "tabulated", wrong)
+    return mock.patch.object(pymc_model, "tabulated", wrong)
 
 
 def main():

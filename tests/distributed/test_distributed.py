@@ -9,7 +9,7 @@ from distributed import Client, LocalCluster, get_worker
 
 import tsbhb_pymc as tb
 from tsbhb_pymc.distributed import reduction as distributed
-from tsbhb_pymc.dynamic import fitting as dynamic_steps
+from tsbhb_pymc.dynamic import fitting
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +70,7 @@ def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, opt
 
 @pytest.mark.slow
 def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, history, monkeypatch):
-    monkeypatch.setattr(dynamic_steps, "MOST_CELLS", 3000)
+    monkeypatch.setattr(fitting, "MOST_CELLS", 3000)
     frame = history.assign(offer=np.where(np.arange(len(history)) % 5, "none", "tv"))
     model, future = tb.DynamicTSBHB(covariates="offer"), history["ds"].max() + pd.offsets.Day()
     found, expected = model.fit(dd.from_pandas(frame, 5)), model.fit(frame)
@@ -84,7 +84,7 @@ def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, hist
 
 @pytest.mark.slow
 def test_indices_of_groups_and_totals_from_the_workers(client, history, monkeypatch):
-    monkeypatch.setattr(dynamic_steps, "MOST_CELLS", 3000)
+    monkeypatch.setattr(fitting, "MOST_CELLS", 3000)
     model = tb.DynamicTSBHB("category", holidays="US")
     found, expected = model.fit(dd.from_pandas(history, 5)), model.fit(history)
     pd.testing.assert_frame_equal(*(x.totals(3, "category") for x in (found, expected)))

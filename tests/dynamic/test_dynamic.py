@@ -9,8 +9,8 @@ import tsbhb_pymc as tb
 from benchmarks import coverage
 from benchmarks.faults import planted
 from tests.builders import catalogues, long
-from tsbhb_pymc.dynamic import fitting as dynamic_steps
-from tsbhb_pymc.dynamic.regression import laplace as regression
+from tsbhb_pymc.dynamic import fitting
+from tsbhb_pymc.dynamic.regression import laplace
 from tsbhb_pymc.models.fit import record_of
 
 MODEL = tb.DynamicTSBHB()
@@ -110,7 +110,7 @@ def test_update_reads_no_history_and_its_steps_add_up():
 
 
 def test_a_sample_of_items_stands_in_for_all(catalogue, monkeypatch):
-    monkeypatch.setattr(dynamic_steps, "MOST_CELLS", 10_000)
+    monkeypatch.setattr(fitting, "MOST_CELLS", 10_000)
     found, full = (x.forecast(7)["DynamicTSBHB"] for x in (MODEL.fit(catalogue.panel), catalogue))
     assert 0 < (found - full).abs().sum() < 0.15 * full.sum()
 
@@ -135,8 +135,8 @@ def test_intervals_cover_a_planted_slope_and_season():
 
 
 def test_an_optimiser_that_stops_short_is_reported(monkeypatch):
-    monkeypatch.setattr(regression, "MAX_ITERATIONS", 1)
-    monkeypatch.setattr(regression, "FIRST_STEPS", 1)
+    monkeypatch.setattr(laplace, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(laplace, "FIRST_STEPS", 1)
     with pytest.warns(tb.FitWarning, match="converge"):
         assert not MODEL.fit(tb.datasets.example(100, 100)).diagnostics()["ok"].all()
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.inventory.demand.simulated import CycleDemand
+from tsbhb_pymc.inventory.demand.simulated import SimulatedDemand
 from tsbhb_pymc.inventory.policy import critical_ratio
 
 
@@ -31,7 +31,7 @@ def test_unit_sales_give_the_beta_binomial_quantile():
 def test_levels_are_the_smallest_that_reach_the_target(seed, target):
     rng = np.random.default_rng(seed)
     lead = rng.poisson(rng.gamma(1, 9, 5), (200, 5)).astype(float)
-    demand = CycleDemand(lead, lead + (review := rng.poisson(2, lead.shape)), review)
+    demand = SimulatedDemand(lead, lead + (review := rng.poisson(2, lead.shape)), review)
     for achieved, level in [
         (demand.service_level, demand.level_for_service(target)),
         (demand.fill_rate, demand.level_for_fill_rate(target, whole=True)),
@@ -57,7 +57,7 @@ def test_the_fill_rate_is_that_of_a_running_store():
         served += min(max(net, 0), demand)
         net -= demand
     windows = np.lib.stride_tricks.sliding_window_view(daily, lead_time + 1)
-    cycles = CycleDemand(
+    cycles = SimulatedDemand(
         windows[:, :-1].sum(1, keepdims=True), windows.sum(1, keepdims=True), windows[:, -1:]
     )
     assert cycles.fill_rate(np.array([level])).item() == pytest.approx(
@@ -87,7 +87,7 @@ def test_a_forced_sale_leaves_the_fill_rate_unbiased(any_fit):
     found = any_fit.stock_levels(2, review_period=4, n_samples=8000)
     paths = any_fit.sample(6, 20_000, random_seed=1).to_numpy()
     lead, total = paths[..., :2].sum(axis=2), paths.sum(axis=2)
-    plain = CycleDemand(lead, total, total - lead).fill_rate(found["order_up_to"].to_numpy())
+    plain = SimulatedDemand(lead, total, total - lead).fill_rate(found["order_up_to"].to_numpy())
     assert (found["fill_rate"] - plain).mean() == pytest.approx(0, abs=0.004)
 
 

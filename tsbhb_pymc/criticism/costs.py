@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from tsbhb_pymc.criticism.evidence import Evidence
-from tsbhb_pymc.criticism.seasonalities import Cycle
+from tsbhb_pymc.criticism.seasonalities import Seasonality
 from tsbhb_pymc.criticism.verdicts import Cost, apart
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
@@ -113,7 +113,7 @@ def of_a_tie(
     return hitting(evidence.record, sentence, evidence.places, harm, error_in_log_size=harm)
 
 
-def of_season(evidence: Evidence, position: np.ndarray, at: int, cycle: Cycle) -> Cost:
+def of_season(evidence: Evidence, position: np.ndarray, at: int, cycle: Seasonality) -> Cost:
     """Give the share of units in the wrong part of the season. Position -1 is not counted."""
     sums = (np.bincount(position + 1, x, at + 2)[1:] for x in (evidence.mean, evidence.demand))
     fitted, sold = (ratio(x, x.sum()) for x in sums)

@@ -22,7 +22,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from tsbhb_pymc.criticism.seasonalities import cycles_of
+from tsbhb_pymc.criticism.seasonalities import seasonalities_of
 from tsbhb_pymc.dynamic.dependence import MOST_SHARED, by_probit
 from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE
@@ -74,7 +74,9 @@ class Evidence:
         keep = sample_of_items(record.history.length, MOST_CELLS, rng)
         self.places, self.panel = np.flatnonzero(keep), record.history.take(keep)
         self.n_items = self.panel.n_items
-        self.cycles = [own for own in cycles_of(record) if own.needs <= self.panel.length.max()]
+        self.cycles = [
+            own for own in seasonalities_of(record) if own.needs <= self.panel.length.max()
+        ]
         item, period, demand = self.panel.cells()
         seen = ~np.isnan(demand)
         if self.one_step:  # which has no past to predict a first period from

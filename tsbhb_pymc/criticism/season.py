@@ -16,7 +16,7 @@ from tsbhb_pymc.criticism.repeats import (
     without_a_season,
     without_trend,
 )
-from tsbhb_pymc.criticism.seasonalities import NEARLY_WHOLE, Cycle, cycles_of
+from tsbhb_pymc.criticism.seasonalities import NEARLY_WHOLE, Seasonality, seasonalities_of
 from tsbhb_pymc.criticism.timing import require_history
 from tsbhb_pymc.criticism.verdicts import Finding, Measure, apart, measured, require, worst
 from tsbhb_pymc.messages import counted
@@ -42,12 +42,12 @@ class Laps:
     """The checked periods by lap and position. One that is not counted has the `place` -1."""
 
     evidence: Evidence
-    cycle: Cycle
+    cycle: Seasonality
     place: np.ndarray
     time: np.ndarray
 
     @classmethod
-    def of(cls, evidence: Evidence, cycle: Cycle) -> "Laps":
+    def of(cls, evidence: Evidence, cycle: Seasonality) -> "Laps":
         """Count laps back from the last date, so that only the first may be short."""
         first, length = evidence.period.min(), len(cycle.names)
         if cycle.is_learned:
@@ -141,7 +141,7 @@ def _fault(laps: Laps, kind: str, own: Profile) -> tuple[int, str]:
     return at, f"Items sell {share} {how} {names[at]} than the model expects"
 
 
-def _lacking(cycle: Cycle) -> str:
+def _lacking(cycle: Seasonality) -> str:
     first = "for the model to learn it, and then " if cycle.is_learned else ""
     periods = counted(cycle.needs, cycle.calendar.noun)
     return f"The {cycle.name} needs a history of {periods}, {first}for an error to repeat"
@@ -149,7 +149,7 @@ def _lacking(cycle: Cycle) -> str:
 
 def season(evidence: Evidence) -> Finding:
     """Check that no position in a cycle sells more or less than the model says, lap after lap."""
-    cycles = cycles_of(evidence.record)
+    cycles = seasonalities_of(evidence.record)
     require(bool(cycles), f"A {evidence.panel.calendar.noun} has no usual season.")
     require_history(evidence, 2)
     all_laps = [Laps.of(evidence, cycle) for cycle in evidence.cycles]

@@ -14,7 +14,7 @@ NEARLY_WHOLE = 0.75  # of a lap, for it to count
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Seasonality:
     """A season, or the months of a year of days. One time round it is a lap.
 
     Attributes
@@ -68,15 +68,17 @@ class Cycle:
         return self.calendar.season(period, self.periods)
 
 
-def cycles_of(record: FitRecord) -> list[Cycle]:
+def seasonalities_of(record: FitRecord) -> list[Seasonality]:
     """Give the calendar's usual season, the model's own, and for days the year; shortest first."""
     calendar, posterior = record.latest.calendar, record.posterior
     own = posterior.season_length
     found = [
-        Cycle(calendar, length, is_learned=own % length == 0)
+        Seasonality(calendar, length, is_learned=own % length == 0)
         for length in sorted({calendar.season_length, own} - {1})
     ]
     if (almanac := Almanac(calendar, own, has_year=False)).is_daily:
         is_learned = isinstance(posterior, DynamicPosterior) and posterior.shared.almanac.has_year
-        found.append(Cycle(calendar, round(almanac.periods_a_year), is_learned, by_month=True))
+        found.append(
+            Seasonality(calendar, round(almanac.periods_a_year), is_learned, by_month=True)
+        )
     return found

@@ -316,11 +316,13 @@ def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, It
     return panel, ItemStats(**{name: gathered(stats, name) for name in vars(stats[0])})
 
 
-def _forecast(record: FitRecord, h: int, columns: forecasts.Columns, types: dict) -> pd.DataFrame:
+def _forecast(
+    record: FitRecord, h: int, columns: forecasts.ForecastColumns, types: dict
+) -> pd.DataFrame:
     return forecasts.table(record, forecasts.future(record, h, None), columns).astype(types)
 
 
-def forecast(record: FitRecord, h: int, columns: forecasts.Columns) -> Any:
+def forecast(record: FitRecord, h: int, columns: forecasts.ForecastColumns) -> Any:
     """Give a lazy forecast. Each partition carries only its own items' statistics."""
     dask, frames = (require_extra(module, "dask") for module in ("dask", "dask.dataframe"))
     latest = record.latest

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.dynamic import dependence
-from tsbhb_pymc.dynamic.items.covariates import Column
+from tsbhb_pymc.dynamic.items.covariates import CovariateColumn
 from tsbhb_pymc.dynamic.items.silence import Verdict
 from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.dynamic.pull import pulled
@@ -47,7 +47,7 @@ class _Stage(NamedTuple):
     variance: np.ndarray | None
 
 
-def _is_switch(column: Column) -> bool:
+def _is_switch(column: CovariateColumn) -> bool:
     return column.is_flag or column.code is not None
 
 

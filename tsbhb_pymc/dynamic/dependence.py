@@ -48,7 +48,7 @@ class Common(NamedTuple):
     lasting: np.ndarray
 
 
-class Factor(NamedTuple):
+class CopulaFactor(NamedTuple):
     """By path and target: the common part of a normal score, and the spread of the rest."""
 
     common: np.ndarray
@@ -62,7 +62,7 @@ class Factor(NamedTuple):
         n_paths: int,
         rng: np.random.Generator,
         others: Common | None = None,
-    ) -> "Factor":
+    ) -> "CopulaFactor":
         """Draw one value for each path and item. `place` is each target's item, from 0."""
         by_item = rng.standard_normal((n_paths, place.max() + 1))
         if others is None:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc.dynamic.items.covariates import Covariates
-from tsbhb_pymc.dynamic.items.filters import Filters, Layout
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.survival import UNLEARNED
 from tsbhb_pymc.dynamic.posterior import groupings
@@ -87,7 +87,7 @@ def tallied(
     return indices, baselines
 
 
-def _before_data(by_item: ByItem, layout: Layout) -> Memory:
+def _before_data(by_item: ByItem, layout: FilterLayout) -> Memory:
     return Memory(Filters.before_data(by_item, layout), np.ascontiguousarray(by_item["levels"].T))
 
 
@@ -108,7 +108,7 @@ class Steps:
     keep: np.ndarray
     sample: SparsePanel
     almanac: Almanac
-    layout: Layout
+    layout: FilterLayout
 
     @classmethod
     def of(
@@ -141,7 +141,7 @@ class Steps:
             keep=keep,
             sample=sample,
             almanac=almanac,
-            layout=Layout.of(almanac, longest, Covariates.of(sample, names), training.whole),
+            layout=FilterLayout.of(almanac, longest, Covariates.of(sample, names), training.whole),
         )
 
     def _of(self, items: np.ndarray | slice) -> ByItem:
@@ -179,14 +179,14 @@ class Steps:
                 everyone[items] = own
         return indices, baselines
 
-    def estimates(self, indices: Sequence[Index]) -> list[variances.Estimate]:
+    def estimates(self, indices: Sequence[Index]) -> list[variances.VarianceFit]:
         """Find the mode of each factor's variances."""
         return variances.estimates(
             self.almanac, self.factors, indices, self.layout.covariates.units
         )
 
     def regression(
-        self, indices: Sequence[Index], estimates: Sequence[variances.Estimate]
+        self, indices: Sequence[Index], estimates: Sequence[variances.VarianceFit]
     ) -> tuple[fitting.Fitted, Memory]:
         """Filter the indices, fit the coefficients on the sample, and give its filters too."""
         structures = [own.structure for own in estimates]

@@ -18,7 +18,7 @@ from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.evaluation.metrics import QUANTILES, Losses, Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.evaluation.totals import ScoredTotals
-from tsbhb_pymc.forecasting.totals import Groups
+from tsbhb_pymc.forecasting.totals import TotalGroups
 from tsbhb_pymc.messages import InputError, announce, counted, listed, logger
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.panel.labels import attribute
@@ -245,7 +245,7 @@ def backtest(
     predictions, seconds = {}, {}
     summed = (
         ScoredTotals(
-            protocol, Groups.of(protocol.train, None if totals is True else totals), levels
+            protocol, TotalGroups.of(protocol.train, None if totals is True else totals), levels
         )
         if totals
         else None

@@ -11,12 +11,12 @@ from tsbhb_pymc.evaluation.backtest import named
 from tsbhb_pymc.evaluation.baselines import Baseline
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.inventory.cycles import Columns, Cycles, decided
-from tsbhb_pymc.inventory.demand.cycle import Cycle
-from tsbhb_pymc.inventory.demand.simulated import CycleDemand
+from tsbhb_pymc.inventory.cycles import Columns, OrderCycles, decided
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
+from tsbhb_pymc.inventory.demand.simulated import SimulatedDemand
 from tsbhb_pymc.inventory.plan import order_sizes
 from tsbhb_pymc.inventory.replay import rules
-from tsbhb_pymc.inventory.replay.store import Store, Terms, of_fit, up_to
+from tsbhb_pymc.inventory.replay.store import Replay, Store, of_fit, up_to
 from tsbhb_pymc.inventory.terms import goals
 from tsbhb_pymc.inventory.terms import timing as durations
 from tsbhb_pymc.inventory.terms.pipeline import arrivals, in_transit
@@ -57,12 +57,12 @@ class _Cycles:
 def _model_levels(
     record: FitRecord, cycles: _Cycles, targets: list[float], n_samples: int, seed: int | None
 ) -> np.ndarray:
-    def decide(cycle: Cycle, given: object) -> Columns:
+    def decide(cycle: CycleDemand, given: object) -> Columns:
         levels = np.column_stack([cycle.level_for_service(q) for q in targets])
         return {"levels": levels, "highest": levels[:, -1]}
 
     aim = np.full(len(cycles.items), targets[-1])
-    own = Cycles(
+    own = OrderCycles(
         targets=cycles.targets, lead=cycles.lead, periods=cycles.periods, aim=aim, given={}
     )
     return decided(record.posterior, own, decide, n_samples, seed)["levels"].T
@@ -94,7 +94,7 @@ def _cycle_by_cycle(
         some = counted(unscored, "item")
         announce([f"Left out {some} with no whole cycle, or for which a baseline failed."])
     early, total = np.hstack([found.demand for found in cycles.values()])[:, scored, None]
-    actual = CycleDemand(early, total, total - early)
+    actual = SimulatedDemand(early, total, total - early)
     return {
         (name, target): {
             "service_level": actual.service_level(level).item(),
@@ -111,7 +111,7 @@ def _cycle_by_cycle(
 def _replayed(
     name: str,
     entry: Model | Baseline,
-    terms: Terms,
+    terms: Replay,
     targets: list[float],
     n_samples: int,
     seed: int | None,
@@ -146,7 +146,7 @@ def _replayed(
     return {(name, label): store.scores() for label, store in stores.items()}
 
 
-def _by_cover(terms: Terms) -> Rows:
+def _by_cover(terms: Replay) -> Rows:
     """Replay ordering up to so many periods of recent demand."""
     extra = (
         np.unique(np.round((terms.lead.mean() + terms.review) * np.array(_COVERS))) + terms.review
@@ -181,7 +181,7 @@ def replay_terms(
     on_order: Any = (),
     pack_size: Any = None,
     minimum: Any = None,
-) -> Terms:
+) -> Replay:
     """Read the arguments of a replay."""
     train, costs = protocol.train, {"holding_cost": holding_cost, "shortage_cost": shortage_cost}
     arguments.one_of("lost_sales", lost_sales, [True, False])
@@ -194,7 +194,7 @@ def replay_terms(
         on_hand = pd.Series(stock.round() if whole else stock, train.ids)
     items, coming = np.arange(train.n_items), in_transit(train, on_order)
     has_costs = holding_cost is not None or shortage_cost is not None
-    return Terms(
+    return Replay(
         protocol=protocol,
         lead=lead,
         due=arrivals(train, items, on_hand, coming, lead, lost_sales).toarray(),

@@ -10,7 +10,7 @@ import pandas as pd
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.forecasting.totals import Groups, Totals
+from tsbhb_pymc.forecasting.totals import TotalGroups, Totals
 from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.panel.statistics import ratio
 
@@ -22,7 +22,7 @@ class ScoredTotals:
     """The totals of each group's observed test periods, by block and date."""
 
     protocol: Protocol
-    groups: Groups
+    groups: TotalGroups
     levels: Sequence[float]
     quantiles: dict[str, list[pd.DataFrame]] = field(default_factory=dict)  # by model and block
 

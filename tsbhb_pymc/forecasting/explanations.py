@@ -8,7 +8,7 @@ import pandas as pd
 from tsbhb_pymc import arguments
 from tsbhb_pymc.dynamic.causes import dynamic_causes
 from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.forecasting.forecasts import Columns, future
+from tsbhb_pymc.forecasting.forecasts import ForecastColumns, future
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel import limits
@@ -38,7 +38,7 @@ def causes(record: FitRecord, targets: Targets) -> dict[str, Cause]:
 
 def explain(record: FitRecord, h: int, items: Any, level: Any, X_df: Any) -> Any:
     """Give `Fit.explain`."""
-    panel, columns = record.latest, Columns.of("factor", level, None)
+    panel, columns = record.latest, ForecastColumns.of("factor", level, None)
     if clashes := {"cause", "factor"} & {*panel.id_columns, panel.names.time}:
         raise InputError(
             f"An explanation has a column {listed(clashes)}, as the data do. Rename it."

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Columns:
+class ForecastColumns:
     """The columns that a user asked for, each with its quantile level."""
 
     alias: str
@@ -35,7 +35,9 @@ class Columns:
     probability: bool = False
 
     @classmethod
-    def of(cls, alias: str, level: Any, quantiles: Any, probability: bool = False) -> "Columns":
+    def of(
+        cls, alias: str, level: Any, quantiles: Any, probability: bool = False
+    ) -> "ForecastColumns":
         """Check the arguments and name the columns, in StatsForecast's order."""
         widths = arguments.all_between("level", level, 0, 100)
         if widths and widths[0] < 1:
@@ -122,7 +124,7 @@ def summary(
 
 
 def table(
-    record: FitRecord, targets: Targets, columns: Columns, source: Forecaster | None = None
+    record: FitRecord, targets: Targets, columns: ForecastColumns, source: Forecaster | None = None
 ) -> pd.DataFrame:
     """Label the targets' forecasts with their ids and dates."""
     if columns.alias in (*record.latest.names, *record.latest.key):
@@ -131,7 +133,7 @@ def table(
     return record.latest.table(targets.item, targets.period, columns.label(values))
 
 
-def forecast(record: FitRecord, h: int, columns: Columns, X_df: Any) -> Any:
+def forecast(record: FitRecord, h: int, columns: ForecastColumns, X_df: Any) -> Any:
     """Give `Fit.forecast`, in memory."""
     latest = record.latest
     limits.check_rows(h * latest.n_items, f"A forecast of h={h:,}", 8 + 2 * len(columns.levels))
@@ -141,7 +143,7 @@ def forecast(record: FitRecord, h: int, columns: Columns, X_df: Any) -> Any:
     return latest.returned(values)
 
 
-def fitted_values(record: FitRecord, columns: Columns) -> Any:
+def fitted_values(record: FitRecord, columns: ForecastColumns) -> Any:
     """Give `Fit.fitted_values`."""
     history = record.history
     item, period, demand = history.cells()

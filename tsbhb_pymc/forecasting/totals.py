@@ -24,14 +24,14 @@ _FEWEST_BEYOND = 2  # paths, for a quantile to rest on
 
 
 @dataclass(frozen=True)
-class Groups:
+class TotalGroups:
     """Each item's group, and by group its values of the attributes. The catalogue has none."""
 
     code: np.ndarray
     labels: pd.DataFrame
 
     @classmethod
-    def of(cls, panel: SparsePanel, by: Any) -> "Groups":
+    def of(cls, panel: SparsePanel, by: Any) -> "TotalGroups":
         """Group by one attribute or several. Items without a value make a group of their own."""
         names = [] if by is None else [by] if isinstance(by, str) else by
         if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
@@ -84,7 +84,7 @@ class Totals:
     """The sums of targets by group and period, with each sum's period."""
 
     record: FitRecord
-    groups: Groups
+    groups: TotalGroups
     sums: Sums
     period: np.ndarray
 
@@ -93,7 +93,7 @@ class Totals:
         cls,
         record: FitRecord,
         targets: Targets,
-        groups: Groups,
+        groups: TotalGroups,
         weight: Any = None,
         *,
         cumulative: bool = False,
@@ -164,14 +164,14 @@ def forecast_totals(
     record: FitRecord,
     h: int,
     by: Any,
-    columns: forecasts.Columns,
+    columns: forecasts.ForecastColumns,
     weight: Any,
     cumulative: bool,
     X_df: Any,
     random_seed: int | None,
 ) -> tuple[Totals, dict[str, np.ndarray]]:
     """Give the totals of the coming periods with their columns, and warn of what they leave out."""
-    panel, groups = record.latest, Groups.of(record.latest, by)
+    panel, groups = record.latest, TotalGroups.of(record.latest, by)
     rng = np.random.default_rng(arguments.seed(random_seed))
     limits.check_rows(h * panel.n_items, f"Totals over h={h:,}", 24)
     own = Totals.of(

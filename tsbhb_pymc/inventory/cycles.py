@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.inventory.demand.cycle import Cycle, Pipeline, Supply
-from tsbhb_pymc.inventory.demand.simulated import CycleDemand, ForcedSale
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Pipeline, Supply
+from tsbhb_pymc.inventory.demand.simulated import ForcedSale, SimulatedDemand
 from tsbhb_pymc.inventory.demand.transform import Transform
 from tsbhb_pymc.inventory.terms import lead_times
 from tsbhb_pymc.laws.predictive import whole_units
@@ -23,7 +23,7 @@ from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks, in_turn
 Columns = dict[str, np.ndarray]
 # Takes some items' law and their share of what is given. Its column "highest" is the largest
 # level that it looked at, which the law must resolve.
-Decide = Callable[[Cycle, Mapping[str, np.ndarray]], Columns]
+Decide = Callable[[CycleDemand, Mapping[str, np.ndarray]], Columns]
 # Items times periods in a block, which bounds the memory of its laws.
 BLOCK_CELLS = 100_000
 # Simulation is slow, so its blocks are so many times smaller, to show progress.
@@ -39,7 +39,7 @@ _REACH_AFTER_COARSE, _REACH_AFTER_SHORT = 2, 1.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cycles:
+class OrderCycles:
     """One cycle of each of some items.
 
     Attributes
@@ -71,8 +71,8 @@ class Cycles:
     def _first(self) -> np.ndarray:
         return np.cumsum(self.periods) - self.periods
 
-    def __getitem__(self, items: np.ndarray) -> "Cycles":
-        return Cycles(
+    def __getitem__(self, items: np.ndarray) -> "OrderCycles":
+        return OrderCycles(
             targets=self.targets[spread(self._first[items], self.periods[items])[1]],
             lead=self.lead[items],
             periods=self.periods[items],
@@ -83,12 +83,12 @@ class Cycles:
         )
 
 
-def _supply(own: Cycles) -> Supply | None:
+def _supply(own: OrderCycles) -> Supply | None:
     return own.pipeline.supply() if own.pipeline else None
 
 
 def _by_transform(
-    posterior: Posterior, own: Cycles, decide: Decide
+    posterior: Posterior, own: OrderCycles, decide: Decide
 ) -> Iterator[tuple[np.ndarray, Columns]]:
     """Decide for the items that a grid can hold, with a new grid where the first did not suit."""
     lead, periods = int(own.lead[0]), int(own.periods[0])
@@ -113,7 +113,9 @@ def _by_transform(
             return
 
 
-def _arrivals(own: Cycles, n_paths: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _arrivals(
+    own: OrderCycles, n_paths: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Give by path and item the periods until this order arrives, and until the next one does."""
     if own.lead_sd is None or not own.varies.any():
         return own.lead[None, :1], own.periods[None, :1]
@@ -123,8 +125,8 @@ def _arrivals(own: Cycles, n_paths: int, rng: np.random.Generator) -> tuple[np.n
 
 
 def _simulated(
-    posterior: Posterior, own: Cycles, n_paths: int, rng: np.random.Generator
-) -> Iterator[CycleDemand]:
+    posterior: Posterior, own: OrderCycles, n_paths: int, rng: np.random.Generator
+) -> Iterator[SimulatedDemand]:
     """Simulate some paths at a time, so that a very long cycle stays small in memory."""
     periods, supply = int(own.periods[0]), _supply(own)
     arrival, end = _arrivals(own, n_paths, rng)
@@ -139,12 +141,12 @@ def _simulated(
 
 
 def _by_simulation(
-    posterior: Posterior, own: Cycles, decide: Decide, n_samples: int, rng: np.random.Generator
+    posterior: Posterior, own: OrderCycles, decide: Decide, n_samples: int, rng: np.random.Generator
 ) -> Columns:
     limits.check_rows(n_samples * int(own.periods[0]), "One item's paths")
     parts = list(_simulated(posterior, own, n_samples, rng))
     ran_out = np.array([part.shortage_before for part in parts])
-    cycle = CycleDemand(
+    cycle = SimulatedDemand(
         lead=np.concatenate([part.lead for part in parts]),
         total=np.concatenate([part.total for part in parts]),
         review=np.concatenate([part.review for part in parts]),
@@ -161,7 +163,7 @@ def _joined(pieces: list[tuple[np.ndarray, Columns]]) -> Columns:
 
 def _block(
     posterior: Posterior,
-    cycles: Cycles,
+    cycles: OrderCycles,
     decide: Decide,
     n_samples: int,
     seed: np.random.SeedSequence,
@@ -181,7 +183,7 @@ def _block(
     return _joined(pieces)
 
 
-def _for_a_worker(posterior: Any, cycles: Cycles) -> tuple[Posterior, Cycles]:
+def _for_a_worker(posterior: Any, cycles: OrderCycles) -> tuple[Posterior, OrderCycles]:
     """Keep just these items of the posterior."""
     keep = np.bincount(cycles.targets.item, minlength=len(posterior.group)) > 0
     targets = replace(cycles.targets, item=(np.cumsum(keep) - 1)[cycles.targets.item])
@@ -190,7 +192,7 @@ def _for_a_worker(posterior: Any, cycles: Cycles) -> tuple[Posterior, Cycles]:
 
 def decided(
     posterior: Posterior,
-    cycles: Cycles,
+    cycles: OrderCycles,
     decide: Decide,
     n_samples: int,
     random_seed: int | None,

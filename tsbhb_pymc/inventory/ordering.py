@@ -8,7 +8,7 @@ import numpy as np
 from tsbhb_pymc.display import percent
 from tsbhb_pymc.inventory import policy
 from tsbhb_pymc.inventory.cycles import Columns
-from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,14 +25,16 @@ class Ordering:
     quantiles: Sequence[float] = ()
 
     def service_of_least_cost(
-        self, cycle: Cycle, critical: np.ndarray, lead: np.ndarray
+        self, cycle: CycleDemand, critical: np.ndarray, lead: np.ndarray
     ) -> np.ndarray:
         """Give the service level that costs least, given the `critical` ratio of the costs."""
         if not self.lost_sales:
             return critical
         return policy.lost_sales_ratio(critical, lead / self.review, cycle.sale_chance)
 
-    def order(self, cycle: Cycle, given: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    def order(
+        self, cycle: CycleDemand, given: Mapping[str, np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Give the order that meets the aim, and the level that it aims at."""
         target, position = given["target"], given["position"]
         if self.aim == "cost":
@@ -43,7 +45,7 @@ class Ordering:
             return policy.cheapest(cycle, position, level - position, target, *sizes), level
         return policy.rounded_up(level - position, *sizes), level
 
-    def demand(self, cycle: Cycle, level: np.ndarray) -> Columns:
+    def demand(self, cycle: CycleDemand, level: np.ndarray) -> Columns:
         """Give what no order changes. The law must hold up to `level` and the quantiles."""
         quantiles = {
             f"demand-q-{percent(100 * q)}": cycle.level_for_service(q) for q in self.quantiles
@@ -56,7 +58,7 @@ class Ordering:
             "highest": np.max([level, *quantiles.values()], axis=0),
         }
 
-    def __call__(self, cycle: Cycle, given: Mapping[str, np.ndarray]) -> Columns:
+    def __call__(self, cycle: CycleDemand, given: Mapping[str, np.ndarray]) -> Columns:
         """Decide, as `decided` asks."""
         amount, level = self.order(cycle, given)
         outlook = cycle.outlook(given["position"] + amount)

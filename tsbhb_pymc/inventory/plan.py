@@ -12,7 +12,7 @@ from tsbhb_pymc.forecasting import updates
 from tsbhb_pymc.forecasting.forecasts import future
 from tsbhb_pymc.forecasting.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
-from tsbhb_pymc.inventory.cycles import Columns, Cycles, Decide, decided
+from tsbhb_pymc.inventory.cycles import Columns, Decide, OrderCycles, decided
 from tsbhb_pymc.inventory.demand.cycle import Pipeline
 from tsbhb_pymc.inventory.recent_service import missed_target
 from tsbhb_pymc.inventory.terms import goals, lead_times
@@ -124,7 +124,7 @@ class Plan:
         minimum: Any = None,
         pipeline: Pipeline | None = None,
         quantile: float = 0.0,
-    ) -> Cycles:
+    ) -> OrderCycles:
         """Line up the items. Their laws must hold up to the goal, and up to `quantile`."""
         whole, target = self.record.posterior.whole, self.goal.given["target"]
         periods = lead_times.longest(self.lead, self.lead_sd) + self.review
@@ -134,7 +134,7 @@ class Plan:
             "position": np.zeros(len(target)) if pipeline is None else pipeline.position,
             "lead": self.lead,
         }
-        return Cycles(
+        return OrderCycles(
             targets=future(self.record, periods, self.X_df, self.items),
             lead=self.lead,
             periods=periods,
@@ -144,7 +144,7 @@ class Plan:
             lead_sd=self.lead_sd,
         )
 
-    def decided(self, cycles: Cycles, decide: Decide, shown: str) -> Columns:
+    def decided(self, cycles: OrderCycles, decide: Decide, shown: str) -> Columns:
         """Give `decide`'s columns for the chosen items. `shown` names any progress."""
         return decided(
             self.record.posterior,
@@ -162,7 +162,7 @@ class Plan:
         found[self.items] = values
         return found
 
-    def check(self, cycles: Cycles, demand: np.ndarray, service: np.ndarray) -> None:
+    def check(self, cycles: OrderCycles, demand: np.ndarray, service: np.ndarray) -> None:
         """Warn of any reason to distrust the result, from its mean `demand` and its `service`."""
         periods = self.lead + self.review
         warn(far_too_high(self.record, self.of_all_items(demand / periods)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.panel.statistics import ratio
 
 
@@ -35,7 +35,7 @@ def rounded_up(need: np.ndarray, pack: np.ndarray, minimum: np.ndarray) -> np.nd
 
 
 def cheapest(
-    cycle: Cycle,
+    cycle: CycleDemand,
     position: np.ndarray,
     need: np.ndarray,
     service: np.ndarray,

@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 
 from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.inventory.cycles import Columns, Cycles, decided
-from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.cycles import Columns, OrderCycles, decided
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.posterior.abilities import Targets, evenly
@@ -23,7 +23,7 @@ _MATTERS, _BEYOND_CHANCE = 1.5, 3
 
 
 def _level(
-    cycle: Cycle, given: Mapping[str, np.ndarray], by_fill_rate: bool, whole: bool
+    cycle: CycleDemand, given: Mapping[str, np.ndarray], by_fill_rate: bool, whole: bool
 ) -> Columns:
     level = cycle.level_for(given["target"], by_fill_rate, whole)
     allowed = 1 - (cycle.service_level(level) if by_fill_rate else given["target"])
@@ -57,7 +57,7 @@ def missed_target(
         items = np.flatnonzero((origin - history.start >= periods) & (later.n == periods))
         if len(items):
             run, period = spread(origin[items], periods[items])
-            own = Cycles(
+            own = OrderCycles(
                 targets=Targets(items[run], period),
                 lead=lead[items],
                 periods=periods[items],

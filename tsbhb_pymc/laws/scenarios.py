@@ -104,7 +104,7 @@ class ProbitRates:
         return RateNodes(chances, weights[:, None] * self.alive, 1 - self.alive)
 
 
-class Moments(NamedTuple):
+class TotalMoments(NamedTuple):
     """By item, of the total over some periods.
 
     Attributes
@@ -158,14 +158,14 @@ class Scenarios:
         within = slice(periods.start, periods.stop)
         return np.einsum("rpi,spi->rsi", of_rate[:, within], of_size[:, within])
 
-    def moments(self, *stretches: range) -> list[Moments]:
+    def moments(self, *stretches: range) -> list[TotalMoments]:
         """Give the moments of the total over each stretch of periods."""
         rates = self.rates.nodes(_MOMENT_RATE_NODES)
         size_nodes, size_weights = normal_nodes(_MOMENT_SIZE_NODES)
         size, square = size_moments(self.size, self.shared, size_nodes, self.whole)
         p, weights = rates.chances, rates.weights[:, None] * size_weights[:, None]
 
-        def over(periods: range) -> Moments:
+        def over(periods: range) -> TotalMoments:
             means = self._summed(p, size, periods)
             within = self._summed(p, square, periods) - self._summed(p * p, size * size, periods)
             sales = self._summed(p, np.ones_like(size[:1]), periods)[:, 0]
@@ -174,7 +174,7 @@ class Scenarios:
             by_size = (rates.weights[:, None] * means).sum(axis=0)
             of_stop = rates.stopped * mean**2
             variance = (weights * (within + (means - mean) ** 2)).sum(axis=(0, 1)) + of_stop
-            return Moments(
+            return TotalMoments(
                 mean=mean,
                 variance=variance.clip(0),
                 of_rate=(rates.weights * (by_rate - mean) ** 2).sum(axis=0) + of_stop,

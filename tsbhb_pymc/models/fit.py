@@ -114,7 +114,7 @@ class Fit:
         DataFrame
             A row for each item and period, with the mean in the column named by the alias.
         """
-        columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
+        columns = forecasts.ForecastColumns.of(self.model.alias, level, quantiles, probability)
         record = self._record if new_items is None else updates.with_unseen(self._record, new_items)
         h = arguments.whole_number("h", h)
         if record.latest.library == "dask" and X_df is None:
@@ -165,7 +165,7 @@ class Fit:
             If the model takes the items as independent and their history says otherwise, or if
             they end on different dates.
         """
-        columns = forecasts.Columns.of(self.model.alias, level, quantiles)
+        columns = forecasts.ForecastColumns.of(self.model.alias, level, quantiles)
         h = arguments.whole_number("h", h)
         own, values = totals.forecast_totals(
             self._record, h, by, columns, weight, cumulative, X_df, random_seed
@@ -224,7 +224,7 @@ class Fit:
             The history beside the columns of a forecast. The estimates have seen that history,
             so errors here understate those of a forecast.
         """
-        columns = forecasts.Columns.of(self.model.alias, level, quantiles, probability)
+        columns = forecasts.ForecastColumns.of(self.model.alias, level, quantiles, probability)
         return forecasts.fitted_values(self._record, columns)
 
     def sample(

@@ -22,7 +22,7 @@ from tsbhb_pymc.static import calibration
 from tsbhb_pymc.static.gamma_size import GammaSizes
 from tsbhb_pymc.static.groups import empirical_bayes
 from tsbhb_pymc.static.hierarchy import fitting
-from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.hierarchy.cells import CellTables
 from tsbhb_pymc.static.hierarchy.design import Design, Hierarchy
 from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
 from tsbhb_pymc.static.pooling import Pooling
@@ -193,7 +193,7 @@ def pymc_model(model: TSBHB, training: Training, collapsed: bool) -> "pm.Model":
         design, traits = groups.hierarchy
         if not collapsed:
             return levels.written_out(names, design, traits, priors, training.panel)
-        cells = Cells.of(stats, traits, names, training.whole)
+        cells = CellTables.of(stats, traits, names, training.whole)
         return levels.collapsed(names, design, cells, priors, stats.typical_log_size())
     members = training.members.first(len(groups.in_use))
     if collapsed:

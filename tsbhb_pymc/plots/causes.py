@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from tsbhb_pymc import arguments, display
 from tsbhb_pymc.forecasting.explanations import causes
-from tsbhb_pymc.forecasting.forecasts import Columns, future
+from tsbhb_pymc.forecasting.forecasts import ForecastColumns, future
 from tsbhb_pymc.forecasting.record import find_items
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
@@ -84,7 +84,7 @@ def explain(
     if h is None:
         season = np.clip(record.posterior.season_length, _FEWEST_PERIODS, _MOST_PERIODS)
         h = max(int(season), arguments.whole_number("lead", lead))
-    h, ends = arguments.whole_number("h", h), Columns.of("", level, None).quantiles
+    h, ends = arguments.whole_number("h", h), ForecastColumns.of("", level, None).quantiles
     row, ends = arguments.whole_number("lead", lead, most=h) - 1, [ends[0], ends[-1]]
     targets = future(record, h, X_df, place)
     found = causes(record, targets)

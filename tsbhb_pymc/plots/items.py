@@ -9,7 +9,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.holdout import Holdout
-from tsbhb_pymc.forecasting.forecasts import Columns, future, summary
+from tsbhb_pymc.forecasting.forecasts import ForecastColumns, future, summary
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.own_models.path_draws import PathDraws
@@ -109,7 +109,7 @@ def history(
     """
     record = record_of(fit)
     panel, place = record.history, int(find_items(record, [item])[0])
-    columns = Columns.of("mean", level, None)
+    columns = ForecastColumns.of("mean", level, None)
     held = Holdout.of(record, test) if test is not None else None
     if held and h is None and (held.targets.item == place).any():
         targets = held.targets[held.targets.item == place]

@@ -13,7 +13,7 @@ from tsbhb_pymc import arguments
 from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.dynamic.shared import smoothing
 from tsbhb_pymc.forecasting import together
-from tsbhb_pymc.forecasting.forecasts import Columns
+from tsbhb_pymc.forecasting.forecasts import ForecastColumns
 from tsbhb_pymc.forecasting.totals import forecast_totals
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
@@ -118,7 +118,7 @@ def totals(
     -------
     Figure
     """
-    record, columns = record_of(fit), Columns.of("mean", level, None)
+    record, columns = record_of(fit), ForecastColumns.of("mean", level, None)
     h, history = arguments.whole_number("h", h), record.history
     own, forecast = forecast_totals(record, h, by, columns, weight, False, X_df, 0)
     past = together.past_totals(history, own.groups.code, own.sums.weight[::h])

@@ -117,7 +117,7 @@ def key(name: str, colour: str, marker: str = "o", size: float = 6) -> Line2D:
 
 
 @dataclass(frozen=True)
-class Series:
+class GroupMarks:
     """The items of one group, and how to draw them."""
 
     name: str
@@ -126,15 +126,15 @@ class Series:
     marker: str
 
 
-def by_group(items: pd.DataFrame) -> list[Series]:
+def by_group(items: pd.DataFrame) -> list[GroupMarks]:
     """Give the largest groups a colour each, largest first, and the rest one grey."""
     counts = items["group"].value_counts()
     found = [
-        Series(str(name), items[items["group"] == name], colour, marker)
+        GroupMarks(str(name), items[items["group"] == name], colour, marker)
         for name, colour, marker in zip(counts.index, COLOURS, MARKERS, strict=False)
     ]
     rest = items[items["group"].isin(counts.index[len(COLOURS) :])]
-    return [*found, Series("other groups", rest, GREY, ".")] if len(rest) else found
+    return [*found, GroupMarks("other groups", rest, GREY, ".")] if len(rest) else found
 
 
 def scatter(ax: Axes, items: pd.DataFrame, x: str, y: str, area: str | None = None) -> list[Line2D]:

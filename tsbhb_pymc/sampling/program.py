@@ -11,7 +11,7 @@ Arrays = Mapping[str, np.ndarray]
 Layout = tuple[tuple[str, bool], ...]  # each vector's name, and whether it holds reals
 
 
-class Structure(Protocol):
+class ModelStructure(Protocol):
     """Everything that a compilation depends on. It must be hashable."""
 
     @property
@@ -33,7 +33,7 @@ class Program:
         groups are independent. Places beyond this number then hold only their prior.
     """
 
-    structure: Structure
+    structure: ModelStructure
     inputs: Arrays = field(compare=False)
     n_groups: int | None = field(default=None, compare=False)
 

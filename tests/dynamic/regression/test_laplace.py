@@ -3,7 +3,7 @@ import pytest
 from scipy import optimize, special
 
 from tsbhb_pymc.dynamic.dependence import N_TRAITS, shared_part
-from tsbhb_pymc.dynamic.regression import copula_fitting as dependence
+from tsbhb_pymc.dynamic.regression import copula_fitting
 from tsbhb_pymc.dynamic.regression.laplace import Clusters, Normal, estimate
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 
@@ -52,7 +52,7 @@ def test_the_copula_is_recovered(correlation):
     p, traits = rng.uniform(0.1, 0.7, (2, n)), np.zeros((2, N_TRAITS, n))
     traits[:, 0] = 1
     for found in (
-        dependence.of_sales(special.ndtr(z) < p, p, traits),
-        dependence.of_sizes(z - 1e-4, z + 1e-4, traits),
+        copula_fitting.of_sales(special.ndtr(z) < p, p, traits),
+        copula_fitting.of_sizes(z - 1e-4, z + 1e-4, traits),
     ):
         assert shared_part(found, traits[0, :, 0]) == pytest.approx(correlation, abs=0.02)

@@ -13,10 +13,10 @@ from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.static.gamma_size import GammaSizes
 from tsbhb_pymc.static.hierarchy import laplace, scores
 from tsbhb_pymc.static.hierarchy.anchored import Anchored
-from tsbhb_pymc.static.hierarchy.cells import Cells, cells_of
+from tsbhb_pymc.static.hierarchy.cells import CellTables, cells_of
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.hierarchy.item_priors import hyperparameters, widened_rates, widened_shape
-from tsbhb_pymc.static.hierarchy.mixed_model import Columns, Equations
+from tsbhb_pymc.static.hierarchy.mixed_model import DesignColumns, Equations
 
 LOG_NORMAL = ("p_mean", "concentration", "mu0", "tau", "sigma")
 GAMMA = ("p_mean", "concentration", "mu0", "shape", "a")
@@ -25,7 +25,7 @@ GAMMA = ("p_mean", "concentration", "mu0", "shape", "a")
 def in_three_cells(panel, names):
     traits = Traits(np.arange(panel.n_items)[:, None] % 3, np.empty((panel.n_items, 0)))
     linked = np.random.default_rng(0).normal(0, 0.5, (5, 3))
-    return Cells.of(ItemStats.of(panel), traits, names, False), cells_of(traits)[0], linked
+    return CellTables.of(ItemStats.of(panel), traits, names, False), cells_of(traits)[0], linked
 
 
 def total(cells, names, linked):
@@ -76,7 +76,7 @@ def test_the_equations_are_those_of_a_dense_inverse(n_levels, n_predictors, seed
         np.where(rng.random(level.shape) < 0.1, -1, level), rng.normal(size=(40, n_predictors))
     )
     design = Design(tb.Hierarchy("any"), tuple(("x",) * n for n in n_levels), ())
-    columns = Columns(design, traits)
+    columns = DesignColumns(design, traits)
     weight, precision = rng.gamma(1, 3, 40), rng.gamma(2, 1, len(columns.factor))
     matrix, equations = columns.matrix.toarray(), Equations(columns, weight, precision)
     covariance = np.linalg.inv(matrix.T * weight @ matrix + np.diag(precision))
@@ -101,7 +101,7 @@ def test_the_samplers_density_is_that_of_the_model_that_build_gives(chain, hiera
     """They differ by a constant and by the Jacobian, which is found here numerically."""
     panel = chain.panel.take(np.arange(chain.panel.n_items) % 20 < 3)
     (design, traits), items = Design.of(hierarchy_fit.model.pooling, panel), ItemStats.of(panel)
-    cells, rng = Cells.of(items, traits, LOG_NORMAL, False), np.random.default_rng(0)
+    cells, rng = CellTables.of(items, traits, LOG_NORMAL, False), np.random.default_rng(0)
     anchored = Anchored(LOG_NORMAL, cells, laplace.estimate(items, design, cells, LOG_NORMAL))
     program = anchored.program({}, items.typical_log_size())
     hidden, readable = program.structure.model(program.inputs), hierarchy_fit.model.build(panel)

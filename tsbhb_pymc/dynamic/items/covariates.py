@@ -23,7 +23,7 @@ def summed_in(sums: np.ndarray, x: np.ndarray, seen: np.ndarray) -> None:
     sums += np.where(seen, np.vstack([x, seen]), 0)[:, None]
 
 
-class Column(NamedTuple):
+class CovariateColumn(NamedTuple):
     """A numeric covariate, or one label of a text covariate.
 
     Attributes
@@ -62,7 +62,7 @@ class Column(NamedTuple):
     stand_in: float | None = None
 
 
-def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
+def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[CovariateColumn]:
     x = panel.covariates[name][seen]
     if name in panel.categories:
         labels = {label_code(label): label for label in panel.categories[name]}
@@ -70,19 +70,21 @@ def _columns(panel: SparsePanel, name: str, seen: np.ndarray) -> list[Column]:
         # The others are measured against "none", or else against the commonest.
         base = 0 if 0 in labels else max(share, key=lambda code: share[code])
         codes = [code for code in labels if code != base]
-        return [Column(name, f"{name}={labels[k]}", k, False, share[k], 1.0) for k in codes]
+        return [
+            CovariateColumn(name, f"{name}={labels[k]}", k, False, share[k], 1.0) for k in codes
+        ]
     x = x[~np.isnan(x)]
     is_share = not len(x) or (x.min() >= 0 and x.max() == 1)
     if not is_share and x.min() >= 0 and (x == 0).mean() <= _STRAY_ZEROS:
         stand_in = float(np.median(x)) if x.min() == 0 else None
-        return [Column(name, f"log {name}", None, True, np.nan, 1.0, stand_in=stand_in)]
+        return [CovariateColumn(name, f"log {name}", None, True, np.nan, 1.0, stand_in=stand_in)]
     # Not its spread alone, or a column that barely moved would be allowed a huge slope.
     unit = 1.0 if is_share else max(2 * x.std(), abs(x.mean()) / 2, 1.0 * (np.abs(x).max() <= 1))
     usual, is_flag = float(ratio(x.sum(), len(x))), bool(is_share and np.isin(x, [0, 1]).all())
-    return [Column(name, name, None, False, usual, float(unit), is_flag)]
+    return [CovariateColumn(name, name, None, False, usual, float(unit), is_flag)]
 
 
-def _closes(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -> bool:
+def _closes(column: CovariateColumn, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -> bool:
     marked = x == 1
     if not (column.is_flag or column.code is not None) or sold[marked].any():
         return False
@@ -96,7 +98,9 @@ def _without_zeros(x: np.ndarray, panel: SparsePanel, stand_in: float) -> np.nda
     return np.where(x == 0, ratio(total, count, stand_in)[item], x)
 
 
-def _turned(column: Column, x: np.ndarray, item: np.ndarray, sold: np.ndarray) -> Column:
+def _turned(
+    column: CovariateColumn, x: np.ndarray, item: np.ndarray, sold: np.ndarray
+) -> CovariateColumn:
     """Let a flag such as "open", whose 0 is a closure, act through that 0."""
     if not (column.is_flag and _closes(column, 1 - x, item, sold)):
         return column
@@ -120,7 +124,7 @@ def _slopes_within_items(
 class Covariates:
     """The columns of a model's covariates, and the codes of the labels that training had."""
 
-    columns: tuple[Column, ...]
+    columns: tuple[CovariateColumn, ...]
     known: Mapping[str, list[float]]
 
     @classmethod
@@ -255,4 +259,4 @@ class Covariates:
     def restored(cls, state: np.ndarray) -> "Covariates":
         """Undo `state`."""
         columns, known = json.loads(state.tobytes())
-        return cls(tuple(Column(*column) for column in columns), known)
+        return cls(tuple(CovariateColumn(*column) for column in columns), known)

@@ -14,7 +14,7 @@ import numpy as np
 from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.bundles import Bundle
 from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, Covariates, summed_in
-from tsbhb_pymc.dynamic.items.own_season import QUICK, Bins, Cycle, OwnSeason, credibility
+from tsbhb_pymc.dynamic.items.own_season import QUICK, Bins, OwnSeason, SeasonBins, credibility
 from tsbhb_pymc.dynamic.items.own_slopes import OwnSlopes
 from tsbhb_pymc.dynamic.items.silence import Silences
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
@@ -39,26 +39,26 @@ def half_lives(longest_history: int) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class FilterLayout:
     """What all items' filters keep track of."""
 
     longest_history: int
     half_life: np.ndarray
-    season: Cycle
-    year: Cycle
+    season: SeasonBins
+    year: SeasonBins
     covariates: Covariates
     whole: bool  # as the training window was
 
     @classmethod
     def of(
         cls, almanac: Almanac, longest_history: int, covariates: Covariates, whole: bool
-    ) -> "Layout":
+    ) -> "FilterLayout":
         """Keep what a training window of this length can put to use."""
         return cls(
             longest_history=longest_history,
             half_life=half_lives(longest_history),
-            season=Cycle.season(almanac),
-            year=Cycle.year(almanac),
+            season=SeasonBins.season(almanac),
+            year=SeasonBins.year(almanac),
             covariates=covariates,
             whole=whole,
         )
@@ -68,7 +68,7 @@ class Layout:
         """The share of a sum that is left a period later, as a column by half-life."""
         return 0.5 ** (1 / self.half_life[:, None])
 
-    def rung_for(self, cycle: Cycle) -> int:
+    def rung_for(self, cycle: SeasonBins) -> int:
         """Choose the half-life that gives an item's level over a cycle."""
         wanted = cycle.span / 2
         return int(np.abs(np.log(self.half_life / wanted)).argmin())
@@ -147,7 +147,7 @@ class Filters(Bundle):
     silences: Silences
 
     @classmethod
-    def before_data(cls, prior: Mapping[str, np.ndarray], layout: Layout) -> "Filters":
+    def before_data(cls, prior: Mapping[str, np.ndarray], layout: FilterLayout) -> "Filters":
         """Start from the items' priors."""
         n, n_rungs, covariates = len(prior["mu0"]), len(layout.half_life), layout.covariates
         n_sums = len(covariates.columns) + 1 if covariates.columns else 0
@@ -181,7 +181,7 @@ class Filters(Bundle):
         return dependence.traits(self.sales[-1, items], self.periods[items], errors, lead)
 
     def at(
-        self, layout: Layout, items: np.ndarray, origin: np.ndarray, period: np.ndarray
+        self, layout: FilterLayout, items: np.ndarray, origin: np.ndarray, period: np.ndarray
     ) -> "Filters":
         """Pick items, and keep of each one's cycles only what bears on its target `period`."""
         plain = {
@@ -195,7 +195,7 @@ class Filters(Bundle):
             silences=self.silences[items],
         )
 
-    def _cycles(self, layout: Layout) -> list[tuple[OwnSeason, Cycle]]:
+    def _cycles(self, layout: FilterLayout) -> list[tuple[OwnSeason, SeasonBins]]:
         both = (self.season, layout.season), (self.year, layout.year)
         return [(own, cycle) for own, cycle in both if cycle.n_bins]
 
@@ -206,7 +206,7 @@ class Filters(Bundle):
         return (self.sales[rung] + always) / (self.sales[rung] + self.zeros[rung] + 1)
 
     def _with_covariates(
-        self, layout: Layout, seen: np.ndarray, shift: np.ndarray, x: np.ndarray
+        self, layout: FilterLayout, seen: np.ndarray, shift: np.ndarray, x: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Add the covariates' effects to `shift`, and give how far they lie from the usual."""
         usual = ratio(self.covariates[:-1, -1], self.covariates[-1, -1])
@@ -227,7 +227,12 @@ class Filters(Bundle):
         self.slopes.take_in(away, score, information)
 
     def _expected(
-        self, layout: Layout, now: _Period, rows: np.ndarray, sales: np.ndarray, shift: np.ndarray
+        self,
+        layout: FilterLayout,
+        now: _Period,
+        rows: np.ndarray,
+        sales: np.ndarray,
+        shift: np.ndarray,
     ) -> Expected:
         """Give what the filters expect above the bounds at these `rows` of a period's sales.
 
@@ -247,7 +252,7 @@ class Filters(Bundle):
         return above(sales, level + shift, scale, layout.whole)
 
     def _take_in_cycle(
-        self, own: OwnSeason, cycle: Cycle, layout: Layout, now: _Period
+        self, own: OwnSeason, cycle: SeasonBins, layout: FilterLayout, now: _Period
     ) -> np.ndarray:
         """Advance a cycle, and give by half-life what it adds to each sale's level."""
         sold, rung, is_first = now.sold, layout.rung_for(cycle), self.age < cycle.periods
@@ -279,7 +284,7 @@ class Filters(Bundle):
 
     def take_in(
         self,
-        layout: Layout,
+        layout: FilterLayout,
         period: np.ndarray,
         observed: Sales,
         shift: np.ndarray,

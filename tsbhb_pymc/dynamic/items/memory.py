@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.dynamic.bundles import Bundle
-from tsbhb_pymc.dynamic.items.filters import Filters, Layout, Sales
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Sales
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -31,7 +31,7 @@ class Memory(Bundle):
     levels: np.ndarray
 
     def _steps(
-        self, panel: SparsePanel, x: np.ndarray, layout: Layout, shared: SharedPart
+        self, panel: SparsePanel, x: np.ndarray, layout: FilterLayout, shared: SharedPart
     ) -> Iterator[tuple[Batch, int, Filters]]:
         """Take in a panel's periods, showing each batch's filters before each of its ages."""
         first_cell = np.cumsum(panel.length) - panel.length
@@ -48,7 +48,7 @@ class Memory(Bundle):
             self.filters[batch.items] = filters
 
     def advance(
-        self, panel: SparsePanel, x: np.ndarray, layout: Layout, shared: SharedPart
+        self, panel: SparsePanel, x: np.ndarray, layout: FilterLayout, shared: SharedPart
     ) -> None:
         """Take in a panel's periods, in place. `x` has the covariates by cell."""
         deque(self._steps(panel, x, layout, shared), maxlen=0)
@@ -57,7 +57,7 @@ class Memory(Bundle):
         self,
         panel: SparsePanel,
         x: np.ndarray,
-        layout: Layout,
+        layout: FilterLayout,
         shared: SharedPart,
         origins: Origins,
     ) -> tuple[Filters, Runs]:

@@ -27,7 +27,7 @@ _FEWEST_ITEMS, _CLEARLY = 10, 1.5  # items, and standard errors, before a bin se
 
 
 @dataclass(frozen=True)
-class Cycle:
+class SeasonBins:
     """A season or a year, as bins.
 
     Attributes
@@ -44,13 +44,13 @@ class Cycle:
     reach: int
 
     @classmethod
-    def season(cls, almanac: Almanac) -> "Cycle":
+    def season(cls, almanac: Almanac) -> "SeasonBins":
         """Give the season, unless that is the year."""
         followed = almanac.length > 1 and not almanac.season_is_year
         return cls(almanac.calendar, almanac.length, almanac.length if followed else 0, 0)
 
     @classmethod
-    def year(cls, almanac: Almanac) -> "Cycle":
+    def year(cls, almanac: Almanac) -> "SeasonBins":
         """Give the year. Days are gathered into half months."""
         periods = round(almanac.periods_a_year)
         if not almanac.has_year:
@@ -128,7 +128,7 @@ class OwnSeason(Bundle):
     depth: np.ndarray
 
     @classmethod
-    def before_data(cls, cycle: Cycle, n_rungs: int, n_items: int) -> "OwnSeason":
+    def before_data(cls, cycle: SeasonBins, n_rungs: int, n_items: int) -> "OwnSeason":
         """Give sums of nothing. The bins are most of an item's memory, and so less precise."""
         rows = min(cycle.n_bins, 1)
         return cls(
@@ -140,7 +140,7 @@ class OwnSeason(Bundle):
 
     def at(
         self,
-        cycle: Cycle,
+        cycle: SeasonBins,
         items: np.ndarray,
         origin: np.ndarray,
         period: np.ndarray,
@@ -194,7 +194,7 @@ class OwnSeason(Bundle):
         return credibility(share, depth) * self.past[:, items]
 
     def foretold(
-        self, cycle: Cycle, period: np.ndarray, sold: np.ndarray, age: np.ndarray
+        self, cycle: SeasonBins, period: np.ndarray, sold: np.ndarray, age: np.ndarray
     ) -> Foretold:
         """Look up the bins of the items that `sold`, each at its own `period` and `age`."""
         place = cycle.count(period) % cycle.n_bins
@@ -203,7 +203,7 @@ class OwnSeason(Bundle):
 
     def compare(
         self,
-        cycle: Cycle,
+        cycle: SeasonBins,
         sold: np.ndarray,
         foretold: Foretold,
         surprise: np.ndarray,
@@ -217,7 +217,7 @@ class OwnSeason(Bundle):
         for sums, x in zip((self.signal, self.noise, self.pairs, self.depth), new, strict=True):
             sums[0, sold] = keep * sums[0, sold] + np.where(paired, x, 0)
 
-    def gather(self, cycle: Cycle, period: np.ndarray, departures: Bins) -> None:
+    def gather(self, cycle: SeasonBins, period: np.ndarray, departures: Bins) -> None:
         """Add a period's departures to their bins."""
         count, items = cycle.count(period), np.arange(len(period))
         if cycle.has_wide_bins:

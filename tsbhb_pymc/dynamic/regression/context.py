@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsbhb_pymc.dynamic.items.covariates import Covariates
-from tsbhb_pymc.dynamic.items.filters import Filters, Layout
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
 from tsbhb_pymc.dynamic.items.memory import Memory, Origins
 from tsbhb_pymc.dynamic.items.silence import Survival
 from tsbhb_pymc.dynamic.regression.laws import in_pieces
@@ -32,7 +32,7 @@ def tallying_for(almanac: Almanac, whole: bool) -> Tallying:
 class Context:
     """What all items' filters are read with."""
 
-    layout: Layout
+    layout: FilterLayout
     shared: SharedPart
     longest_lead: int
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
@@ -139,7 +139,9 @@ class Context:
             calendar, numbers["season_length"], numbers["has_year"], Holidays.restored(state)
         )
         return cls(
-            layout=Layout.of(almanac, numbers["longest_history"], covariates, numbers["whole"]),
+            layout=FilterLayout.of(
+                almanac, numbers["longest_history"], covariates, numbers["whole"]
+            ),
             shared=SharedPart.restored(almanac, covariates.units, state),
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],

@@ -13,11 +13,10 @@ from tsbhb_pymc.dynamic.items.filters import Filters, Sales
 from tsbhb_pymc.dynamic.items.memory import Memory, Origins
 from tsbhb_pymc.dynamic.items.own_season import contrast
 from tsbhb_pymc.dynamic.items.survival import survival
-from tsbhb_pymc.dynamic.regression import copula_fitting as dependence
-from tsbhb_pymc.dynamic.regression import laplace as regression
+from tsbhb_pymc.dynamic.regression import copula_fitting, laplace
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients, ceiling
 from tsbhb_pymc.dynamic.regression.context import Context
-from tsbhb_pymc.dynamic.regression.laplace import Clusters, Estimate, Normal
+from tsbhb_pymc.dynamic.regression.laplace import Clusters, Normal, RegressionFit
 from tsbhb_pymc.dynamic.regression.laws import in_pieces, predictive
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 from tsbhb_pymc.dynamic.regression.rows import Rows
@@ -48,7 +47,7 @@ class Regression(NamedTuple):
     """The rows of occurrence or of size, and what was learned from them."""
 
     rows: Likelihood
-    estimate: Estimate
+    estimate: RegressionFit
 
     @property
     def linear(self) -> np.ndarray:
@@ -139,7 +138,7 @@ def _regression(
 ) -> Regression:
     rows = Likelihood(np.array([x.offset for x in parts]), [x.design for x in parts], outcome)
     units = {column.term: column.unit for column in context.layout.covariates.columns}
-    return Regression(rows, regression.estimate(rows, clusters, _prior(parts, units)))
+    return Regression(rows, laplace.estimate(rows, clusters, _prior(parts, units)))
 
 
 def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
@@ -190,8 +189,8 @@ def _copula(
     low, high = scores[:, (np.cumsum(sales) - 1)[of_sales]]
     return np.array(
         [
-            dependence.of_sales(rows.demand[pairs] > 0, p[pairs], own[:, pairs].swapaxes(0, 1)),
-            dependence.of_sizes(low, high, own[:, of_sales].swapaxes(0, 1)),
+            copula_fitting.of_sales(rows.demand[pairs] > 0, p[pairs], own[:, pairs].swapaxes(0, 1)),
+            copula_fitting.of_sizes(low, high, own[:, of_sales].swapaxes(0, 1)),
         ]
     )
 

@@ -84,7 +84,7 @@ def _at_least(matrix: np.ndarray, floor: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Evidence:
+class LocalLikelihood:
     """The corrected log likelihood near a `point`: its gradient and its curvature there."""
 
     point: np.ndarray
@@ -94,7 +94,7 @@ class Evidence:
     @classmethod
     def of(
         cls, rows: Likelihood, point: np.ndarray, clusters: Clusters, sd: np.ndarray
-    ) -> "Evidence":
+    ) -> "LocalLikelihood":
         """Measure it. The prior's `sd` gives the coefficients their units."""
         linear = rows.linear(point)
         by_row = np.ascontiguousarray(rows.row_gradients(rows.scored(linear)[1]).T)
@@ -138,7 +138,7 @@ class Evidence:
         return prior.mean + prior.sd * (inverse @ pull), prior.sd[:, None] * inverse * prior.sd
 
 
-def _learned(prior: Normal, evidence: Evidence) -> Normal:
+def _learned(prior: Normal, evidence: LocalLikelihood) -> Normal:
     """Choose one multiple for all families by marginal likelihood, and then let each depart."""
 
     def merit(multiples: np.ndarray) -> float:
@@ -156,30 +156,30 @@ def _learned(prior: Normal, evidence: Evidence) -> Normal:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class RegressionFit:
     """One regression's posterior, the prior that was learned, and what they came from."""
 
     mean: np.ndarray
     covariance: np.ndarray
     prior: Normal
-    evidence: Evidence
+    evidence: LocalLikelihood
     repeats: float
     converged: bool
 
 
-def estimate(rows: Likelihood, clusters: Clusters, prior: Normal) -> Estimate:
+def estimate(rows: Likelihood, clusters: Clusters, prior: Normal) -> RegressionFit:
     """Find the posterior, under the multiples of the prior's spreads that the data favour."""
     if not len(rows):
         size = len(prior.mean)
-        nothing = Evidence(prior.mean, np.zeros(size), np.zeros((size, size)))
+        nothing = LocalLikelihood(prior.mean, np.zeros(size), np.zeros((size, size)))
         prior = prior.scaled(np.full(prior.family.max() + 1, _SCALES[0]))
-        return Estimate(prior.mean, np.diag(prior.sd**2), prior, nothing, 1, True)
+        return RegressionFit(prior.mean, np.diag(prior.sd**2), prior, nothing, 1, True)
     mean, learned, weight = prior.mean, prior, clusters.repeats
     for _ in range(2):
         point, converged = _maximise(rows, learned, weight, mean)
-        evidence = Evidence.of(rows, point, clusters, prior.sd)
+        evidence = LocalLikelihood.of(rows, point, clusters, prior.sd)
         learned = _learned(prior, evidence)
         mean, covariance = evidence.posterior(learned)
         if len(np.unique(clusters.cell)) > 5000:  # then the likelihood is as good as quadratic
             break
-    return Estimate(mean, covariance, learned, evidence, weight, converged)
+    return RegressionFit(mean, covariance, learned, evidence, weight, converged)

@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from tsbhb_pymc.dynamic import dependence
-from tsbhb_pymc.dynamic.dependence import Common, Factor
+from tsbhb_pymc.dynamic.dependence import Common, CopulaFactor
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.terms import Terms
 from tsbhb_pymc.laws.predictive import Predictive, whole_units
@@ -88,12 +88,14 @@ class PathLaw:
 
     def factors(
         self, n_paths: int, rng: np.random.Generator, others: Sequence[Common] | None = None
-    ) -> list[Factor]:
+    ) -> list[CopulaFactor]:
         """Draw, for occurrence and for size, the part of the scores that is not a target's own."""
         pairs = zip(self.shares, others or (None, None), strict=True)
-        return [Factor.draw(share, self.place, n_paths, rng, common) for share, common in pairs]
+        return [
+            CopulaFactor.draw(share, self.place, n_paths, rng, common) for share, common in pairs
+        ]
 
-    def chances(self, rates: Factor, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    def chances(self, rates: CopulaFactor, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Give the chance of a sale within each path, under its `row` of the laws."""
         chance = rates.chance(self.p[row] if len(self.p) > 1 else self.p)
         if (self.alive < 1).any():

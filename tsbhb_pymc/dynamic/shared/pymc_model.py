@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from tsbhb_pymc.dynamic.shared.components import Structure
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import MEASURES
-from tsbhb_pymc.dynamic.shared.variances import Estimate, Observed
+from tsbhb_pymc.dynamic.shared.variances import Observed, VarianceFit
 
 
 def _add_index(
@@ -36,7 +36,7 @@ def _add_index(
     pm.MvNormal(f"{name}_index", np.zeros(value.shape[-1]), covariance, observed=value, dims=dims)
 
 
-def add_indices(factors: Sequence[Factor], estimates: Sequence[Estimate]) -> None:
+def add_indices(factors: Sequence[Factor], estimates: Sequence[VarianceFit]) -> None:
     """Add the catalogue's indices, and the levels' departures, to the model in context."""
     model, almanac = pm.modelcontext(None), estimates[0].structure.almanac
     dates = almanac.calendar.plain_labels(estimates[0].periods)

@@ -19,7 +19,7 @@ from scipy.cluster import hierarchy
 
 from tsbhb_pymc.dynamic.shared.components import Structure
 from tsbhb_pymc.dynamic.shared.series import Variances
-from tsbhb_pymc.dynamic.shared.variances import Estimate, Mode, Observed
+from tsbhb_pymc.dynamic.shared.variances import Mode, Observed, VarianceFit
 from tsbhb_pymc.sampling import nuts
 from tsbhb_pymc.sampling.methods import Method
 from tsbhb_pymc.sampling.program import Arrays, Program
@@ -199,7 +199,9 @@ def _thinned(method: Method, own: Program) -> Inference:
     return Inference({"move": drawn.draws["move"][::_THINNING]}, trace)
 
 
-def sample(estimates: Sequence[Estimate], method: Method) -> tuple[tuple[Variances, ...], Mapping]:
+def sample(
+    estimates: Sequence[VarianceFit], method: Method
+) -> tuple[tuple[Variances, ...], Mapping]:
     """Draw every factor's standard deviations, and give the method's trace too."""
     own = program([Surrogate.of(each.structure, mode) for each in estimates for mode in each.modes])
     drawn = _thinned(method, own) if method.name == "nuts" else method.sample(own)

@@ -220,7 +220,7 @@ def _some_levels(noise: np.ndarray) -> np.ndarray:
     ]
 
 
-class Estimate(NamedTuple):
+class VarianceFit(NamedTuple):
     """The variances at their mode, and by measure what full Bayes takes over, of these dates."""
 
     structure: Structure
@@ -229,7 +229,7 @@ class Estimate(NamedTuple):
     periods: np.ndarray
 
 
-def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> Estimate:
+def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> VarianceFit:
     """Learn each measure's variances from the latest dates."""
     weight = (readings.noise < UNOBSERVED) / (readings.noise + _USUAL_SWING**2)
     centre = (weight * readings.value).sum(axis=-1) / np.maximum(weight.sum(axis=-1), 1e-9)
@@ -253,12 +253,12 @@ def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> E
             if own.has_peaks and alone and indices:
                 peaks[measure, structure.states_named(own.name)] = indices[0].widened[own.name]
     sd = np.exp([[own.log_sd for own in modes]])
-    return Estimate(structure, Variances(sd, peaks, centre), modes, kernels.periods)
+    return VarianceFit(structure, Variances(sd, peaks, centre), modes, kernels.periods)
 
 
 def estimates(
     almanac: Almanac, factors: Sequence[Factor], indices: Sequence[Index], units: np.ndarray
-) -> list[Estimate]:
+) -> list[VarianceFit]:
     """Learn every factor's variances. `units` are the covariates'."""
     closed = Closures.of(almanac, indices[0]).past(in_hindsight=True)
     return [

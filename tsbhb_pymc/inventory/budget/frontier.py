@@ -10,7 +10,7 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.inventory.budget import knapsack
 from tsbhb_pymc.inventory.budget.spending import offers
 from tsbhb_pymc.inventory.cycles import Columns
-from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.inventory.ordering import Ordering
 from tsbhb_pymc.inventory.plan import Plan
 from tsbhb_pymc.inventory.policy import rounded_up
@@ -22,7 +22,7 @@ _NOT_ASKED = {"items": None, "new_items": None, "fill_rate": None, "holding_cost
 _USUAL = {"budget": 0, "n_samples": 4000, "random_seed": 0, "progressbar": True}
 
 
-def _alike(cycle: Cycle, given: Mapping[str, np.ndarray]) -> Columns:
+def _alike(cycle: CycleDemand, given: Mapping[str, np.ndarray]) -> Columns:
     sizes = given["pack"], given["minimum"]
     levels = [rounded_up(cycle.level_for_service(q), *sizes) for q in _SERVICE_LEVELS]
     filled = [cycle.fill_rate(level) for level in levels]

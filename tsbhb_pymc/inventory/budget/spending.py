@@ -7,8 +7,8 @@ import numpy as np
 
 from tsbhb_pymc.inventory.budget import knapsack
 from tsbhb_pymc.inventory.budget.amounts import amounts
-from tsbhb_pymc.inventory.cycles import Columns, Cycles
-from tsbhb_pymc.inventory.demand.cycle import Cycle, units_short
+from tsbhb_pymc.inventory.cycles import Columns, OrderCycles
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand, units_short
 from tsbhb_pymc.inventory.ordering import Ordering
 from tsbhb_pymc.inventory.plan import Plan
 from tsbhb_pymc.messages import InputError, announce, counted, listed, warn
@@ -30,7 +30,7 @@ class _Offers:
     n_amounts: int
 
     def _amounts(
-        self, cycle: Cycle, given: Mapping[str, np.ndarray]
+        self, cycle: CycleDemand, given: Mapping[str, np.ndarray]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the amounts by row and item, and the level up to which the law must hold."""
         position, pack = given["position"], given["pack"]
@@ -49,7 +49,11 @@ class _Offers:
         return amounts(floor, needs, pack, given["minimum"], self.n_amounts), highest
 
     def _loss(
-        self, cycle: Cycle, given: Mapping[str, np.ndarray], level: np.ndarray, left: np.ndarray
+        self,
+        cycle: CycleDemand,
+        given: Mapping[str, np.ndarray],
+        level: np.ndarray,
+        left: np.ndarray,
     ) -> np.ndarray:
         short = units_short(cycle.mean, level, left)
         if "holding_cost" not in given:
@@ -60,7 +64,7 @@ class _Offers:
         service = self.rule.service_of_least_cost(cycle, critical, given["lead"])
         return both * (service * short + (1 - service) * left)
 
-    def __call__(self, cycle: Cycle, given: Mapping[str, np.ndarray]) -> Columns:
+    def __call__(self, cycle: CycleDemand, given: Mapping[str, np.ndarray]) -> Columns:
         amount, highest = self._amounts(cycle, given)
         level = given["position"] + amount
         by_amount = {"amount": amount, **cycle.outlooks(level)}
@@ -69,7 +73,7 @@ class _Offers:
         return {name: x.T for name, x in by_amount.items()} | by_item
 
 
-def offers(plan: Plan, cycles: Cycles, rule: Ordering) -> Columns:
+def offers(plan: Plan, cycles: OrderCycles, rule: Ordering) -> Columns:
     """Give the rule's columns for each of an item's amounts, with its ``cost`` and ``loss``."""
     assert plan.unit_cost is not None  # a budget is refused without it
     n_amounts = int(np.clip(_ALL_AMOUNTS // len(plan.items), _FEWEST_AMOUNTS, _MOST_AMOUNTS))
@@ -78,7 +82,7 @@ def offers(plan: Plan, cycles: Cycles, rule: Ordering) -> Columns:
     return found | {"cost": found["amount"] * plan.unit_cost[:, None]}
 
 
-def _within_budget(plan: Plan, cycles: Cycles, rule: Ordering, budget: float) -> Columns:
+def _within_budget(plan: Plan, cycles: OrderCycles, rule: Ordering, budget: float) -> Columns:
     """Give the rule's columns for the amounts that lose least within a budget."""
     affordable = ratio(budget, np.asarray(plan.unit_cost), _ANY_AMOUNT)
     found = offers(plan, replace(cycles, given={**cycles.given, "affordable": affordable}), rule)
@@ -99,7 +103,7 @@ def _within_budget(plan: Plan, cycles: Cycles, rule: Ordering, budget: float) ->
     return {name: x[rows, choice] if x.ndim > 1 else x for name, x in found.items()}
 
 
-def decided_amounts(plan: Plan, cycles: Cycles, rule: Ordering, shown: str) -> Columns:
+def decided_amounts(plan: Plan, cycles: OrderCycles, rule: Ordering, shown: str) -> Columns:
     """Give a rule's columns, under the budget if there is one, and warn of any doubt."""
     if plan.goal.budget is None:
         found = plan.decided(cycles, rule, shown)

@@ -84,7 +84,7 @@ def units_short(demand: np.ndarray, level: np.ndarray, left: np.ndarray) -> np.n
     return np.maximum(demand - level + left, 0)
 
 
-class Cycle(ABC):
+class CycleDemand(ABC):
     """The law of each item's demand over one cycle. A level is stock on hand plus on order."""
 
     @property

@@ -75,7 +75,7 @@ def _power(base: np.ndarray, exponent: int) -> np.ndarray:
     return result
 
 
-class Batch:
+class GridBatch:
     """Items that share their numbers of points and of nodes."""
 
     def __init__(

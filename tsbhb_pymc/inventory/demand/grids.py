@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.laws.scenarios import Moments, Scenarios
+from tsbhb_pymc.laws.scenarios import Scenarios, TotalMoments
 from tsbhb_pymc.panel.statistics import ratio
 
 # Few choices of each, so that many items share a batch. An item that needs more is simulated.
@@ -55,21 +55,25 @@ def _choice(choices: np.ndarray, needed: np.ndarray) -> np.ndarray:
     return np.append(choices, 0)[np.searchsorted(choices, np.nan_to_num(needed, nan=np.inf))]
 
 
-def guessed_reach(total: Moments, review: Moments, cap: np.ndarray, aim: np.ndarray) -> np.ndarray:
+def guessed_reach(
+    total: TotalMoments, review: TotalMoments, cap: np.ndarray, aim: np.ndarray
+) -> np.ndarray:
     """Guess how far a grid must run to hold the quantile at `aim`.
 
     `cap` is the most that the lead time can sell.
     """
     sds = _SKEW_ALLOWANCE * (1 + special.ndtri(np.maximum(aim, _LEAST_AIM)))
 
-    def reach(demand: Moments) -> np.ndarray:
+    def reach(demand: TotalMoments) -> np.ndarray:
         sale = ratio(demand.mean, demand.sales)
         return np.maximum(demand.mean + sds * np.sqrt(demand.variance), _SALES_IN_REACH * sale)
 
     return np.maximum(np.minimum(reach(total), cap + reach(review)), _LEAST_REACH)
 
 
-def widest_step(scenarios: Scenarios, total: Moments, review: Moments, capped: bool) -> np.ndarray:
+def widest_step(
+    scenarios: Scenarios, total: TotalMoments, review: TotalMoments, capped: bool
+) -> np.ndarray:
     """Give the widest step that does not blur the law, however far the grid runs."""
     step = np.sqrt(total.variance / (_SQUARED_STEPS_PER_SALE * np.maximum(total.sales, 1)))
     if capped:
@@ -87,7 +91,11 @@ def _nodes(between: np.ndarray, within: np.ndarray, aim: np.ndarray) -> np.ndarr
 
 
 def chosen_grids(
-    scenarios: Scenarios, total: Moments, widest: np.ndarray, reach: np.ndarray, aim: np.ndarray
+    scenarios: Scenarios,
+    total: TotalMoments,
+    widest: np.ndarray,
+    reach: np.ndarray,
+    aim: np.ndarray,
 ) -> Grids:
     """Give grids that run to `reach`, in steps no wider than `widest` unless those are units."""
     step = np.maximum(np.minimum(widest, reach / _STEPS_IN_REACH), _LEAST_STEP)

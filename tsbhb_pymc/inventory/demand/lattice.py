@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.inventory.demand.cycle import Cycle
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.panel.statistics import ratio
 
 # Allows for rounding, where a chance or a place on the grid is meant to be met exactly.
@@ -127,8 +127,8 @@ class Lattice:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LatticeCycle(Cycle):
-    """A `Cycle` from the laws of the total until an order arrives, and until the next one does."""
+class LatticeDemand(CycleDemand):
+    """From the laws of the total until an order arrives, and until the next one does."""
 
     lead: Lattice
     total: Lattice

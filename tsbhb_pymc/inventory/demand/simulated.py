@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.inventory.demand.cycle import Cycle, Supply
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Supply
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.posterior.abilities import by_chance
 
 
 @dataclass(frozen=True)
-class CycleDemand(Cycle):
+class SimulatedDemand(CycleDemand):
     """Demand by path and item: until an order arrives, and until the next one does.
 
     A slow mover has a sale in few paths' review periods, too few to estimate a fill rate from. So
@@ -96,7 +96,7 @@ class ForcedSale:
             self.weight = ratio(chances[..., -1], n_sales)
         return sold.reshape(len(p), -1)
 
-    def cycle_demand(self, paths: np.ndarray, supply: Supply | None) -> CycleDemand:
+    def cycle_demand(self, paths: np.ndarray, supply: Supply | None) -> SimulatedDemand:
         """Add up the paths that were drawn with these sales."""
         paths = paths.reshape(self.natural.shape)
         review = np.where(self.in_review, paths[..., self.earliest :], 0)
@@ -107,4 +107,4 @@ class ForcedSale:
             ran_out |= lead > cap
             lead = np.minimum(lead, cap) if supply and supply.lost_sales else lead
         total = lead + review.sum(axis=2, where=self.natural[..., self.earliest :])
-        return CycleDemand(lead, total, review.sum(axis=2), self.weight, ran_out.mean(axis=0))
+        return SimulatedDemand(lead, total, review.sum(axis=2), self.weight, ran_out.mean(axis=0))

@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.inventory.demand.cycle import Supply
-from tsbhb_pymc.inventory.demand.fourier import Batch, CycleLaws, GridLaw
+from tsbhb_pymc.inventory.demand.fourier import CycleLaws, GridBatch, GridLaw
 from tsbhb_pymc.inventory.demand.grids import Grids, chosen_grids, guessed_reach, widest_step
-from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeCycle
-from tsbhb_pymc.laws.scenarios import Moments, Scenarios
+from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeDemand
+from tsbhb_pymc.laws.scenarios import Scenarios, TotalMoments
 
 # Items times points times scenarios in a batch. More would leave the processor's cache, and fewer
 # would spend the time in Python.
@@ -40,8 +40,8 @@ class Transform:
     lead: int
     periods: int
     supply: Supply | None
-    total: Moments
-    review: Moments
+    total: TotalMoments
+    review: TotalMoments
 
     @classmethod
     def of(cls, own: Scenarios, lead: int, periods: int, supply: Supply | None) -> "Transform":
@@ -77,11 +77,11 @@ class Transform:
             at_once = max(_BATCH_CELLS // (points * rate_nodes * size_nodes), 1)
             for batched in np.array_split(items[places], -(-len(places) // at_once)):
                 scenarios, step = self.scenarios[batched], grids.step[batched]
-                batch = Batch(scenarios, step, points, rate_nodes, size_nodes)
+                batch = GridBatch(scenarios, step, points, rate_nodes, size_nodes)
                 supply = self.supply[batched] if self.supply else None
                 yield batched, batch.laws(self.lead, self.periods, supply)
 
-    def _cycle(self, items: np.ndarray, step: np.ndarray, laws: list[CycleLaws]) -> LatticeCycle:
+    def _cycle(self, items: np.ndarray, step: np.ndarray, laws: list[CycleLaws]) -> LatticeDemand:
         supply = self.supply[items] if self.supply else None
         cap = supply.by_end_of(self.lead) if supply else np.zeros(len(items))
 
@@ -103,7 +103,7 @@ class Transform:
             shortage_before = _shortage_before(lead, never_short, supply)
             if supply.lost_sales:
                 lead_mean = np.where(cap <= lead.end, cap - lead.left(cap), lead_mean)
-        return LatticeCycle(
+        return LatticeDemand(
             lead=lead,
             total=joined([batch.total for batch in laws]),
             lead_mean=lead_mean,
@@ -115,7 +115,7 @@ class Transform:
 
     def cycles(
         self, items: np.ndarray, reach: np.ndarray, aim: np.ndarray
-    ) -> Iterator[tuple[np.ndarray, LatticeCycle]]:
+    ) -> Iterator[tuple[np.ndarray, LatticeDemand]]:
         """Give the laws of those `items` that a grid can hold, for each number of points."""
         grids = chosen_grids(self.scenarios, self.total, self._widest_step, reach, aim)
         held = (grids.points > 0) & (grids.rate_nodes > 0) & (grids.size_nodes > 0)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from tsbhb_pymc.evaluation.protocol import Protocol
 from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.inventory.cycles import Cycles, decided
+from tsbhb_pymc.inventory.cycles import OrderCycles, decided
 from tsbhb_pymc.inventory.demand.cycle import Pipeline
 from tsbhb_pymc.inventory.ordering import Ordering
 from tsbhb_pymc.inventory.policy import rounded_up
@@ -21,7 +21,7 @@ from tsbhb_pymc.posterior.abilities import Targets
 
 
 @dataclass(frozen=True, kw_only=True)
-class Terms:
+class Replay:
     """What holds for every policy. Arrays are by item; `due` is as `arrivals` gives it."""
 
     protocol: Protocol
@@ -57,7 +57,7 @@ class Terms:
 Policy = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def up_to(terms: Terms, level: np.ndarray) -> Policy:
+def up_to(terms: Replay, level: np.ndarray) -> Policy:
     """Order up to each item's level."""
 
     def order(items: np.ndarray, due: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ def up_to(terms: Terms, level: np.ndarray) -> Policy:
 
 
 def of_fit(
-    terms: Terms,
+    terms: Replay,
     record: FitRecord,
     block: int,
     target: np.ndarray,
@@ -86,7 +86,7 @@ def of_fit(
         pipeline = Pipeline(sparse.csr_array(due), rule.lost_sales, rule.whole)
         by_item = {**terms.sizes, "target": target, "lead": terms.lead}
         given = {name: x[items] for name, x in by_item.items()} | {"position": pipeline.position}
-        cycles = Cycles(
+        cycles = OrderCycles(
             targets=terms.targets(block, items),
             lead=given["lead"],
             periods=given["lead"] + terms.review,
@@ -105,7 +105,7 @@ class Store:
     Where the test's own sales sold out, they stand for demand, and that period is not scored.
     """
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: Replay) -> None:
         test, self.terms, self.now = terms.protocol.test, terms, 0
         width = max(int(test.length.max()), terms.due.shape[1]) + int(terms.lead.max()) + 1
         limits.check_rows(test.n_items * width, "A replay", 6)

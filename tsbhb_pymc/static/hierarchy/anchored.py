@@ -20,9 +20,9 @@ from scipy import sparse
 
 from tsbhb_pymc.sampling.distributions import hyperparameter
 from tsbhb_pymc.sampling.program import Arrays, Layout, Program, packed, unpacked
-from tsbhb_pymc.static.hierarchy.cells import Cells, Rates
+from tsbhb_pymc.static.hierarchy.cells import CellTables, Rates
 from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, hyperparameters, link
-from tsbhb_pymc.static.hierarchy.laplace import Estimate, Regression
+from tsbhb_pymc.static.hierarchy.laplace import HierarchyFit, MixedRegression
 from tsbhb_pymc.static.priors import Prior
 
 # First all but the largest factor follow the coarser ones, and then the largest follows them.
@@ -101,7 +101,7 @@ def _by_hyperparameter(matrices: list[Any]) -> Any:
     return sparse.hstack([sparse.block_diag(part) for part in parts], format="csr")
 
 
-def _among_others(regression: Regression) -> tuple[np.ndarray, Any]:
+def _among_others(regression: MixedRegression) -> tuple[np.ndarray, Any]:
     """Give each coefficient's precision given coarser ones, and what the `others` must follow."""
     columns, equations = regression.columns, regression.equations
     n_levels = np.append(np.bincount(columns.factor[columns.factor >= 0]), 0)
@@ -124,7 +124,7 @@ class Anchored:
     plus its `information`, and a mean of (`pull` less what it must `follow`) over that.
     """
 
-    def __init__(self, names: tuple[str, ...], cells: Cells, found: Estimate) -> None:
+    def __init__(self, names: tuple[str, ...], cells: CellTables, found: HierarchyFit) -> None:
         self.names, self.cells, self.n_factors = names, cells, cells.traits.level.shape[1]
         columns = found.regressions[0].columns
         factor, is_largest = columns.factor[1:], columns.factor == columns.largest_factor

@@ -145,7 +145,7 @@ class GammaCells(NamedTuple):
         return (self.count * by_item).sum() - by_node.sum() + (shape * self.log_sum).sum()
 
 
-class Cells(NamedTuple):
+class CellTables(NamedTuple):
     """All that a hierarchy needs of the items."""
 
     traits: Traits
@@ -153,7 +153,9 @@ class Cells(NamedTuple):
     sizes: LogNormalCells | GammaCells
 
     @classmethod
-    def of(cls, stats: ItemStats, traits: Traits, names: tuple[str, ...], whole: bool) -> "Cells":
+    def of(
+        cls, stats: ItemStats, traits: Traits, names: tuple[str, ...], whole: bool
+    ) -> "CellTables":
         """Reduce the items, for the law of sizes that has these hyperparameters."""
         cell, own = cells_of(traits)
         kind = GammaCells if "shape" in names else LogNormalCells

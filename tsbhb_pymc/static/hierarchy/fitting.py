@@ -7,7 +7,7 @@ import numpy as np
 from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.sampling.methods import Method
 from tsbhb_pymc.static.hierarchy import laplace
-from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.hierarchy.cells import CellTables
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
 from tsbhb_pymc.static.priors import Prior
@@ -23,7 +23,7 @@ def fit(
     method: Method,
 ) -> tuple[ItemPriors, Mapping[str, np.ndarray]]:
     """Give the hierarchy, and the method's trace."""
-    cells = Cells.of(stats, traits, names, whole)
+    cells = CellTables.of(stats, traits, names, whole)
     found = laplace.estimate(stats, design, cells, names)
     if method.name == "eb":
         priors = ItemPriors(

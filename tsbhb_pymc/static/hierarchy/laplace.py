@@ -16,10 +16,10 @@ from threadpoolctl import threadpool_limits
 from tsbhb_pymc.messages import listed
 from tsbhb_pymc.panel.statistics import ItemStats, ratio
 from tsbhb_pymc.static.hierarchy import scores
-from tsbhb_pymc.static.hierarchy.cells import Cells, GammaCells
+from tsbhb_pymc.static.hierarchy.cells import CellTables, GammaCells
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, MEANS, hyperparameters
-from tsbhb_pymc.static.hierarchy.mixed_model import Columns, Equations
+from tsbhb_pymc.static.hierarchy.mixed_model import DesignColumns, Equations
 from tsbhb_pymc.static.priors import DEFAULTS
 
 MAX_ROUNDS = 300
@@ -39,10 +39,10 @@ def _overall_prior(name: str, centre: float) -> tuple[float, float]:
     return given.get("mu", centre), given["sigma"]
 
 
-class Regression:
+class MixedRegression:
     """The coefficients and spreads of one hyperparameter, on their way to the optimum."""
 
-    def __init__(self, name: str, columns: Columns, start: float, centre: float) -> None:
+    def __init__(self, name: str, columns: DesignColumns, start: float, centre: float) -> None:
         self.columns, self.scale = columns, EFFECT_SCALES[name]
         self.member = columns.factor[:, None] == np.arange(columns.factor.max() + 1)
         self.prior_mean, self.coefficients = np.zeros((2, len(columns.factor)))
@@ -86,13 +86,13 @@ class Regression:
 
 
 @dataclass(frozen=True)
-class Estimate:
+class HierarchyFit:
     """Each hyperparameter's regression at the optimum."""
 
-    regressions: list[Regression]
+    regressions: list[MixedRegression]
     converged: bool
 
-    def stacked(self, of: Callable[[Regression], np.ndarray]) -> np.ndarray:
+    def stacked(self, of: Callable[[MixedRegression], np.ndarray]) -> np.ndarray:
         """Put something of each regression side by side."""
         return np.column_stack([of(regression) for regression in self.regressions])
 
@@ -107,11 +107,13 @@ def _start(stats: ItemStats, names: tuple[str, ...]) -> list[float]:
     return [rate, np.log(10), stats.typical_log_size(), *spreads]
 
 
-def estimate(stats: ItemStats, design: Design, cells: Cells, names: tuple[str, ...]) -> Estimate:
+def estimate(
+    stats: ItemStats, design: Design, cells: CellTables, names: tuple[str, ...]
+) -> HierarchyFit:
     """Estimate the coefficients and the spreads."""
-    columns, centre = Columns(design, cells.traits), stats.typical_log_size()
+    columns, centre = DesignColumns(design, cells.traits), stats.typical_log_size()
     starts = zip(names, _start(stats, names), strict=True)
-    regressions = [Regression(name, columns, start, centre) for name, start in starts]
+    regressions = [MixedRegression(name, columns, start, centre) for name, start in starts]
     doubt = np.zeros((2, len(cells.traits.x)))
     # Occurrence and size share nothing, so each stops when it has settled.
     unsettled = {0: regressions[:2], 1: regressions[2:]}
@@ -131,7 +133,7 @@ def estimate(stats: ItemStats, design: Design, cells: Cells, names: tuple[str, .
                 doubt[part] = regressions[MEANS[part]].equations.variance_of_rows()
             if not unsettled:
                 break
-    return Estimate(regressions, not unsettled)
+    return HierarchyFit(regressions, not unsettled)
 
 
 def too_few_zeros(stats: ItemStats, design: Design, traits: Traits) -> list[str]:

@@ -12,7 +12,7 @@ from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.hierarchy.item_priors import design_matrix
 
 
-class Columns:
+class DesignColumns:
     """A design's columns for some rows: those of its largest factor, and the `others`."""
 
     def __init__(self, design: Design, traits: Traits) -> None:
@@ -56,7 +56,7 @@ class Equations:
         Of the coefficients outside the largest factor.
     """
 
-    def __init__(self, columns: Columns, weight: np.ndarray, precision: np.ndarray) -> None:
+    def __init__(self, columns: DesignColumns, weight: np.ndarray, precision: np.ndarray) -> None:
         self.columns, largest, others = columns, columns.largest, columns.others
         height, width = len(largest) + 1, len(others)
         self.own = np.bincount(columns.own, weight, height)[:-1] + precision[largest]

@@ -11,7 +11,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.sampling.distributions import hyperparameter
 from tsbhb_pymc.static.groups.pymc_model import add_items, item_coords
-from tsbhb_pymc.static.hierarchy.cells import Cells
+from tsbhb_pymc.static.hierarchy.cells import CellTables
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, hyperparameters, link
 from tsbhb_pymc.static.priors import Prior
@@ -55,7 +55,7 @@ def _priors(
 def collapsed(
     names: tuple[str, ...],
     design: Design,
-    cells: Cells,
+    cells: CellTables,
     overrides: Mapping[str, Prior],
     centre: float,
 ) -> pm.Model:
