@@ -11,12 +11,11 @@ from tsbhb_pymc.messages import FitWarning, InputError, TsbhbError
 from tsbhb_pymc.models.dynamic import DynamicTSBHB
 from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.models.loading import load
+from tsbhb_pymc.models.own_models import from_posterior, from_predictive
 from tsbhb_pymc.models.tsbhb import TSBHB
-from tsbhb_pymc.own_models.predictive_draws import from_predictive
-from tsbhb_pymc.own_models.trees import from_posterior
 from tsbhb_pymc.reading.panels import Panel, read_panel
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.hierarchy.design import Hierarchy
-from tsbhb_pymc.static.priors import Prior
 from tsbhb_pymc.version import __version__
 
 if TYPE_CHECKING:

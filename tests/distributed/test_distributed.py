@@ -8,8 +8,8 @@ import pytest
 from distributed import Client, LocalCluster, get_worker
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.distributed import reduction as distributed
-from tsbhb_pymc.dynamic import fitting
+from tsbhb_pymc.distributed import forecasts, reduction
+from tsbhb_pymc.dynamic import steps
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +60,7 @@ def assert_same(found, expected):
     ],
 )
 def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, options):
-    monkeypatch.setattr(distributed, "ROWS_A_PARTITION", 100)
+    monkeypatch.setattr(forecasts, "ROWS_A_PARTITION", 100)
     frame = request.getfixturevalue(table)
     found, expected = (
         model.fit(tb.Panel.from_frame(f, **options)) for f in (dd.from_pandas(frame, 7), frame)
@@ -70,7 +70,7 @@ def test_dask_agrees_with_memory(client, request, monkeypatch, table, model, opt
 
 @pytest.mark.slow
 def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, history, monkeypatch):
-    monkeypatch.setattr(fitting, "MOST_CELLS", 3000)
+    monkeypatch.setattr(steps, "MOST_CELLS", 3000)
     frame = history.assign(offer=np.where(np.arange(len(history)) % 5, "none", "tv"))
     model, future = tb.DynamicTSBHB(covariates="offer"), history["ds"].max() + pd.offsets.Day()
     found, expected = model.fit(dd.from_pandas(frame, 5)), model.fit(frame)
@@ -84,7 +84,7 @@ def test_the_workers_filter_items_that_the_coefficients_did_not_see(client, hist
 
 @pytest.mark.slow
 def test_indices_of_groups_and_totals_from_the_workers(client, history, monkeypatch):
-    monkeypatch.setattr(fitting, "MOST_CELLS", 3000)
+    monkeypatch.setattr(steps, "MOST_CELLS", 3000)
     model = tb.DynamicTSBHB("category", holidays="US")
     found, expected = model.fit(dd.from_pandas(history, 5)), model.fit(history)
     pd.testing.assert_frame_equal(*(x.totals(3, "category") for x in (found, expected)))
@@ -107,7 +107,7 @@ def test_dates_are_settled_across_partitions(client, log):
 
 @pytest.mark.slow
 def test_a_worker_is_stopped_in_the_middle(client, log, tmp_path, monkeypatch):
-    reduce, marker = distributed.reduce_partition, str(tmp_path / "stopped")
+    reduce, marker = reduction.reduce_partition, str(tmp_path / "stopped")
 
     def dying(*args):
         get_worker()  # which raises unless the user's cluster is doing the work
@@ -117,7 +117,7 @@ def test_a_worker_is_stopped_in_the_middle(client, log, tmp_path, monkeypatch):
             return reduce(*args)
         os._exit(1)
 
-    monkeypatch.setattr(distributed, "reduce_partition", dying)
+    monkeypatch.setattr(reduction, "reduce_partition", dying)
     assert_same(tb.TSBHB().fit(dd.from_pandas(log, 7)), tb.TSBHB().fit(log))
     assert Path(marker).exists()
 
@@ -155,7 +155,7 @@ def test_closed_days_and_a_summed_log_are_settled_across_partitions(history, log
 
 
 def test_a_forecast_of_categorical_ids_can_be_written(tmp_path, monkeypatch):
-    monkeypatch.setattr(distributed, "ROWS_A_PARTITION", 150)
+    monkeypatch.setattr(forecasts, "ROWS_A_PARTITION", 150)
     frame = tb.datasets.simulate(400, 6, random_seed=0).panel.to_frame()
     lazy = dd.from_pandas(frame.astype({"unique_id": "category"}), 3)
     tb.TSBHB().fit(lazy).forecast(1).to_parquet(tmp_path / "out")

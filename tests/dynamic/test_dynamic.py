@@ -9,7 +9,7 @@ import tsbhb_pymc as tb
 from benchmarks import coverage
 from benchmarks.faults import planted
 from tests.builders import catalogues, long
-from tsbhb_pymc.dynamic import fitting
+from tsbhb_pymc.dynamic import steps
 from tsbhb_pymc.dynamic.regression import laplace
 from tsbhb_pymc.models.fit import record_of
 
@@ -110,7 +110,7 @@ def test_update_reads_no_history_and_its_steps_add_up():
 
 
 def test_a_sample_of_items_stands_in_for_all(catalogue, monkeypatch):
-    monkeypatch.setattr(fitting, "MOST_CELLS", 10_000)
+    monkeypatch.setattr(steps, "MOST_CELLS", 10_000)
     found, full = (x.forecast(7)["DynamicTSBHB"] for x in (MODEL.fit(catalogue.panel), catalogue))
     assert 0 < (found - full).abs().sum() < 0.15 * full.sum()
 

@@ -10,7 +10,7 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import long, sampling
-from tsbhb_pymc.dynamic import fitting
+from tsbhb_pymc.dynamic import steps
 
 MODELS = {
     "static": tb.TSBHB("global"),
@@ -82,7 +82,7 @@ def test_new_items_leave_the_others_as_they_were():
 @pytest.mark.parametrize("as_table", [False, True])
 @pytest.mark.parametrize("name", ["static", "dynamic"])
 def test_dask_agrees_with_memory(name, as_table, monkeypatch):
-    monkeypatch.setattr(fitting, "MOST_CELLS", 1500)
+    monkeypatch.setattr(steps, "MOST_CELLS", 1500)
     table = shop(60, 40, whole=True)[1]
     table.loc[table.index % 17 == 0, ["y", "out"]] = 0, True
     options = {"sold_out": "out"}

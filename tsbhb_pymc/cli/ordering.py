@@ -12,13 +12,14 @@ from tsbhb_pymc.inventory.files import headers, open_orders
 from tsbhb_pymc.inventory.files.item_rows import ItemRows, options_like
 from tsbhb_pymc.inventory.files.stock_file import StockFile
 from tsbhb_pymc.inventory.order_list import OrderList
-from tsbhb_pymc.inventory.terms import timing as durations
+from tsbhb_pymc.inventory.terms import timing
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.frames import Native
 from tsbhb_pymc.panel.labels import named_column
 from tsbhb_pymc.panel.matching import texts_of
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.layout.words import is_lead_time
 from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.side_tables import read_side
 
@@ -76,7 +77,7 @@ class _Columns:
             return columns[str(found.name)]
         panel = self.stock.panel
         known = pd.DataFrame(columns=[*panel.attributes, *panel.covariates])
-        if named_column(known, given) is None and not durations.is_duration(given):
+        if named_column(known, given) is None and not timing.is_duration(given):
             have = listed([*columns, *known], 30)
             raise InputError(f"Neither file has a column {given!r}. They have {have}.")
         return None
@@ -93,7 +94,7 @@ class _Columns:
         if (column := self.find(given)) is None:
             return given
         values = self.stock.lengths_of_time(column)
-        return durations.in_periods(values, column, self.stock.panel.calendar, name)
+        return timing.in_periods(values, column, self.stock.panel.calendar, name)
 
     @property
     def unused(self) -> list[Hashable]:
@@ -114,7 +115,7 @@ def _by_header(columns: _Columns, args: argparse.Namespace) -> dict[str, Any]:
     if flags["on_hand"] is None:
         flags["on_hand"] = str(stock.on_hand_column())
     if flags["lead_time"] == _USUAL_LEAD_TIME:
-        found = list(filter(headers.is_lead_time, stock.with_digits))
+        found = list(filter(is_lead_time, stock.with_digits))
         meaning = f"lead time, in {stock.panel.calendar.noun}s unless it names a unit"
         flags["lead_time"] = columns.only(found, meaning) or _USUAL_LEAD_TIME
     for name, meaning in _SIZES.items():

@@ -14,10 +14,11 @@ from tsbhb_pymc.criticism.covariates import telling_covariates
 from tsbhb_pymc.criticism.gains import SCORES, Results
 from tsbhb_pymc.criticism.remedies import Choice, Remedy, suggested
 from tsbhb_pymc.criticism.verdicts import CannotRunError
+from tsbhb_pymc.dynamic.shared.almanac import almanac_of
 from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted
-from tsbhb_pymc.models.dynamic import DynamicTSBHB, almanac_of
+from tsbhb_pymc.reading.holidays import settled
 
 _WORSE_TOTAL = 0.05
 _COLUMNS = [
@@ -152,7 +153,7 @@ def _verdict(
 
 def _periods_of(holidays: Any, record: FitRecord) -> np.ndarray:
     """Give the periods in which these holidays fall."""
-    listed = almanac_of(DynamicTSBHB(holidays=holidays), record.history).holidays
+    listed = almanac_of(record.history, None, settled(holidays)).holidays
     return record.history.calendar.periods(listed.day) if listed else np.zeros(0, int)
 
 

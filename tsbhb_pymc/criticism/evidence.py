@@ -31,8 +31,9 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.panel.sparse import sample_of_items
 from tsbhb_pymc.panel.statistics import moments, ratio
-from tsbhb_pymc.posterior.abilities import Targets, laws
 from tsbhb_pymc.posterior.moments import moments as law_moments
+from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.targets import Targets
 
 N_REPLICATES = 100
 MOST_CELLS = 1_500_000

@@ -17,7 +17,9 @@ from tsbhb_pymc.forecasting.datatree import to_datatree
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import Posterior, Targets, evenly
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.sampling.result import n_chains
 
 _FLOORS = ("ess_bulk", "ess_tail", "bfmi")

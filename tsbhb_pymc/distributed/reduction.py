@@ -9,13 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.distributed import marks as dask_marks
+from tsbhb_pymc.distributed.marks import gathered, reduce_marked
 from tsbhb_pymc.distributed.rows import rows_of_demand
-from tsbhb_pymc.forecasting import forecasts
-from tsbhb_pymc.forecasting.plausibility import far_too_high
-from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
-from tsbhb_pymc.messages import Doubt, InputError, announce, require_extra, warn
+from tsbhb_pymc.messages import Doubt, InputError, announce, require_extra
 from tsbhb_pymc.panel import marks
 from tsbhb_pymc.panel.account import LeftOut, merged
 from tsbhb_pymc.panel.lines import Lines, spread
@@ -34,9 +31,9 @@ from tsbhb_pymc.reading.rows.tables import Table
 from tsbhb_pymc.reading.rows.timeline import Coverage, Timeline, settle
 from tsbhb_pymc.reading.side_tables import with_attributes
 from tsbhb_pymc.reading.stock_outs import StockTable
-from tsbhb_pymc.static.sell_outs.censored import Censored
+from tsbhb_pymc.static.pooling import Pooling, assign
+from tsbhb_pymc.static.training import Training
 
-ROWS_A_PARTITION = 2_000_000
 # An Index builds its hash table on first use, which fails if two threads do so at once.
 _LOOKING_UP = threading.Lock()
 
@@ -179,7 +176,7 @@ class _Histories:
 
 
 @dataclass(frozen=True)
-class Workers:
+class DaskWorkers:
     """Partitions that each hold all lines of their items. Each use reads them again."""
 
     partitions: list[Any]
@@ -247,8 +244,8 @@ def _reader(source: DaskPanel, layout: Layout, notices: list[str]) -> _Reader:
     return _Reader(layout, options, index, timeline[cells.codes])
 
 
-def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Censored | None, Workers]:
-    """Give a panel without history, its statistics, whether it is whole, bounds and workers."""
+def reduce(source: DaskPanel, pooling: Pooling) -> Training:
+    """Make a Dask DataFrame ready for inference. Its history stays on the workers."""
     dask, notices = require_extra("dask", "dask"), list[str]()
     source, layout, passed_over = rows_of_demand(source, notices)
     reader, options = _reader(source, layout, notices), source.options
@@ -285,15 +282,22 @@ def reduce(source: DaskPanel) -> tuple[SparsePanel, ItemStats, bool, Censored | 
     in_part = partial_periods(reader.timeline.cover, calendar, notices)
     in_stock = None if source.in_stock is None else StockTable.read(source.in_stock, panel, options)
     histories = _Histories(reader, is_log and options.returns == "drop", last, in_part, in_stock)
-    workers = Workers(by_item, histories)
+    workers = DaskWorkers(by_item, histories)
     if in_part or in_stock or options.sold_out is not None:
         notices += in_stock.notices(panel) if in_stock else []
-        results = workers.map(partial(dask_marks.reduce_marked, whole=whole), panel.ids, {})
-        panel, stats, censored = dask_marks.gathered(panel, results, notices)
+        results = workers.map(partial(reduce_marked, whole=whole), panel.ids, {})
+        panel, stats, censored = gathered(panel, results, notices)
     cover = with_usual(reader.timeline.cover, stats.m @ stats.mean, stats.n.sum())
     panel = replace(panel, cover=cover, notices=tuple(notices))
     announce(panel.notices)
-    return panel, stats, whole, censored, workers
+    return Training(
+        panel=panel,
+        stats=stats,
+        groups=assign(pooling, panel, stats),
+        whole=whole,
+        censored=censored,
+        workers=workers,
+    )
 
 
 def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, ItemStats]:
@@ -302,54 +306,15 @@ def _joined(pairs: list[tuple[SparsePanel, ItemStats]]) -> tuple[SparsePanel, It
         panels[0].ids.append([panel.ids for panel in panels[1:]]).sort_values(return_indexer=True)
     )
 
-    def gathered(parts: tuple, name: str) -> np.ndarray:
+    def in_order(parts: tuple, name: str) -> np.ndarray:
         return np.concatenate([getattr(part, name) for part in parts])[order]
 
     attributes = pd.concat([panel.attributes for panel in panels], join="inner").iloc[order]
     panel = replace(
         panels[0],
         ids=ids,
-        start=gathered(panels, "start"),
-        stop=gathered(panels, "stop"),
+        start=in_order(panels, "start"),
+        stop=in_order(panels, "stop"),
         attributes=attributes,
     )
-    return panel, ItemStats(**{name: gathered(stats, name) for name in vars(stats[0])})
-
-
-def _forecast(
-    record: FitRecord, h: int, columns: forecasts.ForecastColumns, types: dict
-) -> pd.DataFrame:
-    return forecasts.table(record, forecasts.future(record, h, None), columns).astype(types)
-
-
-def forecast(record: FitRecord, h: int, columns: forecasts.ForecastColumns) -> Any:
-    """Give a lazy forecast. Each partition carries only its own items' statistics."""
-    dask, frames = (require_extra(module, "dask") for module in ("dask", "dask.dataframe"))
-    latest = record.latest
-    posterior: Any = record.posterior
-    model: Any = record.model
-
-    def some(first: int, count: int) -> FitRecord:
-        keep = np.zeros(latest.n_items, bool)
-        keep[first : first + count] = True
-        return replace(
-            record,
-            model=replace(model, pooling="global"),  # or a mapping of all items would travel
-            parts=(latest.take(keep),),
-            posterior=posterior.take(keep),
-            trace={},
-        )
-
-    # Every partition has all categories, or the metadata would hold for none of them.
-    ids = latest.typed_ids().to_frame(index=False)
-    types = dict(ids.select_dtypes("category").dtypes)
-    meta = _forecast(some(0, 1), h, columns, types).iloc[:0]
-    # Workers cannot warn the user, so the next period is judged here.
-    warn(far_too_high(record, forecasts.summary(record, forecasts.future(record, 1, None), [])[0]))
-    step = max(ROWS_A_PARTITION // h, 1)
-    task, shared = dask.delayed(_forecast), dask.delayed(types, traverse=False)
-    parts = [
-        task(dask.delayed(some(first, step), traverse=False), h, columns, shared)
-        for first in range(0, latest.n_items, step)
-    ]
-    return frames.from_delayed(parts, meta=meta, verify_meta=False)
+    return panel, ItemStats(**{name: in_order(stats, name) for name in vars(stats[0])})

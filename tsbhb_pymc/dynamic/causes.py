@@ -31,8 +31,9 @@ from tsbhb_pymc.dynamic.regression.terms import (
     terms,
 )
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Targets, evenly
 from tsbhb_pymc.posterior.causes import USUAL, Cause, variance_of_log_mean
+from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static.occurrence import occurrence_probability
 
 _LEVEL = "trend", "drift"

@@ -18,8 +18,8 @@ from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS
 from tsbhb_pymc.dynamic.shared.series import Series
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Targets
 from tsbhb_pymc.posterior.moments import Moments
+from tsbhb_pymc.posterior.targets import Targets
 
 _LONGEST_LEAD = 400  # later ones share its values, which keeps the matrices small
 _MOST_FROM_NOISE = 3  # times the structural variance; items that end apart leave a noisy index

@@ -20,7 +20,8 @@ from tsbhb_pymc.dynamic.shared.index import Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, PriorDraws, Targets
+from tsbhb_pymc.posterior.draws import EffectRows, Parameter, PriorDraws
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static.posterior import StaticPosterior
 
 

@@ -18,8 +18,9 @@ from tsbhb_pymc.dynamic.regression.terms import Terms, terms
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS, Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Targets, chunks
+from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.posterior.moments import Moments
+from tsbhb_pymc.posterior.targets import Targets
 
 MOST_ITEMS = 2000  # that stand for all in the sum
 _OF_LEVEL = 0.3  # about the share of an item's variance that is doubt about its level

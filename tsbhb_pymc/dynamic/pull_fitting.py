@@ -12,7 +12,7 @@ from tsbhb_pymc.dynamic.regression.laws import chance_and_size, point_forecast, 
 from tsbhb_pymc.dynamic.regression.terms import terms
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales, ratio
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 
 _PRIOR_WEIGHT, _PRIOR_SD = 0.6, 0.3
 UNLEARNED = Strength(_PRIOR_WEIGHT, 0.0)

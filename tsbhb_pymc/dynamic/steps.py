@@ -21,18 +21,19 @@ from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
 from tsbhb_pymc.dynamic.regression.rows import longest_lead
 from tsbhb_pymc.dynamic.shared import variances
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
-from tsbhb_pymc.dynamic.shared.factors import Factor, factors_of
+from tsbhb_pymc.dynamic.shared.factors import Factor, Grouping, factors_of
 from tsbhb_pymc.dynamic.shared.index import Baselines, Index
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.models.training import Training
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.reading.rows.side_columns import MOST_LABELS, with_constants
+from tsbhb_pymc.static.pooling import Pooling
 from tsbhb_pymc.static.posterior import StaticPosterior
+from tsbhb_pymc.static.training import Training
 
 # The coefficients are few, so a sample of items with this many periods settles them.
 MOST_CELLS = 1_000_000
@@ -65,6 +66,12 @@ def _sample(training: Training) -> np.ndarray:
         return np.ones(panel.n_items, bool)
     order = order_by_sales(panel, training.stats)
     return panel.marked(order[evenly(len(order), -(-len(order) * MOST_CELLS // n_cells))])
+
+
+def _with_indices(static: StaticPosterior, pooling: Pooling) -> list[Grouping]:
+    """Give the groupings that get indices. The taxonomy's classes follow from sales, so do not."""
+    name = pooling if isinstance(pooling, str) else "group"
+    return [] if name in ("global", "taxonomy") else groupings(static, name)
 
 
 def _open_cells(panel: SparsePanel, covariates: Covariates) -> tuple[SparsePanel, np.ndarray]:
@@ -116,10 +123,10 @@ class Steps:
         training: Training,
         static: StaticPosterior,
         almanac: Almanac,
-        pooled_by: str | None,
+        pooling: Pooling,
         names: Sequence[str],
     ) -> "Steps":
-        """Take the sample. `pooled_by` names the groups with indices, and `names` covariates."""
+        """Take the sample. `names` are the covariates."""
         panel, keep = training.panel, _sample(training)
         sample = training.workers.gather(panel.ids[keep]) if training.workers else panel.take(keep)
         sample, longest = (
@@ -131,9 +138,7 @@ class Steps:
             f"A season of {almanac.length:,} periods",
             8,
         )
-        factors, levels = factors_of(
-            groupings(static, pooled_by) if pooled_by else [], training.stats.m
-        )
+        factors, levels = factors_of(_with_indices(static, pooling), training.stats.m)
         return cls(
             training=training,
             by_item=static.item_priors(np.arange(panel.n_items)) | {"levels": levels.T},

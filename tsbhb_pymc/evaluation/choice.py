@@ -12,7 +12,7 @@ from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.messages import InputError, announce
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.sampling.result import METHODS
 
 INTERVAL = (0.055, 0.945)  # ArviZ's 89%

@@ -13,8 +13,10 @@ from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
-from tsbhb_pymc.posterior.abilities import Targets, laws
-from tsbhb_pymc.sampling.result import DESCRIPTIONS, with_mean_and_concentration
+from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.targets import Targets
+from tsbhb_pymc.sampling.result import DESCRIPTIONS
+from tsbhb_pymc.static.priors import with_mean_and_concentration
 
 _PAIRED = "_(diff|se|width)$"
 # The method matters for an item if its forecast moves by 5%, or its interval's width by 10%.

@@ -9,7 +9,7 @@ import numpy as np
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.side_tables import SideTable
 
 _COLUMN = re.compile(r"(.+)-(lo|hi|q)-(\d+(?:\.\d+)?)|(.+)-(median)")

@@ -13,7 +13,8 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Targets, laws
+from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.later.continuation import continuation
 
 

@@ -18,7 +18,7 @@ from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate, too_short_notice
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.cells.distinct import Cells
 from tsbhb_pymc.reading.options import Options
 from tsbhb_pymc.reading.rows.timeline import settle

@@ -25,7 +25,7 @@ from tsbhb_pymc.messages import InputError, announce, counted, listed, progress
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.panels import as_panel
 
 LEAST_COST, COVER = "least cost", "cover"

@@ -15,9 +15,11 @@ from tsbhb_pymc.forecasting.replicates import Observations
 from tsbhb_pymc.messages import InputError, announce
 from tsbhb_pymc.own_models.path_draws import lacks_model
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.posterior.abilities import Parameter, Posterior, chunks
-from tsbhb_pymc.sampling.result import DESCRIPTIONS, n_chains, with_mean_and_concentration
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import Parameter, chunks
+from tsbhb_pymc.sampling.result import DESCRIPTIONS, n_chains
 from tsbhb_pymc.static.posterior import StaticPosterior
+from tsbhb_pymc.static.priors import with_mean_and_concentration
 from tsbhb_pymc.version import __version__
 
 _EB_SHAPE = (4, 250)

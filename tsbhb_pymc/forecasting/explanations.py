@@ -12,8 +12,9 @@ from tsbhb_pymc.forecasting.forecasts import ForecastColumns, future
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.posterior.abilities import Targets
-from tsbhb_pymc.posterior.causes import Cause, static_causes
+from tsbhb_pymc.posterior.causes import Cause
+from tsbhb_pymc.posterior.targets import Targets
+from tsbhb_pymc.static.causes import static_causes
 
 _MOST_CAUSES = 10  # beside the covariates
 

@@ -19,7 +19,9 @@ from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Forecaster, Targets, summarise
+from tsbhb_pymc.posterior.abilities import Forecaster
+from tsbhb_pymc.posterior.predictions import summarise
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.side_tables import covariate_table
 
 if TYPE_CHECKING:

@@ -5,7 +5,9 @@ import numpy as np
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.panel.statistics import order_by_sales
-from tsbhb_pymc.posterior.abilities import Targets, evenly, laws
+from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.targets import Targets
 
 _MOST_CELLS = 500_000  # of the items that stand for all
 _DRAWS = 20

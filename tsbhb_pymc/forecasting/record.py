@@ -11,9 +11,9 @@ from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
 from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.calibration import Calibration
 from tsbhb_pymc.static.pooling import Pooling
-from tsbhb_pymc.static.priors import Prior
 
 
 class Specification(Protocol):

@@ -6,7 +6,9 @@ import numpy as np
 
 from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import chunks
+from tsbhb_pymc.posterior.targets import Targets
 
 # Enough for a rootogram. Each is replicated for every draw.
 MOST_OBSERVATIONS = 1000

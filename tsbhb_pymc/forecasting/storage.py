@@ -20,12 +20,13 @@ from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.cover import Cover
 from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.sparse import Names, SparsePanel
-from tsbhb_pymc.panel.statistics import ItemStats, json_bytes
+from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.paths import existing
-from tsbhb_pymc.posterior.abilities import Posterior, Stored
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.state import Stored, json_bytes
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.calibration import Calibration
 from tsbhb_pymc.static.hierarchy.design import Hierarchy
-from tsbhb_pymc.static.priors import Prior
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 

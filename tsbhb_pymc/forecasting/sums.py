@@ -15,8 +15,10 @@ from tsbhb_pymc.dynamic.comovement import Comovement, Source
 from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks, in_turn
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import chunks, in_turn
 from tsbhb_pymc.posterior.moments import Moments, moments
+from tsbhb_pymc.posterior.targets import Targets
 
 N_PATHS = 2000
 MOST_SIMULATED = 10_000  # targets, unless the groups' `_FEWEST_SIMULATED` items have more

@@ -6,7 +6,7 @@ import pandas as pd
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import FORECAST_DRAWS, EffectRows, chunks
+from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, EffectRows, chunks
 from tsbhb_pymc.sampling.diagnostics import as_table, diagnose
 from tsbhb_pymc.sampling.result import DESCRIPTIONS, METHODS
 from tsbhb_pymc.static import pooling, taxonomy

@@ -17,8 +17,8 @@ from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.by_item import by_item
 from tsbhb_pymc.panel.labels import as_text, attribute, coded, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Targets
 from tsbhb_pymc.posterior.moments import moments
+from tsbhb_pymc.posterior.targets import Targets
 
 _FEWEST_BEYOND = 2  # paths, for a quantile to rest on
 

@@ -18,7 +18,9 @@ from tsbhb_pymc.messages import progress, require_extra
 from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
-from tsbhb_pymc.posterior.abilities import Posterior, Targets, chunks, in_turn
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import chunks, in_turn
+from tsbhb_pymc.posterior.targets import Targets
 
 Columns = dict[str, np.ndarray]
 # Takes some items' law and their share of what is given. Its column "highest" is the largest

@@ -14,7 +14,8 @@ from tsbhb_pymc.inventory.cycles import Columns, OrderCycles, decided
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.statistics import ItemStats
-from tsbhb_pymc.posterior.abilities import Targets, evenly
+from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static.posterior import StaticPosterior
 
 _MOST_CYCLES, _MOST_ORIGINS = 800, 4

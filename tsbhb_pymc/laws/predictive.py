@@ -1,5 +1,6 @@
 """The predictive law of one period: a mass at zero and a size, mixed over draws."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Protocol, Self
 
@@ -181,3 +182,11 @@ class Predictive:
             np.clip(1 - ratio(1 - chance, p), 0, 1) for chance in self.bounds(y, whole)
         )
         return below, through
+
+
+Occur = Callable[[np.ndarray, np.random.Generator], np.ndarray]
+
+
+def by_chance(p: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Decide which periods have a sale."""
+    return rng.random(p.shape) < p

@@ -12,29 +12,26 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.laws.predictive import Predictive, is_whole, whole_units
+from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, is_whole, whole_units
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats, moments, placed, ratio
-from tsbhb_pymc.posterior.abilities import (
+from tsbhb_pymc.posterior.draws import (
     FORECAST_DRAWS,
     Draws,
     EffectRows,
-    Occur,
     Parameter,
     PriorDraws,
-    Stored,
-    Targets,
-    by_chance,
     chunks,
-    group_draws,
-    observed_periods,
     thinned,
 )
+from tsbhb_pymc.posterior.state import Stored
+from tsbhb_pymc.posterior.targets import Targets, observed_periods
 from tsbhb_pymc.static import occurrence, size
 from tsbhb_pymc.static.posterior import StaticPosterior
+from tsbhb_pymc.static.priors import group_draws
 from tsbhb_pymc.static.size import LogNormalSizes
 
 _OF_EFFECTS = ("season", "slopes", "logged", "centre", "usual")

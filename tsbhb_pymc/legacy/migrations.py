@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc.messages import announce
-from tsbhb_pymc.posterior.abilities import sampled_names
-from tsbhb_pymc.static.priors import Prior, resolved
+from tsbhb_pymc.sampling.priors import Prior
+from tsbhb_pymc.static.priors import resolved, sampled_names
 
 Metadata = dict[str, Any]
 Arrays = dict[str, dict[str, np.ndarray]]

@@ -10,8 +10,9 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.pooling import Pooling, normalised, with_spreads
-from tsbhb_pymc.static.priors import Prior, checked
+from tsbhb_pymc.static.priors import checked
 
 
 class Model(ABC):

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments, display
-from tsbhb_pymc.distributed import reduction as distributed
+from tsbhb_pymc.distributed.forecasts import lazy_forecast
 from tsbhb_pymc.forecasting import explanations, forecasts, storage, tables, totals, updates
 from tsbhb_pymc.forecasting.overview import overview
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
@@ -118,7 +118,7 @@ class Fit:
         record = self._record if new_items is None else updates.with_unseen(self._record, new_items)
         h = arguments.whole_number("h", h)
         if record.latest.library == "dask" and X_df is None:
-            return distributed.forecast(record, h, columns)
+            return lazy_forecast(record, h, columns)
         return forecasts.forecast(record, h, columns, X_df)
 
     def totals(

@@ -9,23 +9,25 @@ from tsbhb_pymc.legacy import format1
 from tsbhb_pymc.legacy.format2 import posterior as format2
 from tsbhb_pymc.models import dynamic, tsbhb
 from tsbhb_pymc.models.fit import Fit
-from tsbhb_pymc.own_models import trees as external
-from tsbhb_pymc.posterior.abilities import Posterior, Stored
+from tsbhb_pymc.own_models import specification as own_model
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.state import Stored
+from tsbhb_pymc.static import fitting as static_fitting
 
 
 def _dynamic(model: dynamic.DynamicTSBHB, stored: Stored) -> Posterior:
     """Put a dynamic posterior together again. One of an earlier release keeps its own formulas."""
     if "copula" not in stored.state:
         return format1.restored(stored, tuple(model.covariates))
-    static = tsbhb.restore(dynamic.static_model(model), stored)
+    static = static_fitting.restore(dynamic.static_model(model), stored)
     restored = DynamicPosterior.restored if "context" in stored.state else format2.restored
     return restored(static, stored.panel, stored.state)
 
 
 _MODELS: dict[str, tuple[Any, storage.Restore]] = {
-    "TSBHB": (tsbhb.TSBHB, tsbhb.restore),
+    "TSBHB": (tsbhb.TSBHB, static_fitting.restore),
     "DynamicTSBHB": (dynamic.DynamicTSBHB, _dynamic),
-    "OwnModel": (external.OwnModel, external.restore),
+    "OwnModel": (own_model.OwnModel, own_model.restore),
 }
 
 

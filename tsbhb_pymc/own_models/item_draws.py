@@ -6,24 +6,17 @@ from typing import ClassVar, NoReturn
 
 import numpy as np
 
-from tsbhb_pymc.laws.predictive import Predictive
-from tsbhb_pymc.laws.scenarios import Scenarios, matched
+from tsbhb_pymc.laws.log_normal import LogNormal
+from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance
+from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
-from tsbhb_pymc.posterior.abilities import (
-    FORECAST_DRAWS,
-    Draws,
-    EffectRows,
-    Occur,
-    Parameter,
-    Targets,
-    by_chance,
-    evenly,
-    thinned,
-)
+from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, Draws, EffectRows, Parameter, evenly, thinned
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static.posterior import replicated
-from tsbhb_pymc.static.size import LogNormal, SizePosterior
+from tsbhb_pymc.static.scenarios import matched
+from tsbhb_pymc.static.size import SizePosterior
 
 # Nothing is integrated out here, so forecasts need many more draws than `FORECAST_DRAWS`.
 _MOST_DRAWS = 4000

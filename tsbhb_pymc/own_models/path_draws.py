@@ -6,11 +6,12 @@ from typing import ClassVar, NoReturn
 
 import numpy as np
 
-from tsbhb_pymc.laws.predictive import Predictive
+from tsbhb_pymc.laws.log_normal import LogNormal
+from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.statistics import ItemStats, ratio
-from tsbhb_pymc.posterior.abilities import Draws, EffectRows, Occur, Parameter, Targets, by_chance
-from tsbhb_pymc.static.size import LogNormal
+from tsbhb_pymc.posterior.draws import Draws, EffectRows, Parameter
+from tsbhb_pymc.posterior.targets import Targets
 
 _ROUNDING = 1e-9
 _KERNELS = 200

@@ -1,4 +1,4 @@
-"""`from_predictive`: a `Fit` from any model's draws of future demand."""
+"""Reading any model's draws of future demand."""
 
 import time
 from typing import TYPE_CHECKING, Any
@@ -9,11 +9,9 @@ import pandas as pd
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import InputError, announce, counted, listed
-from tsbhb_pymc.models.base import check_alias
-from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.own_models.item_labels import item_order, labels_of
 from tsbhb_pymc.own_models.path_draws import PathDraws
-from tsbhb_pymc.own_models.trees import OwnModel
+from tsbhb_pymc.own_models.specification import OwnModel
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.reading.panels import as_panel
@@ -100,35 +98,9 @@ def _check_values(demand: np.ndarray, panel: SparsePanel) -> None:
             )
 
 
-def from_predictive(draws: Any, train: Any, *, alias: str = "OwnModel") -> Fit:
-    """Make a `Fit` from any model's draws of future demand.
-
-    The fit forecasts, gives totals, stock levels and orders, saves, and goes into `compare` and the
-    held-out checks of `criticize`. A function that returns one goes into `backtest`. Each draw
-    stays one path of all items, so sums keep whatever dependence the model has.
-
-    Parameters
-    ----------
-    draws : xarray.DataArray
-        By ``sample`` (or ``chain`` and ``draw``), ``item`` and ``lead``, in any order, as
-        `Fit.sample` gives. Lead 1 is the period after the item's last in `train`.
-    train : Panel or DataFrame
-        What the model was fitted on.
-    alias : str
-        The name of the forecast columns.
-
-    Returns
-    -------
-    Fit
-
-    Raises
-    ------
-    InputError
-        If draws are negative, missing, too few, or not of these items and periods. Whatever later
-        asks for more leads than they have raises it too.
-    """
+def record_of_draws(draws: Any, train: Any, alias: str) -> FitRecord:
+    """Give the record behind `from_predictive`."""
     began, panel, notices = time.perf_counter(), as_panel(train), list[str]()
-    check_alias(alias)
     draws = _in_order_of_lead(_laid_out(draws), panel)
     order = item_order(draws, panel, notices)
     if others := np.delete(labels_of(draws), order).tolist():
@@ -153,7 +125,7 @@ def from_predictive(draws: Any, train: Any, *, alias: str = "OwnModel") -> Fit:
         demand=demand,
         stop=panel.stop,
     )
-    record = FitRecord(
+    return FitRecord(
         model=OwnModel(alias=alias),
         method="predictive",
         parts=(panel,),
@@ -164,4 +136,3 @@ def from_predictive(draws: Any, train: Any, *, alias: str = "OwnModel") -> Fit:
         notices=tuple(notices),
         seconds=time.perf_counter() - began,
     )
-    return Fit(record)

@@ -1,7 +1,6 @@
-"""`from_posterior`: a `Fit` from the draws of a user's own PyMC model."""
+"""Reading each item's parameters from the tree of a user's own PyMC model."""
 
 import time
-from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,15 +9,12 @@ import pandas as pd
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import InputError, announce, listed, warn
-from tsbhb_pymc.models.base import check_alias
-from tsbhb_pymc.models.fit import Fit
 from tsbhb_pymc.own_models.item_draws import ItemDraws
 from tsbhb_pymc.own_models.item_labels import item_order, labels_of
-from tsbhb_pymc.own_models.path_draws import PathDraws
+from tsbhb_pymc.own_models.specification import OwnModel
 from tsbhb_pymc.panel.labels import coded
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
-from tsbhb_pymc.posterior.abilities import Posterior, Stored
 from tsbhb_pymc.reading.panels import as_panel
 from tsbhb_pymc.sampling.diagnostics import diagnose
 from tsbhb_pymc.static.pooling import POOL
@@ -30,16 +26,6 @@ _SAMPLE = ("chain", "draw")
 _FEWEST_DRAWS = 8
 _FURTHEST_MU = np.log(1.5)  # from the mean log size of all sales
 _RANGES = {"p": "between 0 and 1", "mu": "finite", "item_sigma": "finite and above 0"}
-
-
-@dataclass(frozen=True, kw_only=True)
-class OwnModel:
-    """Stands for a model of the user's own, of which only the draws are known."""
-
-    alias: str
-    pooling: str = POOL
-    priors: dict = field(default_factory=dict)
-    covariates: tuple[str, ...] = ()
 
 
 def _by_draw(posterior: Any, name: str) -> "xr.DataArray":
@@ -134,41 +120,9 @@ def _trace(tree: Any, p: "xr.DataArray") -> dict[str, np.ndarray]:
     return found | {"n_chains": np.array([p.sizes["chain"]])}
 
 
-def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
-    """Make a `Fit` from your own PyMC model, sampled any way you like.
-
-    An item sells in a period with chance ``p``, and the log of the size is Normal(``mu``,
-    ``sigma``). The fit forecasts, saves, and goes into `compare`, `criticize` and `stock_levels`.
-    It has no prior to draw on, so it takes no `update` and no new items. For a model of any other
-    form, see `from_predictive`.
-
-    Parameters
-    ----------
-    tree : xarray.DataTree
-        As `pm.sample` returns. Its posterior has ``p`` and ``mu`` by item, and ``sigma`` by item,
-        by group or as one number. Groups are found in the data ``group_of_item``, as
-        `TSBHB.build` has it, or in an item attribute with their labels.
-    data : Panel or DataFrame
-        What the model was sampled on.
-    alias : str
-        The name of the forecast columns.
-
-    Returns
-    -------
-    Fit
-
-    Raises
-    ------
-    InputError
-        If a variable is missing, out of range, or not of these items.
-
-    Warns
-    -----
-    FitWarning
-        If ``mu`` is far from the log sizes of the sales, or a diagnostic of the draws fails.
-    """
+def record_of_tree(tree: Any, data: Any, alias: str) -> FitRecord:
+    """Give the record behind `from_posterior`."""
     began, panel, notices = time.perf_counter(), as_panel(data), list[str]()
-    check_alias(alias)
     if not hasattr(tree, "posterior"):
         raise InputError(
             f"tree must have a posterior group, as pm.sample returns, and this "
@@ -205,7 +159,7 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
     announce(dict.fromkeys(notices))
     warn(doubts)
     sampling = float(posterior.attrs.get("sampling_time", 0))
-    record = FitRecord(
+    return FitRecord(
         model=OwnModel(alias=alias),
         method="external",
         parts=(panel,),
@@ -215,16 +169,4 @@ def from_posterior(tree: Any, data: Any, *, alias: str = "TSBHB") -> Fit:
         priors={},
         notices=(*dict.fromkeys(notices), *doubts),
         seconds=sampling + time.perf_counter() - began,
-    )
-    return Fit(record)
-
-
-def restore(model: OwnModel, stored: Stored) -> Posterior:
-    """Put a saved posterior together again."""
-    if "demand" in stored.state:
-        return PathDraws(**stored.common, demand=stored.state["demand"], stop=stored.panel.stop)
-    return ItemDraws(
-        **stored.common,
-        state=stored.state,
-        ids=stored.panel.ids.to_numpy(),
     )

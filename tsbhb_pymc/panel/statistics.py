@@ -1,7 +1,5 @@
 """The sufficient statistics of each item."""
 
-import json
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -34,22 +32,6 @@ def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
     longer = np.zeros((size, *values.shape[1:]), values.dtype)
     longer[place] = values
     return longer
-
-
-def json_bytes(value: object) -> np.ndarray:
-    """Give JSON as an array of bytes, in which a saved fit can hold any text."""
-    return np.frombuffer(json.dumps(value).encode(), np.uint8)
-
-
-def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Name arrays for a saved fit's state."""
-    return {f"{prefix}_{name}": x for name, x in arrays.items()}
-
-
-def unprefixed(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Pick the arrays that `prefixed` named."""
-    start = f"{prefix}_"
-    return {name.removeprefix(start): x for name, x in state.items() if name.startswith(start)}
 
 
 def moments(

@@ -15,7 +15,7 @@ from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.targets import Targets
 
 _FOREST_ITEMS = 20
 _NO_WEIGHT, _NO_WIDTH = 0.01, 0.05

@@ -10,7 +10,7 @@ from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.static.hierarchy.design import levels_of
 from tsbhb_pymc.static.hierarchy.item_priors import effect_name
 

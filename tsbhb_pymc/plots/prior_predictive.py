@@ -13,7 +13,9 @@ from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.statistics import moments
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import Posterior, Targets, evenly
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static.posterior import StaticPosterior
 
 _REPLICATED_ITEMS, _REPLICATED_CELLS = 20_000, 2_000_000

@@ -19,7 +19,7 @@ from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.labels import as_text
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 
 _DRAWS, _MOST_GROUPS = 400, 12
 _TITLES = {

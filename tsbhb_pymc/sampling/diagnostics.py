@@ -8,8 +8,9 @@ import pandas as pd
 
 from tsbhb_pymc.messages import listed
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Parameter, Posterior
-from tsbhb_pymc.sampling.result import n_chains
+from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.draws import Parameter
+from tsbhb_pymc.sampling.result import Trace, n_chains
 
 
 class Diagnostic(NamedTuple):
@@ -23,7 +24,6 @@ class Diagnostic(NamedTuple):
     advice: str
 
 
-Trace = Mapping[str, np.ndarray]
 # Ranks are slow to compute, so of many quantities only those that look worst get them.
 _MOST_RANKED = 200
 

@@ -7,7 +7,7 @@ import pymc as pm
 from pymc.logprob.utils import ParameterValueError
 
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.static.priors import DEFAULTS, LOCATION, Prior
+from tsbhb_pymc.sampling.priors import Prior
 
 
 def distribution(prior: Prior) -> Any:
@@ -35,13 +35,3 @@ def check(name: str, prior: Prior) -> None:
         raise InputError(
             f"PyMC refuses priors[{name!r}] = {prior}: {reason}. Check its parameters."
         ) from error
-
-
-def hyperparameter(
-    name: str, key: str, overrides: dict[str, Prior], centre: Any, **options: Any
-) -> Any:
-    """Add the variable `name`, under the user's prior for `key` or else the default."""
-    if key in overrides:
-        check(key, overrides[key])
-        return variable(name, overrides[key], **options)
-    return variable(name, DEFAULTS[key], centre if key == LOCATION else None, **options)

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.posterior.abilities import Draws
+from tsbhb_pymc.posterior.draws import Draws
+
+Trace = Mapping[str, np.ndarray]
 
 METHODS = {"eb": "empirical Bayes", "nuts": "NUTS", "advi": "ADVI"}
 DESCRIPTIONS = METHODS | dict.fromkeys(["external", "predictive"], "the user's own model")
@@ -33,14 +35,6 @@ class Inference:
 def n_chains(trace: Mapping[str, np.ndarray]) -> int:
     """Count the chains that the draws form."""
     return len(trace["diverging"]) if "diverging" in trace else int(trace.get("n_chains", [1])[0])
-
-
-def with_mean_and_concentration(draws: Draws) -> dict[str, np.ndarray]:
-    """Add the two parameters in which the prior on occurrence is stated."""
-    if "alpha" not in draws:
-        return dict(draws)
-    concentration = draws["alpha"] + draws["beta"]
-    return {**draws, "p_mean": draws["alpha"] / concentration, "concentration": concentration}
 
 
 def joint_trace(

@@ -6,28 +6,28 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from tsbhb_pymc.laws.predictive import Predictive, is_whole
-from tsbhb_pymc.laws.scenarios import Scenarios, matched
+from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, is_whole
+from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats, prefixed, ratio, unprefixed
-from tsbhb_pymc.posterior.abilities import (
+from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats, ratio
+from tsbhb_pymc.posterior.draws import (
     FORECAST_DRAWS,
     Draws,
     EffectRows,
-    Occur,
     Parameter,
     PriorDraws,
-    Targets,
-    by_chance,
     chunks,
     evenly,
-    group_draws,
     thinned,
 )
+from tsbhb_pymc.posterior.state import prefixed, unprefixed
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static import occurrence
 from tsbhb_pymc.static.gamma_size import GammaSizes
 from tsbhb_pymc.static.hierarchy.design import Design
 from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
+from tsbhb_pymc.static.priors import group_draws
+from tsbhb_pymc.static.scenarios import matched
 from tsbhb_pymc.static.sell_outs.censored import Censored
 from tsbhb_pymc.static.sell_outs.equivalent import log_chance_of_bounds, matched_stats
 from tsbhb_pymc.static.size import LogNormalSizes

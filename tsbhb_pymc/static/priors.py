@@ -1,55 +1,15 @@
-"""Priors on the hyperparameters, described without importing PyMC."""
+"""The hyperparameters: their names, their default priors, and the user's."""
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
+
+import numpy as np
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.messages import InputError, listed
-from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES
-
-_UNIT = "Beta Kumaraswamy LogitNormal"
-_POSITIVE = "HalfNormal HalfCauchy HalfStudentT Exponential Gamma InverseGamma LogNormal Weibull"
-_REAL = "Normal StudentT Cauchy Laplace Logistic"
-_BOUNDED = "Uniform TruncatedNormal"
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class Prior:
-    """A PyMC distribution by name, with numbers for its parameters.
-
-    Parameters
-    ----------
-    distribution : str
-        Such as ``"HalfNormal"``.
-    **parameters : float
-        As PyMC names them, such as ``sigma=0.5``.
-    """
-
-    distribution: str
-    parameters: tuple[tuple[str, float], ...]
-
-    def __init__(self, distribution: str, **parameters: float) -> None:
-        arguments.one_of(
-            "distribution", distribution, f"{_UNIT} {_POSITIVE} {_REAL} {_BOUNDED}".split()
-        )
-        numbers = [(k, arguments.between(k, v, -math.inf, math.inf)) for k, v in parameters.items()]
-        object.__setattr__(self, "distribution", distribution)
-        object.__setattr__(self, "parameters", tuple(sorted(numbers)))
-
-    def __repr__(self) -> str:
-        shown = "".join(f", {name}={value:g}" for name, value in self.parameters)
-        return f"Prior({self.distribution!r}{shown})"
-
-    def support(self) -> tuple[float, float]:
-        """Give the least and the greatest value that the prior allows."""
-        given = dict(self.parameters)
-        if self.distribution in ("Uniform", *_UNIT.split()):
-            return given.get("lower", 0), given.get("upper", 1)
-        least = 0 if self.distribution in _POSITIVE.split() else -math.inf
-        return given.get("lower", least), given.get("upper", math.inf)
-
+from tsbhb_pymc.posterior.draws import Draws, PriorDraws
+from tsbhb_pymc.sampling.priors import Prior
 
 # All are free of the unit of demand, except the location, whose default is centred on the data.
 # The mean size has the factor exp((sigma² + tau²) / 2), whose prior mean is finite only if both
@@ -62,6 +22,17 @@ DEFAULTS = {
     "sigma": Prior("HalfNormal", sigma=0.7),
     "shape": Prior("LogNormal", mu=1.25, sigma=1),
     "a": Prior("LogNormal", mu=1.5, sigma=0.75),
+}
+# The size to expect of a factor's effects and of a standardised predictor's
+# slope. They act on the logit of p_mean, on mu0, and on the logs of the rest.
+EFFECT_SCALES = {
+    "p_mean": 1.0,
+    "concentration": 0.5,
+    "mu0": 1.0,
+    "tau": 0.3,
+    "sigma": 0.3,
+    "shape": 0.6,
+    "a": 0.6,
 }
 DEFAULTS |= {f"{k}_spread": Prior("HalfNormal", sigma=s) for k, s in EFFECT_SCALES.items()}
 LOCATION = "mu0"
@@ -103,3 +74,29 @@ def checked(priors: Any, names: tuple[str, ...]) -> Mapping[str, Prior]:
                 f"does; {prior} does not."
             )
     return arguments.Frozen(priors)
+
+
+def natural(draws: Draws) -> dict[str, np.ndarray]:
+    """Replace the mean and concentration of occurrence by alpha and beta."""
+    rest = dict(draws)
+    mean, concentration = rest.pop("p_mean"), rest.pop("concentration")
+    return {"alpha": mean * concentration, "beta": (1 - mean) * concentration} | rest
+
+
+def sampled_names(draws: Iterable[str]) -> tuple[str, ...]:
+    """Name the hyperparameters that have priors."""
+    return ("p_mean", "concentration", *(name for name in draws if name not in ("alpha", "beta")))
+
+
+def group_draws(prior: PriorDraws, like: Draws) -> Draws:
+    """Draw the hyperparameters of the groups that `like` has from their priors."""
+    n_groups = like["alpha"].shape[1]
+    return natural({name: prior(name, n_groups) for name in sampled_names(like)})
+
+
+def with_mean_and_concentration(draws: Draws) -> dict[str, np.ndarray]:
+    """Add the two parameters in which the prior on occurrence is stated."""
+    if "alpha" not in draws:
+        return dict(draws)
+    concentration = draws["alpha"] + draws["beta"]
+    return {**draws, "p_mean": draws["alpha"] / concentration, "concentration": concentration}

@@ -11,7 +11,7 @@ from tsbhb_pymc.dynamic.shared.index import Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items
 from tsbhb_pymc.models.fit import record_of
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.targets import Targets
 
 NONE = np.empty((0, 0))
 

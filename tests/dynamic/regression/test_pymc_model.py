@@ -5,9 +5,9 @@ import pytest
 import tsbhb_pymc as tb
 from tsbhb_pymc.dynamic.regression import pymc_model
 from tsbhb_pymc.dynamic.regression.terms import PARTS
-from tsbhb_pymc.models.dynamic import steps_of
+from tsbhb_pymc.dynamic.steps import Steps
 from tsbhb_pymc.models.fit import record_of
-from tsbhb_pymc.models.training import Training
+from tsbhb_pymc.static.training import Training
 
 pytestmark = pytest.mark.sampler
 
@@ -16,8 +16,8 @@ def test_the_sampler_sees_the_density_that_build_gives(monkeypatch):
     monkeypatch.setattr(pymc_model, "BUILT_ROWS", (400, 200))
     model, panel = tb.DynamicTSBHB(), tb.datasets.example(15, 40)
     posterior = record_of(model.fit(panel)).posterior
-    training = Training.of(panel, "global", needs_history=False)
-    steps = steps_of(model, training, posterior.static, posterior.shared.almanac)
+    training = Training.of(panel, "global")
+    steps = Steps.of(training, posterior.static, posterior.shared.almanac, "global", ())
     indices = steps.indices()[0]
     found = steps.regression(indices, steps.estimates(indices))[0]
     program, colour = pymc_model.whitened(found, (400, 200))

@@ -9,8 +9,9 @@ from scipy import special, stats
 from tsbhb_pymc.inventory.demand.cycle import Supply, smallest
 from tsbhb_pymc.inventory.demand.transform import Transform
 from tsbhb_pymc.laws.scenario_sizes import Sizes, size_moments
-from tsbhb_pymc.laws.scenarios import BetaRates, ProbitRates, Scenarios, matched
+from tsbhb_pymc.laws.scenarios import BetaRates, ProbitRates, Scenarios
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
+from tsbhb_pymc.static.scenarios import matched
 from tsbhb_pymc.static.size import SizePosterior
 
 

@@ -9,10 +9,10 @@ from scipy import integrate, optimize, stats
 import tsbhb_pymc as tb
 from tests.builders import long
 from tsbhb_pymc.laws import tails
+from tsbhb_pymc.laws.log_normal import LogNormal
 from tsbhb_pymc.laws.predictive import Predictive
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.static.sell_outs.censored import Bounds
-from tsbhb_pymc.static.size import LogNormal
 
 
 @given(st.lists(st.floats(-3, 6).map(lambda x: round(x, 1)), min_size=1, max_size=30))

@@ -11,7 +11,8 @@ from tsbhb_pymc.dynamic.shared.index import MISSED_SALES
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.labels import label_code
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.panel.statistics import json_bytes, ratio
+from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.state import json_bytes
 
 _STRAY_ZEROS = 0.002  # the share of a positive column, such as a price, that may be slips
 HALF_LIVES = np.array([2, 16, np.inf])  # of an item's sums of its covariates

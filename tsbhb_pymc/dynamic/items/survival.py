@@ -4,7 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from tsbhb_pymc.dynamic.items.silence import Runs, Survival
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 
 # Log-Normal priors. With no long run to go by, a long silence is taken for a stop.
 UNLEARNED = Survival(breaks=0.01, stops=0.005, scale=6.0, tail=2.0)

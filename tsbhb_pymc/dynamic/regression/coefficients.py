@@ -10,7 +10,7 @@ from scipy import special
 from tsbhb_pymc.dynamic.regression.terms import PARTS, Label, Terms
 from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
-from tsbhb_pymc.panel.statistics import json_bytes
+from tsbhb_pymc.posterior.state import json_bytes
 
 # No mean forecast is more than this many times the item's largest sale.
 _MOST_TIMES_LARGEST = 3

@@ -19,8 +19,8 @@ from tsbhb_pymc.dynamic.shared.series import Outlook
 from tsbhb_pymc.dynamic.shared.tallying import Tallying
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.panel.statistics import json_bytes
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.state import json_bytes
+from tsbhb_pymc.posterior.targets import Targets
 
 
 def tallying_for(almanac: Almanac, whole: bool) -> Tallying:

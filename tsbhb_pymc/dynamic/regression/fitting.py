@@ -34,7 +34,7 @@ from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales, spread_evenly
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 
 MOST_SALES = 40_000
 _PRIOR_SD = 0.5

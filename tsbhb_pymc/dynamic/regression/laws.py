@@ -12,22 +12,14 @@ from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.dependence import Common, CopulaFactor
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.terms import Terms
-from tsbhb_pymc.laws.predictive import Predictive, whole_units
+from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, whole_units
 from tsbhb_pymc.laws.scenarios import ProbitRates, Scenarios
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats, moments, ratio
-from tsbhb_pymc.posterior.abilities import (
-    Draws,
-    Occur,
-    PriorDraws,
-    Targets,
-    by_chance,
-    chunks,
-    evenly,
-    observed_periods,
-)
+from tsbhb_pymc.posterior.draws import Draws, PriorDraws, chunks, evenly
+from tsbhb_pymc.posterior.targets import Targets, observed_periods
 from tsbhb_pymc.static.hierarchy.design import Design
 from tsbhb_pymc.static.posterior import StaticPosterior
 

@@ -18,7 +18,7 @@ from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 from tsbhb_pymc.dynamic.regression.summaries import term_names
 from tsbhb_pymc.dynamic.regression.terms import PARTS
 from tsbhb_pymc.laws import sinh_arcsinh
-from tsbhb_pymc.posterior.abilities import evenly
+from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.sampling.methods import Method
 from tsbhb_pymc.sampling.program import Arrays, Program
 from tsbhb_pymc.sampling.result import Inference

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from tsbhb_pymc.dynamic.shared.holidays import Holidays
+from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.holidays import of_country
 
 DAYS_A_YEAR = 365.2425
 # A table does not say whether its dates begin or end its weeks. These weekdays mostly end them.
@@ -25,6 +28,9 @@ def share_of_year(days: np.ndarray) -> np.ndarray:
 def _days_a_period(calendar: Calendar) -> float:
     open_days = calendar.weekmask.count("1") if calendar.unit == "business day" else 7
     return calendar.step * 7 / open_days
+
+
+_YEARS_AHEAD = 10  # for which a fit keeps a country's holidays
 
 
 @dataclass(frozen=True)
@@ -136,3 +142,17 @@ class Almanac:
             f"history on {self.calendar.describe(history.start.min())}. Their effects are learned "
             "from past dates, so add any that are missing to holidays=."
         ]
+
+
+def almanac_of(panel: SparsePanel, season_length: int | None, holidays: Any) -> Almanac:
+    """Give a panel's calendar with its seasons, and the `holidays` of a country or a table."""
+    calendar, longest = panel.calendar, int(panel.length.max())
+    if holidays is None:
+        return Almanac.of(calendar, season_length, longest)
+    if calendar.unit == "integer":
+        raise InputError("holidays= needs dates, but the periods are numbered. Leave it out.")
+    if isinstance(holidays, str):
+        ends = calendar.times(np.array([panel.start.min(), panel.stop.max()]))
+        first, last = (day.year for day in ends.astype("datetime64[D]").tolist())
+        holidays = of_country(holidays, range(first - 1, last + _YEARS_AHEAD + 1))
+    return Almanac.of(calendar, season_length, longest, Holidays.of(holidays))

@@ -9,7 +9,7 @@ from scipy import special
 
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNITS
 from tsbhb_pymc.dynamic.shared.part import SharedPart
-from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, PriorDraws
+from tsbhb_pymc.posterior.draws import EffectRows, Parameter, PriorDraws
 
 
 class Weight(NamedTuple):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.panel.statistics import json_bytes
+from tsbhb_pymc.posterior.state import json_bytes
 
 _SOONEST_RETURN = 350  # days, of a moving feast: Easter after a late one
 # Days from a holiday that have an effect of their own. A rush builds up over a week or two.

@@ -15,7 +15,7 @@ from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Baselines, Index,
 from tsbhb_pymc.dynamic.shared.series import Outlook, Series, Variances
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.panel.statistics import json_bytes
+from tsbhb_pymc.posterior.state import json_bytes
 
 _START_OF_CATALOGUE, _START_OF_LEVEL = 1.0, 0.3  # standard deviations
 

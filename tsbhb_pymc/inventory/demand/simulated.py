@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Supply
+from tsbhb_pymc.laws.predictive import by_chance
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import by_chance
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ A column gets a role only by its whole header, since one more word can change al
 import re
 from collections.abc import Hashable, Iterable
 
-from tsbhb_pymc.reading.layout.words import claim, says, words
+from tsbhb_pymc.reading.layout.words import claim, is_lead_time, says, words
 
 _QTY = "(qty|quantity|units|menge)?"
 _COUNTED = "(in)?(units|pcs|pieces|each|ea|stk)"
@@ -25,13 +25,6 @@ _ROLES = {
     "purchases": f"{_QTY}(open|outstanding|on)(pos?|purchaseorders?){_QTY}|po(qty|quantity)|"
     "bestellt(emenge)?|bestellbestand",
 }
-_LEAD_TIME = re.compile(
-    r"((supplier|vendor|purchase|purchasing|replenishment|avg|average) )?"
-    r"(lead ?time|lt|delivery time|(plan)?lieferzeit|delai( de livraison)?|"
-    r"plazo( de entrega)?|levertijd)"
-    r"( in)?( (calendar|working|business))?"
-    r"( ?(d|w|days?|wks?|weeks?|months?|tagen?|wochen|jours|dias))?"
-)
 # Words that may stand beside one for the stock or for a quantity, and leave its meaning alone.
 _FILLER = (
     r"\d+|on|in|at|of|the|en|current|actual|physical|total|closing|end|ending|level|free|now|today|"
@@ -92,11 +85,6 @@ def is_promised(header: Hashable) -> bool:
 def is_limit(header: Hashable) -> bool:
     """Whether a header may limit an order's size, as ``Min`` and ``Pack`` may."""
     return _has(header, "min|minimum|moq|pack|multiple|case|carton")
-
-
-def is_lead_time(header: Hashable) -> bool:
-    """Whether a header is of lead times. Any unit in brackets is judged when they are read."""
-    return bool(_LEAD_TIME.fullmatch(" ".join(words(str(header).partition("(")[0]))))
 
 
 def may_be_lead_time(header: Hashable) -> bool:

@@ -17,7 +17,7 @@ from tsbhb_pymc.panel.lines import Lines, spread
 from tsbhb_pymc.panel.marks import with_sell_outs
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Targets
+from tsbhb_pymc.posterior.targets import Targets
 
 
 @dataclass(frozen=True, kw_only=True)

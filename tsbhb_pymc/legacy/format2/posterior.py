@@ -17,7 +17,8 @@ from tsbhb_pymc.legacy.format2.filters import Filters, Memory, Origins
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Surprises, Usual
 from tsbhb_pymc.legacy.format2.terms import Situation, terms
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import EffectRows, Parameter, Targets
+from tsbhb_pymc.posterior.draws import EffectRows, Parameter
+from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.static.posterior import StaticPosterior
 
 

@@ -6,12 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.inventory.files.headers import is_lead_time
 from tsbhb_pymc.messages import Doubt, counted, listed
 from tsbhb_pymc.panel.labels import as_text, latest_values, simplified
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.cells.distinct import Cells
-from tsbhb_pymc.reading.layout.words import says
+from tsbhb_pymc.reading.layout.words import is_lead_time, says
 from tsbhb_pymc.reading.rows.tables import Table
 
 

@@ -91,6 +91,14 @@ _WORDS = {"id_col": _KINDS["item"], "time_col": _DATE, "target_col": _SALES}
 TOTAL_WORDS = _KINDS["total"]
 TOTAL = re.compile(rf"(?i)\b({TOTAL_WORDS})\b")
 
+_LEAD_TIME = re.compile(
+    r"((supplier|vendor|purchase|purchasing|replenishment|avg|average) )?"
+    r"(lead ?time|lt|delivery time|(plan)?lieferzeit|delai( de livraison)?|"
+    r"plazo( de entrega)?|levertijd)"
+    r"( in)?( (calendar|working|business))?"
+    r"( ?(d|w|days?|wks?|weeks?|months?|tagen?|wochen|jours|dias))?"
+)
+
 
 @lru_cache(maxsize=8192, typed=True)
 def words(name: object) -> tuple[str, ...]:
@@ -146,6 +154,11 @@ def is_outcome(name: object) -> bool:
     return (named and not {"type", "hours"} & {*words(name)}) or any(
         re.fullmatch(derived, word) for word in words(name)
     )
+
+
+def is_lead_time(header: Hashable) -> bool:
+    """Whether a header is of lead times. Any unit in brackets is judged when they are read."""
+    return bool(_LEAD_TIME.fullmatch(" ".join(words(str(header).partition("(")[0]))))
 
 
 def is_only(name: object, *kinds: str) -> bool:

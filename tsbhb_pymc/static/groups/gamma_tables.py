@@ -15,7 +15,7 @@ from numpy.polynomial import chebyshev
 from scipy import sparse, special
 
 from tsbhb_pymc.panel.statistics import ItemStats, ratio
-from tsbhb_pymc.posterior.abilities import chunks
+from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.static.gamma_size import prior_rate
 from tsbhb_pymc.static.groups import newton
 from tsbhb_pymc.static.groups.tables import Members, SizeTable, least_scatter

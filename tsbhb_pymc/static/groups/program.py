@@ -8,12 +8,12 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from tsbhb_pymc.posterior.abilities import natural
-from tsbhb_pymc.sampling.distributions import hyperparameter
 from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.sampling.program import Arrays, Program
 from tsbhb_pymc.sampling.result import Inference
-from tsbhb_pymc.static.priors import Prior
+from tsbhb_pymc.static.distributions import hyperparameter
+from tsbhb_pymc.static.priors import natural
 
 # Takes tensors of hyperparameters and of data, and gives each group's log likelihood.
 Likelihood = Callable[[Mapping[str, Any], Mapping[str, Any]], Any]

@@ -11,13 +11,13 @@ from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.laws.tails import threshold
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.sampling.program import stacked
 from tsbhb_pymc.static.gamma_size import prior_rate
 from tsbhb_pymc.static.groups import tables
 from tsbhb_pymc.static.groups.gamma_tables import GammaTable, gamma_log_likelihood
 from tsbhb_pymc.static.groups.program import GroupModel, hyperpriors
 from tsbhb_pymc.static.groups.tables import Members, OccurrenceTable, SizeTable
-from tsbhb_pymc.static.priors import Prior
 
 
 def _occurrence(hyper: Mapping[str, Any], data: Mapping[str, Any]) -> Any:

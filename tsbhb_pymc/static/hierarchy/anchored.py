@@ -18,12 +18,13 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy import sparse
 
-from tsbhb_pymc.sampling.distributions import hyperparameter
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.sampling.program import Arrays, Layout, Program, packed, unpacked
+from tsbhb_pymc.static.distributions import hyperparameter
 from tsbhb_pymc.static.hierarchy.cells import CellTables, Rates
-from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, hyperparameters, link
+from tsbhb_pymc.static.hierarchy.item_priors import hyperparameters, link
 from tsbhb_pymc.static.hierarchy.laplace import HierarchyFit, MixedRegression
-from tsbhb_pymc.static.priors import Prior
+from tsbhb_pymc.static.priors import EFFECT_SCALES
 
 # First all but the largest factor follow the coarser ones, and then the largest follows them.
 _STAGES = ("others", "largest")

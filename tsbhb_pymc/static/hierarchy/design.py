@@ -11,7 +11,7 @@ import pandas as pd
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.panel.labels import attribute, coded
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.panel.statistics import json_bytes
+from tsbhb_pymc.posterior.state import json_bytes
 
 _FLAGS = {"true": 1, "yes": 1, "y": 1, "false": 0, "no": 0, "n": 0}
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from tsbhb_pymc.panel.statistics import ItemStats
 from tsbhb_pymc.sampling.methods import Method
+from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.hierarchy import laplace
 from tsbhb_pymc.static.hierarchy.cells import CellTables
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
-from tsbhb_pymc.static.priors import Prior
 
 
-def fit(
+def fit_hierarchy(
     stats: ItemStats,
     design: Design,
     traits: Traits,

@@ -12,21 +12,11 @@ import numpy as np
 from scipy import sparse, special
 
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Draws, EffectRows, Parameter, PriorDraws
+from tsbhb_pymc.posterior.draws import Draws, EffectRows, Parameter, PriorDraws
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
+from tsbhb_pymc.static.priors import EFFECT_SCALES
 
 MEANS = [0, 2]  # the places of p_mean and mu0 among the five
-# The size to expect of a factor's effects and of a standardised predictor's
-# slope. They act on the logit of p_mean, on mu0, and on the logs of the rest.
-EFFECT_SCALES = {
-    "p_mean": 1.0,
-    "concentration": 0.5,
-    "mu0": 1.0,
-    "tau": 0.3,
-    "sigma": 0.3,
-    "shape": 0.6,
-    "a": 0.6,
-}
 # Rows of `Fit.effects` that a factor's name must not be mistaken for.
 _OTHER_EFFECTS = (
     *("overall", "spread", "predictor", "memory", "season", "covariate", "death", "tie", "base"),

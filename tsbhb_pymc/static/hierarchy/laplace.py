@@ -18,9 +18,9 @@ from tsbhb_pymc.panel.statistics import ItemStats, ratio
 from tsbhb_pymc.static.hierarchy import scores
 from tsbhb_pymc.static.hierarchy.cells import CellTables, GammaCells
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
-from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, MEANS, hyperparameters
+from tsbhb_pymc.static.hierarchy.item_priors import MEANS, hyperparameters
 from tsbhb_pymc.static.hierarchy.mixed_model import DesignColumns, Equations
-from tsbhb_pymc.static.priors import DEFAULTS
+from tsbhb_pymc.static.priors import DEFAULTS, EFFECT_SCALES
 
 MAX_ROUNDS = 300
 _SETTLED = 0.03  # the largest step at which to stop, in standard deviations

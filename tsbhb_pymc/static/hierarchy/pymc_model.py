@@ -9,12 +9,13 @@ import pytensor.tensor as pt
 
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
-from tsbhb_pymc.sampling.distributions import hyperparameter
+from tsbhb_pymc.sampling.priors import Prior
+from tsbhb_pymc.static.distributions import hyperparameter
 from tsbhb_pymc.static.groups.pymc_model import add_items, item_coords
 from tsbhb_pymc.static.hierarchy.cells import CellTables
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
-from tsbhb_pymc.static.hierarchy.item_priors import EFFECT_SCALES, hyperparameters, link
-from tsbhb_pymc.static.priors import Prior
+from tsbhb_pymc.static.hierarchy.item_priors import hyperparameters, link
+from tsbhb_pymc.static.priors import EFFECT_SCALES
 
 
 def _priors(

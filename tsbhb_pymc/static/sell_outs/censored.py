@@ -12,7 +12,8 @@ import numpy as np
 
 from tsbhb_pymc.laws.tails import threshold
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.panel.statistics import ItemStats, prefixed, ratio, unprefixed
+from tsbhb_pymc.panel.statistics import ItemStats, ratio
+from tsbhb_pymc.posterior.state import prefixed, unprefixed
 
 N_NODES = 3
 _NO_THIRD = 1e-7

@@ -1,0 +1,33 @@
+"""The periods that a model is asked to predict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+
+@dataclass(frozen=True)
+class Targets:
+    """Periods to predict: each one's item, period number and covariates."""
+
+    item: np.ndarray
+    period: np.ndarray
+    covariates: Mapping[str, np.ndarray] | None = None  # None leaves them at their usual values
+
+    def __len__(self) -> int:
+        return len(self.item)
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Targets":
+        covariates = self.covariates and {name: x[rows] for name, x in self.covariates.items()}
+        return Targets(self.item[rows], self.period[rows], covariates)
+
+
+def observed_periods(
+    history: SparsePanel, items: np.ndarray
+) -> tuple[Targets, np.ndarray, np.ndarray]:
+    """List these items' observed periods, with their demand and their place in `items`."""
+    item, period, demand = history.take(history.marked(items)).cells()
+    seen, order = ~np.isnan(demand), np.argsort(items)
+    return Targets(items[order][item], period)[seen], demand[seen], order[item[seen]]
