@@ -12,9 +12,7 @@ from tsbhb_pymc.sampling.diagnostics import diagnose
 def failed(draws, **trace):
     rng = np.random.default_rng(1)
     trace = {"diverging": np.zeros((4, 1000), bool), "energy": rng.normal(size=(4, 1000))} | trace
-    posterior = SimpleNamespace(
-        draws={"mu0": draws.reshape(4000, -1)}, parameters=dict, design=None
-    )
+    posterior = SimpleNamespace(draws={"mu0": draws.reshape(4000, -1)}, parameters=dict)
     groups = [f"g{i}" for i in range(draws.shape[-1])]
     return {d.name: d.where for d in diagnose("nuts", posterior, trace, groups) if not d.ok}
 

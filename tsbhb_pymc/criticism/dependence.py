@@ -41,7 +41,7 @@ def _against_the_prior(evidence: Evidence, items: pd.DataFrame) -> _Paired:
         excess=raw - items["log_size_prior"], error=items["log_size"] - raw
     ).query("n_sales > 0")
     rate, among = points["p_raw"], points["group"]
-    if evidence.record.posterior.design:  # where priors differ by item, and groups may be tiny
+    if evidence.record.design:  # where priors differ by item, and groups may be tiny
         rate, among = rate - points["p_prior"], 0 * points["n_sales"]
     return _Paired(
         rate=_centred_ranks(rate, among),

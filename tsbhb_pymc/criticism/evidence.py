@@ -24,15 +24,15 @@ from scipy import sparse, special
 
 from tsbhb_pymc.criticism.seasonalities import seasonalities_of
 from tsbhb_pymc.dynamic.dependence import MOST_SHARED, by_probit
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE
 from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.panel.sparse import sample_of_items
 from tsbhb_pymc.panel.statistics import moments, ratio
+from tsbhb_pymc.posterior.abilities import LooksBack, MovesTogether, offers
+from tsbhb_pymc.posterior.forecaster import laws
 from tsbhb_pymc.posterior.moments import moments as law_moments
-from tsbhb_pymc.posterior.predictions import laws
 from tsbhb_pymc.posterior.targets import Targets
 
 N_REPLICATES = 100
@@ -97,7 +97,7 @@ class Evidence:
         sales = np.flatnonzero(demand > 0)
         self.whole = is_whole(demand)
 
-        past = record.posterior.looking_back(record.history, _DRAWS)
+        past = record.requiring(LooksBack).looking_back(record.history, _DRAWS)
         targets = Targets(self.places[self.item], self.period)
         self.moments = law_moments(past, targets)
         self.mean, self.chance = self.moments.point, self.moments.p
@@ -137,17 +137,9 @@ class Evidence:
         return np.bincount(self.item, values, self.n_items)
 
     def _shocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Give, for each of a dynamic fit's factors, each cell's shock and their spread by part."""
-        posterior = self.record.posterior
-        if not isinstance(posterior, DynamicPosterior):
-            return
-        for series, levels in zip(posterior.shared.series, posterior.memory.levels, strict=True):
-            level = levels[self.places[self.item]]
-            shock = pd.factorize(self.period * (series.shape[2] + 1) + level + 1)[0]
-            sd = np.sqrt(
-                [series.variance_at(part, np.zeros(1, int)) for part in (OCCURRENCE, SIZE)]
-            )
-            yield shock, sd * (level >= 0)
+        """Give, for each factor that items share, each cell's shock and its spread by part."""
+        if together := offers(self.record.posterior, MovesTogether):
+            yield from together.shocks(Targets(self.places[self.item], self.period))
 
     @cached_property
     def replicates(self) -> list[History]:

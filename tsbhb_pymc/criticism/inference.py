@@ -1,6 +1,5 @@
 """Checks on the inference itself: the sampler, and the weight of the priors."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +10,12 @@ from scipy import special
 from tsbhb_pymc.criticism import costs, figures
 from tsbhb_pymc.criticism.evidence import Evidence
 from tsbhb_pymc.criticism.verdicts import Cost, Finding, Measure, apart, require
-from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior
 from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.forecasting.datatree import to_datatree
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.abilities import Posterior, Regresses, offers
 from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.sampling.result import n_chains
@@ -105,9 +103,8 @@ def sampler(evidence: Evidence) -> Finding:
 def _under_priors(posterior: Posterior, targets: Targets, log_prior: Any) -> list[np.ndarray]:
     """Give the mean forecasts when the priors count once, half and double."""
     powers = (1, 0.5, 2)
-    if isinstance(posterior, RegressionPosterior):  # with too many coefficients to reweight draws
-        scaled = map(posterior.coefficients.with_prior_scaled, powers)
-        return [replace(posterior, coefficients=own).law(targets).mean() for own in scaled]
+    if regression := offers(posterior, Regresses):  # with too many coefficients to reweight draws
+        return [regression.with_prior_scaled(power).law(targets).mean() for power in powers]
     columns = [x.to_numpy().reshape(posterior.n_draws, -1) for x in log_prior.values()]
     total, law = np.hstack(columns).sum(axis=1)[evenly(posterior.n_draws)], posterior.law(targets)
     return [law.mean(special.softmax((power - 1) * total)) for power in powers]

@@ -181,10 +181,10 @@ def _figures_of(fit: Fit) -> dict[str, Figure]:
     }
     if fit.method != "external":
         found["Raw estimates, and what the priors predict for them"] = priors(fit)
-    posterior = record_of(fit).posterior
-    if posterior.varies_in_time:
+    record = record_of(fit)
+    if record.posterior.varies_in_time:
         found["Season, memory and covariates"] = effects(fit)
-    for factor in posterior.design.hierarchy.factors[:_MOST_FACTORS] if posterior.design else ():
+    for factor in record.design.hierarchy.factors[:_MOST_FACTORS] if record.design else ():
         found[f"Shrinkage of {factor}"] = group_shrinkage(fit, factor)
     return found
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.panel.calendar import Calendar, month_of
@@ -70,15 +69,12 @@ class Seasonality:
 
 def seasonalities_of(record: FitRecord) -> list[Seasonality]:
     """Give the calendar's usual season, the model's own, and for days the year; shortest first."""
-    calendar, posterior = record.latest.calendar, record.posterior
-    own = posterior.season_length
-    found = [
-        Seasonality(calendar, length, is_learned=own % length == 0)
-        for length in sorted({calendar.season_length, own} - {1})
+    calendar, drivers = record.latest.calendar, record.posterior.drivers
+    seasons = [
+        Seasonality(calendar, length, is_learned=drivers.season_length % length == 0)
+        for length in sorted({calendar.season_length, drivers.season_length} - {1})
     ]
-    if (almanac := Almanac(calendar, own, has_year=False)).is_daily:
-        is_learned = isinstance(posterior, DynamicPosterior) and posterior.shared.almanac.has_year
-        found.append(
-            Seasonality(calendar, round(almanac.periods_a_year), is_learned, by_month=True)
-        )
-    return found
+    if (almanac := Almanac(calendar, drivers.season_length, has_year=False)).is_daily:
+        year = round(almanac.periods_a_year)
+        seasons.append(Seasonality(calendar, year, drivers.has_year, by_month=True))
+    return seasons

@@ -10,6 +10,7 @@ from tsbhb_pymc.forecasting import forecasts
 from tsbhb_pymc.forecasting.plausibility import far_too_high
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import require_extra, warn
+from tsbhb_pymc.posterior.abilities import Divisible
 
 ROWS_A_PARTITION = 2_000_000
 
@@ -24,7 +25,7 @@ def lazy_forecast(record: FitRecord, h: int, columns: forecasts.ForecastColumns)
     """Give a lazy forecast. Each partition carries only its own items' statistics."""
     dask, frames = (require_extra(module, "dask") for module in ("dask", "dask.dataframe"))
     latest = record.latest
-    posterior: Any = record.posterior
+    posterior = record.requiring(Divisible)
     model: Any = record.model
 
     def some(first: int, count: int) -> FitRecord:

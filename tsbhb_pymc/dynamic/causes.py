@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.dynamic import dependence
+from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
 from tsbhb_pymc.dynamic.items.covariates import CovariateColumn
 from tsbhb_pymc.dynamic.items.silence import Verdict
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.dynamic.pull import pulled
 from tsbhb_pymc.dynamic.regression.context import on_average
 from tsbhb_pymc.dynamic.regression.laws import MIXED_DRAWS, in_pieces
@@ -56,7 +56,7 @@ def _is_switch(column: CovariateColumn) -> bool:
 class _Piece:
     """Some targets, their inputs, their pull, and the variances of the shared parts."""
 
-    posterior: DynamicPosterior
+    posterior: DynamicForecaster
     covariates: Sequence[str]
     targets: Targets
     inputs: Inputs
@@ -205,7 +205,7 @@ class _Piece:
 
 
 def _of_targets(
-    posterior: DynamicPosterior, covariates: Sequence[str], targets: Targets
+    posterior: DynamicForecaster, covariates: Sequence[str], targets: Targets
 ) -> dict[str, Cause]:
     origin, levels = posterior.stop[targets.item], posterior.memory.levels[:, targets.item]
     parts = {"level": _LEVEL, "season": ("season",), "year": ("year",), "holiday": ("holiday",)}
@@ -224,7 +224,7 @@ def _of_targets(
 
 
 def dynamic_causes(
-    posterior: DynamicPosterior, covariates: Sequence[str], targets: Targets
+    posterior: DynamicForecaster, covariates: Sequence[str], targets: Targets
 ) -> dict[str, Cause]:
     """Give the causes in their order.
 

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import linalg
 
 from tsbhb_pymc.dynamic.dependence import Common, by_probit
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
+from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS
 from tsbhb_pymc.dynamic.shared.series import Series
@@ -101,7 +101,7 @@ class Comovement:
     @classmethod
     def of(
         cls,
-        posterior: DynamicPosterior,
+        posterior: DynamicForecaster,
         targets: Targets,
         own: Moments,
         further: Sequence[Source] = (),
@@ -144,7 +144,7 @@ class Comovement:
             roots=roots,
         )
 
-    def __getitem__(self, rows: np.ndarray) -> "Comovement":
+    def __getitem__(self, rows: np.ndarray | slice) -> "Comovement":
         arrays = {name: x[..., rows] for name, x in vars(self).items() if name != "roots"}
         return replace(self, **arrays)
 
@@ -171,7 +171,7 @@ class Comovement:
 
 
 def _disagreement(
-    posterior: DynamicPosterior, targets: Targets, mean: np.ndarray, lead: np.ndarray
+    posterior: DynamicForecaster, targets: Targets, mean: np.ndarray, lead: np.ndarray
 ) -> np.ndarray:
     """Give, by lead, the variance of a choice between the items' forecast and the index's."""
     weight = posterior.strength.weight

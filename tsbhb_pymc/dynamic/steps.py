@@ -11,17 +11,17 @@ from typing import Any
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.groupings import indexed_groupings
 from tsbhb_pymc.dynamic.items.covariates import Covariates
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.survival import UNLEARNED
-from tsbhb_pymc.dynamic.posterior import groupings
 from tsbhb_pymc.dynamic.regression import fitting
 from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
 from tsbhb_pymc.dynamic.regression.rows import longest_lead
 from tsbhb_pymc.dynamic.shared import variances
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
-from tsbhb_pymc.dynamic.shared.factors import Factor, Grouping, factors_of
+from tsbhb_pymc.dynamic.shared.factors import Factor, factors_of
 from tsbhb_pymc.dynamic.shared.index import Baselines, Index
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
@@ -68,12 +68,6 @@ def _sample(training: Training) -> np.ndarray:
     return panel.marked(order[evenly(len(order), -(-len(order) * MOST_CELLS // n_cells))])
 
 
-def _with_indices(static: StaticPosterior, pooling: Pooling) -> list[Grouping]:
-    """Give the groupings that get indices. The taxonomy's classes follow from sales, so do not."""
-    name = pooling if isinstance(pooling, str) else "group"
-    return [] if name in ("global", "taxonomy") else groupings(static, name)
-
-
 def _open_cells(panel: SparsePanel, covariates: Covariates) -> tuple[SparsePanel, np.ndarray]:
     names = list(dict.fromkeys(column.name for column in covariates.columns))
     return covariates.open_cells(with_constants(panel.settled(), names, covariates.known))
@@ -101,7 +95,7 @@ def _before_data(by_item: ByItem, layout: FilterLayout) -> Memory:
 def filtered(panel: SparsePanel, by_item: ByItem, context: Context) -> Memory:
     """Run items through their histories, here or on a worker."""
     memory = _before_data(by_item, context.layout)
-    memory.advance(*_open_cells(panel, context.layout.covariates), context.layout, context.shared)
+    memory.take_in(*_open_cells(panel, context.layout.covariates), context.layout, context.shared)
     return memory
 
 
@@ -138,7 +132,7 @@ class Steps:
             f"A season of {almanac.length:,} periods",
             8,
         )
-        factors, levels = factors_of(_with_indices(static, pooling), training.stats.m)
+        factors, levels = factors_of(indexed_groupings(static, pooling), training.stats.m)
         return cls(
             training=training,
             by_item=static.item_priors(np.arange(panel.n_items)) | {"levels": levels.T},

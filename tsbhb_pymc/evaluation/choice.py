@@ -12,6 +12,7 @@ from tsbhb_pymc.evaluation.metrics import Losses, Scales
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import pinball
 from tsbhb_pymc.messages import InputError, announce
+from tsbhb_pymc.posterior.abilities import LooksBack, offers
 from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.sampling.result import METHODS
 
@@ -26,11 +27,10 @@ _MOST_ITEMS, _DRAWS = 2000, 1000
 
 def posterior_widths(record: FitRecord) -> dict[str, float]:
     """Give the mean width of the items' 89% intervals for their rate and mean log size."""
-    if record.method == "predictive":
+    if (posterior := offers(record.posterior, LooksBack)) is None:
         return {"p_width": np.nan, "mu_width": np.nan}
-    posterior = record.posterior
     items = evenly(record.latest.n_items, _MOST_ITEMS)
-    draw = np.resize(evenly(posterior.n_draws, _DRAWS), _DRAWS)
+    draw = np.resize(evenly(record.posterior.n_draws, _DRAWS), _DRAWS)
     latents = posterior.latents(items, draw, np.random.default_rng(0))
     ends = {name: np.quantile(latents[name], INTERVAL, axis=0) for name in ("p", "mu")}
     return {f"{name}_width": float((high - low).mean()) for name, (low, high) in ends.items()}

@@ -13,7 +13,7 @@ from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, counted, listed
 from tsbhb_pymc.models.fit import Fit, record_of
-from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.forecaster import laws
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.sampling.result import DESCRIPTIONS
 from tsbhb_pymc.static.priors import with_mean_and_concentration

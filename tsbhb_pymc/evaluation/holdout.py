@@ -13,9 +13,10 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.laws.predictive import is_whole
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.forecaster import laws
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.later.continuation import continuation
+from tsbhb_pymc.reading.later.rows import later_rows
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Holdout:
     def of(cls, record: FitRecord, test: Any) -> "Holdout":
         """Line up a panel or frame of periods after the fit's."""
         latest = record.latest
-        part = continuation(latest, test)
+        part = continuation(latest, later_rows(latest, test))
         if part.n_items > latest.n_items:
             unknown = counted(part.n_items - latest.n_items, "test item")
             announce([f"Left out {unknown} that the fit has not seen."])

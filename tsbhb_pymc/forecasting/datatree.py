@@ -7,18 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.dynamic.shared import smoothing
 from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.forecasting.replicates import Observations
 from tsbhb_pymc.messages import InputError, announce
-from tsbhb_pymc.own_models.path_draws import lacks_model
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.posterior.abilities import Posterior
-from tsbhb_pymc.posterior.draws import Parameter, chunks
+from tsbhb_pymc.posterior.abilities import HasPriors, MovesTogether, Posterior, Replicator, offers
+from tsbhb_pymc.posterior.descriptions import Components, Parameter
+from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.sampling.result import DESCRIPTIONS, n_chains
-from tsbhb_pymc.static.posterior import StaticPosterior
 from tsbhb_pymc.static.priors import with_mean_and_concentration
 from tsbhb_pymc.version import __version__
 
@@ -41,7 +38,7 @@ class _Export:
     """Turns arrays by draw into datasets by chain and draw."""
 
     def __init__(self, record: FitRecord, rng: np.random.Generator) -> None:
-        self.record, self.posterior, self.rng = record, record.posterior, rng
+        self.record, self.posterior, self.rng = record, record.requiring(Replicator), rng
         self.ids, self.table = record.latest.ids.to_numpy(), tables.hyperparameters(record)
         self.everyone, total = np.arange(len(self.ids)), self.posterior.n_draws
         self.chains = _EB_SHAPE[0] if record.method == "eb" else n_chains(record.trace)
@@ -72,10 +69,9 @@ class _Export:
         return self.by_item(items, lambda some: self.posterior.latents(some, self.draw, self.rng))
 
     @cached_property
-    def _smoothed(self) -> smoothing.Components | None:
-        if not isinstance(self.posterior, DynamicPosterior):
-            return None
-        return smoothing.components(self.posterior.shared, self.draw, self.rng)
+    def _smoothed(self) -> Components | None:
+        together = offers(self.posterior, MovesTogether)
+        return together.components(self.draw, self.rng) if together else None
 
     def components(self) -> dict[str, Parameter]:
         """Give the parts of the catalogue's index of units, by date."""
@@ -85,10 +81,8 @@ class _Export:
         return {name: Parameter(x, "date", dates) for name, x in self._smoothed.draws.items()}
 
     def observed(self, items: np.ndarray) -> xr.Dataset:
-        static = self.posterior.over_all_time()
         # With bounds, the mean log size is that of the exact sales that would say the same.
-        sell_outs = static.sell_outs if isinstance(static, StaticPosterior) else None
-        stats = (sell_outs.stats if sell_outs else static.stats)[items]
+        stats = self.posterior.over_all_time().equivalent_stats[items]
         log_size = np.where(stats.m > 0, stats.log_mean, np.nan)
         variables = {"n_sales": ("item", stats.m), "mean_log_size": ("item", log_size)}
         return xr.Dataset(variables, {"item": self.ids[items]})
@@ -110,7 +104,7 @@ class _Export:
         return constants
 
     def replicates(
-        self, source: Posterior, items: np.ndarray, sample: Observations | None
+        self, source: Replicator, items: np.ndarray, sample: Observations | None
     ) -> xr.Dataset:
         history = self.record.joined
         found = self.by_item(
@@ -129,7 +123,9 @@ class _Export:
             )
 
         def compute(some: np.ndarray) -> dict[str, np.ndarray]:
-            return {"history": self.posterior.log_likelihood(self.record.joined, some)}
+            return {
+                "history": self.record.requiring(HasPriors).log_likelihood(self.record.joined, some)
+            }
 
         found = self.by_item(items, compute)
         if found["history"].draws.min() < _UNDERFLOW:
@@ -204,13 +200,13 @@ def _data_groups(
         groups["observed_data"]["demand"] = xr.DataArray(sample.demand, coords)
         groups["constant_data"]["item_of_observation"] = xr.DataArray(owners, coords)
     if "prior" in wanted:
-        prior = posterior.afresh(export.from_prior)
+        prior = record.requiring(HasPriors).afresh(export.from_prior)
         groups["prior"] = export.dataset(export.estimated(prior))
         groups["prior_predictive"] = export.replicates(prior, shown, sample)
     if "posterior_predictive" in wanted:
         # The log likelihood leaves an item's own parameters out, and for LOO so must replicates.
         afresh = "log_likelihood" in wanted and items is None
-        source = posterior.afresh() if afresh else posterior
+        source = record.requiring(HasPriors).afresh() if afresh else export.posterior
         groups["posterior_predictive"] = export.replicates(source, shown, sample)
         if afresh:  # ArviZ can rank "no sale" as the least size, but not as NaN
             for group in (groups["observed_data"], groups["posterior_predictive"]):
@@ -232,8 +228,6 @@ def to_datatree(
     group_dim: str = "group",
 ) -> xr.DataTree:
     """Give `Fit.to_datatree`."""
-    if record.method == "predictive":
-        lacks_model()
     export = _Export(record, rng)
     if record.method in _LACKING and (refused := wanted - {"posterior_predictive"}):
         raise InputError(f"{min(refused)} {_LACKING[record.method]}")

@@ -6,26 +6,21 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.dynamic.causes import dynamic_causes
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.forecasting.forecasts import ForecastColumns, future
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel import limits
+from tsbhb_pymc.posterior.abilities import Explains, offers
 from tsbhb_pymc.posterior.causes import Cause
 from tsbhb_pymc.posterior.targets import Targets
-from tsbhb_pymc.static.causes import static_causes
 
 _MOST_CAUSES = 10  # beside the covariates
 
 
 def causes(record: FitRecord, targets: Targets) -> dict[str, Cause]:
     """Give the causes of the targets' mean forecasts."""
-    posterior = record.posterior
-    if isinstance(posterior, DynamicPosterior):
-        return dynamic_causes(posterior, record.model.covariates, targets)
-    if not posterior.varies_in_time:
-        return static_causes(posterior, targets)
+    if posterior := offers(record.posterior, Explains):
+        return posterior.causes(targets, record.model.covariates)
     if record.method == "predictive":
         raise InputError(
             "A fit from from_predictive has only draws of demand, and not their causes. Look for "

@@ -10,8 +10,6 @@ import pandas as pd
 
 from tsbhb_pymc import arguments
 from tsbhb_pymc.display import percent
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior
 from tsbhb_pymc.forecasting.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.forecasting.sums import joint_paths
@@ -19,8 +17,8 @@ from tsbhb_pymc.messages import InputError, counted, listed, warn
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Forecaster
-from tsbhb_pymc.posterior.predictions import summarise
+from tsbhb_pymc.posterior.abilities import LooksBack, Regresses, offers
+from tsbhb_pymc.posterior.forecaster import Forecaster, summarise
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.side_tables import covariate_table
 
@@ -76,19 +74,14 @@ def future(
     lengths = np.broadcast_to(h, items.shape)
     limits.check_rows(int(lengths.sum()), f"A forecast of h={longest:,}")
     run, period = spread(panel.stop[items], lengths)
+    # A flag marked whole periods in training, unless those were summed from finer rows.
+    flags = () if panel.calendar.aggregates else record.posterior.drivers.flags
     targets = _with_covariates(
-        Targets(items[run], period), panel, record.model.covariates, _flags(record), X_df
+        Targets(items[run], period), panel, record.model.covariates, flags, X_df
     )
-    if isinstance(record.posterior, RegressionPosterior):
-        warn(record.posterior.beyond_training(targets))
+    if regression := offers(record.posterior, Regresses):
+        warn(regression.beyond_training(targets))
     return targets
-
-
-def _flags(record: FitRecord) -> list[str]:
-    """Name the covariates that marked whole periods in training, and were never averaged."""
-    if not isinstance(record.posterior, DynamicPosterior) or record.latest.calendar.aggregates:
-        return []
-    return [own.name for own in record.posterior.context.layout.covariates.columns if own.is_flag]
 
 
 def _with_covariates(
@@ -149,7 +142,8 @@ def fitted_values(record: FitRecord, columns: ForecastColumns) -> Any:
     """Give `Fit.fitted_values`."""
     history = record.history
     item, period, demand = history.cells()
-    values = table(record, Targets(item, period), columns, record.posterior.looking_back(history))
+    past = record.requiring(LooksBack).looking_back(history)
+    values = table(record, Targets(item, period), columns, past)
     values.insert(len(history.id_columns) + 1, history.names.target, demand)
     return history.returned(values)
 

@@ -5,8 +5,9 @@ import numpy as np
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.panel.statistics import order_by_sales
+from tsbhb_pymc.posterior.abilities import LooksBack, offers
 from tsbhb_pymc.posterior.draws import evenly
-from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.forecaster import laws
 from tsbhb_pymc.posterior.targets import Targets
 
 _MOST_CELLS = 500_000  # of the items that stand for all
@@ -21,13 +22,14 @@ def lost_demand(record: FitRecord) -> list[str]:
     """Say what the fit expects beyond the sales of sold-out periods, and of empty ones."""
     history = record.joined
     marks = history.sold_out[~np.isnan(history.sold_out.value)]
-    if not history.has_history or not len(marks) or record.method == "predictive":
+    posterior = offers(record.posterior, LooksBack)
+    if not history.has_history or not len(marks) or posterior is None:
         return []
     order = order_by_sales(history, record.posterior.stats)
     order = order[history.marked(marks.item)[order]]
     n_items = max(len(order) * _MOST_CELLS // int(history.length[order].sum()), 1)
     sample = marks[history.marked(order[evenly(len(order), n_items)])[marks.item]]
-    past, lost = record.posterior.looking_back(history, _DRAWS), np.empty(len(sample))
+    past, lost = posterior.looking_back(history, _DRAWS), np.empty(len(sample))
     for rows, law in laws(past, Targets(sample.item, sample.period)):
         sales = sample.value[rows]
         beyond = law.completed(sales, sales > 0, record.posterior.whole) - sales

@@ -6,11 +6,18 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.forecasting.lost_demand import lost_demand
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
+from tsbhb_pymc.posterior.abilities import (
+    Explains,
+    FixedPaths,
+    KnowsStops,
+    LooksBack,
+    MovesTogether,
+    offers,
+)
 from tsbhb_pymc.static.groups.empirical_bayes import MAX_CONCENTRATION
 
 _HALF_WIDTH = special.ndtri(0.945)  # of an 89% interval, in standard deviations
@@ -45,19 +52,18 @@ def _by_change(slopes: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
     return slopes.mul(steps, axis=0).set_axis(list(labels))
 
 
-def _closing(record: FitRecord) -> list[str]:
-    if not isinstance(record.posterior, DynamicPosterior):
-        return []
-    return [own.term for own in record.posterior.context.layout.covariates.columns if own.closes]
-
-
 def what_moves_demand(record: FitRecord) -> pd.DataFrame:
     """Give a dynamic fit's season, holidays and covariates as factors."""
     effects, kinds = tables.effects(record), {}
     for kind in ("season", "holiday", "covariate"):
         own = effects[effects.index.get_level_values(0) == kind].droplevel(0).copy()
         if kind == "covariate" and len(own):
-            own.loc[own.index.isin(_closing(record))] = [-np.inf, np.nan, np.nan, np.nan]
+            own.loc[own.index.isin(record.posterior.drivers.closing)] = [
+                -np.inf,
+                np.nan,
+                np.nan,
+                np.nan,
+            ]
             own = _by_change(own, record.model.covariates)
         if kind == "holiday":  # one that the history never had stands at its prior
             own = own[own["occurrence"] != 0]
@@ -73,40 +79,40 @@ def what_moves_demand(record: FitRecord) -> pd.DataFrame:
     return pd.concat(kinds) if kinds else pd.DataFrame()
 
 
-def _as_it_stands(posterior: DynamicPosterior, noun: str) -> list[str]:
+def _as_it_stands(record: FitRecord) -> list[str]:
     """Say where the catalogue's level stands, and how many items seem to have stopped."""
-    found, next_date = [], np.array([posterior.shared.stop])
-    if posterior.pull:  # or else the last dates have few of the items
-        now = posterior.shared.series[0].outlook(np.zeros(1, int), next_date, next_date)
-        odds, size = np.exp(now.level + now.drift + now.growth)[:, 0]
-        found.append(
-            f"Against an average {noun} of its history, the catalogue now has {odds:.2f} times "
-            f"the odds of a sale, and {size:.2f} times the size."
+    lines, posterior, latest = [], record.posterior, record.latest
+    together, stops = offers(posterior, MovesTogether), offers(posterior, KnowsStops)
+    if together and (level := together.present_level()) is not None:
+        odds, size = level
+        lines.append(
+            f"Against an average {latest.calendar.noun} of its history, the catalogue now has "
+            f"{odds:.2f} times the odds of a sale, and {size:.2f} times the size."
         )
-    if stopped := int((posterior.p_alive(np.arange(len(posterior.stop))) < 0.5).sum()):
-        found.append(f"Probably stopped for good: {counted(stopped, 'item')}.")
-    return [
-        *found,
-        "fit.explain(h) gives the causes of each forecast, and fit.effects has every term.",
-    ]
+    if stops and (stopped := int((stops.p_alive(np.arange(latest.n_items)) < 0.5).sum())):
+        lines.append(f"Probably stopped for good: {counted(stopped, 'item')}.")
+    if offers(posterior, Explains) is not None and posterior.varies_in_time:
+        lines.append(
+            "fit.explain(h) gives the causes of each forecast, and fit.effects has every term."
+        )
+    return lines
 
 
 def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
     """Give the sentences and the titled tables that stand for a fit."""
     posterior, lines = record.posterior, [tables.headline(record), *lost_demand(record)]
     notices = list(record.notices)
-    if record.method == "predictive":
-        leads = counted(posterior.state["demand"].shape[2], record.latest.calendar.noun)
+    if paths := offers(posterior, FixedPaths):
+        leads = counted(paths.horizon(), record.latest.calendar.noun)
         lines.append(f"It has {counted(posterior.n_draws, 'draw')} of the next {leads}.")
         return [*lines, *(f"Note: {notice}" for notice in notices)], {}
     sections = {"": tables.hyperparameters(record)}
     notices += _at_the_limit(sections[""])
-    if isinstance(posterior, DynamicPosterior):
-        lines += _as_it_stands(posterior, record.latest.calendar.noun)
+    lines += _as_it_stands(record)
     if posterior.varies_in_time:
         moves = {"What moves demand, as factors with 89% intervals": what_moves_demand(record)}
         sections = moves | {"The priors that items start from": sections[""]}
-    if rows := posterior.design and posterior.over_all_time().effect_rows():
+    if rows := record.design and record.requiring(LooksBack).over_all_time().effect_rows():
         sections["Effects"] = tables.effect_table(rows).dropna(axis=1, how="all").round(3)
     sections = {title: table for title, table in sections.items() if len(table)}
     return [*lines, *(f"Note: {notice}" for notice in notices)], sections

@@ -10,10 +10,21 @@ import numpy as np
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
-from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.abilities import Posterior, offers
 from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.calibration import Calibration
+from tsbhb_pymc.static.hierarchy.design import Design
 from tsbhb_pymc.static.pooling import Pooling
+
+# By method, why a user's own model lacks an ability. Ours have all that is ever required.
+_ONLY_DRAWS = {
+    "external": "A fit from from_posterior has each item's draws, but not the prior behind them, "
+    "so it cannot take in new periods or items, or show a prior. Sample your model on the new "
+    "data, and call from_posterior again.",
+    "predictive": "A fit from from_predictive has only draws of future demand. It has no "
+    "parameters or fitted values, and cannot take in new periods or items. Do that in your own "
+    "model, and call from_predictive again.",
+}
 
 
 class Specification(Protocol):
@@ -48,6 +59,8 @@ class FitRecord:
         The fitted panel and each update's continuation, joined only if the history is asked for.
     groups : tuple of str
         The groups' names. The last is the pool of all items.
+    design : Design or None
+        The levels and scalings of a `Hierarchy`.
     trace : mapping
         As in `Inference`.
     priors : mapping
@@ -63,6 +76,7 @@ class FitRecord:
     posterior: Posterior
     trace: Mapping[str, np.ndarray]
     priors: Mapping[str, Prior]
+    design: Design | None = None
     notices: tuple[str, ...] = ()
     seconds: float = 0.0
     updated: bool = False
@@ -87,6 +101,12 @@ class FitRecord:
                 "the items in memory for it."
             )
         return self.joined
+
+    def requiring[Ability](self, ability: type[Ability]) -> Ability:
+        """Give the posterior as one that has this ability, or say why it does not."""
+        if (able := offers(self.posterior, ability)) is None:
+            raise InputError(_ONLY_DRAWS[self.method])
+        return able
 
 
 def find_items(record: FitRecord, items: Any) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.abilities import Replicator
 from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.posterior.targets import Targets
 
@@ -39,7 +39,7 @@ class Observations:
         return cls(history, Targets(item, period)[seen], _typed(demand[seen], whole), whole)
 
     def replicated(
-        self, posterior: Posterior, draw: np.ndarray, rng: np.random.Generator
+        self, posterior: Replicator, draw: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Simulate the demand once for each of the given draws."""
         if not posterior.varies_in_time:

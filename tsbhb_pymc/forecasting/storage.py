@@ -26,7 +26,7 @@ from tsbhb_pymc.posterior.abilities import Posterior
 from tsbhb_pymc.posterior.state import Stored, json_bytes
 from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.calibration import Calibration
-from tsbhb_pymc.static.hierarchy.design import Hierarchy
+from tsbhb_pymc.static.hierarchy.design import Design, Hierarchy
 from tsbhb_pymc.version import __version__
 from tsbhb_pymc.writing.destination import atomic
 
@@ -92,9 +92,11 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
     for version in range(int(tree.attrs["format_version"]), FORMAT_VERSION):
         MIGRATIONS[version](metadata, arrays)
     options = metadata["options"] | {"priors": _priors(metadata["options"]["priors"])}
+    design = None
     if metadata["hierarchy"]:
         given = options["pooling"]
         options["pooling"] = Hierarchy(*given["factors"], predictors=given["predictors"])
+        design = Design.restored(options["pooling"], arrays["state"])
     kind, restore = models[metadata["model"]]
     model, panel = kind(**options), _panel(metadata["panel"], arrays)
     group = arrays["statistics"].pop("group")
@@ -112,6 +114,7 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
         method=metadata["method"],
         parts=(panel,),
         groups=tuple(metadata["groups"]),
+        design=design,
         posterior=restore(model, stored),
         trace=arrays["inference"],
         priors=_priors(metadata["priors"]),

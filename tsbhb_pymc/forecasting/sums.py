@@ -4,20 +4,18 @@ A sum is simulated. Its most variable items get paths. Given the shared part the
 independent, so their sum is drawn from its moments: nothing, or else a Gamma amount.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from tsbhb_pymc.dynamic.comovement import Comovement, Source
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.abilities import FixedPaths, MovesTogether, Simulator, offers
 from tsbhb_pymc.posterior.draws import chunks, in_turn
-from tsbhb_pymc.posterior.moments import Moments, moments
+from tsbhb_pymc.posterior.joint import GroupedHistory, JointLaw, JointSampler
+from tsbhb_pymc.posterior.moments import Moments
 from tsbhb_pymc.posterior.targets import Targets
 
 N_PATHS = 2000
@@ -27,28 +25,49 @@ CELLS_AT_ONCE = 2000
 _PATHS_FOR_COVARIANCES = 16  # an item's are noisy, but they are summed over many
 
 
-def _sampler(posterior: Posterior, targets: Targets) -> Callable:
-    """Give a function of draws, a generator and any common scores, which simulates the targets."""
-    if isinstance(posterior, DynamicPosterior):
-        return posterior.path_law(targets).simulate
-    return lambda draw, rng, _: posterior.paths(targets, draw, rng)
+@dataclass(frozen=True)
+class Independent:
+    """The `JointLaw` of items that share nothing over time."""
+
+    posterior: Simulator
+    targets: Targets
+
+    def __getitem__(self, rows: np.ndarray) -> "Independent":
+        return Independent(self.posterior, self.targets[rows])
+
+    def n_shocks(self) -> int:
+        """Count none."""
+        return 0
+
+    def sampler(self, rows: np.ndarray | slice) -> JointSampler:
+        """Give what simulates these targets."""
+        targets = self.targets[rows]
+        return lambda draw, rng: (self.posterior.paths(targets, draw, rng), ())
+
+    def slopes(self, cell: np.ndarray, share: np.ndarray, n_cells: int) -> list[sparse.csr_array]:
+        """Give none, as no shock moves a sum."""
+        return []
+
+
+def _joint_law(
+    posterior: Simulator,
+    targets: Targets,
+    moments: Moments | None = None,
+    by: GroupedHistory | None = None,
+) -> JointLaw:
+    if together := offers(posterior, MovesTogether):
+        return together.joint_law(targets, moments, by)
+    return Independent(posterior, targets)
 
 
 def joint_paths(
-    posterior: Posterior, targets: Targets, n_paths: int, rng: np.random.Generator
+    posterior: Simulator, targets: Targets, n_paths: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Simulate paths of all targets. Any shared part is drawn once for each path."""
-    paths, simulate, common = np.empty((n_paths, len(targets))), _sampler(posterior, targets), None
-    if together := isinstance(posterior, DynamicPosterior) and Comovement.of(
-        posterior, targets, moments(posterior, targets)
-    ):
-        streams = together.streams()
-    draws = in_turn(posterior.n_draws, n_paths, rng)
+    simulate = _joint_law(posterior, targets).sampler(slice(None))
+    paths, draw = np.empty((n_paths, len(targets))), in_turn(posterior.n_draws, n_paths, rng)
     for rows in chunks(n_paths, len(targets)):
-        draw = draws[rows]
-        if together:
-            common = together.common(streams.draw(len(draw), rng), streams.place)
-        paths[rows] = simulate(draw, rng, common)
+        paths[rows], _ = simulate(draw[rows], rng)
     return paths
 
 
@@ -59,7 +78,7 @@ def _running(x: np.ndarray, key: np.ndarray) -> np.ndarray:
     return found - (found - x)[..., first]
 
 
-def _with_earlier(posterior: Posterior, targets: Targets, rng: np.random.Generator) -> np.ndarray:
+def _with_earlier(posterior: Simulator, targets: Targets, rng: np.random.Generator) -> np.ndarray:
     """Estimate each target's covariance with the sum of its item's earlier ones."""
     found, firsts = np.zeros(len(targets)), np.flatnonzero(np.diff(targets.item, prepend=-1))
     edges = np.append(firsts, len(targets))
@@ -96,7 +115,7 @@ class Sums:
         Whether each sum includes its group's earlier ones.
     """
 
-    posterior: Posterior
+    posterior: Simulator
     targets: Targets
     cell: np.ndarray
     weight: np.ndarray
@@ -122,39 +141,30 @@ class Sums:
         return rank[place] <= max(within_budget, _FEWEST_SIMULATED)
 
     def draws(
-        self, own: Moments, further: Sequence[Source], rng: np.random.Generator
+        self, moments: Moments, by: GroupedHistory, rng: np.random.Generator
     ) -> Iterator[np.ndarray]:
         """Give draws by path and sum, for a few whole groups at a time."""
-        posterior = self.posterior
-        if isinstance(posterior, PathDraws):
-            paths = (
-                posterior.at(self.targets, draw) for draw in np.arange(posterior.n_draws)[:, None]
-            )
-            yield np.array([self.of(path) for (path,) in paths])
+        if fixed := offers(self.posterior, FixedPaths):
+            each_draw = np.arange(self.posterior.n_draws)[:, None]
+            yield np.array([self.of(fixed.at(self.targets, draw)[0]) for draw in each_draw])
             return
-        simulated = self._simulated(own)
-        together = (
-            Comovement.of(posterior, self.targets, own, further)
-            if isinstance(posterior, DynamicPosterior)
-            else None
-        )
+        simulated = self._simulated(moments)
+        joint = _joint_law(self.posterior, self.targets, moments, by)
         firsts = np.flatnonzero(np.diff(self.group, prepend=-1))
         edges = np.append(
             firsts[np.unique(firsts // CELLS_AT_ONCE, return_index=True)[1]], len(self.group)
         )
         for low, high in pairwise(edges):
             rows = np.flatnonzero((low <= self.cell) & (self.cell < high))
-            part = Sums(
-                posterior=posterior,
+            part = replace(
+                self,
                 targets=self.targets[rows],
                 cell=self.cell[rows] - low,
                 weight=self.weight[rows],
                 group=self.group[low:high],
-                cumulative=self.cumulative,
             )
-            yield part._draw(
-                Moments(*(x[rows] for x in own)), together and together[rows], simulated[rows], rng
-            )
+            of_rows = Moments(*(moment[rows] for moment in moments))
+            yield part._draw(of_rows, joint[rows], simulated[rows], rng)
 
     def _spread_and_chance(
         self, own: Moments, rest: np.ndarray, rng: np.random.Generator
@@ -168,42 +178,26 @@ class Sums:
         return spread.clip(0), -np.expm1(self.of(log_none))
 
     def _draw(
-        self,
-        own: Moments,
-        together: Comovement | None,
-        simulated: np.ndarray,
-        rng: np.random.Generator,
+        self, moments: Moments, joint: JointLaw, simulated: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
-        n_cells = len(self.group)
-        exact = np.flatnonzero(simulated)
-        units = ~simulated * self.weight * own.mean
+        """Add the paths of the `simulated` targets to draws of the others' sums."""
+        n_cells, exact = len(self.group), np.flatnonzero(simulated)
         adding = sparse.csr_array(
             (self.weight[exact], (np.arange(len(exact)), self.cell[exact])), (len(exact), n_cells)
         )
-        simulate = _sampler(self.posterior, self.targets[exact])
+        simulate = joint.sampler(exact)
+        units = ~simulated * self.weight * moments.mean
         mean = np.bincount(self.cell, units, n_cells)
-        spread, chance = self._spread_and_chance(own, ~simulated, rng)
-        width, common, slopes = len(exact) + n_cells, None, []
-        if together:
-            streams, of_exact = together.streams(), together[exact]
-            width += streams.n_values
-            places = streams.place.ravel(), np.tile(self.cell, len(streams.place))
-            for part, sensitivity in enumerate(together.sensitivity):
-                moves = together.loading[:, part] * sensitivity * ratio(units, mean[self.cell])
-                slopes.append(
-                    sparse.csr_array((moves.ravel(), places), (streams.n_values, n_cells))
-                )
-        found = np.empty((N_PATHS, n_cells))
-        for rows in chunks(N_PATHS, width):
-            draw = rng.integers(self.posterior.n_draws, size=len(found[rows]))
-            given = np.tile(mean, (len(draw), 1))
-            if together:
-                values = streams.draw(len(draw), rng)
-                common = of_exact.common(values, streams.place[:, exact])
-                for z, slope in zip(values, slopes, strict=True):
-                    given *= np.exp(z @ slope - slope.power(2).sum(axis=0) / 2)
-            paths = simulate(draw, rng, common) @ adding
+        spread, chance = self._spread_and_chance(moments, ~simulated, rng)
+        slopes = joint.slopes(self.cell, ratio(units, mean[self.cell]), n_cells)
+        totals = np.empty((N_PATHS, n_cells))
+        for rows in chunks(N_PATHS, len(exact) + n_cells + joint.n_shocks()):
+            draw = rng.integers(self.posterior.n_draws, size=len(totals[rows]))
+            paths, shocks = simulate(draw, rng)
+            summed, rest = paths @ adding, np.tile(mean, (len(draw), 1))
+            for shock, slope in zip(shocks, slopes, strict=True):
+                rest *= np.exp(shock @ slope - slope.power(2).sum(axis=0) / 2)
             if self.cumulative:
-                paths, given = _running(paths, self.group), _running(given, self.group)
-            found[rows] = paths + _from_moments(given, spread, chance, rng)
-        return found
+                summed, rest = _running(summed, self.group), _running(rest, self.group)
+            totals[rows] = summed + _from_moments(rest, spread, chance, rng)
+        return totals

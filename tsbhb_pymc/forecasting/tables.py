@@ -6,7 +6,8 @@ import pandas as pd
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, EffectRows, chunks
+from tsbhb_pymc.posterior.descriptions import EffectRows
+from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, chunks
 from tsbhb_pymc.sampling.diagnostics import as_table, diagnose
 from tsbhb_pymc.sampling.result import DESCRIPTIONS, METHODS
 from tsbhb_pymc.static import pooling, taxonomy
@@ -62,7 +63,10 @@ def effect_table(effects: list[EffectRows]) -> pd.DataFrame:
 
 def diagnostics(record: FitRecord) -> pd.DataFrame:
     """Give `Fit.diagnostics`."""
-    return as_table(diagnose(record.method, record.posterior, record.trace, record.groups))
+    in_hierarchy = record.design is not None
+    return as_table(
+        diagnose(record.method, record.posterior, record.trace, record.groups, in_hierarchy)
+    )
 
 
 def headline(record: FitRecord) -> str:

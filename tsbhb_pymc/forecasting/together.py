@@ -1,55 +1,17 @@
-"""What the history says of items moving together, beyond what the fit itself has learned."""
+"""Past totals, and whether they show items moving together more than a fit allows."""
 
 import numpy as np
 from scipy import special
-from threadpoolctl import threadpool_limits
 
-from tsbhb_pymc.dynamic.comovement import Source
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.dynamic.shared import variances
-from tsbhb_pymc.dynamic.shared.factors import Grouping, with_factor
-from tsbhb_pymc.dynamic.shared.index import Baselines, Index
-from tsbhb_pymc.dynamic.shared.part import departures, structure_of
-from tsbhb_pymc.dynamic.shared.series import Series
-from tsbhb_pymc.dynamic.shared.tallying import Items
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.posterior.abilities import FixedPaths, MovesTogether, offers
+from tsbhb_pymc.posterior.joint import Grouping
 
 _TOO_NARROW = 1.2  # times the standard deviation, at which a 90% interval holds 83%
 _BY_CHANCE = 0.001
-
-
-def further_sources(record: FitRecord, grouping: Grouping) -> list[Source]:
-    """Learn how the groups depart from the catalogue, unless a dynamic fit is pooled by them."""
-    posterior, history = record.posterior, record.joined
-    if not isinstance(posterior, DynamicPosterior) or not history.has_history:
-        return []
-    shared = posterior.shared
-    filters = posterior.memory.filters
-    covariates = posterior.context.layout.covariates
-    factor = with_factor(shared.factors, posterior.memory.levels, grouping, posterior.stats.m)
-    if factor is None:
-        return []
-    (panel, x), level = covariates.open_cells(history), factor.levels(grouping)
-    index = Index.before_data(len(factor.labels), len(x)).covering(panel)
-    items = Items(level[None], filters.sigma, np.ones(panel.n_items, bool))
-    baselines = Baselines.before_data(panel.n_items, len(x))
-    posterior.context.tallying.add([index], [baselines], panel, x, items)
-    factors, indices = [*shared.factors, factor], [*shared.indices, index]
-    readings = departures(factors, indices, shared.closures.past(in_hindsight=True))[-1]
-    with threadpool_limits(1, "blas"):
-        structure, learned, *_ = variances.estimate(
-            structure_of(shared.almanac, factor, covariates.units), index.periods, readings
-        )
-        return [
-            Source(
-                factor,
-                Series.before_data(structure, learned, index.first).continued(readings),
-                level,
-            )
-        ]
 
 
 def _while_observed(panel: SparsePanel, code: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -100,15 +62,10 @@ def _overdispersion(record: FitRecord, code: np.ndarray, weight: np.ndarray) -> 
 
 def unmodelled(record: FitRecord, grouping: Grouping, weight: np.ndarray) -> list[str]:
     """Say if the intervals of these groups' totals leave out how their items move together."""
-    posterior = record.posterior
-    if record.method == "predictive":  # whose draws may have any dependence
+    if offers(record.posterior, FixedPaths):  # which may have any dependence
         return []
-    if isinstance(posterior, DynamicPosterior):
-        levels, n_sales = posterior.memory.levels, posterior.stats.m
-        if (
-            record.joined.has_history
-            or with_factor(posterior.shared.factors, levels, grouping, n_sales) is None
-        ):
+    if together := offers(record.posterior, MovesTogether):
+        if record.joined.has_history or together.follows(grouping):
             return []
         return [
             f"A fit from Dask has no history to show how the items of a {grouping.name!r} move "

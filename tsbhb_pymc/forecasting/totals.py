@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.dynamic.shared.factors import Grouping
 from tsbhb_pymc.forecasting import forecasts, together
 from tsbhb_pymc.forecasting.plausibility import far_too_high, too_few_draws
 from tsbhb_pymc.forecasting.record import FitRecord
@@ -17,6 +16,7 @@ from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.by_item import by_item
 from tsbhb_pymc.panel.labels import as_text, attribute, coded, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.posterior.joint import GroupedHistory, Grouping
 from tsbhb_pymc.posterior.moments import moments
 from tsbhb_pymc.posterior.targets import Targets
 
@@ -128,10 +128,8 @@ class Totals:
             )
         own = moments(record.posterior, sums.targets)
         mean = forecasts.summary(record, sums.targets, [])[0] if record.calibration else own.point
-        further = together.further_sources(record, self.groups.grouping)
-        found = np.hstack(
-            [np.quantile(x, quantiles, axis=0) for x in sums.draws(own, further, rng)]
-        )
+        by = GroupedHistory(self.groups.grouping, record.joined)
+        found = np.hstack([np.quantile(x, quantiles, axis=0) for x in sums.draws(own, by, rng)])
         if record.posterior.varies_in_time and record.posterior.whole and (sums.weight == 1).all():
             found = found.round()
         return np.vstack([sums.of(mean), found]), mean

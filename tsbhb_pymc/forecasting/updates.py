@@ -1,4 +1,8 @@
-"""Advancing a fit through later periods and new items."""
+"""Taking later periods and new items into a fit.
+
+New rows take one way, which `_taken_in` spells out: they are read, lined up after the fit's
+periods, placed among its items and groups, and handed to the posterior.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,75 +13,80 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
+from tsbhb_pymc.messages import InputError, announce, counted, listed
 from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.later.continuation import continuation, with_new_items
+from tsbhb_pymc.posterior.abilities import Updatable
+from tsbhb_pymc.posterior.targets import LaterPeriods
+from tsbhb_pymc.reading.later.continuation import continuation
+from tsbhb_pymc.reading.later.revisions import revised
+from tsbhb_pymc.reading.later.rows import LaterRows, later_rows, without_periods
 from tsbhb_pymc.reading.side_tables import item_table
 from tsbhb_pymc.static import pooling
 
 
 def update(record: FitRecord, new_rows: Any) -> FitRecord:
     """Give `Fit.update`."""
-    return _continued(record, continuation(record.latest, new_rows, _pooled_by(record)), {})
+    return _taken_in(record, later_rows(record.latest, new_rows), {})
 
 
-def _pooled_by(record: FitRecord) -> list[str]:
-    """Name the attributes on which the items' priors rest."""
-    names = [record.model.pooling] if isinstance(record.model.pooling, str) else []
-    if design := record.posterior.design:
-        factors = design.hierarchy.factors
-        parts = [part for factor in factors for part in factor.split(":")]
-        names += [*factors, *parts, *design.hierarchy.predictors]
-    columns = (named_column(record.latest.attributes, name) for name in names)
-    return [str(column.name) for column in columns if column is not None]
+def _taken_in(record: FitRecord, rows: LaterRows, labels: Mapping[Any, str]) -> FitRecord:
+    """Give the record after these rows. `labels` name the groups of new items, if the user did."""
+    posterior = record.requiring(Updatable)
+    panel = continuation(record.latest, rows)
+    panel = revised(panel, rows.panel, rows.ids, _pooled_by(record))
+    panel = posterior.usable(panel)
+    later = _placed(record, panel, labels)
+    of_new_items = _without_a_group(record, later)
+    told = record.parts[0].notices
+    announce([notice for notice in (*panel.notices, *of_new_items) if notice not in told])
+    return replace(
+        record,
+        parts=(*record.parts[:-1], record.latest.settled(), panel),
+        posterior=posterior.updated(later),
+        updated=True,
+        notices=tuple(dict.fromkeys((*record.notices, *of_new_items))),
+    )
 
 
-def _notices(record: FitRecord, new: SparsePanel, group: np.ndarray) -> list[str]:
-    """Say which of the `new` items get no more than the overall prior."""
-    if record.posterior.design:
-        return record.posterior.design.notices(new, record.posterior.design.traits(new), "new item")
-    pooled = int((group == len(record.groups) - 1).sum())
+def _placed(record: FitRecord, panel: SparsePanel, labels: Mapping[Any, str]) -> LaterPeriods:
+    """Find the known items in a continuation, and give its new ones their groups."""
+    known = record.latest.ids
+    if panel.n_items == len(known):
+        return LaterPeriods(panel, np.arange(len(known)), record.posterior.group)
+    place = panel.ids.get_indexer(known)
+    group = pooling.assign_new(record.model.pooling, record.groups, panel)
+    group[place] = record.posterior.group
+    if labels:
+        named = pooling.place_among(record.groups, list(labels.values()))
+        group[panel.ids.get_indexer(list(labels))] = named
+    return LaterPeriods(panel, place, group)
+
+
+def _without_a_group(record: FitRecord, later: LaterPeriods) -> list[str]:
+    """Say which of the new items get no more than the overall prior."""
+    is_new = ~later.panel.marked(later.place)
+    if not is_new.any():
+        return []
+    if record.design:
+        new = later.panel.take(is_new)
+        return record.design.notices(new, record.design.traits(new), "new item")
+    pooled = int((later.group[is_new] == len(record.groups) - 1).sum())
     if not pooled or len(record.groups) == 1:
         return []
     return [f"The pool of all items serves {counted(pooled, 'new item')} without a fitted group."]
 
 
-def _as_it_can_be_used(record: FitRecord, part: SparsePanel) -> SparsePanel:
-    """Blank the bounds and the open period for a dynamic fit of an earlier release."""
-    is_old = record.posterior.varies_in_time and not isinstance(record.posterior, DynamicPosterior)
-    if not is_old or not (len(part.bounds) or part.open_period is not None):
-        return part
-    notice = (
-        "This fit comes from an earlier release, and takes sold-out and partial periods as "
-        "unobserved for good. Fit again to learn from them."
-    )
-    return replace(part.without_bounds(), cover=None, notices=(*part.notices, Doubt(notice)))
-
-
-def _continued(record: FitRecord, part: SparsePanel, labels: Mapping[Any, str]) -> FitRecord:
-    """Advance through `part`. `labels` name the groups of new items, where the user did."""
-    part = _as_it_can_be_used(record, part)
-    known, group = record.latest.ids, record.posterior.group
-    place, notices = np.arange(len(known)), []
-    if part.n_items > len(known):
-        place = part.ids.get_indexer(known)
-        group = pooling.assign_new(record.model.pooling, record.groups, part)
-        group[place] = record.posterior.group
-        if labels:
-            named = pooling.place_among(record.groups, list(labels.values()))
-            group[part.ids.get_indexer(list(labels))] = named
-        notices = _notices(record, part.take(~part.ids.isin(known)), np.delete(group, place))
-    announce([n for n in (*part.notices, *notices) if n not in record.parts[0].notices])
-    return replace(
-        record,
-        parts=(*record.parts[:-1], record.latest.settled(), part),
-        posterior=record.posterior.advance(part, place, group),
-        updated=True,
-        notices=tuple(dict.fromkeys((*record.notices, *notices))),
-    )
+def _pooled_by(record: FitRecord) -> list[str]:
+    """Name the attributes on which the items' priors rest."""
+    names = [record.model.pooling] if isinstance(record.model.pooling, str) else []
+    if design := record.design:
+        factors = design.hierarchy.factors
+        parts = [part for factor in factors for part in factor.split(":")]
+        names += [*factors, *parts, *design.hierarchy.predictors]
+    columns = (named_column(record.latest.attributes, name) for name in names)
+    return [str(column.name) for column in columns if column is not None]
 
 
 def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict[Any, str]]:
@@ -87,9 +96,9 @@ def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict
     ids = ids_like(latest.ids, own)
     labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
     attributes = pd.DataFrame({latest.names.id: own} if len(latest.key) == 1 else {}, ids)
-    if not (labels and record.posterior.design):
+    if not (labels and record.design):
         return attributes, labels
-    factors = record.posterior.design.hierarchy.factors
+    factors = record.design.hierarchy.factors
     if len(factors) != 1 or ":" in factors[0]:
         raise InputError(
             "A mapping gives each new item one group, which this hierarchy cannot place. Give "
@@ -114,4 +123,4 @@ def with_unseen(record: FitRecord, new_items: Any) -> FitRecord:
     if ids.isin(latest.ids).any():
         seen = listed(ids[ids.isin(latest.ids)], 3)
         raise InputError(f"new_items has items that the fit has seen: {seen}. Leave them out.")
-    return _continued(record, with_new_items(latest, attributes), labels)
+    return _taken_in(record, without_periods(latest, attributes), labels)

@@ -15,10 +15,9 @@ from tsbhb_pymc.inventory.demand.transform import Transform
 from tsbhb_pymc.inventory.terms import lead_times
 from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.messages import progress, require_extra
-from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
-from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.abilities import FixedPaths, Simulator, offers
 from tsbhb_pymc.posterior.draws import chunks, in_turn
 from tsbhb_pymc.posterior.targets import Targets
 
@@ -90,7 +89,7 @@ def _supply(own: OrderCycles) -> Supply | None:
 
 
 def _by_transform(
-    posterior: Posterior, own: OrderCycles, decide: Decide
+    posterior: Simulator, own: OrderCycles, decide: Decide
 ) -> Iterator[tuple[np.ndarray, Columns]]:
     """Decide for the items that a grid can hold, with a new grid where the first did not suit."""
     lead, periods = int(own.lead[0]), int(own.periods[0])
@@ -127,7 +126,7 @@ def _arrivals(
 
 
 def _simulated(
-    posterior: Posterior, own: OrderCycles, n_paths: int, rng: np.random.Generator
+    posterior: Simulator, own: OrderCycles, n_paths: int, rng: np.random.Generator
 ) -> Iterator[SimulatedDemand]:
     """Simulate some paths at a time, so that a very long cycle stays small in memory."""
     periods, supply = int(own.periods[0]), _supply(own)
@@ -143,7 +142,7 @@ def _simulated(
 
 
 def _by_simulation(
-    posterior: Posterior, own: OrderCycles, decide: Decide, n_samples: int, rng: np.random.Generator
+    posterior: Simulator, own: OrderCycles, decide: Decide, n_samples: int, rng: np.random.Generator
 ) -> Columns:
     limits.check_rows(n_samples * int(own.periods[0]), "One item's paths")
     parts = list(_simulated(posterior, own, n_samples, rng))
@@ -164,7 +163,7 @@ def _joined(pieces: list[tuple[np.ndarray, Columns]]) -> Columns:
 
 
 def _block(
-    posterior: Posterior,
+    posterior: Simulator,
     cycles: OrderCycles,
     decide: Decide,
     n_samples: int,
@@ -185,7 +184,7 @@ def _block(
     return _joined(pieces)
 
 
-def _for_a_worker(posterior: Any, cycles: OrderCycles) -> tuple[Posterior, OrderCycles]:
+def _for_a_worker(posterior: Any, cycles: OrderCycles) -> tuple[Simulator, OrderCycles]:
     """Keep just these items of the posterior."""
     keep = np.bincount(cycles.targets.item, minlength=len(posterior.group)) > 0
     targets = replace(cycles.targets, item=(np.cumsum(keep) - 1)[cycles.targets.item])
@@ -193,7 +192,7 @@ def _for_a_worker(posterior: Any, cycles: OrderCycles) -> tuple[Posterior, Order
 
 
 def decided(
-    posterior: Posterior,
+    posterior: Simulator,
     cycles: OrderCycles,
     decide: Decide,
     n_samples: int,
@@ -203,7 +202,7 @@ def decided(
     shown: str = "",
 ) -> Columns:
     """Give `decide`'s columns for all items, a block at a time. `shown` names any progress."""
-    if isinstance(posterior, PathDraws):  # of which each counts once
+    if offers(posterior, FixedPaths):
         n_samples = posterior.n_draws
     ends = np.cumsum(cycles.periods)
     simulated = posterior.n_draws > 1 or cycles.varies.any()

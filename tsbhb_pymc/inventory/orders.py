@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
 from tsbhb_pymc.inventory.budget.spending import decided_amounts
 from tsbhb_pymc.inventory.dead_stock import dead_stock, ordered_though_silent
 from tsbhb_pymc.inventory.demand.cycle import Pipeline, units_short
@@ -15,6 +14,7 @@ from tsbhb_pymc.inventory.terms.goals import COSTS
 from tsbhb_pymc.inventory.terms.pipeline import arrivals, in_transit
 from tsbhb_pymc.messages import announce
 from tsbhb_pymc.panel.lines import Lines
+from tsbhb_pymc.posterior.abilities import KnowsStops, offers
 
 
 def orders(
@@ -52,8 +52,8 @@ def orders(
         "cost": holding * left + shortage * short,
         "lead_time": plan.lead,
     }
-    if isinstance(record.posterior, DynamicPosterior):
-        columns["p_alive"] = record.posterior.p_alive(plan.items)
+    if stops := offers(record.posterior, KnowsStops):
+        columns["p_alive"] = stops.p_alive(plan.items)
         p_alive, position = (plan.of_all_items(columns[name]) for name in ("p_alive", "position"))
         announce(dead_stock(record, p_alive, position))
     else:

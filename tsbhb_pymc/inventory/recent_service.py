@@ -4,7 +4,6 @@ That model takes demand as steady. Where it drifts, totals over a lead time spre
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,9 +13,9 @@ from tsbhb_pymc.inventory.cycles import Columns, OrderCycles, decided
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.statistics import ItemStats
+from tsbhb_pymc.posterior.abilities import Rewinds, offers
 from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.posterior.targets import Targets
-from tsbhb_pymc.static.posterior import StaticPosterior
 
 _MOST_CYCLES, _MOST_ORIGINS = 800, 4
 # Shortages must be this many times as common as allowed, and this many standard errors more.
@@ -40,8 +39,8 @@ def missed_target(
     by_fill_rate: bool,
 ) -> list[str]:
     """Set levels for a sample's last few cycles, each from the sales before it, and score them."""
-    posterior = record.posterior
-    if not (isinstance(posterior, StaticPosterior) and record.latest.has_history):
+    posterior = offers(record.posterior, Rewinds)
+    if posterior is None or not record.latest.has_history:
         return []
     history = record.history
     usable = np.flatnonzero(history.length[chosen] >= 2 * (lead + review))
@@ -49,9 +48,8 @@ def missed_target(
     if not len(usable):
         return []
     keep, lead, target = history.marked(chosen[usable]), lead[usable], target[usable]
-    history, posterior, periods = history.take(keep), posterior.take(keep), lead + review
-    decide, found = partial(_level, by_fill_rate=by_fill_rate, whole=posterior.whole), []
-    afresh = replace(posterior, stats=ItemStats.empty(history.n_items), sell_outs=None)
+    history, periods = history.take(keep), lead + review
+    decide, found = partial(_level, by_fill_rate=by_fill_rate, whole=record.posterior.whole), []
     for back in range(1, min(_MOST_CYCLES // len(usable), _MOST_ORIGINS) + 1):
         origin = history.stop - back * periods
         later = ItemStats.of(history.window(origin, origin + periods))
@@ -66,7 +64,7 @@ def missed_target(
                 given={"target": target[items]},
             )
             past = history.window(history.start, origin)
-            earlier = afresh.advance(past, np.arange(history.n_items), posterior.group)
+            earlier = posterior.as_of(past, keep)
             levels = decided(earlier, own, decide, 1000, 0)
             found.append(
                 [(later.m * later.mean)[items] > levels["level"] + 1e-9, levels["allowed"]]

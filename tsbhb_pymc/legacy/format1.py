@@ -13,22 +13,17 @@ import numpy as np
 from scipy import special
 
 from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, is_whole, whole_units
+from tsbhb_pymc.legacy.updates import WithoutBounds
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats, moments, placed, ratio
-from tsbhb_pymc.posterior.draws import (
-    FORECAST_DRAWS,
-    Draws,
-    EffectRows,
-    Parameter,
-    PriorDraws,
-    chunks,
-    thinned,
-)
+from tsbhb_pymc.posterior.abilities import HasPriors, LooksBack
+from tsbhb_pymc.posterior.descriptions import Drivers, EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, Draws, PriorDraws, chunks, thinned
 from tsbhb_pymc.posterior.state import Stored
-from tsbhb_pymc.posterior.targets import Targets, observed_periods
+from tsbhb_pymc.posterior.targets import LaterPeriods, Targets, observed_periods
 from tsbhb_pymc.static import occurrence, size
 from tsbhb_pymc.static.posterior import StaticPosterior
 from tsbhb_pymc.static.priors import group_draws
@@ -312,7 +307,7 @@ def _log_odds(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Format1Posterior:
+class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
     """The `Posterior` of such a fit. `counts` are as of each item's last period."""
 
     stats: ItemStats
@@ -326,7 +321,6 @@ class Format1Posterior:
     stop: np.ndarray
 
     varies_in_time: ClassVar[bool] = True
-    design: ClassVar[None] = None
 
     @property
     def n_draws(self) -> int:
@@ -350,9 +344,9 @@ class Format1Posterior:
         )
 
     @property
-    def season_length(self) -> int:
-        """Periods in the season."""
-        return self.effects.season.shape[1]
+    def drivers(self) -> Drivers:
+        """The model's season."""
+        return Drivers(self.effects.season.shape[1])
 
     @property
     def state(self) -> Mapping[str, np.ndarray]:
@@ -365,7 +359,7 @@ class Format1Posterior:
         """Give the rows of `Fit.effects`."""
         shared, effects = self.shared, self.effects
         lives = ["permanent", *(f"half-life {life:g}" for life in shared.half_life[1:])]
-        positions = [short for short, _ in effects.calendar.season_names(self.season_length)]
+        positions = [short for short, _ in effects.calendar.season_names(effects.season.shape[1])]
         terms = [
             f"log {n}" if log else n for n, log in zip(effects.names, effects.logged, strict=True)
         ]
@@ -483,6 +477,10 @@ class Format1Posterior:
         """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
         return self if prior is None else replace(self, draws=group_draws(prior, self.draws))
 
+    def priors_alone(self, group: np.ndarray) -> StaticPosterior:
+        """Give what the fitted priors alone say of the items, were they in these groups."""
+        return self.over_all_time().priors_alone(group)
+
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, one step at a time."""
         past, n_draws = OneStep(self, history, self.draws), len(self.draws["alpha"])
@@ -493,10 +491,9 @@ class Format1Posterior:
             np.add.at(total, place[rows], past.law(targets[rows]).log_density(y[rows]).T)
         return total.T
 
-    def advance(
-        self, part: SparsePanel, place: np.ndarray, group: np.ndarray
-    ) -> "Format1Posterior":
-        """Take in later periods. The known items stand at `place` among those of `part`."""
+    def updated(self, later: LaterPeriods) -> "Format1Posterior":
+        """Take in later periods."""
+        part, place = later.panel, later.place
         n_items, half_life = part.n_items, self.shared.half_life
         centre = np.tile(self.effects.usual, (n_items, 1))
         centre[place] = self.effects.centre
@@ -508,7 +505,7 @@ class Format1Posterior:
         return replace(
             self,
             stats=self.stats.among(place, n_items) + ItemStats.of(part),
-            group=group,
+            group=later.group,
             whole=self.whole and is_whole(part.value),
             effects=effects,
             counts=counts,

@@ -37,7 +37,8 @@ def conclude(
     posterior: Posterior,
 ) -> FitRecord:
     """Warn of any reason for distrust, and make the record."""
-    diagnostics = diagnose(method.name, posterior, trace, training.groups.names)
+    design = training.groups.hierarchy[0] if training.groups.hierarchy else None
+    diagnostics = diagnose(method.name, posterior, trace, training.groups.names, design is not None)
     doubts = [*nothing_to_learn(training.stats), *training.groups.doubts]
     if method.name == "eb" and training.groups.hierarchy:
         doubts += too_few_zeros(training.stats, *training.groups.hierarchy)
@@ -50,6 +51,7 @@ def conclude(
         method=method.name,
         parts=(training.panel,),
         groups=training.groups.names,
+        design=design,
         posterior=posterior,
         trace=trace,
         priors={} if method.name == "eb" else resolved(sampled, model.priors, centre),

@@ -1,19 +1,22 @@
 """A posterior that is nothing but draws of each item's own parameters, from a user's model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, NoReturn
+from typing import ClassVar
 
 import numpy as np
 
 from tsbhb_pymc.laws.log_normal import LogNormal
 from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance
 from tsbhb_pymc.laws.scenarios import Scenarios
-from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats
-from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, Draws, EffectRows, Parameter, evenly, thinned
+from tsbhb_pymc.posterior.abilities import Explains, LooksBack
+from tsbhb_pymc.posterior.causes import Cause
+from tsbhb_pymc.posterior.descriptions import Drivers, EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, Draws, evenly, thinned
 from tsbhb_pymc.posterior.targets import Targets
+from tsbhb_pymc.static.causes import static_causes
 from tsbhb_pymc.static.posterior import replicated
 from tsbhb_pymc.static.scenarios import matched
 from tsbhb_pymc.static.size import SizePosterior
@@ -22,17 +25,8 @@ from tsbhb_pymc.static.size import SizePosterior
 _MOST_DRAWS = 4000
 
 
-def lacks_prior(*_: object) -> NoReturn:
-    """Refuse work that needs the model behind the draws."""
-    raise InputError(
-        "A fit from from_posterior has each item's draws, but not the prior behind them, so it "
-        "cannot take in new periods or items, or show a prior. Sample your model on the new data, "
-        "and call from_posterior again."
-    )
-
-
 @dataclass(frozen=True, kw_only=True)
-class ItemDraws:
+class ItemDraws(LooksBack, Explains):
     """The `Posterior` of `from_posterior`. `state` has p, mu and item_sigma by draw and item."""
 
     stats: ItemStats
@@ -43,16 +37,18 @@ class ItemDraws:
     ids: np.ndarray
 
     varies_in_time: ClassVar[bool] = False
-    season_length: ClassVar[int] = 1
+    drivers: ClassVar[Drivers] = Drivers()
     plug_in: ClassVar[bool] = True
-    design: ClassVar[None] = None
-
-    afresh = log_likelihood = advance = lacks_prior
 
     @property
     def n_draws(self) -> int:
         """The number of draws."""
         return len(self.state["p"])
+
+    @property
+    def equivalent_stats(self) -> ItemStats:
+        """The statistics of the sales, as nothing is known of how the model took bounds."""
+        return self.stats
 
     def _of(self, items: np.ndarray, draw: np.ndarray) -> dict[str, np.ndarray]:
         return {name: values[draw[:, None], items] for name, values in self.state.items()}
@@ -96,6 +92,10 @@ class ItemDraws:
             "size": law.point_size()[None],
             "mean": law.mean()[None],
         }
+
+    def causes(self, targets: Targets, covariates: Sequence[str]) -> dict[str, Cause]:
+        """Give each item's own average, and what the model makes of its rate and its sizes."""
+        return static_causes(self, targets)
 
     def latents(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NoReturn
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,7 +10,9 @@ from tsbhb_pymc.laws.log_normal import LogNormal
 from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance
 from tsbhb_pymc.messages import InputError, counted
 from tsbhb_pymc.panel.statistics import ItemStats, ratio
-from tsbhb_pymc.posterior.draws import Draws, EffectRows, Parameter
+from tsbhb_pymc.posterior.abilities import FixedPaths
+from tsbhb_pymc.posterior.descriptions import Drivers, EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import Draws
 from tsbhb_pymc.posterior.targets import Targets
 
 _ROUNDING = 1e-9
@@ -18,15 +20,6 @@ _KERNELS = 200
 # In log sizes: the narrowest kernel, and the one that gives any size some chance.
 _NARROWEST, _WIDEST = 0.02, 2.0
 _QUARTILES_APART = 1.349  # standard deviations of a Normal
-
-
-def lacks_model(*_: object) -> NoReturn:
-    """Refuse work that needs more than draws of the future."""
-    raise InputError(
-        "A fit from from_predictive has only draws of future demand. It has no parameters or "
-        "fitted values, and cannot take in new periods or items. Do that in your own model, and "
-        "call from_predictive again."
-    )
 
 
 @dataclass(frozen=True)
@@ -84,7 +77,7 @@ class DrawnLaw(Predictive):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PathDraws:
+class PathDraws(FixedPaths):
     """The `Posterior` of `from_predictive`.
 
     Attributes
@@ -105,12 +98,8 @@ class PathDraws:
     stop: np.ndarray
 
     varies_in_time: ClassVar[bool] = True
-    season_length: ClassVar[int] = 1
+    drivers: ClassVar[Drivers] = Drivers()
     plug_in: ClassVar[bool] = False
-    design: ClassVar[None] = None
-
-    afresh = log_likelihood = advance = looking_back = over_all_time = lacks_model
-    latents = replicate = lacks_model
 
     @property
     def n_draws(self) -> int:
@@ -122,9 +111,13 @@ class PathDraws:
         """The draws, for saving."""
         return {"demand": self.demand}
 
+    def horizon(self) -> int:
+        """Give the number of leads that the draws have."""
+        return self.demand.shape[2]
+
     def at(self, targets: Targets, draw: np.ndarray | None = None) -> np.ndarray:
         """Give the targets' demand in all draws, or in some."""
-        lead, n_leads = targets.period - self.stop[targets.item], self.demand.shape[2]
+        lead, n_leads = targets.period - self.stop[targets.item], self.horizon()
         if lead.max(initial=0) >= n_leads:
             raise InputError(
                 f"The draws are too short: they have {counted(n_leads, 'lead')}, and this needs "

@@ -14,6 +14,7 @@ from tsbhb_pymc.forecasting import tables
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import LooksBack
 from tsbhb_pymc.static import taxonomy
 
 # Against an interval of next to no width, a change has no bound.
@@ -47,7 +48,7 @@ def shrinkage(fit: Fit, kind: str | None = None, *, ax: Axes | None = None) -> F
         return figure
     record = record_of(fit)
     ax = style.axes(ax, (6.8, 4.6))
-    items = tables.items(replace(record, posterior=record.posterior.over_all_time()))
+    items = tables.items(replace(record, posterior=record.requiring(LooksBack).over_all_time()))
     estimate = "posterior estimate" + " over all time" * record.posterior.varies_in_time
     if kind == "occurrence":
         raw, shrunk, evidence, noun = items["p_raw"], items["p"], items["n_periods"], "period"

@@ -82,7 +82,7 @@ def explain(
     record = record_of(fit)
     panel, place = record.latest, find_items(record, [item])[:1]
     if h is None:
-        season = np.clip(record.posterior.season_length, _FEWEST_PERIODS, _MOST_PERIODS)
+        season = np.clip(record.posterior.drivers.season_length, _FEWEST_PERIODS, _MOST_PERIODS)
         h = max(int(season), arguments.whole_number("lead", lead))
     h, ends = arguments.whole_number("h", h), ForecastColumns.of("", level, None).quantiles
     row, ends = arguments.whole_number("lead", lead, most=h) - 1, [ends[0], ends[-1]]

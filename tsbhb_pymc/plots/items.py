@@ -12,9 +12,9 @@ from tsbhb_pymc.evaluation.holdout import Holdout
 from tsbhb_pymc.forecasting.forecasts import ForecastColumns, future, summary
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
 from tsbhb_pymc.models.fit import Fit, record_of
-from tsbhb_pymc.own_models.path_draws import PathDraws
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import FixedPaths, LooksBack, offers
 from tsbhb_pymc.posterior.targets import Targets
 
 _FOREST_ITEMS = 20
@@ -41,7 +41,7 @@ def _draw_chances(ax: Axes, record: FitRecord, place: int, later: Targets) -> No
     panel = record.history
     period = np.arange(panel.start[place], panel.stop[place])
     past = Targets(np.full(len(period), place), period)
-    before = summary(record, past, [], record.posterior.looking_back(panel))[1]
+    before = summary(record, past, [], record.requiring(LooksBack).looking_back(panel))[1]
     times = times_of(panel, np.append(period, later.period))
     right, name = ax.twinx(), "chance of a sale"
     right.plot(times, np.append(before, summary(record, later, [])[1]), color=style.GREEN, lw=1)
@@ -114,8 +114,8 @@ def history(
     if held and h is None and (held.targets.item == place).any():
         targets = held.targets[held.targets.item == place]
     else:
-        if h is None and isinstance(record.posterior, PathDraws):
-            h = record.posterior.demand.shape[2]
+        if h is None and (paths := offers(record.posterior, FixedPaths)):
+            h = paths.horizon()
         h = max(int(panel.length[place]) // 4, 2) if h is None else arguments.whole_number("h", h)
         targets = future(record, h, X_df, np.array([place]))
     forecast = columns.label(summary(record, targets, columns.quantiles))

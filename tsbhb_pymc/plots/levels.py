@@ -54,7 +54,7 @@ def group_shrinkage(fit: Fit, factor: str | None = None) -> Figure:
     -------
     Figure
     """
-    design = record_of(fit).posterior.design
+    design = record_of(fit).design
     if not (design and design.levels):
         raise InputError("This plot needs a fit with pooling=tb.Hierarchy(...) and a factor.")
     factor = design.hierarchy.factors[0] if factor is None else factor

@@ -1,7 +1,5 @@
 """Raw estimates beside what the fitted priors predict for them."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -13,10 +11,9 @@ from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.statistics import moments
 from tsbhb_pymc.plots import style
-from tsbhb_pymc.posterior.abilities import Posterior
+from tsbhb_pymc.posterior.abilities import HasPriors, Posterior
 from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.posterior.targets import Targets
-from tsbhb_pymc.static.posterior import StaticPosterior
 
 _REPLICATED_ITEMS, _REPLICATED_CELLS = 20_000, 2_000_000
 
@@ -39,8 +36,7 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
     Figure
     """
     record = record_of(fit)
-    anew = record.posterior.over_all_time().afresh()
-    assert isinstance(anew, StaticPosterior)  # a user's own model has refused by now
+    posterior = record.requiring(HasPriors)
     items, sizes = fit.items, fit.hyperparameters["n_items"]
     largest = list(sizes.sort_values(ascending=False, kind="stable").index[:6])
     groups = [str(group) for group in np.atleast_1d(groups)] if groups else largest
@@ -49,12 +45,11 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
     figure, rows = style.grid(len(groups), 2, (9.0, 0.4 + 1.8 * len(groups)))
     for (left, right), group in zip(rows, groups, strict=True):
         # The pool is fitted to all items, whichever of them use it.
-        is_pool = group == record.groups[-1] and not record.posterior.design
+        is_pool = group == record.groups[-1] and not record.design
         places = np.flatnonzero(is_pool | (items["group"] == group))
-        own, prior = items.iloc[places], anew
-        if is_pool:
-            prior = replace(anew, group=np.full(len(items), len(record.groups) - 1))
-        rate, log_size = _replicated(prior, places)
+        in_pool = np.full(len(items), len(record.groups) - 1)
+        prior = posterior.priors_alone(in_pool if is_pool else record.posterior.group)
+        own, (rate, log_size) = items.iloc[places], _replicated(prior, places)
         _histograms(left, own["p_raw"], rate, (0, 1), 1 / max(own["n_periods"].median(), 1))
         _histograms(right, own["log_size_raw"], log_size, (-np.inf, np.inf), 0)
         title = f"{style.label(group)}: {counted(len(own), 'item')}"

@@ -10,15 +10,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.dynamic.shared import smoothing
-from tsbhb_pymc.forecasting import together
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.forecasting.forecasts import ForecastColumns
+from tsbhb_pymc.forecasting.together import past_totals
 from tsbhb_pymc.forecasting.totals import forecast_totals
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.labels import as_text
 from tsbhb_pymc.plots import style
+from tsbhb_pymc.posterior.abilities import MovesTogether, offers
 from tsbhb_pymc.posterior.draws import evenly
 
 _DRAWS, _MOST_GROUPS = 400, 12
@@ -61,13 +61,15 @@ def components(fit: Fit) -> Figure:
     -------
     Figure
     """
-    posterior = record_of(fit).posterior
-    if not isinstance(posterior, DynamicPosterior):
+    record = record_of(fit)
+    if (together := offers(record.posterior, MovesTogether)) is None:
         raise InputError(
             "This plot needs a fit of DynamicTSBHB by this release; others have no shared part."
         )
-    draw, almanac = np.resize(evenly(posterior.n_draws, _DRAWS), _DRAWS), posterior.shared.almanac
-    periods, index, parts = smoothing.components(posterior.shared, draw, np.random.default_rng(0))
+    draw = np.resize(evenly(record.posterior.n_draws, _DRAWS), _DRAWS)
+    periods, index, parts = together.components(draw, np.random.default_rng(0))
+    drivers = record.posterior.drivers
+    almanac = Almanac(record.latest.calendar, drivers.season_length, drivers.has_year)
     dates, blank = almanac.calendar.plain_labels(periods), np.where(np.isnan(index), np.nan, 0)
     figure, axes = style.grid(len(parts) + 1, 1, (9.0, 1.45 * len(parts) + 2.2))
     top, *others = axes[:, 0]
@@ -121,7 +123,7 @@ def totals(
     record, columns = record_of(fit), ForecastColumns.of("mean", level, None)
     h, history = arguments.whole_number("h", h), record.history
     own, forecast = forecast_totals(record, h, by, columns, weight, False, X_df, 0)
-    past = together.past_totals(history, own.groups.code, own.sums.weight[::h])
+    past = past_totals(history, own.groups.code, own.sums.weight[::h])
     calendar, last = history.calendar, int(history.stop.max())
     n_past = min(past.shape[1], max(4 * h, round(2.2 * calendar.season_length), 24))
     before = calendar.plain_labels(np.arange(last - n_past, last))

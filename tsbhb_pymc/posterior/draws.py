@@ -1,7 +1,7 @@
-"""Draws from a posterior: how they are held, named, chosen and cut into pieces."""
+"""Draws from a posterior: how they are held, chosen and cut into pieces."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator, Mapping
+from typing import Protocol
 
 import numpy as np
 
@@ -39,21 +39,3 @@ class PriorDraws(Protocol):
 
     def __call__(self, name: str, *shape: int) -> np.ndarray:
         """Draw, by draw and `shape`, from the prior of this name; "z" is standard Normal."""
-
-
-class EffectRows(NamedTuple):
-    """One kind of effect that items share. Arrays are by part (occurrence, size) and term."""
-
-    effect: str
-    terms: list[str]
-    value: np.ndarray
-    sd: np.ndarray | float = np.nan
-
-
-class Parameter(NamedTuple):
-    """Draws of a parameter that is not by group: one value a draw, or one for each label."""
-
-    draws: np.ndarray
-    dimension: str | None = None
-    labels: Sequence[Any] | np.ndarray = ()
-    log_prior: np.ndarray | None = None  # where the prior is not one that a user can set

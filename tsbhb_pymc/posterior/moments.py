@@ -7,8 +7,7 @@ from scipy import special
 
 from tsbhb_pymc.laws.predictive import Predictive
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Forecaster
-from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.forecaster import Forecaster, laws
 from tsbhb_pymc.posterior.targets import Targets
 
 _SCORES = np.arange(-3, 5.01, 0.5)

@@ -1,4 +1,4 @@
-"""The periods that a model is asked to predict."""
+"""The periods that a model is asked to predict, and those that it is asked to take in."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -31,3 +31,22 @@ def observed_periods(
     item, period, demand = history.take(history.marked(items)).cells()
     seen, order = ~np.isnan(demand), np.argsort(items)
     return Targets(items[order][item], period)[seen], demand[seen], order[item[seen]]
+
+
+@dataclass(frozen=True)
+class LaterPeriods:
+    """What an update brings.
+
+    Attributes
+    ----------
+    panel : SparsePanel
+        Every item, known or new, from where the fit left it.
+    place : ndarray
+        Each known item's place in that panel.
+    group : ndarray
+        The group of each of its items.
+    """
+
+    panel: SparsePanel
+    place: np.ndarray
+    group: np.ndarray

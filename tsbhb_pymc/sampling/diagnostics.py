@@ -8,8 +8,8 @@ import pandas as pd
 
 from tsbhb_pymc.messages import listed
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.abilities import Posterior
-from tsbhb_pymc.posterior.draws import Parameter
+from tsbhb_pymc.posterior.abilities import Described
+from tsbhb_pymc.posterior.descriptions import Parameter
 from tsbhb_pymc.sampling.result import Trace, n_chains
 
 
@@ -29,21 +29,23 @@ _MOST_RANKED = 200
 
 
 def diagnose(
-    method: str, posterior: Posterior, trace: Trace, groups: Sequence[str]
+    method: str,
+    posterior: Described,
+    trace: Trace,
+    groups: Sequence[str],
+    in_hierarchy: bool = False,
 ) -> list[Diagnostic]:
     """Run the diagnostics of a method."""
     if method == "predictive":  # whose sampler, if it had one, stays with the user
         return []
     if method == "eb":
-        return _optimiser(trace["converged"], _places(trace["converged"], groups, posterior))
+        return _optimiser(trace["converged"], _places(trace["converged"], groups, in_hierarchy))
     if method == "advi":
-        places = _places(trace["pareto_k"], groups, posterior)
+        places = _places(trace["pareto_k"], groups, in_hierarchy)
         # A group has five parameters, and a regression as many as twenty groups.
         return _advi(trace, places, len(groups) + 20 * ("the regression" in places))
     by_group = {name: Parameter(x, "group", groups) for name, x in posterior.draws.items()}
-    found = _chains(
-        ({} if posterior.design else by_group) | posterior.parameters(), n_chains(trace)
-    )
+    found = _chains(({} if in_hierarchy else by_group) | posterior.parameters(), n_chains(trace))
     return found + (_nuts(trace) if {"diverging", "energy"} <= trace.keys() else [])
 
 
@@ -54,9 +56,9 @@ def as_table(found: list[Diagnostic]) -> pd.DataFrame:
     return table.set_index("name").rename_axis("diagnostic")
 
 
-def _places(values: np.ndarray, groups: Sequence[str], posterior: Posterior) -> np.ndarray:
+def _places(values: np.ndarray, groups: Sequence[str], in_hierarchy: bool) -> np.ndarray:
     """Name what a method reports on: each group or a whole hierarchy, and any dynamic parts."""
-    first = ["the hierarchy"] if posterior.design else groups
+    first = ["the hierarchy"] if in_hierarchy else groups
     return np.array([*first, "the regression", "the shared part"][: len(values)], object)
 
 

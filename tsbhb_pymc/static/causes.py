@@ -5,7 +5,7 @@ import numpy as np
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.posterior.abilities import Posterior
 from tsbhb_pymc.posterior.causes import USUAL, Cause, variance_of_log_mean
-from tsbhb_pymc.posterior.predictions import laws
+from tsbhb_pymc.posterior.forecaster import laws
 from tsbhb_pymc.posterior.targets import Targets
 
 

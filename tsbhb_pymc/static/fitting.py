@@ -11,7 +11,7 @@ from tsbhb_pymc.messages import InputError, listed, muted, warn
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats
 from tsbhb_pymc.posterior.draws import Draws
-from tsbhb_pymc.posterior.predictions import summarise
+from tsbhb_pymc.posterior.forecaster import summarise
 from tsbhb_pymc.posterior.state import Stored
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.sampling.methods import QUICK, Method

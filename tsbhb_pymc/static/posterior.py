@@ -1,6 +1,6 @@
 """The paper's model, in which an item's rate and size never change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
@@ -10,21 +10,22 @@ from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, is_whole
 from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import EquivalentStats, ItemStats, ratio
-from tsbhb_pymc.posterior.draws import (
-    FORECAST_DRAWS,
-    Draws,
-    EffectRows,
-    Parameter,
-    PriorDraws,
-    chunks,
-    evenly,
-    thinned,
+from tsbhb_pymc.posterior.abilities import (
+    Divisible,
+    Explains,
+    HasPriors,
+    LooksBack,
+    Rewinds,
+    Updatable,
 )
+from tsbhb_pymc.posterior.causes import Cause
+from tsbhb_pymc.posterior.descriptions import Drivers, EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, Draws, PriorDraws, chunks, evenly, thinned
 from tsbhb_pymc.posterior.state import prefixed, unprefixed
-from tsbhb_pymc.posterior.targets import Targets
+from tsbhb_pymc.posterior.targets import LaterPeriods, Targets
 from tsbhb_pymc.static import occurrence
+from tsbhb_pymc.static.causes import static_causes
 from tsbhb_pymc.static.gamma_size import GammaSizes
-from tsbhb_pymc.static.hierarchy.design import Design
 from tsbhb_pymc.static.hierarchy.item_priors import ItemPriors
 from tsbhb_pymc.static.priors import group_draws
 from tsbhb_pymc.static.scenarios import matched
@@ -65,7 +66,7 @@ class SellOuts(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StaticPosterior:
+class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Explains):
     """The `Posterior` of `TSBHB`. An item's prior is its group's, unless there is a `hierarchy`.
 
     `stats` are of the sales. Where some of those are only bounds, `sell_outs` has what they say.
@@ -84,7 +85,7 @@ class StaticPosterior:
     forgets: bool = False  # whether items are drawn from their priors, as if they had no data
 
     varies_in_time: ClassVar[bool] = False
-    season_length: ClassVar[int] = 1
+    drivers: ClassVar[Drivers] = Drivers()
 
     @property
     def n_draws(self) -> int:
@@ -92,9 +93,9 @@ class StaticPosterior:
         return len(self.draws["alpha"])
 
     @property
-    def design(self) -> Design | None:
-        """The levels and scalings of the hierarchy."""
-        return self.hierarchy.design if self.hierarchy else None
+    def equivalent_stats(self) -> ItemStats:
+        """The statistics that the posterior rests on. A sold-out period counts for what it says."""
+        return self.sell_outs.stats if self.sell_outs else self.stats
 
     @property
     def state(self) -> Mapping[str, np.ndarray]:
@@ -103,8 +104,7 @@ class StaticPosterior:
         return found | (self.sell_outs.state if self.sell_outs else {})
 
     def _of(self, items: np.ndarray, draw: np.ndarray) -> Sizes:
-        known = self.sell_outs.stats if self.sell_outs else self.stats
-        stats = ItemStats.empty(len(items)) if self.forgets else known[items]
+        stats = ItemStats.empty(len(items)) if self.forgets else self.equivalent_stats[items]
         if self.hierarchy:
             return self.sizes(stats, self.hierarchy.of(items, draw))
         hyper = {name: x[draw[:, None], self.group[items]] for name, x in self.draws.items()}
@@ -173,6 +173,10 @@ class StaticPosterior:
             rates["log_size_raw"] = np.where(own.stats.m > 0, own.stats.log_mean, np.nan)[None]
         return rates | own.estimates() | {"size": law.point_size()[None], "mean": law.mean()[None]}
 
+    def causes(self, targets: Targets, covariates: Sequence[str]) -> dict[str, Cause]:
+        """Give each item's own average, and what the model makes of its rate and its sizes."""
+        return static_causes(self, targets)
+
     def latents(
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
@@ -222,6 +226,10 @@ class StaticPosterior:
             return replace(own, draws=draws, hierarchy=hierarchy)
         return replace(own, draws=group_draws(prior, self.draws))
 
+    def priors_alone(self, group: np.ndarray) -> "StaticPosterior":
+        """Give what the fitted priors alone say of the items, were they in these groups."""
+        return replace(self, forgets=True, group=group)
+
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
         own = self._of(items, np.arange(self.n_draws))
@@ -253,25 +261,34 @@ class StaticPosterior:
             sell_outs=sell_outs,
         )
 
-    def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> "StaticPosterior":
-        """Take in later periods. The known items stand at `place` among those of `part`."""
-        before, new = self.stats.among(place, part.n_items), ItemStats.of(part)
-        found = replace(
+    def updated(self, later: LaterPeriods) -> "StaticPosterior":
+        """Add later periods to the items' statistics."""
+        panel, place = later.panel, later.place
+        before, added = self.stats.among(place, panel.n_items), ItemStats.of(panel)
+        posterior = replace(
             self,
             sell_outs=None,
-            stats=before + new,
-            group=group,
-            whole=self.whole and is_whole(part.value),
-            hierarchy=self.hierarchy and self.hierarchy.among(part, place),
+            stats=before + added,
+            group=later.group,
+            whole=self.whole and is_whole(panel.value),
+            hierarchy=self.hierarchy and self.hierarchy.among(panel, place),
         )
-        if self.sell_outs is None and not len(part.bounds):
-            return found
-        last, censored = EquivalentStats.as_sold(found.stats), Censored.without_bounds(before)
+        if self.sell_outs is None and not len(panel.bounds):
+            return posterior
+        start, censored = EquivalentStats.as_sold(posterior.stats), Censored.without_bounds(before)
         if self.sell_outs:
-            censored = self.sell_outs.censored.among(place, part.n_items)
-            known = self.sell_outs.stats.among(place, part.n_items)
+            censored = self.sell_outs.censored.among(place, panel.n_items)
+            known = self.sell_outs.stats.among(place, panel.n_items)
             # Sizes stay as they were for the items without a new sale.
-            kept = {k: np.where(new.m > 0, x, getattr(known, k)) for k, x in vars(last).items()}
-            last = EquivalentStats(**kept | {"n": last.n})
-        censored += Censored.of(part, new, found.whole)
-        return found.with_sell_outs(censored, last, np.flatnonzero(new.m))
+            kept = {
+                name: np.where(added.m > 0, as_sold, getattr(known, name))
+                for name, as_sold in vars(start).items()
+            }
+            start = EquivalentStats(**kept | {"n": start.n})
+        censored += Censored.of(panel, added, posterior.whole)
+        return posterior.with_sell_outs(censored, start, np.flatnonzero(added.m))
+
+    def as_of(self, past: SparsePanel, keep: np.ndarray) -> "StaticPosterior":
+        """Give the posterior of the items that `keep` marks, had their history been `past`."""
+        unseen = replace(self.take(keep), stats=ItemStats.empty(past.n_items), sell_outs=None)
+        return unseen.updated(LaterPeriods(past, np.arange(past.n_items), unseen.group))

@@ -51,7 +51,7 @@ def test_filters_at_an_origin_are_those_of_the_history_up_to_it(panel, posterior
     origins = Origins(np.arange(panel.n_items), panel.stop - 5, panel.stop - 2)
     found, _ = before_data(posterior).at_origins(panel, NONE, layout, shared, origins)
     shorter = before_data(posterior)
-    shorter.advance(panel.split(5)[0], NONE, layout, shared)
+    shorter.take_in(panel.split(5)[0], NONE, layout, shared)
     for name, values in shorter.filters.at(layout, *origins).state("").items():
         np.testing.assert_allclose(found.state("")[name], values, err_msg=name)
 

@@ -6,9 +6,10 @@ from hypothesis import strategies as st
 from scipy import special
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.dynamic.shared.factors import Grouping, factors_of
+from tsbhb_pymc.dynamic.shared.factors import factors_of
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, Baselines, Index
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
+from tsbhb_pymc.posterior.joint import Grouping
 
 NONE = np.empty((0, 0))
 

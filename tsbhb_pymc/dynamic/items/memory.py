@@ -47,7 +47,7 @@ class Memory(Bundle):
                 filters[active].take_in(layout, period, sales, shift, own)
             self.filters[batch.items] = filters
 
-    def advance(
+    def take_in(
         self, panel: SparsePanel, x: np.ndarray, layout: FilterLayout, shared: SharedPart
     ) -> None:
         """Take in a panel's periods, in place. `x` has the covariates by cell."""
@@ -61,7 +61,7 @@ class Memory(Bundle):
         shared: SharedPart,
         origins: Origins,
     ) -> tuple[Filters, Runs]:
-        """Do as `advance`, and give the filters at the `origins`, and the runs that ended."""
+        """Do as `take_in`, and give the filters at the `origins`, and the runs that ended."""
         item, origin, period = origins
         ages, none = origin - panel.start[item], np.zeros(0, int)
         rows, pieces = [none], [self.filters.at(layout, none, none, none)]

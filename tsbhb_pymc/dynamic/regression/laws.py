@@ -1,6 +1,6 @@
 """What follows from a regression on filters, whichever filters those are: laws and paths."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,9 +18,9 @@ from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ItemStats, moments, ratio
+from tsbhb_pymc.posterior.abilities import HasPriors, LooksBack, Regresses
 from tsbhb_pymc.posterior.draws import Draws, PriorDraws, chunks, evenly
 from tsbhb_pymc.posterior.targets import Targets, observed_periods
-from tsbhb_pymc.static.hierarchy.design import Design
 from tsbhb_pymc.static.posterior import StaticPosterior
 
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
@@ -138,7 +138,7 @@ class OneStep:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RegressionPosterior(ABC):
+class RegressionPosterior(LooksBack, HasPriors, Regresses):
     """The regression, on filters as of each item's last period that a subclass holds.
 
     Attributes
@@ -171,11 +171,6 @@ class RegressionPosterior(ABC):
     def draws(self) -> Draws:
         """The groups' hyperparameters."""
         return self.static.draws
-
-    @property
-    def design(self) -> Design | None:
-        """The levels and scalings of the hierarchy."""
-        return self.static.design
 
     @property
     def whole(self) -> bool:
@@ -235,18 +230,18 @@ class RegressionPosterior(ABC):
         p, size = self._next(items, evenly(self.n_draws, MIXED_DRAWS))
         law = predictive(p, size, self.whole)
         own = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
-        own["p_alive"] = self.p_alive(items)[None]
+        own["p_alive"] = self.chance_alive(items)[None]
         return (
             self.static.estimates(items) | own | {"size": law.mean_size, "mean": p * law.mean_size}
         )
 
-    def p_alive(self, items: np.ndarray) -> np.ndarray:
-        """Give the chance that each item has not stopped for good."""
+    def chance_alive(self, items: np.ndarray) -> np.ndarray:
+        """Give the chance that each item still sells, which is 1 unless the model knows stops."""
         return np.ones(len(items))
 
     def _if_alive(self, p: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Take the chance of being alive out of `p`, where it is in doubt, and give both."""
-        alive = self.p_alive(items)
+        alive = self.chance_alive(items)
         alive = np.where(alive > _SURELY_ALIVE, 1, alive)
         return np.minimum(ratio(p, alive), 1), alive
 
@@ -319,15 +314,21 @@ class RegressionPosterior(ABC):
         error = np.sqrt(ratio(variance[mixed], m, np.nan)) * rng.standard_normal(m.shape)
         return {"n_sales": m, "mean_log_size": centre[mixed] + error}
 
-    def afresh(self, prior: PriorDraws | None = None) -> Self:
-        """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
-        if prior is None:
-            return self
-        own = self.coefficients
-        draws = own.prior_mean + own.prior_sd * prior("z", len(own.sd))
+    def under_prior(self, prior: PriorDraws) -> Self:
+        """Draw the coefficients and the items' priors from the `prior`."""
+        fitted = self.coefficients
+        draws = fitted.prior_mean + fitted.prior_sd * prior("z", len(fitted.sd))
         return replace(
-            self, static=self.static.afresh(prior), coefficients=replace(own, draws=draws)
+            self, static=self.static.afresh(prior), coefficients=replace(fitted, draws=draws)
         )
+
+    def priors_alone(self, group: np.ndarray) -> StaticPosterior:
+        """Give what the fitted priors alone say of the items, were they in these groups."""
+        return self.static.priors_alone(group)
+
+    def with_prior_scaled(self, power: float) -> Self:
+        """Give the forecasts if the coefficients' prior counted so many times."""
+        return replace(self, coefficients=self.coefficients.with_prior_scaled(power))
 
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, one step at a time."""

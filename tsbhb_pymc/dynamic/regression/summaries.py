@@ -10,7 +10,7 @@ from tsbhb_pymc.dynamic.regression.laws import in_pieces
 from tsbhb_pymc.dynamic.regression.terms import PARTS, SHARED_WEIGHTS, Label
 from tsbhb_pymc.dynamic.shared.effects import Weight
 from tsbhb_pymc.messages import counted
-from tsbhb_pymc.posterior.draws import EffectRows, Parameter
+from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter
 from tsbhb_pymc.posterior.targets import Targets
 
 _FIRST = ("memory", "season", "holiday", "covariate", "death", "tie")

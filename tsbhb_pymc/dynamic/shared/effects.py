@@ -9,7 +9,8 @@ from scipy import special
 
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNITS
 from tsbhb_pymc.dynamic.shared.part import SharedPart
-from tsbhb_pymc.posterior.draws import EffectRows, Parameter, PriorDraws
+from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import PriorDraws
 
 
 class Weight(NamedTuple):

@@ -5,17 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsbhb_pymc.posterior.joint import Grouping
+
 # A smaller level has no departure: its items' own filters say all that it could.
 _FEWEST_ITEMS = 3
 MOST_LEVELS = 200  # of a factor, the largest
-
-
-class Grouping(NamedTuple):
-    """An attribute's name, its labels, and each item's place among them or -1."""
-
-    name: str
-    labels: Sequence[str]
-    code: np.ndarray
 
 
 class Factor(NamedTuple):

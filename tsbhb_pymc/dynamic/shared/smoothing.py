@@ -1,7 +1,5 @@
 """Draws of an index's components on every date, given all dates."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import linalg
 
@@ -9,20 +7,13 @@ from tsbhb_pymc.dynamic.shared.components import JUMPING
 from tsbhb_pymc.dynamic.shared.index import UNITS, Readings
 from tsbhb_pymc.dynamic.shared.part import SharedPart, departures
 from tsbhb_pymc.dynamic.shared.variances import Kernels, Observed
+from tsbhb_pymc.posterior.descriptions import Components
 
 PARTS = ("trend", "season", "year", "holiday", "drift", "shock")
 MOST_DATES = 1500  # the latest; the work grows as their cube
 _MOST_WORK = 200 * 100**3  # distinct draws of the variances, times the cube of the dates
 _FEWEST_DISTINCT = 4
 _ROUNDS = 12  # of widening the tails
-
-
-class Components(NamedTuple):
-    """The catalogue's index of units by date, NaN where it says nothing, and draws of its parts."""
-
-    periods: np.ndarray
-    value: np.ndarray
-    draws: dict[str, np.ndarray]
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:

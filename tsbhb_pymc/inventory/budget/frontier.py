@@ -8,7 +8,7 @@ import pandas as pd
 
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.inventory.budget import knapsack
-from tsbhb_pymc.inventory.budget.spending import offers
+from tsbhb_pymc.inventory.budget.spending import priced_amounts
 from tsbhb_pymc.inventory.cycles import Columns
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand
 from tsbhb_pymc.inventory.ordering import Ordering
@@ -36,7 +36,7 @@ def frontier(record: FitRecord, options: Mapping[str, Any]) -> tuple[pd.DataFram
     rule = Ordering(
         aim=plan.goal.aim, lost_sales=False, whole=record.posterior.whole, review=plan.review
     )
-    found, rows = offers(plan, cycles, rule), np.arange(len(plan.items))
+    found, rows = priced_amounts(plan, cycles, rule), np.arange(len(plan.items))
     price = np.asarray(plan.unit_cost)
 
     def outcome(level: np.ndarray, fill_rate: np.ndarray) -> dict[str, float]:

@@ -23,7 +23,7 @@ _WELL_USED = 0.95  # of a budget
 
 
 @dataclass(frozen=True)
-class _Offers:
+class _PricedAmounts:
     """Gives the columns of a `rule` by item and amount, and the ``loss`` to expect of each."""
 
     rule: Ordering
@@ -73,19 +73,21 @@ class _Offers:
         return {name: x.T for name, x in by_amount.items()} | by_item
 
 
-def offers(plan: Plan, cycles: OrderCycles, rule: Ordering) -> Columns:
+def priced_amounts(plan: Plan, cycles: OrderCycles, rule: Ordering) -> Columns:
     """Give the rule's columns for each of an item's amounts, with its ``cost`` and ``loss``."""
     assert plan.unit_cost is not None  # a budget is refused without it
     n_amounts = int(np.clip(_ALL_AMOUNTS // len(plan.items), _FEWEST_AMOUNTS, _MOST_AMOUNTS))
     cycles = replace(cycles, aim=np.maximum(cycles.aim, _TAIL))
-    found = plan.decided(cycles, _Offers(rule, n_amounts), "Budget")
+    found = plan.decided(cycles, _PricedAmounts(rule, n_amounts), "Budget")
     return found | {"cost": found["amount"] * plan.unit_cost[:, None]}
 
 
 def _within_budget(plan: Plan, cycles: OrderCycles, rule: Ordering, budget: float) -> Columns:
     """Give the rule's columns for the amounts that lose least within a budget."""
     affordable = ratio(budget, np.asarray(plan.unit_cost), _ANY_AMOUNT)
-    found = offers(plan, replace(cycles, given={**cycles.given, "affordable": affordable}), rule)
+    found = priced_amounts(
+        plan, replace(cycles, given={**cycles.given, "affordable": affordable}), rule
+    )
     cost, rows = found["cost"], np.arange(len(plan.items))
     if (least := cost[:, 0].sum()) > budget * (1 + _ROUNDING):
         raise InputError(

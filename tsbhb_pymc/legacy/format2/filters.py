@@ -195,14 +195,14 @@ class Memory:
                     summed_in(own.covariates, x[:, cells], ~np.isnan(demand))
             self.filters[batch.items], self.usual[batch.items] = filters, usual
 
-    def advance(self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters) -> None:
+    def take_in(self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters) -> None:
         """Take in a panel's periods, in place. `x` has the covariates by cell."""
         deque(self._steps(panel, x, shared), maxlen=0)
 
     def at_origins(
         self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters, origins: Origins
     ) -> Filters:
-        """Do as `advance`, and give the filters as they stood at each of the `origins`."""
+        """Do as `take_in`, and give the filters as they stood at each of the `origins`."""
         found = self.filters.at(origins.item, origins.position)
         for batch, age, filters in self._steps(panel, x, shared):
             if age == 0:

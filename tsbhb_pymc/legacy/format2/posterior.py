@@ -16,14 +16,16 @@ from tsbhb_pymc.legacy.format2 import season
 from tsbhb_pymc.legacy.format2.filters import Filters, Memory, Origins
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Surprises, Usual
 from tsbhb_pymc.legacy.format2.terms import Situation, terms
+from tsbhb_pymc.legacy.updates import WithoutBounds
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.draws import EffectRows, Parameter
-from tsbhb_pymc.posterior.targets import Targets
+from tsbhb_pymc.posterior.descriptions import Drivers, EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import PriorDraws
+from tsbhb_pymc.posterior.targets import LaterPeriods, Targets
 from tsbhb_pymc.static.posterior import StaticPosterior
 
 
 @dataclass(frozen=True, kw_only=True)
-class Format2Posterior(RegressionPosterior):
+class Format2Posterior(RegressionPosterior, WithoutBounds):
     """The items' filters and the panel's, and the regression on them."""
 
     memory: Memory
@@ -33,9 +35,9 @@ class Format2Posterior(RegressionPosterior):
     trained_whole: bool
 
     @property
-    def season_length(self) -> int:
-        """Periods in the season."""
-        return self.shared.length
+    def drivers(self) -> Drivers:
+        """The model's season."""
+        return Drivers(self.shared.length)
 
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
@@ -107,14 +109,19 @@ class Format2Posterior(RegressionPosterior):
             self.coefficients, self.covariates, self.memory.filters.covariates, targets
         )
 
-    def advance(self, part: SparsePanel, place: np.ndarray, group: np.ndarray) -> Self:
-        """Take in later periods. The known items stand at `place` among those of `part`."""
-        static, x = self.static.advance(part, place, group), self.covariates.by_cell(part)
+    def afresh(self, prior: PriorDraws | None = None) -> Self:
+        """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""
+        return self if prior is None else self.under_prior(prior)
+
+    def updated(self, later: LaterPeriods) -> Self:
+        """Take in later periods."""
+        part = later.panel
+        static, x = self.static.updated(later), self.covariates.by_cell(part)
         prior = static.item_priors(np.arange(part.n_items))
-        memory = Memory.before_data(prior, self.memory.half_life, self.season_length, len(x))
-        memory.place(place, self.memory)
+        memory = Memory.before_data(prior, self.memory.half_life, self.shared.length, len(x))
+        memory.place(later.place, self.memory)
         shared = self.shared.after(part, memory.usual)
-        memory.advance(part, x, shared)
+        memory.take_in(part, x, shared)
         top = max(self.coefficients.top, float(memory.filters.largest.max()))
         coefficients = replace(self.coefficients, top=top)
         return replace(

@@ -7,7 +7,7 @@ from tsbhb_pymc.dynamic.regression.terms import PARTS
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters
 from tsbhb_pymc.legacy.format2.terms import SEASON
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.draws import EffectRows, Parameter
+from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter
 
 
 def _positions(shared: PanelFilters) -> list[str]:

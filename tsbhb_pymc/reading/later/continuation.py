@@ -1,102 +1,19 @@
 """Lining up later rows with the panel that they continue."""
 
 import re
-from collections.abc import Collection, Hashable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.messages import Doubt, InputError, counted, listed
-from tsbhb_pymc.panel import keys, limits, marks
+from tsbhb_pymc.messages import InputError, counted, listed
+from tsbhb_pymc.panel import keys, marks
 from tsbhb_pymc.panel.labels import as_text, ids_like, simplified
 from tsbhb_pymc.panel.lines import Lines, spread
-from tsbhb_pymc.panel.sparse import SOLD_OUT, Names, SparsePanel
-from tsbhb_pymc.reading.formats.frames import frame_table
-from tsbhb_pymc.reading.later.revisions import revised, with_last_lines
-from tsbhb_pymc.reading.options import Options
-from tsbhb_pymc.reading.panels import in_memory
+from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.reading.later.rows import LaterRows
 from tsbhb_pymc.reading.rows.partial import Seam
 from tsbhb_pymc.reading.rows.side_columns import with_constants
-
-
-def on_calendar(earlier: SparsePanel, rows: Any) -> SparsePanel:
-    """Read a frame or a panel with the column names and the calendar of an earlier panel."""
-    if isinstance(rows, SparsePanel):
-        if rows.calendar.same_grid(earlier.calendar):
-            return rows
-        if rows.calendar.days > earlier.calendar.days and rows.calendar.unit != "integer":
-            raise InputError(
-                f"A period of these rows is a {rows.calendar.noun}, and of the fit a "
-                f"{earlier.calendar.noun}. Read them with freq={earlier.freq!r} if that is wrong."
-            )
-        if rows.cover and rows.cover.is_finer and rows.calendar.noun == earlier.calendar.noun:
-            raise InputError(
-                f"These rows were summed to {rows.calendar.noun}s that begin elsewhere than the "
-                "fit's. Give the rows themselves, as a frame."
-            )
-        frame = replace(rows, library="pandas").to_frame()
-        frame[SOLD_OUT] = np.isin(
-            frame.index, rows.position(rows.sold_out.item, rows.sold_out.period)
-        )
-        if rows.end == "panel":  # its zeros were filled in on another calendar
-            frame = frame[(frame["y"] != 0) | (frame["ds"] == frame["ds"].max())]
-        found = on_calendar(replace(earlier, reading={}), frame)
-        return replace(found, attributes=rows.attributes, left_out=rows.left_out)
-    table = frame_table(in_memory(rows), Options())
-    columns, reading = table.frame.columns, dict(earlier.reading)
-    _, time, target = (name if name in columns else None for name in earlier.names)
-    key = earlier.id_columns if set(earlier.id_columns) <= set(columns) else None
-    if key is None and len(earlier.key) > 1 and Names().id not in columns:
-        raise InputError(f"The rows need the id columns {listed(earlier.key)}.")
-    if target is not None:  # as `to_frame` writes what was counted
-        reading["count_lines"] = False
-    reading["sold_out"] = _marks_column(earlier, list(columns), table.notices)
-    reading.pop("in_stock", None)
-    if target is None and Names().target in columns:  # as `to_frame` writes it, read already
-        reading |= {"negate": False, "where": None}
-    reading["where"] = _conditions_that_apply(reading.get("where"), list(columns), table.notices)
-    # Its own ends are right for now: `continuation` extends them if the whole is a log.
-    table.options = Options(
-        id_col=key, time_col=time, target_col=target, end=earlier.end and "item", **reading
-    )
-    return with_last_lines(table.to_panel(earlier.calendar), table, earlier)
-
-
-def _conditions_that_apply(
-    where: dict[str, list[str]] | None, columns: list[Hashable], notices: list[str]
-) -> dict[str, list[str]] | None:
-    """Keep the part of the earlier rows' `where` whose columns these rows have."""
-    known = set(map(simplified, columns))
-    if lacking := [name for name in where or () if simplified(name) not in known]:
-        problem = (
-            f"The rows have no column {listed(lacking)}, by which the earlier ones were chosen"
-        )
-        notices.append(
-            Doubt(f"{problem}, so all of them count. Add it, unless they are all sales.")
-        )
-    return {name: x for name, x in (where or {}).items() if name not in lacking} or None
-
-
-def _marks_column(
-    earlier: SparsePanel, columns: list[Hashable], notices: list[str]
-) -> Hashable | None:
-    """Find the column of sell-outs: as the earlier rows had it, or as `to_frame` writes it."""
-    name = earlier.reading.get("sold_out")
-    if name is not None and simplified(name) in map(simplified, columns):
-        return name
-    if SOLD_OUT in columns and SOLD_OUT not in (*earlier.covariates, *earlier.attributes):
-        return SOLD_OUT
-    if name is not None:
-        notices.append(
-            Doubt(f"The rows have no column {name!r}, so their sales count as all demand. Add it.")
-        )
-    elif earlier.reading.get("in_stock"):
-        notices.append(
-            "The rows are taken as in stock. To mark them, give a Panel read with in_stock=."
-        )
-    return None
 
 
 def _gap(earlier: SparsePanel, later: SparsePanel) -> np.ndarray:
@@ -105,21 +22,15 @@ def _gap(earlier: SparsePanel, later: SparsePanel) -> np.ndarray:
     return np.arange(earlier.stop.max(), starts.min() if len(starts) else earlier.stop.max())
 
 
-def continuation(earlier: SparsePanel, rows: Any, fixed: Collection[str] = ()) -> SparsePanel:
+def continuation(earlier: SparsePanel, rows: LaterRows) -> SparsePanel:
     """Make the panel that takes every item, old and new, from where `earlier` left it.
 
     The two together mean what their rows would mean in one table. An open period is part of the
-    continuation, which therefore follows `earlier.settled()`. The rows revise the items' numeric
-    attributes, other than the `fixed` ones.
+    continuation, which therefore follows `earlier.settled()`.
     """
-    later = on_calendar(earlier, rows)
-    _check_near(earlier, later)
-    notices = list(later.notices if later is not rows else ())
-    later_ids = ids_like(earlier.ids, later.ids)
-    seam = Seam.of(earlier, later, earlier.ids.get_indexer(later_ids), notices)
-    part, sold_out = _joined(
-        earlier.settled(), seam, later_ids, isinstance(rows, SparsePanel), notices
-    )
+    notices = list(rows.notices)
+    seam = Seam.of(earlier, rows.panel, earlier.ids.get_indexer(rows.ids), notices)
+    part, sold_out = _joined(earlier.settled(), seam, rows.ids, rows.has_its_zeros, notices)
     if (reopened := earlier.open_period) is not None:
         item = part.ids.get_indexer(earlier.ids[seam.in_part])
         part = marks.with_partial(part, Lines(item, np.full(len(item), reopened), 0.0 * item))
@@ -127,7 +38,7 @@ def continuation(earlier: SparsePanel, rows: Any, fixed: Collection[str] = ()) -
         last = cover.periods(part.calendar)[1]
         if last == part.stop.max() - 1 and (last != reopened or cover is not earlier.cover):
             part = marks.with_partial(part, Lines.blank([last], part.start, part.stop))
-    return revised(marks.with_sell_outs(part, sold_out), later, later_ids, fixed)
+    return marks.with_sell_outs(part, sold_out)
 
 
 def _joined(
@@ -207,40 +118,6 @@ def _fits(ids: pd.Index, dtype: str) -> bool:
         and np.iinfo(name.lower()).min <= ids.min()
         and ids.max() <= np.iinfo(name.lower()).max
     )
-
-
-def _check_near(earlier: SparsePanel, later: SparsePanel) -> None:
-    """Refuse rows so far from the fit's that their year must be mistyped."""
-    gap, calendar = int(later.start.min() - earlier.stop.max()), earlier.calendar
-    years = gap * calendar.days / 365.25
-    if gap > limits.MAX_PERIODS or (calendar.unit != "integer" and years > limits.MAX_EMPTY_YEARS):
-        problem = (
-            f"is {gap:,} periods on. Is it mistyped?"
-            if calendar.unit == "integer"
-            else limits.too_far(years)
-        )
-        raise InputError(f"The first new row, {calendar.describe(later.start.min())}, {problem}")
-
-
-def with_new_items(earlier: SparsePanel, attributes: pd.DataFrame) -> SparsePanel:
-    """Make a continuation with no periods, in which new items start where the panel ends.
-
-    `attributes` is indexed by their ids.
-    """
-    new_ids = attributes.index
-    stop = np.full(len(new_ids), earlier.stop.max())
-    nothing = np.empty(0, np.int64)
-    later = SparsePanel(
-        ids=new_ids,
-        calendar=earlier.calendar,
-        start=stop,
-        stop=stop,
-        item=nothing,
-        period=nothing,
-        value=np.empty(0),
-        attributes=attributes,
-    )
-    return continuation(earlier, later)
 
 
 def _attributes(

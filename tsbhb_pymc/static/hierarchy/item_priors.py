@@ -12,7 +12,8 @@ import numpy as np
 from scipy import sparse, special
 
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.draws import Draws, EffectRows, Parameter, PriorDraws
+from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter
+from tsbhb_pymc.posterior.draws import Draws, PriorDraws
 from tsbhb_pymc.static.hierarchy.design import Design, Traits
 from tsbhb_pymc.static.priors import EFFECT_SCALES
 

@@ -1,13 +1,28 @@
-"""The laws of many targets, and their means and quantiles, within a bounded memory."""
+"""The least that a model does: give periods their predictive laws, a piece at a time."""
 
 from collections.abc import Iterator
+from typing import Protocol
 
 import numpy as np
 
 from tsbhb_pymc.laws.predictive import Predictive
-from tsbhb_pymc.posterior.abilities import Forecaster
 from tsbhb_pymc.posterior.draws import FORECAST_DRAWS, chunks
 from tsbhb_pymc.posterior.targets import Targets
+
+
+class Forecaster(Protocol):
+    """Gives periods their predictive laws."""
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws. Empirical Bayes is the case of one."""
+
+    @property
+    def varies_in_time(self) -> bool:
+        """Whether an item's law differs between periods."""
+
+    def law(self, targets: Targets) -> Predictive:
+        """Give the predictive law of each target."""
 
 
 def laws(posterior: Forecaster, targets: Targets) -> Iterator[tuple[slice, Predictive]]:
