@@ -10,8 +10,10 @@ from scipy import stats
 import tsbhb_pymc as tb
 from benchmarks.common import markdown, run, verdict, vn2
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.evaluation.service import replay_terms
-from tsbhb_pymc.inventory.replay.store import Store, up_to
+from tsbhb_pymc.inventory.replay.policies import up_to
+from tsbhb_pymc.inventory.replay.replay import Replay
+from tsbhb_pymc.inventory.replay.store import Store
+from tsbhb_pymc.inventory.terms.timing import Timing
 
 # The chance of a sale, its log size's mean and spread, the most stock and the largest order.
 LAWS = {
@@ -103,10 +105,10 @@ def stretch(panel, weeks_before_end):
     # As in the competition's opening state: over a week's demand in stock, and one on its way.
     cover = pd.Series(np.nan_to_num(organisers_levels(protocol.train)), panel.ids)
     start = {"on_hand": (0.35 * cover).round(), "on_order": [0, (0.25 * cover).round()]}
-    terms = replay_terms(protocol, np.full(panel.n_items, 2), **start, **COSTS)
-    store = Store(terms)
-    for block, items in terms.reviews():
-        store.review(block, items, up_to(terms, organisers_levels(protocol.history(block))))
+    replay = Replay.of(protocol, Timing.punctual(np.full(panel.n_items, 2), 1), **start, **COSTS)
+    store = Store(replay)
+    for block, items in replay.reviews():
+        store.review(block, items, up_to(replay, organisers_levels(protocol.history(block))))
     models = [tb.DynamicTSBHB(), tb.TSBHB()]
     cost = tb.backtest_stock(
         models, panel, 8, 2, service_levels=5 / 6, replay=True, **start, **COSTS

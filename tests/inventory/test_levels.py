@@ -8,7 +8,7 @@ from scipy import stats
 import tsbhb_pymc as tb
 from tests.builders import long
 from tsbhb_pymc.inventory.demand.simulated import SimulatedDemand
-from tsbhb_pymc.inventory.policy import critical_ratio
+from tsbhb_pymc.inventory.terms.goals import critical_ratio
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from tsbhb_pymc.inventory.files import headers, open_orders
 from tsbhb_pymc.inventory.files.item_rows import ItemRows, options_like
 from tsbhb_pymc.inventory.files.stock_file import StockFile
 from tsbhb_pymc.inventory.order_list import OrderList
-from tsbhb_pymc.inventory.terms import timing
+from tsbhb_pymc.inventory.terms import durations
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed, muted
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.panel.frames import Native
@@ -57,7 +57,7 @@ def _with_new_items(fit: Fit, args: argparse.Namespace, stock: Table | None) -> 
         unknown = stock.frame[rows.wanted & (rows.item < 0)]
         names = dict(zip(rows.key, record.latest.id_columns, strict=False))
         source = unknown.drop_duplicates(rows.key).rename(columns=names) if len(unknown) else None
-    return fit if source is None else Fit(updates.with_unseen(record, source))
+    return Fit(updates.with_unseen(record, source))
 
 
 @dataclass
@@ -77,7 +77,7 @@ class _Columns:
             return columns[str(found.name)]
         panel = self.stock.panel
         known = pd.DataFrame(columns=[*panel.attributes, *panel.covariates])
-        if named_column(known, given) is None and not timing.is_duration(given):
+        if named_column(known, given) is None and not durations.is_duration(given):
             have = listed([*columns, *known], 30)
             raise InputError(f"Neither file has a column {given!r}. They have {have}.")
         return None
@@ -94,7 +94,7 @@ class _Columns:
         if (column := self.find(given)) is None:
             return given
         values = self.stock.lengths_of_time(column)
-        return timing.in_periods(values, column, self.stock.panel.calendar, name)
+        return durations.in_periods(values, column, self.stock.panel.calendar, name)
 
     @property
     def unused(self) -> list[Hashable]:

@@ -14,10 +14,13 @@ from tsbhb_pymc.evaluation.boosting import lightgbm
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed, require_extra
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.static.calibration import FITTED_SHARE
 
 # Takes a history, each row's item and lead from 1, and quantile levels. NaN marks a failure.
 Baseline = Callable[[SparsePanel, np.ndarray, np.ndarray, Sequence[float]], Prediction]
+
+_SMOOTHING = 0.1  # of SBA's sizes and intervals
 
 _OWN = ("zero", "empirical", "LightGBM")
 _POINT = ("CrostonClassic", "SBA", "TSB", "ADIDA", "IMAPA")
@@ -46,6 +49,25 @@ def empirical(
     by_item = _observed(history).groupby("unique_id")["y"]
     quantiles = {q: by_item.quantile(q).reindex(item).to_numpy() for q in levels}
     return Prediction(by_item.mean().reindex(item).to_numpy(), quantiles)
+
+
+def sba(
+    history: SparsePanel, item: np.ndarray, lead: np.ndarray, levels: Sequence[float]
+) -> Prediction:
+    """Forecast by Syntetos and Boylan's approximation as StatsForecast does, but without it."""
+    blank = np.isnan(history.value)
+    blanks = (
+        np.cumsum(blank)
+        - np.append(0, np.cumsum(blank))[np.searchsorted(history.item, history.item)]
+    )
+    own, size = history.item[~blank], history.value[~blank]
+    age = (history.period - history.start[history.item] - blanks)[~blank] + 1
+    rank = np.arange(len(own)) - np.searchsorted(own, own)
+    later = np.bincount(own, minlength=history.n_items)[own] - 1 - rank
+    weight = (1 - _SMOOTHING) ** later * np.where(rank > 0, _SMOOTHING, 1)
+    wait = np.where(rank > 0, np.diff(age, prepend=0), age)
+    sizes, waits = (np.bincount(own, weight * x, history.n_items) for x in (size, wait))
+    return Prediction((1 - _SMOOTHING / 2) * ratio(sizes, waits)[item], {})
 
 
 class _Failed:

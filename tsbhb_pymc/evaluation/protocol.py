@@ -17,6 +17,7 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import InputError, muted
 from tsbhb_pymc.models.base import Model
 from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.panel.blocks import Blocks
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate, too_short_notice
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.cells.distinct import Cells
@@ -25,12 +26,9 @@ from tsbhb_pymc.reading.rows.timeline import settle
 
 
 @dataclass(frozen=True)
-class Protocol:
-    """A training window, and the test periods in blocks of `step`, each forecast at its start."""
+class Protocol(Blocks):
+    """Blocks of test periods, each of which is forecast at its start."""
 
-    train: SparsePanel
-    test: SparsePanel
-    step: int
     notices: tuple[str, ...]
 
     @classmethod
@@ -85,14 +83,6 @@ class Protocol:
     def blocks(self) -> Mapping[int, np.ndarray]:
         """The rows of each block that has any."""
         return pd.Series(self._elapsed).groupby(self._elapsed // self.step).indices
-
-    def between(self, first: int, last: int) -> SparsePanel:
-        """Give the test periods of the blocks from `first` up to `last`."""
-        return self.test.window(*(self.test.start + block * self.step for block in (first, last)))
-
-    def history(self, block: int) -> SparsePanel:
-        """Give everything before a block."""
-        return concatenate([self.train, self.between(0, block)]) if block else self.train
 
     def fits(
         self,

@@ -110,7 +110,9 @@ def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict
 
 
 def with_unseen(record: FitRecord, new_items: Any) -> FitRecord:
-    """Add items that have no data, to be forecast from their priors."""
+    """Add items that have no data, to be forecast from their priors. None adds none."""
+    if new_items is None:
+        return record
     latest, labels = record.latest, dict[Any, str]()
     names_a_file = isinstance(new_items, str) and "." in new_items and Path(new_items).is_file()
     if names_a_file or isinstance(new_items, PathLike) or hasattr(new_items, "columns"):

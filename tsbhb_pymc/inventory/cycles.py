@@ -2,17 +2,20 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Pipeline, Supply
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Supply
 from tsbhb_pymc.inventory.demand.simulated import ForcedSale, SimulatedDemand
 from tsbhb_pymc.inventory.demand.transform import Transform
 from tsbhb_pymc.inventory.terms import lead_times
+from tsbhb_pymc.inventory.terms.monte_carlo import MonteCarlo
+from tsbhb_pymc.inventory.terms.order_terms import OrderTerms
+from tsbhb_pymc.inventory.terms.timing import Timing
 from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.messages import progress, require_extra
 from tsbhb_pymc.panel import limits
@@ -22,9 +25,9 @@ from tsbhb_pymc.posterior.draws import chunks, in_turn
 from tsbhb_pymc.posterior.targets import Targets
 
 Columns = dict[str, np.ndarray]
-# Takes some items' law and their share of what is given. Its column "highest" is the largest
+# From some items' demand and terms, gives columns by item. The column "highest" is the largest
 # level that it looked at, which the law must resolve.
-Decide = Callable[[CycleDemand, Mapping[str, np.ndarray]], Columns]
+Rule = Callable[[CycleDemand, OrderTerms], Columns]
 # Items times periods in a block, which bounds the memory of its laws.
 BLOCK_CELLS = 100_000
 # Simulation is slow, so its blocks are so many times smaller, to show progress.
@@ -39,69 +42,52 @@ _USABLE_SHARE = 0.98
 _REACH_AFTER_COARSE, _REACH_AFTER_SHORT = 2, 1.5
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class OrderCycles:
     """One cycle of each of some items.
 
     Attributes
     ----------
     targets : Targets
-        Their periods, item after item.
-    aim : ndarray
-        About the highest quantile level that matters.
-    given : mapping
-        By item, whatever else a decision needs.
-    lead_sd : ndarray or None
-        How much the lead times vary. Then `periods` allow for the longest.
+        The periods of their longest cycles, item after item.
+    highest_quantile : ndarray
+        By item, about the highest quantile level that matters.
     """
 
     targets: Targets
-    lead: np.ndarray
-    periods: np.ndarray
-    aim: np.ndarray
-    given: Mapping[str, np.ndarray]
-    pipeline: Pipeline | None = None
-    lead_sd: np.ndarray | None = None
-
-    @property
-    def varies(self) -> np.ndarray:
-        """Whether each item's lead time does."""
-        return np.zeros(len(self.lead), bool) if self.lead_sd is None else self.lead_sd > 0
+    terms: OrderTerms
+    highest_quantile: np.ndarray
 
     @functools.cached_property
     def _first(self) -> np.ndarray:
-        return np.cumsum(self.periods) - self.periods
+        periods = self.terms.timing.longest_cycle
+        return np.cumsum(periods) - periods
 
     def __getitem__(self, items: np.ndarray) -> "OrderCycles":
-        return OrderCycles(
-            targets=self.targets[spread(self._first[items], self.periods[items])[1]],
-            lead=self.lead[items],
-            periods=self.periods[items],
-            aim=self.aim[items],
-            given={name: x[items] for name, x in self.given.items()},
-            pipeline=self.pipeline and self.pipeline[items],
-            lead_sd=None if self.lead_sd is None else self.lead_sd[items],
-        )
+        _, rows = spread(self._first[items], self.terms.timing.longest_cycle[items])
+        return OrderCycles(self.targets[rows], self.terms[items], self.highest_quantile[items])
 
-
-def _supply(own: OrderCycles) -> Supply | None:
-    return own.pipeline.supply() if own.pipeline else None
+    @property
+    def supply(self) -> Supply | None:
+        """What meets demand within the lead time, if the stock is known."""
+        return self.terms.pipeline.supply() if self.terms.pipeline else None
 
 
 def _by_transform(
-    posterior: Simulator, own: OrderCycles, decide: Decide
+    posterior: Simulator, cycles: OrderCycles, rule: Rule
 ) -> Iterator[tuple[np.ndarray, Columns]]:
     """Decide for the items that a grid can hold, with a new grid where the first did not suit."""
-    lead, periods = int(own.lead[0]), int(own.periods[0])
-    if own.varies.any() or (scenarios := posterior.scenarios(own.targets, periods)) is None:
+    timing = cycles.terms.timing
+    lead, periods = int(timing.lead[0]), int(timing.longest_cycle[0])
+    if timing.varies.any() or (scenarios := posterior.scenarios(cycles.targets, periods)) is None:
         return
-    transform = Transform.of(scenarios, lead, periods, _supply(own))
-    items, reach = np.arange(len(own.lead)), transform.reach(own.aim)
+    transform = Transform.of(scenarios, lead, periods, cycles.supply)
+    items, reach = np.arange(len(timing.lead)), transform.reach(cycles.highest_quantile)
     for _ in range(_MOST_PASSES):
         again = []
-        for some, cycle in transform.cycles(items, reach.copy(), own.aim):
-            found = decide(cycle, {name: x[some] for name, x in own.given.items()})
-            level, grid = found["highest"], cycle.total
+        for some, demand in transform.cycles(items, reach.copy(), cycles.highest_quantile):
+            columns = rule(demand, cycles.terms[some])
+            level, grid = columns["highest"], demand.total
             exact = grid.whole & (grid.step == 1)
             coarse = ~exact & (level > 0) & (level < _FEWEST_STEPS * grid.step)
             unfit = coarse | (level > _USABLE_SHARE * grid.end)
@@ -109,83 +95,88 @@ def _by_transform(
                 coarse, _REACH_AFTER_COARSE * level + grid.step, _REACH_AFTER_SHORT * level
             )
             again.append(some[unfit])
-            yield some[~unfit], {name: x[~unfit] for name, x in found.items()}
+            yield some[~unfit], {name: column[~unfit] for name, column in columns.items()}
         if not (again and len(items := np.concatenate(again))):
             return
 
 
 def _arrivals(
-    own: OrderCycles, n_paths: int, rng: np.random.Generator
+    timing: Timing, n_paths: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give by path and item the periods until this order arrives, and until the next one does."""
-    if own.lead_sd is None or not own.varies.any():
-        return own.lead[None, :1], own.periods[None, :1]
-    review = own.periods - lead_times.longest(own.lead, own.lead_sd)
-    this, following = (lead_times.drawn(own.lead, own.lead_sd, n_paths, rng) for _ in range(2))
-    return np.minimum(this, review + following), review + following
+    if not timing.varies.any():
+        return timing.lead[None, :1], timing.cycle[None, :1]
+    this = lead_times.drawn(timing.lead, timing.lead_sd, n_paths, rng)
+    following = timing.review + lead_times.drawn(timing.lead, timing.lead_sd, n_paths, rng)
+    return np.minimum(this, following), following
 
 
 def _simulated(
-    posterior: Simulator, own: OrderCycles, n_paths: int, rng: np.random.Generator
+    posterior: Simulator, cycles: OrderCycles, n_paths: int, rng: np.random.Generator
 ) -> Iterator[SimulatedDemand]:
     """Simulate some paths at a time, so that a very long cycle stays small in memory."""
-    periods, supply = int(own.periods[0]), _supply(own)
-    arrival, end = _arrivals(own, n_paths, rng)
+    timing, supply = cycles.terms.timing, cycles.supply
+    periods = int(timing.longest_cycle[0])
+    limits.check_rows(n_paths * periods, "One item's paths")
+    arrival, end = _arrivals(timing, n_paths, rng)
     draw = in_turn(posterior.n_draws, n_paths, rng)
-    for some in chunks(n_paths, len(own.targets)):
-        rows = some if own.varies.any() else slice(None)
+    for some in chunks(n_paths, len(cycles.targets)):
+        rows = some if timing.varies.any() else slice(None)
         sales = ForcedSale(arrival[rows], end[rows], periods)
-        paths = posterior.paths(own.targets, draw[some], rng, sales)
+        paths = posterior.paths(cycles.targets, draw[some], rng, sales)
         if posterior.whole:
             paths[paths > 0] = whole_units(paths[paths > 0])
         yield sales.cycle_demand(paths, supply)
 
 
 def _by_simulation(
-    posterior: Simulator, own: OrderCycles, decide: Decide, n_samples: int, rng: np.random.Generator
+    posterior: Simulator, cycles: OrderCycles, rule: Rule, n_samples: int, rng: np.random.Generator
 ) -> Columns:
-    limits.check_rows(n_samples * int(own.periods[0]), "One item's paths")
-    parts = list(_simulated(posterior, own, n_samples, rng))
+    parts = list(_simulated(posterior, cycles, n_samples, rng))
     ran_out = np.array([part.shortage_before for part in parts])
-    cycle = SimulatedDemand(
+    demand = SimulatedDemand(
         lead=np.concatenate([part.lead for part in parts]),
         total=np.concatenate([part.total for part in parts]),
         review=np.concatenate([part.review for part in parts]),
         weight=np.concatenate([part.weight for part in parts]),
         shortage_before=np.average(ran_out, axis=0, weights=[len(part.lead) for part in parts]),
     )
-    return decide(cycle, own.given)
+    return rule(demand, cycles.terms)
 
 
-def _joined(pieces: list[tuple[np.ndarray, Columns]]) -> Columns:
-    order = np.argsort(np.concatenate([items for items, _ in pieces]))
-    return {k: np.concatenate([found[k] for _, found in pieces])[order] for k in pieces[0][1]}
+def _joined(pieces: Sequence[Columns]) -> Columns:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
 def _block(
     posterior: Simulator,
     cycles: OrderCycles,
-    decide: Decide,
+    rule: Rule,
     n_samples: int,
     seed: np.random.SeedSequence,
 ) -> Columns:
-    rng, pieces = np.random.default_rng(seed), []
+    """Decide for items of one timing at a time: by transform, and what is left by simulation."""
+    rng, timing = np.random.default_rng(seed), cycles.terms.timing
     lengths = pd.DataFrame(
-        {"lead": cycles.lead, "periods": cycles.periods, "varies": cycles.varies}
+        {"lead": timing.lead, "periods": timing.longest_cycle, "varies": timing.varies}
     )
+    places, pieces = [], []
     for (_, periods, _), items in lengths.groupby(list(lengths)).indices.items():
         left = np.ones(len(items), bool)
-        for some, found in _by_transform(posterior, cycles[items], decide):
-            pieces.append((items[some], found))
+        for some, columns in _by_transform(posterior, cycles[items], rule):
+            places.append(items[some])
+            pieces.append(columns)
             left[some] = False
         for rows in chunks(int(left.sum()), n_samples * periods) if left.any() else ():
             some = items[left][rows]
-            pieces.append((some, _by_simulation(posterior, cycles[some], decide, n_samples, rng)))
-    return _joined(pieces)
+            places.append(some)
+            pieces.append(_by_simulation(posterior, cycles[some], rule, n_samples, rng))
+    order = np.argsort(np.concatenate(places))
+    return {name: column[order] for name, column in _joined(pieces).items() if name != "highest"}
 
 
 def _for_a_worker(posterior: Any, cycles: OrderCycles) -> tuple[Simulator, OrderCycles]:
-    """Keep just these items of the posterior."""
+    """Keep just these items of a `Divisible` posterior."""
     keep = np.bincount(cycles.targets.item, minlength=len(posterior.group)) > 0
     targets = replace(cycles.targets, item=(np.cumsum(keep) - 1)[cycles.targets.item])
     return posterior.take(keep), replace(cycles, targets=targets)
@@ -194,33 +185,29 @@ def _for_a_worker(posterior: Any, cycles: OrderCycles) -> tuple[Simulator, Order
 def decided(
     posterior: Simulator,
     cycles: OrderCycles,
-    decide: Decide,
-    n_samples: int,
-    random_seed: int | None,
+    rule: Rule,
+    monte_carlo: MonteCarlo,
     *,
     on_dask: bool = False,
     shown: str = "",
 ) -> Columns:
-    """Give `decide`'s columns for all items, a block at a time. `shown` names any progress."""
-    if offers(posterior, FixedPaths):
-        n_samples = posterior.n_draws
-    ends = np.cumsum(cycles.periods)
-    simulated = posterior.n_draws > 1 or cycles.varies.any()
+    """Give a rule's columns for all items, a block at a time. `shown` names any progress."""
+    n_samples = posterior.n_draws if offers(posterior, FixedPaths) else monte_carlo.n_samples
+    timing = cycles.terms.timing
+    ends = np.cumsum(timing.longest_cycle)
+    simulated = posterior.n_draws > 1 or timing.varies.any()
     cells = BLOCK_CELLS // _SIMULATED_BLOCKS if simulated else BLOCK_CELLS
     edges = np.unique([0, *np.searchsorted(ends, np.arange(cells, ends[-1], cells)), len(ends)])
-    blocks = (cycles[np.arange(a, b)] for a, b in itertools.pairwise(edges))
-    seeded = zip(blocks, np.random.SeedSequence(random_seed).spawn(len(edges) - 1), strict=True)
+    blocks = (cycles[np.arange(first, stop)] for first, stop in itertools.pairwise(edges))
+    seeds = np.random.SeedSequence(monte_carlo.seed).spawn(len(edges) - 1)
+    seeded = zip(blocks, seeds, strict=True)
     if on_dask:
         dask = require_extra("dask", "dask")
         task, hold = dask.delayed(_block), functools.partial(dask.delayed, traverse=False)
         tasks = [
-            task(*map(hold, (*_for_a_worker(posterior, block), decide)), n_samples, seed)
+            task(*map(hold, (*_for_a_worker(posterior, block), rule)), n_samples, seed)
             for block, seed in seeded
         ]
-        found = dask.compute(*tasks)
-    else:
-        counted = progress(seeded, len(edges) - 1, shown)
-        found = [_block(posterior, block, decide, n_samples, seed) for block, seed in counted]
-    return {
-        name: np.concatenate([x[name] for x in found]) for name in found[0] if name != "highest"
-    }
+        return _joined(dask.compute(*tasks))
+    counted = progress(seeded, len(seeds), shown if monte_carlo.progressbar else "")
+    return _joined([_block(posterior, block, rule, n_samples, seed) for block, seed in counted])

@@ -3,12 +3,8 @@
 import numpy as np
 
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand
+from tsbhb_pymc.inventory.terms.lots import Lots
 from tsbhb_pymc.panel.statistics import ratio
-
-
-def critical_ratio(holding_cost: np.ndarray, shortage_cost: np.ndarray) -> np.ndarray:
-    """Give the service level at which expected cost is least (the newsvendor's rule)."""
-    return shortage_cost / (shortage_cost + holding_cost)
 
 
 def lost_sales_ratio(
@@ -28,27 +24,26 @@ def lost_sales_ratio(
     return 1 - np.minimum(odds / (1 + odds), np.maximum((miss + sale_chance) / 2, miss))
 
 
-def rounded_up(need: np.ndarray, pack: np.ndarray, minimum: np.ndarray) -> np.ndarray:
-    """Give the least order that is allowed and covers a need. A `pack` of 0 allows any amount."""
-    order = np.maximum(need, minimum)
+def rounded_up(need: np.ndarray, lots: Lots) -> np.ndarray:
+    """Give the least order that is allowed and covers a need. A pack of 0 allows any amount."""
+    order, pack = np.maximum(need, lots.minimum), lots.pack
     return np.where(pack > 0, np.ceil(ratio(order, pack) - 1e-9) * pack, order) * (need > 1e-9)
 
 
 def cheapest(
-    cycle: CycleDemand,
+    demand: CycleDemand,
     position: np.ndarray,
     need: np.ndarray,
     service: np.ndarray,
-    pack: np.ndarray,
-    minimum: np.ndarray,
+    lots: Lots,
 ) -> np.ndarray:
     """Choose between the allowed orders on each side of a need, by the costs that `service` has."""
-    above = rounded_up(need, pack, minimum)
+    above, pack = rounded_up(need, lots), lots.pack
     below = np.where(pack > 0, np.floor(ratio(need, pack) + 1e-9) * pack, need).clip(0)
-    below *= below >= minimum
+    below *= below >= lots.minimum
 
     def cost(order: np.ndarray) -> np.ndarray:
         level = position + order
-        return (1 - service) * cycle.on_hand(level) + service * cycle.short(level)
+        return (1 - service) * demand.on_hand(level) + service * demand.short(level)
 
     return np.where(cost(below) < cost(above), below, above)

@@ -14,9 +14,15 @@ from tsbhb_pymc.distributed.forecasts import lazy_forecast
 from tsbhb_pymc.forecasting import explanations, forecasts, storage, tables, totals, updates
 from tsbhb_pymc.forecasting.overview import overview
 from tsbhb_pymc.forecasting.record import FitRecord, find_items
-from tsbhb_pymc.inventory import levels as stock
-from tsbhb_pymc.inventory import orders
+from tsbhb_pymc.inventory import levels, orders
 from tsbhb_pymc.inventory.plan import Plan
+from tsbhb_pymc.inventory.terms.goals import Goal
+from tsbhb_pymc.inventory.terms.lots import Lots
+from tsbhb_pymc.inventory.terms.monte_carlo import MonteCarlo
+from tsbhb_pymc.inventory.terms.order_terms import OrderTerms
+from tsbhb_pymc.inventory.terms.pipeline import Pipeline
+from tsbhb_pymc.inventory.terms.selection import Selection
+from tsbhb_pymc.inventory.terms.timing import Timing
 from tsbhb_pymc.messages import InputError
 from tsbhb_pymc.reading.panels import Panel, public
 from tsbhb_pymc.static.calibration import Calibration
@@ -115,7 +121,7 @@ class Fit:
             A row for each item and period, with the mean in the column named by the alias.
         """
         columns = forecasts.ForecastColumns.of(self.model.alias, level, quantiles, probability)
-        record = self._record if new_items is None else updates.with_unseen(self._record, new_items)
+        record = updates.with_unseen(self._record, new_items)
         h = arguments.whole_number("h", h)
         if record.latest.library == "dask" and X_df is None:
             return lazy_forecast(record, h, columns)
@@ -325,7 +331,23 @@ class Fit:
         FitWarning
             If `TSBHB`'s levels would have missed the target in the recent past.
         """
-        return stock.stock_levels(Plan.of(self._record, locals(), needs_review=False), quantiles)
+        record = updates.with_unseen(self._record, new_items)
+        chosen = Selection.of(record, items)
+        timing = Timing.of(
+            chosen, lead_time, review_period, lead_time_sd, needs_review=fill_rate is not None
+        )
+        goal = Goal.of(
+            chosen,
+            service_level=service_level,
+            fill_rate=fill_rate,
+            holding_cost=holding_cost,
+            shortage_cost=shortage_cost,
+            budget=budget,
+            unit_cost=unit_cost,
+        )
+        terms = OrderTerms(timing=timing, goal=goal, lots=Lots.of(chosen), whole=chosen.whole)
+        monte_carlo = MonteCarlo(n_samples, random_seed, progressbar)
+        return levels.stock_levels(Plan(record, chosen, terms, X_df, monte_carlo), quantiles)
 
     def orders(
         self,
@@ -396,15 +418,32 @@ class Fit:
         FitWarning
             As `stock_levels` does, and if an order in transit is overdue, or due after the new one.
         """
-        return orders.orders(
-            Plan.of(self._record, locals(), needs_review=True),
+        record = updates.with_unseen(self._record, new_items)
+        chosen = Selection.of(record, items)
+        timing = Timing.of(chosen, lead_time, review_period, lead_time_sd)
+        goal = Goal.of(
+            chosen,
+            service_level=service_level,
+            fill_rate=fill_rate,
+            holding_cost=holding_cost,
+            shortage_cost=shortage_cost,
+            budget=budget,
+            unit_cost=unit_cost,
+        )
+        pipeline = Pipeline.of(
+            chosen,
+            timing,
             on_hand=on_hand,
             on_order=on_order,
             open_orders=open_orders,
             lost_sales=lost_sales,
-            pack_size=pack_size,
-            minimum=minimum,
         )
+        lots = Lots.of(chosen, pack_size, minimum)
+        terms = OrderTerms(
+            timing=timing, goal=goal, lots=lots, whole=chosen.whole, pipeline=pipeline
+        )
+        monte_carlo = MonteCarlo(n_samples, random_seed, progressbar)
+        return orders.orders(Plan(record, chosen, terms, X_df, monte_carlo))
 
     def update(self, new_rows: Any) -> "Fit":
         """Take in later periods, keeping the hyperparameters and groups.

@@ -7,6 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 
 from tsbhb_pymc.inventory.budget.frontier import frontier
+from tsbhb_pymc.inventory.plan import Plan
+from tsbhb_pymc.inventory.terms.goals import Goal
+from tsbhb_pymc.inventory.terms.lots import Lots
+from tsbhb_pymc.inventory.terms.monte_carlo import MonteCarlo
+from tsbhb_pymc.inventory.terms.order_terms import OrderTerms
+from tsbhb_pymc.inventory.terms.selection import Selection
+from tsbhb_pymc.inventory.terms.timing import Timing
 from tsbhb_pymc.models.fit import Fit, record_of
 from tsbhb_pymc.plots import style
 
@@ -44,16 +51,21 @@ def budget(
     -------
     Axes
     """
-    options = {
-        "lead_time": lead_time,
-        "unit_cost": unit_cost,
-        "review_period": review_period,
-        "service_level": service_level,
-        "shortage_cost": shortage_cost,
-        "lead_time_sd": lead_time_sd,
-        "X_df": X_df,
-    }
-    budgets, alike = frontier(record_of(fit), options)
+    record = record_of(fit)
+    chosen = Selection.of(record, None)
+    terms = OrderTerms(
+        timing=Timing.of(chosen, lead_time, review_period, lead_time_sd),
+        goal=Goal.of(
+            chosen,
+            service_level=service_level,
+            shortage_cost=shortage_cost,
+            budget=0,  # as any will do: all are tried
+            unit_cost=unit_cost,
+        ),
+        lots=Lots.of(chosen),
+        whole=chosen.whole,
+    )
+    budgets, alike = frontier(Plan(record, chosen, terms, X_df, MonteCarlo()))
     ax = style.axes(ax, (7.6, 4.2))
     for column, colour in _COLOURS.items():
         ax.plot(budgets["money"], budgets[column], color=colour, label=f"{column}, one budget")

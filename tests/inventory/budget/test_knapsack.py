@@ -8,6 +8,7 @@ from scipy import optimize, sparse
 
 from tsbhb_pymc.inventory.budget.amounts import amounts
 from tsbhb_pymc.inventory.budget.knapsack import allocate
+from tsbhb_pymc.inventory.terms.lots import Lots
 
 
 def problem(rng, n_items, n_options):
@@ -49,7 +50,7 @@ def test_like_items_share_out_the_whole_budget():
 def test_few_allowed_amounts_are_all_offered_and_many_are_spread():
     floor, pack, minimum = np.zeros(2), np.array([6.0, 1.0]), np.array([7.0, 0.0])
     needs = np.array([0, 900.0]), np.array([20, 1100.0]), np.array([59, 1500.0])
-    few, many = amounts(floor, needs, pack, minimum, 48).T
+    few, many = amounts(floor, needs, Lots(pack, minimum), 48).T
     assert sorted(set(few)) == [0, *range(12, 61, 6)]
     assert many[-1] == 1500
     assert np.diff(many[(many >= 900) & (many <= 1100)]).max() <= 7

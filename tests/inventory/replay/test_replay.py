@@ -7,11 +7,12 @@ from tests.builders import histories, long, panel_of
 from tsbhb_pymc.cli import main
 from tsbhb_pymc.evaluation import baselines
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.evaluation.service import replay_terms
-from tsbhb_pymc.inventory.replay import rules
+from tsbhb_pymc.inventory.replay.replay import Replay
 from tsbhb_pymc.inventory.replay.store import Store
+from tsbhb_pymc.inventory.terms.timing import Timing
 
 COSTS = {"holding_cost": 1, "shortage_cost": 5}
+NEXT_PERIOD = Timing.punctual(np.array([1]), review=1)
 
 
 @pytest.mark.parametrize(
@@ -21,9 +22,9 @@ COSTS = {"holding_cost": 1, "shortage_cost": 5}
 )
 def test_a_replay_by_hand(lost, expected):
     protocol = Protocol.of(panel_of({"A": [9, 3, 2, 8, np.nan, 0]}), 5, None, None, 1, 1)
-    terms = replay_terms(protocol, np.array([1]), lost_sales=lost, on_hand=2, **COSTS)
-    store = Store(terms)
-    for (block, items), order in zip(terms.reviews(), [4, 4, 1, 5], strict=True):
+    replay = Replay.of(protocol, NEXT_PERIOD, lost_sales=lost, on_hand=2, **COSTS)
+    store = Store(replay)
+    for (block, items), order in zip(replay.reviews(), [4, 4, 1, 5], strict=True):
         store.review(block, items, lambda *_, order=order: np.array([order]))
     scores = store.scores()
     assert (scores["cost"], scores["units_short"], scores["fill_rate"]) == expected
@@ -60,13 +61,13 @@ def test_our_sba_is_statsforecasts():
     history = tb.datasets.example(30, 80)
     rows = history, np.arange(history.n_items), np.ones(history.n_items, int), ()
     np.testing.assert_allclose(
-        rules.sba(*rows).mean, baselines.resolve("SBA", 7)[1](*rows).mean, 1e-5
+        baselines.sba(*rows).mean, baselines.resolve("SBA", 7)[1](*rows).mean, 1e-5
     )
 
 
 def test_a_store_records_its_sales_and_where_it_ran_out():
     protocol = Protocol.of(panel_of({"A": [1, 1, 2, 5, 0, np.nan, 1]}), 5, None, None, 1, 1)
-    store = Store(replay_terms(protocol, np.array([1]), on_hand=4, learn_from="sales"))
+    store = Store(Replay.of(protocol, NEXT_PERIOD, on_hand=4, learn_from="sales"))
     sales = store.sales(0, 5)
     assert histories(sales) == {"A": [2, 2, None, None, None]}
     assert sales.sold_out.value.tolist() == [2, 0, 0]

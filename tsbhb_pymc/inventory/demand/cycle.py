@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 
 @dataclass(frozen=True)
@@ -35,35 +34,6 @@ class Supply:
         arrivals = np.flatnonzero(np.diff(self.through[:, :lead]).any(axis=0)) + 1
         edges = [0, *arrivals.tolist(), lead] if lead else []
         return [(a, b, self.through[:, a]) for a, b in itertools.pairwise(edges)]
-
-
-@dataclass(frozen=True)
-class Pipeline:
-    """By item and period, what arrives no later than the new order; at first also the stock.
-
-    It is sparse, so that one item's distant delivery costs the others nothing.
-    """
-
-    due: sparse.csr_array
-    lost_sales: bool
-    whole: bool
-
-    def __getitem__(self, items: np.ndarray) -> "Pipeline":
-        return Pipeline(self.due[items], self.lost_sales, self.whole)
-
-    def _usable(self, units: np.ndarray) -> np.ndarray:
-        """Round whole goods down, as a part of a unit meets no demand."""
-        return np.floor(units + 1e-9) if self.whole else units
-
-    @property
-    def position(self) -> np.ndarray:
-        """The stock on hand and on its way."""
-        return self._usable(self.due.sum(axis=1))
-
-    def supply(self) -> Supply:
-        """Lay it out, for items of about one lead time."""
-        due = self.due[:, : self.due.indices.max(initial=0) + 1].toarray()
-        return Supply(self._usable(due.cumsum(axis=1)), self.lost_sales)
 
 
 def smallest(

@@ -162,7 +162,7 @@ def lines_of(table: Table, panel: SparsePanel, name: str) -> Lines:
     return Lines(rows.item[open_], due_periods(rows, due, panel, open_), units[open_])
 
 
-def open_orders(source: Any, panel: SparsePanel) -> Lines:
+def read_open_orders(source: Any, panel: SparsePanel) -> Lines:
     """Read a frame or a file, with its cells spelled as those of the sales."""
     name = "open_orders"
     return lines_of(

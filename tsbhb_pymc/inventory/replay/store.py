@@ -1,102 +1,18 @@
-"""Replaying orders through held-out periods, with stock carried over and orders in transit."""
+"""One policy's store in a replay, with stock carried over and orders in transit."""
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
-from scipy import sparse
 
-from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.inventory.cycles import OrderCycles, decided
-from tsbhb_pymc.inventory.demand.cycle import Pipeline
-from tsbhb_pymc.inventory.ordering import Ordering
-from tsbhb_pymc.inventory.policy import rounded_up
+from tsbhb_pymc.inventory.replay.replay import Replay
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.lines import Lines, spread
+from tsbhb_pymc.panel.lines import Lines
 from tsbhb_pymc.panel.marks import with_sell_outs
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.posterior.targets import Targets
-
-
-@dataclass(frozen=True, kw_only=True)
-class Replay:
-    """What holds for every policy. Arrays are by item; `due` is as `arrivals` gives it."""
-
-    protocol: Protocol
-    lead: np.ndarray
-    due: np.ndarray
-    lost_sales: bool
-    sees_demand: bool  # or only what it sold
-    whole: bool
-    sizes: Mapping[str, np.ndarray]
-    costs: Mapping[str, np.ndarray]
-
-    @property
-    def review(self) -> int:
-        """Periods between orders."""
-        return self.protocol.step
-
-    def reviews(self) -> Iterator[tuple[int, np.ndarray]]:
-        """Give each review, and the items whose cycle from there ends within the test."""
-        room = (self.protocol.test.length - self.lead) // self.review
-        return ((block, np.flatnonzero(room > block)) for block in range(max(room.max(), 0)))
-
-    def targets(self, block: int, items: np.ndarray) -> Targets:
-        """List those cycles' periods."""
-        test = self.protocol.test
-        run, period = spread(
-            test.start[items] + block * self.review, self.lead[items] + self.review
-        )
-        cell = test.position(items[run], period)
-        return Targets(items[run], period, {name: x[cell] for name, x in test.covariates.items()})
-
 
 # Takes the items at a review, and their stock and arrivals by period. Gives their orders.
 Policy = Callable[[np.ndarray, np.ndarray], np.ndarray]
-
-
-def up_to(terms: Replay, level: np.ndarray) -> Policy:
-    """Order up to each item's level."""
-
-    def order(items: np.ndarray, due: np.ndarray) -> np.ndarray:
-        need = np.nan_to_num(level[items]) - due.sum(axis=1)
-        pack, minimum = (terms.sizes[name][items] for name in ("pack", "minimum"))
-        return rounded_up(np.round(need) if terms.whole else need, pack, minimum)
-
-    return order
-
-
-def of_fit(
-    terms: Replay,
-    record: FitRecord,
-    block: int,
-    target: np.ndarray,
-    aim: str,
-    n_samples: int,
-    seed: int | None,
-) -> Policy:
-    """Order as `Fit.orders` does."""
-    rule = Ordering(
-        aim=aim, lost_sales=terms.lost_sales, whole=record.posterior.whole, review=terms.review
-    )
-
-    def order(items: np.ndarray, due: np.ndarray) -> np.ndarray:
-        pipeline = Pipeline(sparse.csr_array(due), rule.lost_sales, rule.whole)
-        by_item = {**terms.sizes, "target": target, "lead": terms.lead}
-        given = {name: x[items] for name, x in by_item.items()} | {"position": pipeline.position}
-        cycles = OrderCycles(
-            targets=terms.targets(block, items),
-            lead=given["lead"],
-            periods=given["lead"] + terms.review,
-            aim=given["target"],
-            given=given,
-            pipeline=pipeline,
-        )
-        return decided(record.posterior, cycles, rule, n_samples, seed)["amount"]
-
-    return order
 
 
 class Store:
@@ -105,9 +21,10 @@ class Store:
     Where the test's own sales sold out, they stand for demand, and that period is not scored.
     """
 
-    def __init__(self, terms: Replay) -> None:
-        test, self.terms, self.now = terms.protocol.test, terms, 0
-        width = max(int(test.length.max()), terms.due.shape[1]) + int(terms.lead.max()) + 1
+    def __init__(self, replay: Replay) -> None:
+        test, opening = replay.blocks.test, replay.opening.due.toarray()
+        self.replay, self.now = replay, 0
+        width = max(int(test.length.max()), opening.shape[1]) + int(replay.timing.lead.max()) + 1
         limits.check_rows(test.n_items * width, "A replay", 6)
         self.demand = np.full((test.n_items, width), np.nan)
         item, period, demand = test.cells()
@@ -116,22 +33,22 @@ class Store:
         self.ran_out = np.zeros((test.n_items, width), bool)
         self.is_bound[item, period - test.start[item]] = test.is_bound()
         self.arriving, self.left, self.met, self.level = np.zeros((4, test.n_items, width))
-        self.arriving[:, : terms.due.shape[1]] = terms.due
+        self.arriving[:, : opening.shape[1]] = opening
         self.stock = np.zeros(test.n_items)
 
     def _run_until(self, stop: int) -> None:
         for t in range(self.now, stop):
             there, wanted = self.stock + self.arriving[:, t], np.nan_to_num(self.demand[:, t])
             self.met[:, t], self.ran_out[:, t] = np.clip(there, 0, wanted), there <= wanted
-            self.stock = there - (self.met[:, t] if self.terms.lost_sales else wanted)
+            self.stock = there - (self.met[:, t] if self.replay.opening.lost_sales else wanted)
             self.left[:, t] = self.stock
         self.now = stop
 
     def sales(self, first: int, last: int) -> SparsePanel:
         """Go on to review `last`, and give what this store has recorded since review `first`."""
-        self._run_until(last * self.terms.review)
-        test = self.terms.protocol.test
-        part = self.terms.protocol.between(first, last)
+        self._run_until(last * self.replay.timing.review)
+        test = self.replay.blocks.test
+        part = self.replay.blocks.between(first, last)
         item, period, demand = part.cells()
         cell, seen = (item, period - test.start[item]), ~np.isnan(demand)
         sold = Lines(item, period, np.where(seen, self.met[cell], np.nan))
@@ -141,15 +58,15 @@ class Store:
 
     def history(self, block: int) -> SparsePanel:
         """Give everything that this store knows at a review."""
-        protocol = self.terms.protocol
-        if self.terms.sees_demand or not block:
-            return protocol.history(block)
-        return concatenate([protocol.train, self.sales(0, block)])
+        blocks = self.replay.blocks
+        if self.replay.sees_demand or not block:
+            return blocks.history(block)
+        return concatenate([blocks.train, self.sales(0, block)])
 
     def review(self, block: int, items: np.ndarray, policy: Policy) -> None:
         """Go on to a review, and place its orders."""
-        self._run_until(block * self.terms.review)
-        lead, now = self.terms.lead[items], self.now
+        self._run_until(block * self.replay.timing.review)
+        lead, now = self.replay.timing.lead[items], self.now
         due = self.arriving[items, now : now + lead.max() + 1]
         due *= np.arange(due.shape[1]) <= lead[:, None]
         due[:, 0] += self.stock[items]
@@ -160,19 +77,18 @@ class Store:
     def scores(self) -> dict[str, float]:
         """Score the wholly observed review periods that the policy's own orders served."""
         self._run_until(self.demand.shape[1])
-        terms, review = self.terms, self.terms.review
-        item = np.concatenate([items for _, items in terms.reviews()])
-        placed = np.concatenate([np.full(len(x), block * review) for block, x in terms.reviews()])
-        cells = item[:, None], (placed + terms.lead[item])[:, None] + np.arange(review)
+        replay, review = self.replay, self.replay.timing.review
+        item = np.concatenate([items for _, items in replay.reviews()])
+        placed = np.concatenate(
+            [np.full(len(items), block * review) for block, items in replay.reviews()]
+        )
+        cells = item[:, None], (placed + replay.timing.lead[item])[:, None] + np.arange(review)
         demand = self.demand[cells].sum(axis=1)
         met = self.met[cells].sum(axis=1)
         net = self.left[cells][:, -1]
         seen, left = ~np.isnan(demand) & ~self.is_bound[cells].any(axis=1), net.clip(0)
-        short = demand - met if terms.lost_sales else (-net).clip(0)
-        holding, shortage = (
-            terms.costs[name][item] if terms.costs else np.nan
-            for name in ("holding_cost", "shortage_cost")
-        )
+        short = demand - met if replay.opening.lost_sales else (-net).clip(0)
+        costs = replay.least_cost
         return {
             "service_level": (short[seen] <= 1e-9).mean(),
             "fill_rate": float(ratio(met[seen].sum(), demand[seen].sum(), 1)),
@@ -180,5 +96,5 @@ class Store:
             "on_hand": left[seen].mean(),
             "n_cycles": int(seen.sum()),
             "units_short": short[seen].sum(),
-            "cost": (holding * left + shortage * short)[seen].sum(),
+            "cost": costs[item].cost(left, short)[seen].sum() if costs else np.nan,
         }

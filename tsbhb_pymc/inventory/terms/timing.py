@@ -1,143 +1,70 @@
-"""Lead times and review periods: as periods, as durations, or from a column that has a unit."""
+"""How long an order takes to arrive, and how often one is placed."""
 
-import re
-from collections.abc import Mapping
-from datetime import timedelta
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from tsbhb_pymc import arguments
-from tsbhb_pymc.messages import Doubt, InputError, announce, counted
+from tsbhb_pymc.inventory.terms import lead_times
+from tsbhb_pymc.inventory.terms.durations import periods_by_item, review_periods
+from tsbhb_pymc.inventory.terms.selection import Selection
+from tsbhb_pymc.messages import InputError, announce, counted, listed
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.by_item import EVERY_ITEM, Items, by_item, checked, entries
-from tsbhb_pymc.panel.calendar import Calendar
-from tsbhb_pymc.panel.labels import named_column
-from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.reading.layout.words import words
 
-_MONTH = 30.4  # days, as in `Calendar.days`
-# By unit, its days and its words. The first that fits is taken.
-_UNITS = {
-    "calendar day": (1.0, r"(calendar|cal) ?days?|kalendertage?"),
-    "working day": (
-        7 / 5,
-        r"(work(ing)?|business|bus) ?days?|\b(wd|at)$|(arbeits|werk)(tage?|dag)|ouvr",
-    ),
-    "day": (1.0, r"day|\b([djt]$|dys|tage?n?|jours?|dias?|giorni|gg|dagen)\b"),
-    "week": (7.0, r"week|\b(w$|wks?|wochen?|semaines?|semanas?|settimane|weken)\b"),
-    "month": (_MONTH, r"month|\b(m$|mos?|mths?|monate?n?|mois|meses|mesi|maanden)\b"),
-    "quarter": (3 * _MONTH, r"quarter"),
-    "year": (12 * _MONTH, r"year"),
-    "hour": (1 / 24, r"\b(h$|hrs?|hours?|stunden|heures|horas)\b"),
-}
-_UNEVEN_MONTHS = 0.06  # of a period, by which so many months' days may exceed their mean
+_MOST_UNPUNCTUAL = 3  # times the lead time
 
 
-def _unit(text: object) -> str | None:
-    spaced = " ".join(words(text))
-    return next((unit for unit, (_, names) in _UNITS.items() if re.search(names, spaced)), None)
+@dataclass(frozen=True)
+class Timing:
+    """By item the lead time and its standard deviation, and the review period; all in periods."""
+
+    lead: np.ndarray
+    lead_sd: np.ndarray
+    review: int
+
+    @classmethod
+    def punctual(cls, lead: np.ndarray, review: int) -> "Timing":
+        """Give lead times that never vary."""
+        return cls(lead, np.zeros(len(lead)), review)
+
+    @classmethod
+    def of(
+        cls,
+        chosen: Selection,
+        lead_time: Any,
+        review_period: Any,
+        lead_time_sd: Any = None,
+        *,
+        needs_review: bool = True,
+    ) -> "Timing":
+        """Read the arguments. The review period may be 0, unless the caller `needs_review`."""
+        lead = _whole_leads(chosen, lead_time)
+        lead_sd = _lead_sd(chosen, lead_time_sd, lead)
+        least = int(needs_review or lead.min() == 0)
+        return cls(lead, lead_sd, review_periods(chosen.panel.calendar, review_period, least))
+
+    def __getitem__(self, items: np.ndarray) -> "Timing":
+        return Timing(self.lead[items], self.lead_sd[items], self.review)
+
+    @property
+    def varies(self) -> np.ndarray:
+        """Whether each item's lead time does."""
+        return self.lead_sd > 0
+
+    @property
+    def cycle(self) -> np.ndarray:
+        """The periods that an order must cover: the lead time, and one review period."""
+        return self.lead + self.review
+
+    @cached_property
+    def longest_cycle(self) -> np.ndarray:
+        """The same, if the lead time is at its longest."""
+        return lead_times.longest(self.lead, self.lead_sd) + self.review
 
 
-def _periods_in(unit: str, calendar: Calendar) -> float:
-    """Give the number of periods in one of a unit."""
-    days = _UNITS[unit][0]
-    if calendar.unit == "fiscal month" and unit != "month":
-        return days / float(np.mean(calendar.pattern))
-    if calendar.unit != "business day":
-        return days / calendar.days
-    if unit in ("day", "working day"):
-        return 1 / calendar.step
-    return days * calendar.weekmask.count("1") / 7 / calendar.step
-
-
-def _duration(value: Any) -> tuple[float, str] | None:
-    """Read a timedelta, or text such as ``14 days`` or ``2w``, as a number and a unit."""
-    if isinstance(value, str) and re.fullmatch(r"\d+ days?,? \d+:\d\d:\d\d", value):
-        value = pd.Timedelta(value)
-    if isinstance(value, timedelta | np.timedelta64):
-        return pd.Timedelta(value) / pd.Timedelta(1, "D"), "calendar day"
-    found = isinstance(value, str) and re.fullmatch(r"(\d+\.?\d*) ?([^\W\d][^\d]*)", value.strip())
-    unit = _unit(found[2]) if found else None
-    return (float(found[1]), unit) if found and unit else None
-
-
-def is_duration(value: Any) -> bool:
-    """Whether a value is a length of time with its unit."""
-    return _duration(value) is not None
-
-
-def _converted(number: float, unit: str, calendar: Calendar, name: str) -> float:
-    if calendar.unit == "integer":
-        raise InputError(
-            f"{name} is a duration, but the periods are numbered and have no length. Give it as "
-            "a number of periods."
-        )
-    periods = round(number * _periods_in(unit, calendar), 9)
-    is_whole = calendar.unit == "month" and periods >= 1 and periods % 1 < _UNEVEN_MONTHS
-    return periods // 1 if is_whole else periods
-
-
-def _other_unit(header: object, calendar: Calendar) -> str | None:
-    """Give the unit of time that a header names, unless that is the period."""
-    unit = None if calendar.unit == "integer" else _unit(header)
-    return unit if unit and not np.isclose(_periods_in(unit, calendar), 1) else None
-
-
-def in_periods(values: pd.Series, header: object, calendar: Calendar, name: str) -> pd.Series:
-    """Convert the entries that are durations, and numbers too if their `header` names a unit."""
-    unit = _other_unit(header, calendar)
-
-    def one(value: Any) -> Any:
-        if duration := _duration(value):
-            return _converted(*duration, calendar, name)
-        if isinstance(value, str) and re.fullmatch(r"\d+\.?\d*", value):
-            value = float(value)
-        is_number = isinstance(value, int | float) and np.isfinite(value)
-        return _converted(value, unit, calendar, name) if unit and is_number else value
-
-    if unit:
-        announce([f"Converted {str(header)!r} from {unit}s to {calendar.noun}s."])
-    bracket = re.search(r"\((?!period).+\)", str(header), re.I)
-    if bracket and _unit(header) is None and calendar.unit != "integer":
-        problem = f"{bracket[0]} in {str(header)!r} is no known unit, so it counts {calendar.noun}s"
-        announce([Doubt(f"{problem}. If it does not, write (days) or (weeks) there.")])
-    codes, distinct = pd.factorize(values)
-    found = np.array([*map(one, distinct.tolist()), np.nan], object)
-    return pd.Series(found[codes], values.index)
-
-
-def periods_by_item(
-    panel: SparsePanel, name: str, given: Any, items: Items, missing: float = np.nan
-) -> np.ndarray:
-    """Read a length of time by item, in periods."""
-    calendar = panel.calendar
-    is_column = isinstance(given, str) and named_column(panel.attributes, given) is not None
-    if not is_column and (duration := _duration(given)):
-        given = _converted(*duration, calendar, name)
-    if not isinstance(given, str | Mapping | pd.Series):
-        return by_item(panel, name, given, items)
-    values = entries(panel, name, given)
-    header = values.name
-    # A Series keeps its name through arithmetic, so it may have been converted already.
-    is_as_read = isinstance(given, str) or (
-        header in panel.attributes and np.array_equal(values, panel.attributes[header])
-    )
-    unit = _other_unit(header, calendar)
-    if unit and not is_as_read and not all(map(is_duration, values.dropna().unique())):
-        doubt = (
-            f"By its name, {str(header)!r} is in {unit}s, but it was taken as periods of a "
-            f"{calendar.noun}. If it is not, give durations, as pandas.to_timedelta makes them."
-        )
-        announce([Doubt(doubt)])
-    values = in_periods(values, header if is_as_read else "", calendar, name)
-    return checked(panel, name, values, items, 0, missing)
-
-
-def lead_times(panel: SparsePanel, given: Any, items: Items = EVERY_ITEM) -> np.ndarray:
-    """Read lead times, in whole periods."""
-    periods = periods_by_item(panel, "lead_time", given, items)
+def _whole_leads(chosen: Selection, lead_time: Any) -> np.ndarray:
+    periods = periods_by_item(chosen.panel, "lead_time", lead_time, chosen.items)
     if fractions := int((periods % 1 > 0).sum()):
         announce([f"Rounded up to whole periods the lead time of {counted(fractions, 'item')}."])
     if periods.max() > limits.MAX_PERIODS:
@@ -147,11 +74,14 @@ def lead_times(panel: SparsePanel, given: Any, items: Items = EVERY_ITEM) -> np.
     return np.ceil(periods).astype(np.int64)
 
 
-def review_periods(calendar: Calendar, given: Any, least: int = 1) -> int:
-    """Read the time between orders, in whole periods."""
-    if duration := _duration(given):
-        periods = _converted(*duration, calendar, "review_period")
-        given = int(np.ceil(periods))
-        if given != periods:
-            announce([f"Rounded the review period up to {counted(given, calendar.noun)}."])
-    return arguments.whole_number("review_period", given, least)
+def _lead_sd(chosen: Selection, lead_time_sd: Any, lead: np.ndarray) -> np.ndarray:
+    if lead_time_sd is None:
+        return np.zeros(len(lead))
+    panel, items = chosen.panel, chosen.items
+    sd = periods_by_item(panel, "lead_time_sd", lead_time_sd, items, missing=0)
+    if (wild := sd > _MOST_UNPUNCTUAL * lead).any():
+        raise InputError(
+            f"lead_time_sd must be at most {_MOST_UNPUNCTUAL} times the lead time, and is not for "
+            f"{listed(panel.ids[items[wild]], 3)}. Both are in {panel.calendar.noun}s."
+        )
+    return sd
