@@ -34,7 +34,9 @@ _USUAL_LEAD_TIME = "lead time"
 
 
 def _read(args: argparse.Namespace, panel: SparsePanel, path: str, flag: str) -> Table:
-    given = {name: x for name in OF_SUPPLY if (x := getattr(args, name)) is not None}
+    given = {
+        name: flag_value for name in OF_SUPPLY if (flag_value := getattr(args, name)) is not None
+    }
     is_stock = flag == "--stock"
     return read_side(
         path,
@@ -72,9 +74,9 @@ class _Columns:
         if not isinstance(given, str):
             return None
         columns = {str(column): column for column in self.stock.rows.columns}
-        if (found := named_column(pd.DataFrame(columns=list(columns)), given)) is not None:
-            self.used.add(columns[str(found.name)])
-            return columns[str(found.name)]
+        if (match := named_column(pd.DataFrame(columns=list(columns)), given)) is not None:
+            self.used.add(columns[str(match.name)])
+            return columns[str(match.name)]
         panel = self.stock.panel
         known = pd.DataFrame(columns=[*panel.attributes, *panel.covariates])
         if named_column(known, given) is None and not durations.is_duration(given):
@@ -115,9 +117,9 @@ def _by_header(columns: _Columns, args: argparse.Namespace) -> dict[str, Any]:
     if flags["on_hand"] is None:
         flags["on_hand"] = str(stock.on_hand_column())
     if flags["lead_time"] == _USUAL_LEAD_TIME:
-        found = list(filter(is_lead_time, stock.with_digits))
+        lead_columns = list(filter(is_lead_time, stock.with_digits))
         meaning = f"lead time, in {stock.panel.calendar.noun}s unless it names a unit"
-        flags["lead_time"] = columns.only(found, meaning) or _USUAL_LEAD_TIME
+        flags["lead_time"] = columns.only(lead_columns, meaning) or _USUAL_LEAD_TIME
     for name, meaning in _SIZES.items():
         if flags[name] is None:
             flags[name] = columns.only(headers.of_role(stock.numeric, name), meaning)
@@ -154,14 +156,14 @@ def _passed_over(columns: _Columns) -> list[str]:
         headers.is_limit: "If it limits an order in units, set --minimum or --pack-size to it.",
         headers.may_be_lead_time: "If it is one, set --lead-time or --lead-time-sd to it.",
     }
-    found, others = list[str](), []
+    doubts, others = list[str](), []
     for column in (c for c in columns.stock.with_digits if c not in columns.used):
         matters = next((text for is_such, text in advice.items() if is_such(column)), None)
         if matters and (column in columns.unused or not headers.is_coming(column)):
-            found.append(Doubt(f"{str(column)!r} of --stock was not used. {matters}"))
+            doubts.append(Doubt(f"{str(column)!r} of --stock was not used. {matters}"))
         elif column in columns.unused and str(column) not in columns.stock.labels:
             others.append(column)
-    return [*found, f"Passed over {listed(others)} of --stock."] if others else found
+    return [*doubts, f"Passed over {listed(others)} of --stock."] if others else doubts
 
 
 def _chosen_items(stock: StockFile, args: argparse.Namespace, has_the_stock: bool) -> Any:
@@ -185,15 +187,15 @@ def _from_stock_file(stock: StockFile, args: argparse.Namespace) -> dict[str, An
     flags = _by_header(columns, args)
     if (column := columns.find(flags["on_hand"])) is not None:
         stock.rows.account_for(column)
-    found = {name: columns.values(flags[name]) for name in _PLAIN} | {
+    given = {name: columns.values(flags[name]) for name in _PLAIN} | {
         "items": _chosen_items(stock, args, column is not None),
         "on_hand": columns.units(flags["on_hand"]),
         "lead_time": columns.periods(flags["lead_time"], "lead_time"),
         "lead_time_sd": columns.periods(args.lead_time_sd, "lead_time_sd"),
     }
-    found["on_order"] = _in_transit(columns, args)
+    given["on_order"] = _in_transit(columns, args)
     announce(_passed_over(columns))
-    return found
+    return given
 
 
 def order_list(fit: Fit, args: argparse.Namespace, **options: Any) -> OrderList:
@@ -219,6 +221,8 @@ def order_list(fit: Fit, args: argparse.Namespace, **options: Any) -> OrderList:
         orders = Native.of(orders).frame.set_index(panel.id_columns)
     labels = labels.drop(columns=[*orders.columns, *panel.id_columns], errors="ignore")
     ids = panel.ids[texts_of(panel.ids).get_indexer(texts_of(orders.index))]
-    orders = orders.assign(**{name: x.reindex(ids).to_numpy() for name, x in labels.items()})
+    orders = orders.assign(
+        **{name: label.reindex(ids).to_numpy() for name, label in labels.items()}
+    )
     orders = orders.sort_values(["stockout_before", "order"], ascending=False, kind="stable")
     return OrderList(orders, list(labels))

@@ -89,7 +89,7 @@ def _tried(bench: Bench, start: Choice, remedies: list[Remedy]) -> tuple[list[_T
             row["outcome"] = f"{_NOT_FITTED}: {error}"
             continue
         for score, gain in results.gains(bench.start).items():
-            row |= {f"{score}_{end}": x for end, x in gain._asdict().items()}
+            row |= {f"{score}_{end}": value for end, value in gain._asdict().items()}
         row |= {"total": results.total, "outcome": _outcome(results, bench.start, best)}
         if row["outcome"] == "helped":
             # The dynamic model has its own law of sizes, so it replaces what came before.
@@ -105,13 +105,13 @@ def _keeping(bench: Bench, rows: dict) -> str:
         _FAR_OFF: "{} had a lower loss, but a far worse total",
         _NOT_FITTED: "{} could not be fitted",
     }
-    found = []
+    reasons = []
     for outcome, words in wordings.items():
         if names := [name for name, row in rows.items() if row["outcome"].startswith(outcome)]:
-            found.append(words.format(_joined(names)))
+            reasons.append(words.format(_joined(names)))
     return (
         f"Keep this model: nothing that was tried helped. Scored {bench.where}, "
-        f"{'; '.join(found)}. Read any flags as limits of its forecasts."
+        f"{'; '.join(reasons)}. Read any flags as limits of its forecasts."
     )
 
 
@@ -140,15 +140,17 @@ def _verdict(
 ) -> Advice:
     """Recommend the last remedy that helped."""
     winners, rows = _tried(bench, start, remedies)
-    found = Advice(_keeping(bench, rows))
+    advice = Advice(_keeping(bench, rows))
     if winners:
         trial = winners[-1]
         record = trial.record if bench.test else refitted(trial.choice.model, bench.panel)
         flags = checks.examine(record, bench.test, seed).flags
         rows[trial.remedies[-1]]["outcome"] = "recommended"
-        found = Advice(_recommending(bench, trial, len(flags), n_flags), trial.choice, tuple(flags))
+        advice = Advice(
+            _recommending(bench, trial, len(flags), n_flags), trial.choice, tuple(flags)
+        )
     table = pd.DataFrame.from_dict(rows, orient="index").reindex(columns=_COLUMNS)
-    return replace(found, trials=table.rename_axis("remedy"))
+    return replace(advice, trials=table.rename_axis("remedy"))
 
 
 def _periods_of(holidays: Any, record: FitRecord) -> np.ndarray:
@@ -174,19 +176,19 @@ def advise(
     remedies = list(suggested(flags, record, covariates, holidays))
     untried = f"The flags suggest {_joined([remedy.name for remedy in remedies] or [''])}"
     if not remedies:
-        found = Advice(
+        advice = Advice(
             "Keep this model: no other suits its flags. Read them as limits of its forecasts."
         )
     elif not refit:
-        found = Advice(f"No verdict, since refits are off. {untried}, which may or may not help.")
+        advice = Advice(f"No verdict, since refits are off. {untried}, which may or may not help.")
     else:
         try:
-            found = _verdict(Bench.of(record, held, periods), start, remedies, len(flags), seed)
+            advice = _verdict(Bench.of(record, held, periods), start, remedies, len(flags), seed)
         except CannotRunError as reason:
-            found = Advice(f"No verdict. {untried}, but nothing could be tried, since {reason}.")
+            advice = Advice(f"No verdict. {untried}, but nothing could be tried, since {reason}.")
     reasons = [
         f"{name!r} {why}" for name, why in refused.items() if name not in record.model.covariates
     ]
     return replace(
-        found, remark=f"Not tried as covariates: {'; '.join(reasons)}." if reasons else ""
+        advice, remark=f"Not tried as covariates: {'; '.join(reasons)}." if reasons else ""
     )

@@ -29,8 +29,8 @@ class _Paired(NamedTuple):
     labels: tuple[str, str]
 
 
-def _centred_ranks(x: pd.Series, among: pd.Series) -> pd.Series:
-    ranks = x.groupby(among).rank(pct=True)
+def _centred_ranks(values: pd.Series, among: pd.Series) -> pd.Series:
+    ranks = values.groupby(among).rank(pct=True)
     centred = ranks - ranks.groupby(among).transform("mean")
     return centred * ratio(1, centred.std(ddof=0))
 
@@ -99,13 +99,16 @@ def dependence(evidence: Evidence) -> Finding:
     )
     if evidence.one_step:  # where rare items have the noisiest errors, which a shuffle would hide
         histories = evidence.observed, *evidence.replicates
-        paired, *others = (_against_forecasts(evidence, items, own) for own in histories)
+        paired, *others = (_against_forecasts(evidence, items, history) for history in histories)
     else:
         paired, shuffled = _against_the_prior(evidence, items), evidence.rng.permutation
         others = [paired._replace(size=shuffled(paired.size)) for _ in range(N_REPLICATES)]
     require(len(paired.size) >= _FEWEST_ITEMS, enough)
     (across,) = measured(
-        lambda own: [(own.rate.to_numpy() * own.size).mean()], paired, others, {paired.name: 0.2}
+        lambda pairs: [(pairs.rate.to_numpy() * pairs.size).mean()],
+        paired,
+        others,
+        {paired.name: 0.2},
     )
     tolerances = {"correlation of a size with the wait before it": 0.15}
     (within,) = measured(_after_a_wait, evidence.observed, evidence.replicates, tolerances)

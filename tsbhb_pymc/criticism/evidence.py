@@ -76,14 +76,14 @@ class Evidence:
         self.places, self.panel = np.flatnonzero(keep), record.history.take(keep)
         self.n_items = self.panel.n_items
         self.cycles = [
-            own for own in seasonalities_of(record) if own.needs <= self.panel.length.max()
+            season for season in seasonalities_of(record) if season.needs <= self.panel.length.max()
         ]
         item, period, demand = self.panel.cells()
         seen = ~np.isnan(demand)
         if self.one_step:  # which has no past to predict a first period from
             seen &= period > self.panel.start[item]
             # Its fit gives the earlier half a ninth of the weight, and its forecasts even less.
-            spans = [own.span for own in self.cycles]
+            spans = [season.span for season in self.cycles]
             recent = max(self.panel.length.max() // 2, _LEAST_RECENT, *spans)
             seen &= period >= self.panel.stop[item] - recent
         demand, is_bound = demand[seen], self.panel.is_bound()[seen]
@@ -144,11 +144,13 @@ class Evidence:
     @cached_property
     def replicates(self) -> list[History]:
         """Histories from the fitted chances, with Log-Normal sizes of the fitted moments."""
-        own, rng = self.moments, self.rng
-        size, threshold = ratio(own.point, own.p), special.ndtri(own.p)
-        spread = np.sqrt(np.log(np.maximum(own.p * (1 + ratio(own.variance, own.mean**2)), 1)))
+        fitted, rng = self.moments, self.rng
+        size, threshold = ratio(fitted.point, fitted.p), special.ndtri(fitted.p)
+        spread = np.sqrt(
+            np.log(np.maximum(fitted.p * (1 + ratio(fitted.variance, fitted.mean**2)), 1))
+        )
         # From a shift of the log odds or the log size to one of the normal score.
-        to_score = np.array([ratio(1 - own.p, by_probit(own.p)), ratio(1, spread)])
+        to_score = np.array([ratio(1 - fitted.p, by_probit(fitted.p)), ratio(1, spread)])
         shocks = [(shock, sd * to_score) for shock, sd in self._shocks()]
         shared = sum((loading**2 for _, loading in shocks), np.zeros(to_score.shape))
         shrink = np.sqrt(np.maximum(shared / MOST_SHARED, 1))
@@ -156,18 +158,18 @@ class Evidence:
         shocks = [(shock, loading / shrink) for shock, loading in shocks]
 
         def scores(part: int, cell: np.ndarray | slice) -> np.ndarray:
-            found = rest[part, cell] * rng.standard_normal(len(size[cell]), np.float32)
+            normal = rest[part, cell] * rng.standard_normal(len(size[cell]), np.float32)
             for shock, loading in shocks:
-                found += loading[part, cell] * rng.standard_normal(shock.max() + 1)[shock[cell]]
-            return found
+                normal += loading[part, cell] * rng.standard_normal(shock.max() + 1)[shock[cell]]
+            return normal
 
-        found = []
+        histories = []
         for _ in range(N_REPLICATES):
             cell = np.flatnonzero(scores(OCCURRENCE, slice(None)) < threshold)
             score = scores(SIZE, cell)
             units = size[cell] * np.exp(spread[cell] * (score - spread[cell] / 2))
-            found.append(self._history(cell, score, units))
-        return found
+            histories.append(self._history(cell, score, units))
+        return histories
 
     @property
     def n_sales(self) -> int:
@@ -179,9 +181,9 @@ class Evidence:
         chances = sparse.csr_array((self.chance, (part, self.item)), (n_parts, self.n_items))
 
         def by_part(history: History) -> np.ndarray:
-            own = part[history.cell]
-            sales, scored = (np.bincount(own, w, n_parts) for w in (None, history.repeated))
-            score = ratio(np.bincount(own, history.score, n_parts), scored)
+            of_sales = part[history.cell]
+            sales, scored = (np.bincount(of_sales, w, n_parts) for w in (None, history.repeated))
+            score = ratio(np.bincount(of_sales, history.score, n_parts), scored)
             return np.array([sales, chances @ history.level, score])
 
         return by_part

@@ -105,7 +105,7 @@ def _under_priors(posterior: Posterior, targets: Targets, log_prior: Any) -> lis
     powers = (1, 0.5, 2)
     if regression := offers(posterior, Regresses):  # with too many coefficients to reweight draws
         return [regression.with_prior_scaled(power).law(targets).mean() for power in powers]
-    columns = [x.to_numpy().reshape(posterior.n_draws, -1) for x in log_prior.values()]
+    columns = [density.to_numpy().reshape(posterior.n_draws, -1) for density in log_prior.values()]
     total, law = np.hstack(columns).sum(axis=1)[evenly(posterior.n_draws)], posterior.law(targets)
     return [law.mean(special.softmax((power - 1) * total)) for power in powers]
 
@@ -120,8 +120,10 @@ def prior_sensitivity(evidence: Evidence) -> Finding:
     for place, name in enumerate(tables.hyperparameters(record).index):
         items = evidence.rng.permutation(np.flatnonzero(posterior.group == place))[:_ITEMS_A_GROUP]
         # Independent groups each have priors of their own. A hierarchy's are shared.
-        own = log_prior.isel(group=place, missing_dims="ignore")
-        plain, *scaled = _under_priors(posterior, Targets(items, record.history.stop[items]), own)
+        of_group = log_prior.isel(group=place, missing_dims="ignore")
+        plain, *scaled = _under_priors(
+            posterior, Targets(items, record.history.stop[items]), of_group
+        )
         by_item[items] = max((np.abs(mean / plain - 1) for mean in scaled), key=np.mean)
         changes[name] = by_item[items].mean()
     change = pd.Series(changes).sort_values()

@@ -175,18 +175,18 @@ def _figures_of(fit: Fit) -> dict[str, Figure]:
     """Draw the fit itself, as far as it has the parts."""
     if fit.method == "predictive":
         return {}
-    found: dict[str, Any] = {
+    figures: dict[str, Any] = {
         "Shrinkage of occurrence and size": catalogue.shrinkage(fit),
         "Demand patterns": catalogue.demand_map(fit).figure,
     }
     if fit.method != "external":
-        found["Raw estimates, and what the priors predict for them"] = priors(fit)
+        figures["Raw estimates, and what the priors predict for them"] = priors(fit)
     record = record_of(fit)
     if record.posterior.varies_in_time:
-        found["Season, memory and covariates"] = effects(fit)
+        figures["Season, memory and covariates"] = effects(fit)
     for factor in record.design.hierarchy.factors[:_MOST_FACTORS] if record.design else ():
-        found[f"Shrinkage of {factor}"] = group_shrinkage(fit, factor)
-    return found
+        figures[f"Shrinkage of {factor}"] = group_shrinkage(fit, factor)
+    return figures
 
 
 def _flat(effects: pd.DataFrame) -> pd.DataFrame:
@@ -267,11 +267,11 @@ def criticize(
     if holidays is not None and not refit:
         raise InputError("holidays= is a remedy to try, which needs refits. Leave one of them out.")
     with style.detached(), muted():
-        found = examine(record, held, seed)
-        advice = advise(record, held, found.flags, refit, seed, holidays)
+        examination = examine(record, held, seed)
+        advice = advise(record, held, examination.flags, refit, seed, holidays)
         other = advice.choice.name if advice.choice else ""
         other = "model" if other == type(fit.model).__name__ else other
-        for name, finding in found.findings.items():
+        for name, finding in examination.findings.items():
             if isinstance(finding, str):
                 checks.append(Check(name, NOT_RUN, finding))
             else:
@@ -281,9 +281,9 @@ def criticize(
         if record.method != "predictive":
             lacking = "there is too little data for any check"
         advice = Advice(f"No verdict: {lacking}.")
-    elif held and isinstance(reason := found.findings["held-out calibration"], str):
+    elif held and isinstance(reason := examination.findings["held-out calibration"], str):
         unchecked = f"But the test periods were not checked. {reason}"
         advice = replace(advice, sentence=f"{advice.sentence} {unchecked}")
-    notices = [*fit.panel.notices, *fit.notices, *lost_demand(record), *found.notices]
+    notices = [*fit.panel.notices, *fit.notices, *lost_demand(record), *examination.notices]
     ordered = {check.name: check for check in sorted(checks, key=_importance)}
     return Criticism(ordered, fit, tuple(notices), advice)

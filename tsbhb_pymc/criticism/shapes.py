@@ -33,7 +33,7 @@ def zeros(evidence: Evidence) -> Finding:
     )
     tolerances = {"share of zeros": 0.02, "its standard deviation across items": 0.025}
     share, spread = measures = measured(
-        lambda x: [x @ n / n.sum(), x.std()], observed, replicates, tolerances
+        lambda shares: [shares @ n / n.sum(), shares.std()], observed, replicates, tolerances
     )
     if evidence.one_step:
         # One-step chances trail an item's history, so their totals spread less than it does even
@@ -41,7 +41,11 @@ def zeros(evidence: Evidence) -> Finding:
         usual = replicates.mean(axis=0)
         tolerances = {"its spread around each item's expected": 0.025}
         (spread,) = measures[1:] = measured(
-            lambda x: [(x - usual).std()], observed, replicates, tolerances, only_high=True
+            lambda shares: [(shares - usual).std()],
+            observed,
+            replicates,
+            tolerances,
+            only_high=True,
         )
     fault = {
         share: share.against("{} of periods are zeros, where the model gives {}", ".1%"),
@@ -55,7 +59,7 @@ def zeros(evidence: Evidence) -> Finding:
         figures.against_model(
             ax,
             grid,
-            lambda x: (x <= grid[:, None] + 1e-9).mean(axis=1),
+            lambda shares: (shares <= grid[:, None] + 1e-9).mean(axis=1),
             observed,
             replicates,
             labels,
@@ -105,15 +109,17 @@ def sizes(evidence: Evidence) -> Finding:
     }[worst(measures)]
 
     def draw() -> Figure:
-        x = np.linspace(-1, 1, 19) * min(3.5, special.ndtri(1 - 2 / evidence.n_sales))
+        normal_scores = np.linspace(-1, 1, 19) * min(3.5, special.ndtri(1 - 2 / evidence.n_sales))
 
         def quantiles(history: History) -> np.ndarray:
-            return np.quantile(np.append(history.score[history.repeated], 0), special.ndtr(x))
+            return np.quantile(
+                np.append(history.score[history.repeated], 0), special.ndtr(normal_scores)
+            )
 
         figure, (ax,) = figures.blank()
         across = "quantile under the model (standard deviations)"
         labels = "Sizes against the model's shape", across, "quantile of sales"
-        figures.against_model(ax, x, quantiles, *data, labels)
+        figures.against_model(ax, normal_scores, quantiles, *data, labels)
         return figure
 
     rounded = ", allowing for whole numbers" * evidence.whole
@@ -131,7 +137,7 @@ def total_units(evidence: Evidence) -> Finding:
     """Check that the fitted values add up to what was sold."""
     require(evidence.n_items >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
     require(evidence.n_sales >= 50, "It needs at least 50 sales.")
-    (found,) = measures = measured(
+    (share,) = measures = measured(
         lambda history: [evidence.mean.sum() / max(history.units.sum(dtype=float), 1e-300)],
         evidence.observed,
         evidence.replicates,
@@ -141,14 +147,14 @@ def total_units(evidence: Evidence) -> Finding:
 
     def draw() -> Figure:
         steps = min(_STEPS, int(evidence.n.max()))
-        part, x = (steps * evidence.age).astype(int), (np.arange(steps) + 0.5) / steps
+        part, middles = (steps * evidence.age).astype(int), (np.arange(steps) + 0.5) / steps
         mean, demand = (
             ratio(np.bincount(part, y, steps), np.bincount(part, minlength=steps), np.nan)
             for y in (evidence.mean, evidence.demand)
         )
         figure, (ax,) = figures.blank()
-        ax.plot(x, mean, color=style.BLUE, linewidth=2, label="fitted")
-        ax.plot(x, demand, "o-", color=style.INK, markersize=3, linewidth=1.2, label="sold")
+        ax.plot(middles, mean, color=style.BLUE, linewidth=2, label="fitted")
+        ax.plot(middles, demand, "o-", color=style.INK, markersize=3, linewidth=1.2, label="sold")
         ax.set_ylim(0, 1.1 * np.nanmax([mean, demand]))
         across = "share of the item's checked periods"
         style.finish(ax, "Units", across, f"mean units a {evidence.panel.calendar.noun}")
@@ -157,7 +163,7 @@ def total_units(evidence: Evidence) -> Finding:
     return Finding(
         measures=measures,
         fine="The fitted values add up to the units that were sold",
-        fault=f"The fitted values add up to {apart(found.value, 1)[0]} of the units that were sold",
+        fault=f"The fitted values add up to {apart(share.value, 1)[0]} of the units that were sold",
         precaution="backtest the total before adding mean forecasts into a budget",
         cost=lambda: costs.of_total(evidence),
         draw=draw,
@@ -210,13 +216,13 @@ def worst_items(evidence: Evidence) -> Finding:
             style.finish(ax, name, evidence.panel.calendar.noun, "demand", [])
         return figure
 
-    found = worst(measures)
-    whose = {of_items: "of items have", of_units: "of the forecast is for items with"}[found]
+    furthest = worst(measures)
+    whose = {of_items: "of items have", of_units: "of the forecast is for items with"}[furthest]
     words = f"{{}} {whose} histories that the model finds very unlikely, against {{}} by chance"
     return Finding(
         measures=measures,
         fine="Even the worst-fitted items are no odder than chance allows",
-        fault=found.against(words, ".1%"),
+        fault=furthest.against(words, ".1%"),
         precaution="review the worst by hand before ordering on their forecasts",
         cost=lambda: costs.of_items(evidence, chances.min(axis=0) < _MISFIT, "unlikely item"),
         draw=draw,

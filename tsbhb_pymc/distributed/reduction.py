@@ -71,8 +71,8 @@ def _distinct_times(times: pd.Series) -> pd.Series:
 
 def _without_history(panel: SparsePanel) -> tuple[SparsePanel, ItemStats]:
     no_lines = panel.window(panel.stop, panel.stop)
-    found = replace(no_lines, start=panel.start, covariates={}, has_history=False)
-    return found, ItemStats.of(panel)
+    bare = replace(no_lines, start=panel.start, covariates={}, has_history=False)
+    return bare, ItemStats.of(panel)
 
 
 @dataclass(frozen=True)
@@ -88,8 +88,8 @@ class _Reader:
         table = Table(frame, replace(self.options, end="item"))
         table.keep_demand(self.layout)
         entries = table.entries(self.layout, numbered=True)
-        own = self.timeline[_places(self.times, _days(entries.times.distinct.to_series()))]
-        return table.assembled(self.layout, entries, own, continuing=False, typed=False), table
+        timeline = self.timeline[_places(self.times, _days(entries.times.distinct.to_series()))]
+        return table.assembled(self.layout, entries, timeline, continuing=False, typed=False), table
 
     def returned(self, frame: pd.DataFrame) -> np.ndarray:
         return _quantities(frame, self.layout, self.options) < 0
@@ -134,7 +134,9 @@ def _lengthened(panel: SparsePanel, stop: int, closed: np.ndarray) -> SparsePane
         return longer
     item, period = spread(longer.start, longer.length)
     cells = panel.position(item, np.minimum(period, panel.stop[item] - 1))
-    return replace(longer, covariates={name: x[cells] for name, x in panel.covariates.items()})
+    return replace(
+        longer, covariates={name: values[cells] for name, values in panel.covariates.items()}
+    )
 
 
 @dataclass(frozen=True)
@@ -165,14 +167,14 @@ class _Histories:
     def lines(self, frame: pd.DataFrame, ids: pd.Index) -> pd.DataFrame:
         if frame.empty:
             return frame
-        own = Table(frame, self.reader.options).items(list(self.reader.layout.key))
-        return frame[own.ids.isin(ids)[own.item]]
+        rows = Table(frame, self.reader.options).items(list(self.reader.layout.key))
+        return frame[rows.ids.isin(ids)[rows.item]]
 
     def worked(self, frame: pd.DataFrame, work: Callable, ids: pd.Index, by_item: Mapping) -> Any:
         if (panel := self.panel(frame)) is None:
             return None
         items = _places(ids, panel.ids)
-        return items, work(panel, {name: x[items] for name, x in by_item.items()})
+        return items, work(panel, {name: values[items] for name, values in by_item.items()})
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,7 @@ class DaskWorkers:
         Gives each result with those items' places among `ids`.
         """
         dask = require_extra("dask", "dask")
-        shared = [dask.delayed(x, traverse=False) for x in (work, ids, by_item)]
+        shared = [dask.delayed(argument, traverse=False) for argument in (work, ids, by_item)]
         task = dask.delayed(self.histories.worked)
         return [r for r in dask.compute(*(task(part, *shared) for part in self.partitions)) if r]
 
@@ -213,9 +215,9 @@ def _extent(frame: pd.DataFrame, layout: Layout, options: Options, rank: pd.Seri
     """Give a partition's rows, its zeros, and the ranks of each item's first and last time."""
     if frame.empty:
         return 0, 0, None
-    own = Table(frame, options).items(list(layout.key))
+    rows = Table(frame, options).items(list(layout.key))
     ranks = rank.to_numpy()[_places(rank.index, _days(frame[layout.time]))]
-    ends = pd.DataFrame(np.transpose(spans(own.item, ranks, len(own.ids))), own.ids)
+    ends = pd.DataFrame(np.transpose(spans(rows.item, ranks, len(rows.ids))), rows.ids)
     return len(frame), int((_quantities(frame, layout, options) == 0).sum()), ends
 
 
@@ -234,9 +236,9 @@ def _reader(source: DaskPanel, layout: Layout, notices: list[str]) -> _Reader:
 
     def coverage(rank: np.ndarray) -> Coverage:
         task, ranks = dask.delayed(_extent), pd.Series(rank[cells.codes], index)
-        shared = [dask.delayed(x, traverse=False) for x in (layout, options, ranks)]
-        found = dask.compute(*(task(part, *shared) for part in frame.to_delayed()))
-        n_rows, n_zeros, ends = zip(*found, strict=True)
+        shared = [dask.delayed(argument, traverse=False) for argument in (layout, options, ranks)]
+        extents = dask.compute(*(task(part, *shared) for part in frame.to_delayed()))
+        n_rows, n_zeros, ends = zip(*extents, strict=True)
         by_item = pd.concat(ends).groupby(level=0)
         return Coverage.of(sum(n_rows), sum(n_zeros), by_item[0].min(), by_item[1].max())
 
@@ -252,33 +254,35 @@ def reduce(source: DaskPanel, pooling: Pooling) -> Training:
     calendar, closed = reader.timeline.calendar, reader.timeline.closed
     by_item = source.frame.shuffle(on=list(reader.layout.key)).to_delayed()
     task, shared = dask.delayed(reduce_partition), dask.delayed(reader, traverse=False)
-    found = [r for r in dask.compute(*(task(part, shared) for part in by_item)) if r]
+    partitions = [r for r in dask.compute(*(task(part, shared) for part in by_item)) if r]
 
-    is_log = any(part.has_gaps for part in found)
+    is_log = any(part.has_gaps for part in partitions)
     end = options.end or ("panel" if is_log else None)
     last = int(reader.timeline.period.max()) + 1 if end == "panel" else None
-    pairs = [r.as_log for r in found if r.as_log] if is_log else []
-    panel, stats = _joined(pairs or [r.as_history for r in found])
+    pairs = [r.as_log for r in partitions if r.as_log] if is_log else []
+    panel, stats = _joined(pairs or [r.as_history for r in partitions])
     if last is not None:
         added = last - panel.stop - len(closed) + np.searchsorted(closed, panel.stop)
         panel = replace(panel, stop=np.full(panel.n_items, last))
         stats = replace(stats, n=stats.n + added)
-    if (n_returns := sum(part.n_returns for part in found)) and options.returns == "drop":
+    if (n_returns := sum(part.n_returns for part in partitions)) and options.returns == "drop":
         notices.append(assembly.returns_notice(n_returns, options.negate))
     notices += [assembly.log_notice(options.end)] * is_log + [calendar.notice] * (not options.freq)
     notices += [assembly.closed_notice(closed, calendar)] if len(closed) else []
-    notices += next((part.doubts for part in found if part.doubts), [])
+    notices += next((part.doubts for part in partitions if part.doubts), [])
     panel = replace(
         _with_types(panel, options),
         end=end,
         library="dask",
-        left_out=merged([*passed_over, *(entry for part in found for entry in part.left_out)]),
+        left_out=merged([*passed_over, *(entry for part in partitions for entry in part.left_out)]),
         notices=tuple(dict.fromkeys(notices)),
-        categories={name: labels for part in found for name, labels in part.categories.items()},
+        categories={
+            name: labels for part in partitions for name, labels in part.categories.items()
+        },
     )
     if source.attributes is not None:
         panel = with_attributes(panel, source.attributes)
-    notices, whole, censored = list(panel.notices), all(part.whole for part in found), None
+    notices, whole, censored = list(panel.notices), all(part.whole for part in partitions), None
     in_part = partial_periods(reader.timeline.cover, calendar, notices)
     in_stock = None if source.in_stock is None else StockTable.read(source.in_stock, panel, options)
     histories = _Histories(reader, is_log and options.returns == "drop", last, in_part, in_stock)

@@ -72,9 +72,9 @@ class _Piece:
     def _ordinary_covariates(self) -> dict[str, np.ndarray]:
         """A flag or a label is off, and a number at the item's usual value."""
         covariates = self.posterior.context.layout.covariates
-        x = np.full((len(covariates.columns), len(self.targets)), np.nan)
-        x[[_is_switch(column) for column in covariates.columns]] = 0
-        return covariates.departures(self.inputs.filters.covariates, x)[0]
+        values = np.full((len(covariates.columns), len(self.targets)), np.nan)
+        values[[_is_switch(column) for column in covariates.columns]] = 0
+        return covariates.departures(self.inputs.filters.covariates, values)[0]
 
     def _apart(self, name: str) -> str:
         """Leave a cause's name to any covariate that has it."""
@@ -82,9 +82,9 @@ class _Piece:
 
     def _weight(self, label: Label) -> tuple[np.ndarray, np.ndarray]:
         """Give a coefficient's mean and standard deviation, as columns by part."""
-        own = self.posterior.coefficients
-        places = [own.places(part)[label] for part in PARTS[:2]]
-        return own.draws[:, places].mean(axis=0)[:, None], own.sd[places, None]
+        coefficients = self.posterior.coefficients
+        places = [coefficients.places(part)[label] for part in PARTS[:2]]
+        return coefficients.draws[:, places].mean(axis=0)[:, None], coefficients.sd[places, None]
 
     def usual(self) -> Cause:
         """Give the mean over the item's whole history, in an ordinary period."""
@@ -109,19 +109,19 @@ class _Piece:
             chance_open=one,
         )
 
-    def _as_it_used_to_be(self, own: Terms) -> Terms:
+    def _as_it_used_to_be(self, present: Terms) -> Terms:
         """Take the catalogue's rise out of the offsets.
 
         The columns keep it, since training may have had no other level to learn their weights from.
         """
-        shared, (odds, location, *rest) = self.inputs.shared, own.offsets
+        shared, (odds, location, *rest) = self.inputs.shared, present.offsets
         rise = shared.level + shared.drift + shared.growth - self._past_level
-        return own._replace(offsets=[odds - rise[0], location - rise[1], *rest])
+        return present._replace(offsets=[odds - rise[0], location - rise[1], *rest])
 
-    def _of_cycle(self, part: str, own: str, label: str) -> np.ndarray:
+    def _of_cycle(self, part: str, of_item: str, label: str) -> np.ndarray:
         """Add the doubt about an item's own season or year to that about the shared one."""
         filters = self.inputs.filters
-        variance = getattr(filters, own).variance(filters.size_sd)
+        variance = getattr(filters, of_item).variance(filters.size_sd)
         variance[0] *= self._weight((SEASONAL, label))[0][0].clip(0, 1)
         return self.shared[part] + variance
 
@@ -129,17 +129,17 @@ class _Piece:
         full, almanac = self.inputs, self.posterior.shared.almanac
         cycles = []  # each one's name, its shared part, the items' own, and the label of those
         if almanac.length > 1:
-            own = "year" if almanac.season_is_year else "season"
-            cycles.append(("season", "season", own, ITS_SEASON))
+            of_item = "year" if almanac.season_is_year else "season"
+            cycles.append(("season", "season", of_item, ITS_SEASON))
         if almanac.has_year and not almanac.season_is_year:
             cycles.append(("yearly season", "year", "year", ITS_YEAR))
-        for name, part, own, label in cycles:
+        for name, part, of_item, label in cycles:
             now = replace(
                 now,
                 shared=now.shared._replace(**{part: getattr(full.shared, part)}),
-                filters=replace(now.filters, **{own: getattr(full.filters, own)}),
+                filters=replace(now.filters, **{of_item: getattr(full.filters, of_item)}),
             )
-            yield self._apart(name), now, self._of_cycle(part, own, label)
+            yield self._apart(name), now, self._of_cycle(part, of_item, label)
         if almanac.holidays:
             yield self._apart("holiday"), replace(now, shared=full.shared), self.shared["holiday"]
 
@@ -151,8 +151,10 @@ class _Piece:
                 if column.name != name:
                     continue
                 away = full.covariates[column.term] - now.covariates[column.term]
-                own = self._weight(OWN_SLOPES)[0].clip(0, 1) * full.filters.slopes.variance[:, k]
-                variance += away**2 * (self._weight(("covariate", column.term))[1] ** 2 + own)
+                of_item = (
+                    self._weight(OWN_SLOPES)[0].clip(0, 1) * full.filters.slopes.variance[:, k]
+                )
+                variance += away**2 * (self._weight(("covariate", column.term))[1] ** 2 + of_item)
                 now = replace(
                     now,
                     covariates={**now.covariates, column.term: full.covariates[column.term]},
@@ -174,10 +176,10 @@ class _Piece:
         )
         yield _Stage(self._apart("closure"), last, None)
 
-    def _law(self, own: Terms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _law(self, stage: Terms) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the mean, the chance of a sale and the scale of log sizes."""
         draw = evenly(self.posterior.n_draws, MIXED_DRAWS)
-        p, size = self.posterior.coefficients.law(own, draw)
+        p, size = self.posterior.coefficients.law(stage, draw)
         mean = p * size.mean(self.posterior.whole)
         return mean.mean(axis=0), p.mean(axis=0), size.scale.mean(axis=0)
 
@@ -189,19 +191,19 @@ class _Piece:
         shares = dependence.shared_part(self.posterior.copula, self.posterior.traits(self.targets))
         doubt = dependence.by_probit(p) ** 2 * shares[0] + scale**2 * shares[1]
         usual = usual._replace(factor=np.where(usual.factor > 0, usual.factor, mean))
-        level, found = ratio(mean, usual.factor, 1), {}
-        for name, own, variance in self._stages(ordinary):
+        level, causes = ratio(mean, usual.factor, 1), {}
+        for name, stage, variance in self._stages(ordinary):
             before = mean
-            mean, p, _ = self._law(own)
+            mean, p, _ = self._law(stage)
             factor = ratio(mean, before, 1)
             if variance is None:  # a chance, so any rise only takes back some fall of the level
-                level, found[name] = (
+                level, causes[name] = (
                     level * np.maximum(factor, 1),
                     Cause(np.minimum(factor, 1), None),
                 )
             else:
-                found[name] = Cause(factor, (1 - p) ** 2 * variance[0] + variance[1])
-        return {USUAL: usual, own_level: Cause(level, doubt), **found}
+                causes[name] = Cause(factor, (1 - p) ** 2 * variance[0] + variance[1])
+        return {USUAL: usual, own_level: Cause(level, doubt), **causes}
 
 
 def _of_targets(
@@ -210,15 +212,15 @@ def _of_targets(
     origin, levels = posterior.stop[targets.item], posterior.memory.levels[:, targets.item]
     parts = {"level": _LEVEL, "season": ("season",), "year": ("year",), "holiday": ("holiday",)}
     shared = {
-        name: posterior.shared.variance_of(own, levels, origin, targets.period)
-        for name, own in parts.items()
+        name: posterior.shared.variance_of(components, levels, origin, targets.period)
+        for name, components in parts.items()
     }
     pull, pieces = posterior.strength.weight * posterior.gaps(targets), []
     all_inputs = posterior.context.ahead(posterior.memory, origin, targets)
     for rows, inputs in zip(in_pieces(len(targets)), all_inputs, strict=True):
-        own = {name: x[:, rows] for name, x in shared.items()}
+        variances = {name: variance[:, rows] for name, variance in shared.items()}
         pieces.append(
-            _Piece(posterior, covariates, targets[rows], inputs, pull[rows], own).causes()
+            _Piece(posterior, covariates, targets[rows], inputs, pull[rows], variances).causes()
         )
     return {name: _joined([piece[name] for piece in pieces]) for name in pieces[0]}
 
@@ -231,22 +233,22 @@ def dynamic_causes(
     The regression and the filters carry some of the catalogue's moves. So the recent level of the
     median item, at each lead, is counted as the catalogue's.
     """
-    found, sellers = _of_targets(posterior, covariates, targets), np.flatnonzero(posterior.stats.m)
+    causes, sellers = _of_targets(posterior, covariates, targets), np.flatnonzero(posterior.stats.m)
     if len(sellers) < _FEWEST_ITEMS:
-        return found
+        return causes
     sellers = sellers[np.argsort(posterior.stats.m[sellers], kind="stable")]
     leads, place = np.unique(targets.period - posterior.stop[targets.item], return_inverse=True)
     item = sellers[evenly(len(sellers), _STANDING_FOR_ALL)].repeat(len(leads))
     sample = Targets(item, posterior.stop[item] + np.resize(leads, len(item)))
-    _, own, catalogue, *_ = found
-    levels = _of_targets(posterior, covariates, sample)[own].factor.reshape(-1, len(leads))
+    _, recent, catalogue, *_ = causes
+    levels = _of_targets(posterior, covariates, sample)[recent].factor.reshape(-1, len(leads))
     common = np.median(levels, axis=0)[place]
-    found[own] = found[own]._replace(factor=found[own].factor / common)
-    found[catalogue] = found[catalogue]._replace(factor=found[catalogue].factor * common)
-    return found
+    causes[recent] = causes[recent]._replace(factor=causes[recent].factor / common)
+    causes[catalogue] = causes[catalogue]._replace(factor=causes[catalogue].factor * common)
+    return causes
 
 
 def _joined(pieces: list[Cause]) -> Cause:
-    factor = np.concatenate([own.factor for own in pieces])
-    variances = [own.variance for own in pieces if own.variance is not None]
+    factor = np.concatenate([piece.factor for piece in pieces])
+    variances = [piece.variance for piece in pieces if piece.variance is not None]
     return Cause(factor, np.concatenate(variances) if variances else None)

@@ -61,7 +61,7 @@ def _swings(
     lasting = np.zeros((n_levels, h))
     for level in np.flatnonzero(total.any(axis=1)).tolist():
         covariances = [series.covariance_ahead(measure, level, h) for measure in range(3)]
-        variances[:, level] = [own.diagonal() for own in covariances]
+        variances[:, level] = [covariance.diagonal() for covariance in covariances]
         sd = np.sqrt(variances[UNITS, level])
         correlation = covariances[UNITS] / np.outer(sd, sd)
         roots[level] = linalg.cholesky(correlation + 1e-9 * np.eye(h), lower=True)
@@ -103,7 +103,7 @@ class Comovement:
         cls,
         posterior: DynamicForecaster,
         targets: Targets,
-        own: Moments,
+        moments: Moments,
         further: Sequence[Source] = (),
     ) -> "Comovement":
         """Find the loadings. `further` sources come beside those of the fit's pooling."""
@@ -112,24 +112,29 @@ class Comovement:
         lead = np.minimum(targets.period - origin, _LONGEST_LEAD)
         h = int(lead.max()) + 1
         levels = np.array([source.level[targets.item] for source in sources])
-        sensitivity = np.array([by_probit(own.p), own.by_score])
-        summed = own.mean, own.mean * (1 - own.p), own.mean * sensitivity[0], own.variance
+        sensitivity = np.array([by_probit(moments.p), moments.by_score])
+        summed = (
+            moments.mean,
+            moments.mean * (1 - moments.p),
+            moments.mean * sensitivity[0],
+            moments.variance,
+        )
         from_within = [np.zeros((len(source.factor.labels), h)) for source in sources]
         loading, lasting = np.zeros((len(sources), 2, len(lead))), np.zeros(levels.shape)
         roots: list[np.ndarray] = []
         for k, (factor, series, _) in reversed(list(enumerate(sources))):
             rows, n_levels = np.flatnonzero(levels[k] >= 0), len(factor.labels)
             cell = levels[k, rows] * h + lead[rows]
-            sums = np.array([np.bincount(cell, x[rows], n_levels * h) for x in summed]).reshape(
-                -1, n_levels, h
-            )
-            doubt = np.zeros(h) if k else _disagreement(posterior, targets, own.mean, lead)
+            sums = np.array(
+                [np.bincount(cell, summand[rows], n_levels * h) for summand in summed]
+            ).reshape(-1, n_levels, h)
+            doubt = np.zeros(h) if k else _disagreement(posterior, targets, moments.mean, lead)
             swings, added = _swings(series, sums[:3], sums[3] + from_within[k], doubt)
             if k:
                 np.add.at(from_within[factor.parent], factor.within, added + from_within[k])
             loading[k, 0, rows] = swings.of_occurrence.ravel()[cell]
             loading[k, 1, rows] = ratio(
-                swings.of_size.ravel()[cell], np.maximum(own.by_score[rows], 1e-9)
+                swings.of_size.ravel()[cell], np.maximum(moments.by_score[rows], 1e-9)
             )
             lasting[k, rows] = swings.lasting.ravel()[cell]
             roots.insert(0, swings.root)
@@ -145,7 +150,7 @@ class Comovement:
         )
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Comovement":
-        arrays = {name: x[..., rows] for name, x in vars(self).items() if name != "roots"}
+        arrays = {name: array[..., rows] for name, array in vars(self).items() if name != "roots"}
         return replace(self, **arrays)
 
     def streams(self) -> "Streams":
@@ -162,12 +167,12 @@ class Comovement:
 
     def common(self, values: np.ndarray, place: np.ndarray) -> list[Common]:
         """Give, by part, what `Streams.draw`'s values at these places add to the scores."""
-        found = []
-        for part, own in enumerate(values):
+        by_part = []
+        for part, of_part in enumerate(values):
             loading = self.loading[:, part]
-            score = np.einsum("psr,sr->pr", own[:, place], loading)
-            found.append(Common(score, (loading**2).sum(axis=0), self.lasting[part]))
-        return found
+            score = np.einsum("psr,sr->pr", of_part[:, place], loading)
+            by_part.append(Common(score, (loading**2).sum(axis=0), self.lasting[part]))
+        return by_part
 
 
 def _disagreement(
@@ -196,10 +201,10 @@ class Streams(NamedTuple):
 
     def draw(self, n_paths: int, rng: np.random.Generator) -> np.ndarray:
         """Give values by part, path and place. Runs of one level share each date's innovation."""
-        found = []
+        by_source = []
         for roots, level, origin in self.runs:
             h, (distinct, which) = roots.shape[1], np.unique(level, return_inverse=True)
             by_date = rng.standard_normal((len(distinct), origin.max() + h, 2 * n_paths))
             innovations = by_date[which[:, None], origin[:, None] + np.arange(h)]
-            found.append((roots[level] @ innovations).reshape(-1, 2, n_paths))
-        return np.concatenate(found).transpose(1, 2, 0)
+            by_source.append((roots[level] @ innovations).reshape(-1, 2, n_paths))
+        return np.concatenate(by_source).transpose(1, 2, 0)

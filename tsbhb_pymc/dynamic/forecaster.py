@@ -55,18 +55,18 @@ class DynamicForecaster(RegressionPosterior):
 
     def gaps(self, targets: Targets) -> np.ndarray:
         """Give, for each target, the log of the index's forecast over the summed means."""
-        found = np.zeros(len(targets))
+        log_gap = np.zeros(len(targets))
         if self.pull:
             together = self.stop[targets.item] == self.pull.origin
-            found[together] = self.pull.gap(targets.period[together])
-        return found
+            log_gap[together] = self.pull.gap(targets.period[together])
+        return log_gap
 
     def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
         """Give the terms of later periods, perhaps as `average` ones of their season."""
         inputs = self.context.ahead(self.memory, self.stop[targets.item], targets)
         shift = self.strength.weight * self.gaps(targets)
-        for rows, own in zip(in_pieces(len(targets)), inputs, strict=True):
-            yield pulled(terms(on_average(own) if average else own), shift[rows])
+        for rows, piece in zip(in_pieces(len(targets)), inputs, strict=True):
+            yield pulled(terms(on_average(piece) if average else piece), shift[rows])
 
     def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
         """Give the terms of past periods, each from the periods before it.
@@ -77,8 +77,8 @@ class DynamicForecaster(RegressionPosterior):
         closed = np.append(self.shared.closed, False)  # and an open period
         is_open = ~closed[np.minimum(targets.period, self.shared.stop) - self.shared.first]
         inputs = self.context.within(self.memory, history, origins)
-        for rows, own in zip(in_pieces(len(targets)), inputs, strict=True):
-            yield terms(replace(own, chance_open=own.chance_open * is_open[rows]))
+        for rows, piece in zip(in_pieces(len(targets)), inputs, strict=True):
+            yield terms(replace(piece, chance_open=piece.chance_open * is_open[rows]))
 
     def chance_alive(self, items: np.ndarray) -> np.ndarray:
         """Give the chance that each item has not stopped for good."""
@@ -93,9 +93,9 @@ class DynamicForecaster(RegressionPosterior):
     def beyond_training(self, targets: Targets) -> list[str]:
         """Name odd covariates, holidays that end too soon, and a history that ends in silence."""
         covariates, sums = self.context.layout.covariates, self.memory.filters.covariates
-        found = summaries.beyond_training(self.coefficients, covariates, sums, targets)
+        of_covariates = summaries.beyond_training(self.coefficients, covariates, sums, targets)
         return (
-            found
+            of_covariates
             + self.shared.almanac.beyond_holidays(targets.period)
             + self.shared.closures.doubts()
         )

@@ -125,22 +125,22 @@ class DynamicPosterior(
             self,
             static=self.static.take(keep),
             memory=self.memory[items],
-            baselines=tuple(own[items] for own in self.baselines),
+            baselines=tuple(of_factor[items] for of_factor in self.baselines),
             stop=self.stop[keep],
         )
 
     @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Everything beside the draws of the hyperparameters, as arrays."""
-        found = {"copula": self.copula, "pull": np.array(self.strength)}
-        for k, own in enumerate(self.baselines):
-            found |= own.state(f"baselines{k}")
+        others = {"copula": self.copula, "pull": np.array(self.strength)}
+        for k, of_factor in enumerate(self.baselines):
+            others |= of_factor.state(f"baselines{k}")
         return {
             **self.static.state,
             **self.coefficients.state,
             **self.context.state,
             **self.memory.state("memory"),
-            **found,
+            **others,
         }
 
     @classmethod

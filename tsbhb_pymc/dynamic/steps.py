@@ -81,10 +81,10 @@ def tallied(
     covariates: Covariates,
 ) -> tuple[list[Index], list[Baselines]]:
     """Read items into indices with the dates of the `empty` ones, here or on a worker."""
-    (panel, x), indices = _open_cells(panel, covariates), [index.emptied() for index in empty]
-    baselines = [Baselines.before_data(panel.n_items, len(x)) for _ in indices]
+    (panel, values), indices = _open_cells(panel, covariates), [index.emptied() for index in empty]
+    baselines = [Baselines.before_data(panel.n_items, len(values)) for _ in indices]
     items = Items(by_item["levels"].T, by_item["sigma"], np.ones(panel.n_items, bool))
-    tallying.add(indices, baselines, panel, x, items)
+    tallying.add(indices, baselines, panel, values, items)
     return indices, baselines
 
 
@@ -144,7 +144,7 @@ class Steps:
         )
 
     def _of(self, items: np.ndarray | slice) -> ByItem:
-        return {name: x[items] for name, x in self.by_item.items()}
+        return {name: values[items] for name, values in self.by_item.items()}
 
     def _on_all(self, work: Callable[[SparsePanel, ByItem], Any]) -> Iterator[tuple[Any, Any]]:
         """Do some work on each part of the panel, and give its items' places with the result."""
@@ -162,7 +162,8 @@ class Steps:
         tallying = tallying_for(self.almanac, self.training.whole)
         n_columns = len(covariates.columns)
         empty = [
-            Index.before_data(len(own.labels), n_columns).covering(panel) for own in self.factors
+            Index.before_data(len(factor.labels), n_columns).covering(panel)
+            for factor in self.factors
         ]
         pilots, baselines = tallied(self.sample, self._of(self.keep), empty, tallying, covariates)
         if self.keep.all():
@@ -172,10 +173,10 @@ class Steps:
         )
         indices = [index.emptied() for index in pilots]
         baselines = [Baselines.before_data(panel.n_items, n_columns) for _ in pilots]
-        for items, (own_indices, own_baselines) in self._on_all(work):
-            indices = [total + own for total, own in zip(indices, own_indices, strict=True)]
-            for everyone, own in zip(baselines, own_baselines, strict=True):
-                everyone[items] = own
+        for items, (part_indices, part_baselines) in self._on_all(work):
+            indices = [total + part for total, part in zip(indices, part_indices, strict=True)]
+            for everyone, part in zip(baselines, part_baselines, strict=True):
+                everyone[items] = part
         return indices, baselines
 
     def estimates(self, indices: Sequence[Index]) -> list[variances.VarianceFit]:
@@ -188,9 +189,9 @@ class Steps:
         self, indices: Sequence[Index], estimates: Sequence[variances.VarianceFit]
     ) -> tuple[fitting.Fitted, Memory]:
         """Filter the indices, fit the coefficients on the sample, and give its filters too."""
-        structures = [own.structure for own in estimates]
+        structures = [estimate.structure for estimate in estimates]
         shared = SharedPart.of(
-            self.factors, indices, structures, [own.variances for own in estimates]
+            self.factors, indices, structures, [estimate.variances for estimate in estimates]
         )
         stats, longest = self.training.stats, int(self.sample.length.max())
         context = Context(
@@ -204,14 +205,14 @@ class Steps:
         top = np.nanmax(self.sample.value, initial=0)
         if not self.keep.all():
             top = max(top, (stats.mean + np.sqrt(stats.ss)).max())
-        panel, x = self.layout.covariates.open_cells(self.sample)
-        return fitting.fit(panel, x, memory, context, float(top)), memory
+        panel, covariates = self.layout.covariates.open_cells(self.sample)
+        return fitting.fit(panel, covariates, memory, context, float(top)), memory
 
     def memory_of_all(self, context: Context, of_sample: Memory) -> Memory:
         """Give all items' filters."""
         if self.keep.all():
             return of_sample
         memory = _before_data(self.by_item, self.layout)
-        for items, own in self._on_all(partial(filtered, context=context)):
-            memory[items] = own
+        for items, of_part in self._on_all(partial(filtered, context=context)):
+            memory[items] = of_part
         return memory

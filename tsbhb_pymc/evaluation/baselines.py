@@ -60,13 +60,15 @@ def sba(
         np.cumsum(blank)
         - np.append(0, np.cumsum(blank))[np.searchsorted(history.item, history.item)]
     )
-    own, size = history.item[~blank], history.value[~blank]
+    seller, size = history.item[~blank], history.value[~blank]
     age = (history.period - history.start[history.item] - blanks)[~blank] + 1
-    rank = np.arange(len(own)) - np.searchsorted(own, own)
-    later = np.bincount(own, minlength=history.n_items)[own] - 1 - rank
+    rank = np.arange(len(seller)) - np.searchsorted(seller, seller)
+    later = np.bincount(seller, minlength=history.n_items)[seller] - 1 - rank
     weight = (1 - _SMOOTHING) ** later * np.where(rank > 0, _SMOOTHING, 1)
     wait = np.where(rank > 0, np.diff(age, prepend=0), age)
-    sizes, waits = (np.bincount(own, weight * x, history.n_items) for x in (size, wait))
+    sizes, waits = (
+        np.bincount(seller, weight * values, history.n_items) for values in (size, wait)
+    )
     return Prediction((1 - _SMOOTHING / 2) * ratio(sizes, waits)[item], {})
 
 

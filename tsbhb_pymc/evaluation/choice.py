@@ -51,18 +51,23 @@ class HeldOut:
         _, item = np.unique(held.targets.item, return_inverse=True)
         items = {"log_score": item, "pinball": item[~held.is_bound]}
         self.n_rows = {
-            score: np.bincount(x, minlength=item.max() + 1) for score, x in items.items()
+            score: np.bincount(of_rows, minlength=item.max() + 1)
+            for score, of_rows in items.items()
         }
-        self.estimated = {name for name, x in records.items() if x.method == "predictive"}
+        self.estimated = {name for name, record in records.items() if record.method == "predictive"}
         self.usual, self.sums = {}, {}
         for name, record in records.items():
             forecast = exact.predict(record)
             scores = Losses.of(exact.y, forecast, exact.targets.item, scales).scores()
             self.usual[name] = scores.iloc[0][display.MAIN_SCORES].to_dict()
-            loss = np.mean([pinball(exact.y, x, q) for q, x in forecast.quantiles.items()], axis=0)
+            loss = np.mean(
+                [pinball(exact.y, quantile, q) for q, quantile in forecast.quantiles.items()],
+                axis=0,
+            )
             by_row = {"log_score": held.log_scores(record), "pinball": loss}
             self.sums[name] = {
-                score: np.bincount(items[score], x, item.max() + 1) for score, x in by_row.items()
+                score: np.bincount(items[score], values, item.max() + 1)
+                for score, values in by_row.items()
             }
 
     def mean(self, name: str, score: str) -> float:
@@ -127,13 +132,13 @@ def verdict(held: HeldOut | None, table: pd.DataFrame, failed: Mapping[str, str]
         return _among(held, table)
     if held is None or not sound:
         return f"{_among(held, table)} But {doubts}, so mend that first."
-    rivals = [x for x in failed if all(held.beats(x, other, "pinball") for other in sound)]
-    found = f"Use {sound[0]}." if len(sound) == 1 else _among(held, table.loc[sound])
-    found += f" Passed over: {doubts}."
+    rivals = [name for name in failed if all(held.beats(name, other, "pinball") for other in sound)]
+    sentence = f"Use {sound[0]}." if len(sound) == 1 else _among(held, table.loc[sound])
+    sentence += f" Passed over: {doubts}."
     if rivals:
         gain = held.evidence(rivals[0], sound[0], "pinball")
-        found += f" Against {sound[0]}, {rivals[0]}'s {gain}, so it is worth mending."
-    return found
+        sentence += f" Against {sound[0]}, {rivals[0]}'s {gain}, so it is worth mending."
+    return sentence
 
 
 def _among(held: HeldOut | None, table: pd.DataFrame) -> str:

@@ -1,4 +1,4 @@
-"""Scores of forecasts. docs/backtesting.md defines each."""
+"""Scores of forecasts. docs/guides/backtesting.md defines each."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -56,14 +56,16 @@ class _Export:
     def estimated(self, posterior: Posterior) -> dict[str, Parameter]:
         """Give the groups' hyperparameters, and all else that has draws."""
         groups, draws = self.table.index.to_numpy(), with_mean_and_concentration(posterior.draws)
-        by_group = {k: Parameter(x[:, : len(groups)], "group", groups) for k, x in draws.items()}
+        by_group = {
+            k: Parameter(values[:, : len(groups)], "group", groups) for k, values in draws.items()
+        }
         return by_group | posterior.parameters()
 
     def by_item(self, items: np.ndarray, compute: Callable) -> dict[str, Parameter]:
         limits.check_rows(len(items) * len(self.draw), "Draws for these items")
         pieces = [compute(items[rows]) for rows in chunks(len(items), len(self.draw))]
         arrays = {name: np.concatenate([p[name] for p in pieces], axis=1) for name in pieces[0]}
-        return {name: Parameter(x, "item", self.ids[items]) for name, x in arrays.items()}
+        return {name: Parameter(draws, "item", self.ids[items]) for name, draws in arrays.items()}
 
     def latents(self, items: np.ndarray) -> dict[str, Parameter]:
         return self.by_item(items, lambda some: self.posterior.latents(some, self.draw, self.rng))
@@ -78,7 +80,9 @@ class _Export:
         if self._smoothed is None:
             return {}
         dates = self.record.latest.calendar.plain_labels(self._smoothed.periods)
-        return {name: Parameter(x, "date", dates) for name, x in self._smoothed.draws.items()}
+        return {
+            name: Parameter(draws, "date", dates) for name, draws in self._smoothed.draws.items()
+        }
 
     def observed(self, items: np.ndarray) -> xr.Dataset:
         # With bounds, the mean log size is that of the exact sales that would say the same.
@@ -107,13 +111,13 @@ class _Export:
         self, source: Replicator, items: np.ndarray, sample: Observations | None
     ) -> xr.Dataset:
         history = self.record.joined
-        found = self.by_item(
+        replicates = self.by_item(
             items, lambda some: source.replicate(history, some, self.draw, self.rng)
         )
         if sample:
             demand = sample.replicated(source, self.draw, self.rng)
-            found["demand"] = Parameter(demand, "observation", range(len(sample.demand)))
-        return self.dataset(found)
+            replicates["demand"] = Parameter(demand, "observation", range(len(sample.demand)))
+        return self.dataset(replicates)
 
     def log_likelihood(self, items: np.ndarray) -> xr.Dataset:
         if self.record.updated:
@@ -127,10 +131,10 @@ class _Export:
                 "history": self.record.requiring(HasPriors).log_likelihood(self.record.joined, some)
             }
 
-        found = self.by_item(items, compute)
-        if found["history"].draws.min() < _UNDERFLOW:
+        densities = self.by_item(items, compute)
+        if densities["history"].draws.min() < _UNDERFLOW:
             announce([_USE_PSEUDO_BMA])
-        return self.dataset(found)
+        return self.dataset(densities)
 
     @cached_property
     def priors(self) -> dict[str, Any]:
@@ -151,23 +155,23 @@ class _Export:
         import pymc as pm
 
         estimated = self.estimated(self.posterior)
-        found = {
-            k: x._replace(draws=x.log_prior)
-            for k, x in estimated.items()
-            if x.log_prior is not None
+        densities = {
+            k: parameter._replace(draws=parameter.log_prior)
+            for k, parameter in estimated.items()
+            if parameter.log_prior is not None
         }
         for key, prior in self.priors.items():
             name = f"{key}_overall" if f"{key}_overall" in estimated else key
             density = pm.logp(prior, estimated[name].draws).eval(mode="FAST_COMPILE")
-            found[name] = estimated[name]._replace(draws=density)
-        return self.dataset(found)
+            densities[name] = estimated[name]._replace(draws=density)
+        return self.dataset(densities)
 
 
 def _posterior(export: _Export, items: np.ndarray | None) -> dict[str, Parameter]:
-    own = ({} if items is None else export.latents(items)) | export.components()
+    latent = ({} if items is None else export.latents(items)) | export.components()
     if export.record.method == "external":
-        return own or export.posterior.parameters()
-    return own if export.record.method == "eb" else export.estimated(export.posterior) | own
+        return latent or export.posterior.parameters()
+    return latent if export.record.method == "eb" else export.estimated(export.posterior) | latent
 
 
 def _for_loo_pit(groups: dict[str, xr.Dataset], item_of_observation: np.ndarray | None) -> None:
@@ -240,7 +244,11 @@ def to_datatree(
                 announce([f"Drew {len(items):,} evenly spaced items; items= chooses others."])
     groups = {"posterior": export.dataset(_posterior(export, items)).assign_attrs(attrs)}
     if "diverging" in record.trace:
-        statistics = {k: Parameter(x.ravel()) for k, x in record.trace.items() if x.ndim == 2}
+        statistics = {
+            k: Parameter(statistic.ravel())
+            for k, statistic in record.trace.items()
+            if statistic.ndim == 2
+        }
         groups["sample_stats"] = export.dataset(statistics)
     groups |= _data_groups(export, items, wanted)
     if "log_prior" in wanted:
@@ -250,7 +258,8 @@ def to_datatree(
         raise InputError(f"group_dim must be a name that the tree lacks, not {group_dim!r}.")
     if group_dim != "group":
         groups = {
-            k: x.rename(group=group_dim) if "group" in x.dims else x for k, x in groups.items()
+            k: dataset.rename(group=group_dim) if "group" in dataset.dims else dataset
+            for k, dataset in groups.items()
         }
     tree = xr.DataTree.from_dict(groups).copy(deep=True)
     tree.attrs = attrs

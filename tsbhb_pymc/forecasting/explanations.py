@@ -43,11 +43,11 @@ def explain(record: FitRecord, h: int, items: Any, level: Any, X_df: Any) -> Any
     h, most = arguments.whole_number("h", h), _MOST_CAUSES + len(record.model.covariates)
     limits.check_rows(h * len(places) * most, f"Explaining h={h:,}", 8 + 2 * len(columns.levels))
     targets = future(record, h, X_df, places)
-    found = causes(record, targets)
-    values = {"factor": [own.factor for own in found.values()]}
+    by_cause = causes(record, targets)
+    values = {"factor": [cause.factor for cause in by_cause.values()]}
     for name, q in columns.levels.items():
-        values[name] = [own.quantile(q) for own in found.values()]
-    cause = pd.Index(list(found)).take(np.tile(np.arange(len(found)), len(targets)))
-    by_row = {name: np.column_stack(x).ravel() for name, x in values.items()}
-    item, period = targets.item.repeat(len(found)), targets.period.repeat(len(found))
+        values[name] = [cause.quantile(q) for cause in by_cause.values()]
+    cause = pd.Index(list(by_cause)).take(np.tile(np.arange(len(by_cause)), len(targets)))
+    by_row = {name: np.column_stack(by_factor).ravel() for name, by_factor in values.items()}
+    item, period = targets.item.repeat(len(by_cause)), targets.period.repeat(len(by_cause))
     return panel.returned(panel.table(item, period, {"cause": cause} | by_row))

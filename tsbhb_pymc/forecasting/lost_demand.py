@@ -14,8 +14,8 @@ _MOST_CELLS = 500_000  # of the items that stand for all
 _DRAWS = 20
 
 
-def _units(x: float) -> str:
-    return f"{float(f'{x:.2g}'):,.10g}"
+def _units(amount: float) -> str:
+    return f"{float(f'{amount:.2g}'):,.10g}"
 
 
 def lost_demand(record: FitRecord) -> list[str]:
@@ -36,11 +36,11 @@ def lost_demand(record: FitRecord) -> list[str]:
         lost[rows] = np.where(sales > 0, beyond, law.mean())
     lost *= len(marks) / len(sample)
     total, n_empty = lost.sum(), int((marks.value == 0).sum())
-    found = (
+    sentence = (
         f"Stock ran out in {counted(len(marks), 'period')}. About {_units(total)} units were "
         f"probably lost, {total / max(total + np.nansum(history.value), 1e-300):.0%} of demand."
     )
     if 0 < n_empty < len(marks):
         in_empty = _units(lost[sample.value == 0].sum())
-        found += f" Of those, {in_empty} fall in the {n_empty:,} with nothing to sell."
-    return [found]
+        sentence += f" Of those, {in_empty} fall in the {n_empty:,} with nothing to sell."
+    return [sentence]

@@ -56,26 +56,26 @@ def what_moves_demand(record: FitRecord) -> pd.DataFrame:
     """Give a dynamic fit's season, holidays and covariates as factors."""
     effects, kinds = tables.effects(record), {}
     for kind in ("season", "holiday", "covariate"):
-        own = effects[effects.index.get_level_values(0) == kind].droplevel(0).copy()
-        if kind == "covariate" and len(own):
-            own.loc[own.index.isin(record.posterior.drivers.closing)] = [
+        rows = effects[effects.index.get_level_values(0) == kind].droplevel(0).copy()
+        if kind == "covariate" and len(rows):
+            rows.loc[rows.index.isin(record.posterior.drivers.closing)] = [
                 -np.inf,
                 np.nan,
                 np.nan,
                 np.nan,
             ]
-            own = _by_change(own, record.model.covariates)
+            rows = _by_change(rows, record.model.covariates)
         if kind == "holiday":  # one that the history never had stands at its prior
-            own = own[own["occurrence"] != 0]
-        if len(own) > _LONGEST_LIST:
-            rank = own[list(_PARTS)].sum(axis=1).rank(method="first")
-            own = own[(rank <= _LONGEST_LIST / 4) | (rank > len(own) - _LONGEST_LIST / 4)]
-        if len(own) > (1 if kind == "season" else 0):
+            rows = rows[rows["occurrence"] != 0]
+        if len(rows) > _LONGEST_LIST:
+            rank = rows[list(_PARTS)].sum(axis=1).rank(method="first")
+            rows = rows[(rank <= _LONGEST_LIST / 4) | (rank > len(rows) - _LONGEST_LIST / 4)]
+        if len(rows) > (1 if kind == "season" else 0):
             factors = {
-                words: list(map(_as_factor, own[part], own[f"{part}_sd"]))
+                words: list(map(_as_factor, rows[part], rows[f"{part}_sd"]))
                 for part, words in _PARTS.items()
             }
-            kinds[kind] = pd.DataFrame(factors, own.index.rename(None))
+            kinds[kind] = pd.DataFrame(factors, rows.index.rename(None))
     return pd.concat(kinds) if kinds else pd.DataFrame()
 
 

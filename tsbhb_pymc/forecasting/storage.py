@@ -1,4 +1,4 @@
-"""Saved fits: one netCDF file, with no pickle. docs/saved-fits.md describes the format."""
+"""Saved fits: one netCDF file with no pickle, as docs/reference/saved-fits.md describes it."""
 
 import hashlib
 import json
@@ -48,11 +48,13 @@ def save(record: FitRecord, path: str | PathLike[str]) -> None:
 
     posterior = record.posterior
     groups: dict[str, Any] = _panel_groups(record.joined) | {
-        "statistics": {k: ("item", x) for k, x in vars(posterior.stats).items()}
+        "statistics": {k: ("item", values) for k, values in vars(posterior.stats).items()}
         | {"group": ("item", posterior.group)},
-        "hyperparameters": {k: (("draw", "group"), x) for k, x in posterior.draws.items()},
-        "state": {k: _own_dimensions(k, x) for k, x in posterior.state.items()},
-        "inference": {k: _own_dimensions(k, x) for k, x in record.trace.items()},
+        "hyperparameters": {
+            k: (("draw", "group"), values) for k, values in posterior.draws.items()
+        },
+        "state": {k: _own_dimensions(k, values) for k, values in posterior.state.items()},
+        "inference": {k: _own_dimensions(k, values) for k, values in record.trace.items()},
     }
     metadata = {
         "model": type(record.model).__name__,
@@ -87,7 +89,8 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
     tree = _read(path)
     metadata = json.loads(tree.attrs["metadata"])
     arrays = {
-        name: {str(k): x.to_numpy() for k, x in tree[name].data_vars.items()} for name in tree
+        name: {str(k): variable.to_numpy() for k, variable in tree[name].data_vars.items()}
+        for name in tree
     }
     for version in range(int(tree.attrs["format_version"]), FORMAT_VERSION):
         MIGRATIONS[version](metadata, arrays)
@@ -127,11 +130,11 @@ def load(path: str | PathLike[str], models: Mapping[str, tuple[Any, Restore]]) -
 
 def is_netcdf(path: str | PathLike[str]) -> bool:
     """Whether a file begins as a saved fit does."""
-    found = existing(path)
-    if not found.is_file():
+    location = existing(path)
+    if not location.is_file():
         return False
     try:
-        with found.open("rb") as file:
+        with location.open("rb") as file:
             return file.read(len(_SIGNATURE)) == _SIGNATURE
     except OSError as error:
         raise InputError(f"Cannot read {str(path)!r}: {error.strerror}.") from error
@@ -194,7 +197,9 @@ def _packed(name: str, values: np.ndarray) -> tuple[Any, np.ndarray]:
     if values.dtype.kind in "iuf":
         return "item", values.astype(np.uint16) if values.dtype == np.uint8 else values
     try:
-        texts = [x if isinstance(x, str) else keys.to_json(x) for x in values.tolist()]
+        texts = [
+            label if isinstance(label, str) else keys.to_json(label) for label in values.tolist()
+        ]
     except TypeError as error:
         raise InputError(
             f"A saved fit cannot hold ids of the type {error}. Turn them into text, and fit again."
@@ -220,11 +225,13 @@ def _panel_groups(panel: SparsePanel) -> dict[str, Variables]:
         | {"start": ("item", panel.start), "stop": ("item", panel.stop)},
         "history": {name: ("line", getattr(panel, name)) for name in ("item", "period", "value")}
         | {
-            f"{kind}_{name}": (kind, x)
+            f"{kind}_{name}": (kind, values)
             for kind in _MARKS
-            for name, x in vars(getattr(panel, kind)).items()
+            for name, values in vars(getattr(panel, kind)).items()
         }
-        | {f"covariate_{i}": ("cell", x) for i, x in enumerate(panel.covariates.values())},
+        | {
+            f"covariate_{i}": ("cell", values) for i, values in enumerate(panel.covariates.values())
+        },
     }
 
 
@@ -249,7 +256,10 @@ def _panel_metadata(panel: SparsePanel) -> dict[str, Any]:
 
 
 def _panel(metadata: dict[str, Any], arrays: dict[Any, dict[Any, np.ndarray]]) -> SparsePanel:
-    items, history = {k: _unpacked(x) for k, x in arrays["items"].items()}, arrays["history"]
+    items, history = (
+        {k: _unpacked(packed) for k, packed in arrays["items"].items()},
+        arrays["history"],
+    )
     ids = pd.Index(items["id"], dtype=items["id"].dtype)
     attributes = {
         name: pd.Series(items[f"attribute_{i}"], ids, items[f"attribute_{i}"].dtype)

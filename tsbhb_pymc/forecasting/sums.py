@@ -71,16 +71,16 @@ def joint_paths(
     return paths
 
 
-def _running(x: np.ndarray, key: np.ndarray) -> np.ndarray:
+def _running(values: np.ndarray, key: np.ndarray) -> np.ndarray:
     """Cumulate along the last axis, from the start of each run of equal keys."""
-    found = np.cumsum(x, axis=-1)
+    cumulated = np.cumsum(values, axis=-1)
     first = np.maximum.accumulate(np.arange(len(key)) * (np.diff(key, prepend=key[:1] - 1) != 0))
-    return found - (found - x)[..., first]
+    return cumulated - (cumulated - values)[..., first]
 
 
 def _with_earlier(posterior: Simulator, targets: Targets, rng: np.random.Generator) -> np.ndarray:
     """Estimate each target's covariance with the sum of its item's earlier ones."""
-    found, firsts = np.zeros(len(targets)), np.flatnonzero(np.diff(targets.item, prepend=-1))
+    covariance, firsts = np.zeros(len(targets)), np.flatnonzero(np.diff(targets.item, prepend=-1))
     edges = np.append(firsts, len(targets))
     for some in chunks(len(firsts), _PATHS_FOR_COVARIANCES * len(targets) // max(len(firsts), 1)):
         rows = slice(edges[some.start], edges[min(some.stop, len(firsts))])
@@ -88,8 +88,8 @@ def _with_earlier(posterior: Simulator, targets: Targets, rng: np.random.Generat
         paths = posterior.paths(targets[rows], draw, rng)
         away = paths - paths.mean(axis=0)
         earlier = _running(away, targets.item[rows]) - away
-        found[rows] = (away * earlier).sum(axis=0) / (len(draw) - 1)
-    return found
+        covariance[rows] = (away * earlier).sum(axis=0) / (len(draw) - 1)
+    return covariance
 
 
 def _from_moments(
@@ -124,13 +124,13 @@ class Sums:
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """Add up values of the targets."""
-        found = np.bincount(self.cell, self.weight * values, len(self.group))
-        return _running(found, self.group) if self.cumulative else found
+        summed = np.bincount(self.cell, self.weight * values, len(self.group))
+        return _running(summed, self.group) if self.cumulative else summed
 
-    def _simulated(self, own: Moments) -> np.ndarray:
+    def _simulated(self, moments: Moments) -> np.ndarray:
         """Mark the targets of each group's most variable items."""
         item, place = np.unique(self.targets.item, return_inverse=True)
-        variance = np.bincount(place, self.weight**2 * own.variance)
+        variance = np.bincount(place, self.weight**2 * moments.variance)
         group = np.zeros(len(item), int)
         group[place] = self.group[self.cell]
         order = np.lexsort([-variance, group])
@@ -167,14 +167,14 @@ class Sums:
             yield part._draw(of_rows, joint[rows], simulated[rows], rng)
 
     def _spread_and_chance(
-        self, own: Moments, rest: np.ndarray, rng: np.random.Generator
+        self, moments: Moments, rest: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give the relative variance of the `rest` of each sum, and its chance of any sale."""
-        variance = rest * own.variance
+        variance = rest * moments.variance
         if self.cumulative and rest.any():
             variance[rest] += 2 * _with_earlier(self.posterior, self.targets[rest], rng)
-        spread = ratio(self.of(self.weight * variance), self.of(rest * own.mean) ** 2)
-        log_none = ratio(rest * np.log1p(-np.minimum(own.p, 1 - 1e-12)), self.weight)
+        spread = ratio(self.of(self.weight * variance), self.of(rest * moments.mean) ** 2)
+        log_none = ratio(rest * np.log1p(-np.minimum(moments.p, 1 - 1e-12)), self.weight)
         return spread.clip(0), -np.expm1(self.of(log_none))
 
     def _draw(

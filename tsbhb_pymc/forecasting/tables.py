@@ -28,7 +28,7 @@ def items(record: FitRecord) -> pd.DataFrame:
     stats, places = record.posterior.stats, np.arange(record.latest.n_items)
     width = min(record.posterior.n_draws, FORECAST_DRAWS)
     by_draw = (record.posterior.estimates(places[rows]) for rows in chunks(len(places), width))
-    pieces = [{name: x.mean(axis=0) for name, x in piece.items()} for piece in by_draw]
+    pieces = [{name: draws.mean(axis=0) for name, draws in piece.items()} for piece in by_draw]
     shrunk = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
     columns = {
         "group": np.array(record.groups, object)[record.posterior.group],

@@ -20,11 +20,11 @@ def _while_observed(panel: SparsePanel, code: np.ndarray, values: np.ndarray) ->
     changes = np.zeros((code.max() + 1, panel.stop.max() - low + 1))
     np.add.at(changes, (code, panel.start - low), values)
     np.subtract.at(changes, (code, panel.stop - low), values)
-    found, blank = changes.cumsum(axis=1)[:, :-1], np.isnan(panel.value)
+    summed, blank = changes.cumsum(axis=1)[:, :-1], np.isnan(panel.value)
     np.subtract.at(
-        found, (code[panel.item[blank]], panel.period[blank] - low), values[panel.item[blank]]
+        summed, (code[panel.item[blank]], panel.period[blank] - low), values[panel.item[blank]]
     )
-    return found
+    return summed
 
 
 def past_totals(panel: SparsePanel, code: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -33,22 +33,22 @@ def past_totals(panel: SparsePanel, code: np.ndarray, weight: np.ndarray) -> np.
     limits.check_rows(
         int((code.max() + 1) * (panel.stop.max() - low)), "The groups' past totals", 4
     )
-    found = np.where(_while_observed(panel, code, np.ones(panel.n_items)) > 0.5, 0.0, np.nan)
+    totals = np.where(_while_observed(panel, code, np.ones(panel.n_items)) > 0.5, 0.0, np.nan)
     np.add.at(
-        found,
+        totals,
         (code[panel.item], panel.period - low),
         weight[panel.item] * np.nan_to_num(panel.value),
     )
-    return found
+    return totals
 
 
 def _overdispersion(record: FitRecord, code: np.ndarray, weight: np.ndarray) -> float:
     """Give the variance of past totals over that of independent items; 1 if chance explains it."""
-    own, history = record.posterior.stats, record.history
-    mean = ratio(own.m * own.mean, own.n)
-    variance = ratio(own.ss + own.m * own.mean**2, own.n) - mean**2
+    stats, history = record.posterior.stats, record.history
+    mean = ratio(stats.m * stats.mean, stats.n)
+    variance = ratio(stats.ss + stats.m * stats.mean**2, stats.n) - mean**2
     expected, allowed = (
-        _while_observed(history, code, x) for x in (weight * mean, weight**2 * variance)
+        _while_observed(history, code, by_item) for by_item in (weight * mean, weight**2 * variance)
     )
     squares = np.nan_to_num(past_totals(history, code, weight) - expected) ** 2
     # Each group counts alike. Its dates count by their variance, so a thin one cannot decide.
@@ -56,8 +56,8 @@ def _overdispersion(record: FitRecord, code: np.ndarray, weight: np.ndarray) -> 
     n_dates = ratio(allowed.sum(axis=1) ** 2, (allowed**2).sum(axis=1))[~np.isnan(times)]
     if not len(n_dates):
         return 1.0
-    found, df = float(np.average(times[~np.isnan(times)], weights=n_dates)), n_dates.sum()
-    return found if special.chdtrc(df, found * df) < _BY_CHANCE else 1.0
+    dispersion, df = float(np.average(times[~np.isnan(times)], weights=n_dates)), n_dates.sum()
+    return dispersion if special.chdtrc(df, dispersion * df) < _BY_CHANCE else 1.0
 
 
 def unmodelled(record: FitRecord, grouping: Grouping, weight: np.ndarray) -> list[str]:

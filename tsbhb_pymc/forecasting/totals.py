@@ -41,9 +41,9 @@ class TotalGroups:
         }
         code = np.zeros(panel.n_items, np.int64)
         for column in columns.values():
-            own, labels = coded(column)
+            place, labels = coded(column)
             code = np.unique(
-                code * (len(labels) + 1) + own % (len(labels) + 1), return_inverse=True
+                code * (len(labels) + 1) + place % (len(labels) + 1), return_inverse=True
             )[1]
         first = np.unique(code, return_index=True)[1]
         table = panel.attributes[list(columns)].iloc[first].reset_index(drop=True)
@@ -54,7 +54,7 @@ class TotalGroups:
         """The same, as the shared part takes it."""
         labels = [" / ".join(map(as_text, row)) for row in self.labels.to_numpy(object)]
         return Grouping(
-            " / ".join(self.labels), [f"{k}: {x}" for k, x in enumerate(labels)], self.code
+            " / ".join(self.labels), [f"{k}: {label}" for k, label in enumerate(labels)], self.code
         )
 
 
@@ -126,13 +126,19 @@ class Totals:
             raise InputError(
                 f"Totals are simulated, so ask for quantiles from {least:g} to {1 - least:g}."
             )
-        own = moments(record.posterior, sums.targets)
-        mean = forecasts.summary(record, sums.targets, [])[0] if record.calibration else own.point
+        of_targets = moments(record.posterior, sums.targets)
+        mean = (
+            forecasts.summary(record, sums.targets, [])[0]
+            if record.calibration
+            else of_targets.point
+        )
         by = GroupedHistory(self.groups.grouping, record.joined)
-        found = np.hstack([np.quantile(x, quantiles, axis=0) for x in sums.draws(own, by, rng)])
+        at_quantiles = np.hstack(
+            [np.quantile(draws, quantiles, axis=0) for draws in sums.draws(of_targets, by, rng)]
+        )
         if record.posterior.varies_in_time and record.posterior.whole and (sums.weight == 1).all():
-            found = found.round()
-        return np.vstack([sums.of(mean), found]), mean
+            at_quantiles = at_quantiles.round()
+        return np.vstack([sums.of(mean), at_quantiles]), mean
 
     def table(self, columns: dict[str, np.ndarray]) -> Any:
         """Label values with their groups and dates."""
@@ -141,9 +147,9 @@ class Totals:
             raise InputError(
                 f"The totals would have two columns {listed(clashes)}. Rename one, or set alias=."
             )
-        found = labels.iloc[self.sums.group].reset_index(drop=True)
-        found[panel.names.time] = panel.calendar.labels(self.period)
-        return panel.returned(found.join(pd.DataFrame(columns)))
+        rows = labels.iloc[self.sums.group].reset_index(drop=True)
+        rows[panel.names.time] = panel.calendar.labels(self.period)
+        return panel.returned(rows.join(pd.DataFrame(columns)))
 
 
 def _ends_apart(panel: SparsePanel) -> list[str]:
@@ -172,13 +178,13 @@ def forecast_totals(
     panel, groups = record.latest, TotalGroups.of(record.latest, by)
     rng = np.random.default_rng(arguments.seed(random_seed))
     limits.check_rows(h * panel.n_items, f"Totals over h={h:,}", 24)
-    own = Totals.of(
+    totals = Totals.of(
         record, forecasts.future(record, h, X_df), groups, weight, cumulative=bool(cumulative)
     )
-    summary, means = own.summary(columns.quantiles, rng)
+    summary, means = totals.summary(columns.quantiles, rng)
     warn([*_ends_apart(panel), *far_too_high(record, means.reshape(-1, h).max(axis=1))])
     if columns.quantiles:
         warn(too_few_draws(record, columns.quantiles))
-        warn(together.unmodelled(record, groups.grouping, own.sums.weight[::h]))
+        warn(together.unmodelled(record, groups.grouping, totals.sums.weight[::h]))
     no_chance = np.insert(summary, 1, np.nan, axis=0)  # where a forecast has that of a sale
-    return own, columns.label(no_chance)
+    return totals, columns.label(no_chance)

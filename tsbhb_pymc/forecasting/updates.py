@@ -91,11 +91,11 @@ def _pooled_by(record: FitRecord) -> list[str]:
 
 def _listed_items(record: FitRecord, new_items: Any) -> tuple[pd.DataFrame, dict[Any, str]]:
     """Read ids, or a mapping from id to group, as attributes and as the groups that it names."""
-    latest, own = record.latest, listed_ids(record.latest, new_items).unique()
-    given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(own)
-    ids = ids_like(latest.ids, own)
+    latest, as_given = record.latest, listed_ids(record.latest, new_items).unique()
+    given = dict(new_items) if isinstance(new_items, Mapping) else dict.fromkeys(as_given)
+    ids = ids_like(latest.ids, as_given)
     labels = {i: as_text(g) for i, g in zip(ids, given.values(), strict=True) if g is not None}
-    attributes = pd.DataFrame({latest.names.id: own} if len(latest.key) == 1 else {}, ids)
+    attributes = pd.DataFrame({latest.names.id: as_given} if len(latest.key) == 1 else {}, ids)
     if not (labels and record.design):
         return attributes, labels
     factors = record.design.hierarchy.factors

@@ -42,9 +42,9 @@ def whole_units(size: np.ndarray) -> np.ndarray:
     return np.maximum(np.ceil(size - 0.5), 1)
 
 
-def _over_draws(x: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+def _over_draws(values: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
     """Average, as `np.average` does but for its failure on no rows."""
-    return x.mean(axis=0) if weights is None else weights @ x / weights.sum()
+    return values.mean(axis=0) if weights is None else weights @ values / weights.sum()
 
 
 @dataclass(frozen=True)
@@ -123,23 +123,23 @@ class Predictive:
 
         # A mixture's quantile lies between those of its parts.
         low, high = by_draw.min(axis=0) - 1e-9, by_draw.max(axis=0) + 1e-9
-        found = elementwise.find_root(
+        root = elementwise.find_root(
             excess, (low, high), args=(np.arange(len(p)),), tolerances={"fatol": 1e-10}
         )
         # Only rounding or a ceiling can spoil the bracket, and then the answer is one of its ends.
-        return np.where(found.success, found.x, np.where(found.f_bracket[0] > 0, low, high))
+        return np.where(root.success, root.x, np.where(root.f_bracket[0] > 0, low, high))
 
     def completed(self, y: np.ndarray, is_bound: np.ndarray, whole: bool) -> np.ndarray:
         """Replace each sale that is only a bound by the mean demand, given at least that."""
-        law, sales, found = self[np.flatnonzero(is_bound)], y[is_bound], y.astype(float)
+        law, sales, demand = self[np.flatnonzero(is_bound)], y[is_bound], y.astype(float)
         tail = np.maximum(law.size.survival(threshold(sales, whole)), _LEAST_TAIL)
         by_draw = sum(
             weight * np.maximum(np.exp(law.size.log_quantile(1 - left * tail)), sales)
             for left, weight in zip(LEFT_IN_TAIL, TAIL_WEIGHTS, strict=True)
         )
         chance = np.maximum(law.p, _LEAST_TAIL) * tail
-        found[is_bound] = (chance * by_draw).sum(axis=0) / chance.sum(axis=0)
-        return found
+        demand[is_bound] = (chance * by_draw).sum(axis=0) / chance.sum(axis=0)
+        return demand
 
     def drawn_above(self, sales: np.ndarray, whole: bool, rng: np.random.Generator) -> np.ndarray:
         """Draw each row's demand, given that it was at least the `sales`."""

@@ -62,7 +62,7 @@ class BetaRates:
 
     def nodes(self, n: int) -> RateNodes:
         """Give the nodes of Gauss-Jacobi quadrature (Golub and Welsch, 1969)."""
-        a, b = (np.maximum(x, _LEAST_SHAPE)[:, None] for x in (self.a, self.b))
+        a, b = (np.maximum(shape, _LEAST_SHAPE)[:, None] for shape in (self.a, self.b))
         k, s = np.arange(1, n), a + b
         t = 2 * k + s
         centres = np.hstack([a / s, 0.5 + (a - b) * (s - 2) / (2 * (t - 2) * t)])

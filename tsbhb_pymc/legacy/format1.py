@@ -63,25 +63,25 @@ class Effects:
         """Give a column for each covariate, on the scale on which it acts."""
         columns = np.empty((n_rows, len(self.names)))
         for i, name in enumerate(self.names):
-            x = covariates.get(name, np.full(n_rows, np.nan))
-            if np.isnan(x).any():
+            given = covariates.get(name, np.full(n_rows, np.nan))
+            if np.isnan(given).any():
                 raise InputError(
-                    f"The covariate {name!r} is missing in {np.isnan(x).sum():,} observed periods. "
-                    "Fill it in, or leave those periods' demand blank."
+                    f"The covariate {name!r} is missing in {np.isnan(given).sum():,} observed "
+                    "periods. Fill it in, or leave those periods' demand blank."
                 )
-            if self.logged[i] and (x <= 0).any():
+            if self.logged[i] and (given <= 0).any():
                 raise InputError(
                     f"The covariate {name!r} was always positive, so it acts through its log, but "
-                    f"now it is {x.min():g}. Correct it, or fit again on data with such values."
+                    f"now it is {given.min():g}. Correct it, or fit again on data with such values."
                 )
-            columns[:, i] = np.log(x) if self.logged[i] else x
+            columns[:, i] = np.log(given) if self.logged[i] else given
         return columns
 
     def _observed(self, panel: SparsePanel) -> tuple[np.ndarray, np.ndarray]:
         item, _, demand = panel.cells()
         seen = ~np.isnan(demand)
         return item[seen], self.features(
-            {k: x[seen] for k, x in panel.covariates.items()}, int(seen.sum())
+            {k: values[seen] for k, values in panel.covariates.items()}, int(seen.sum())
         )
 
     def with_first_values(self, panel: SparsePanel) -> "Effects":
@@ -149,7 +149,7 @@ class Counts:
 
     def followed_by(self, later: "Counts") -> "Counts":
         """Add the counts of later periods."""
-        total = {name: x + getattr(later, name) for name, x in vars(self).items()}
+        total = {name: count + getattr(later, name) for name, count in vars(self).items()}
         return Counts(
             **total | {"quiet": np.where(later.sales[:, 0] > 0, later.quiet, total["quiet"])}
         )
@@ -195,7 +195,9 @@ class Counts:
             item, period, terms = _contributions(part, items[rows], effects)
             left = fading(half_life, part.stop[item] - 1 - period)
             for j, weight in enumerate(left.T):
-                total[:, rows, j] = [np.bincount(item, weight * x, part.n_items) for x in terms]
+                total[:, rows, j] = [
+                    np.bincount(item, weight * term, part.n_items) for term in terms
+                ]
             last_sale = part.start - 1
             last_sale[item[terms[0] > 0]] = period[terms[0] > 0]  # in order, so the last stays
             quiet[rows] = np.bincount(item, terms[1] * (period > last_sale[item]), part.n_items)
@@ -212,13 +214,13 @@ class Counts:
         age = period - panel.start[item]
         first, left = np.arange(len(age)) - age, fading(half_life, age)
 
-        def before(x: np.ndarray, j: int) -> np.ndarray:
+        def before(values: np.ndarray, j: int) -> np.ndarray:
             # One recursion runs through all items; what each inherits from the last is taken off.
-            through = lfilter([0, 1], [1, -(0.5 ** (1 / half_life[j]))], x)
+            through = lfilter([0, 1], [1, -(0.5 ** (1 / half_life[j]))], values)
             return through - left[:, j] * through[first]
 
         sales, zeros, logs = (
-            np.column_stack([before(x, j) for j in range(len(half_life))]) for x in terms[:3]
+            np.column_stack([before(term, j) for j in range(len(half_life))]) for term in terms[:3]
         )
         some = sales > 1e-9  # below this, only rounding is left
         afresh = (age == 0) | (np.roll(terms[0], 1) > 0)
@@ -232,7 +234,7 @@ def _contributions(
     """Give each cell's item and period, and what it adds to the four counts."""
     item, period, demand = panel.cells()
     seen = ~np.isnan(demand)
-    covariates = {name: x[seen] for name, x in panel.covariates.items()}
+    covariates = {name: values[seen] for name, values in panel.covariates.items()}
     log_odds, log_size = effects.shifts(items[item[seen]], period[seen], covariates)
     sold = demand[seen] > 0
     logs = (np.log(np.where(sold, demand[seen], 1)) - log_size) * sold
@@ -286,7 +288,9 @@ class _Belief:
         a, b = hyper["alpha"] + seen.sales, hyper["beta"] + seen.zeros
         tied = shared.rate_tie * counts.excess_log_size(shared.usual_log_size)
         lift = np.exp(tied + np.maximum(log_alive(counts.silence(), shared.death), -30))
-        a, b = (x * (a + b) / (lift * a + b) for x in (lift * a, b))  # new odds, the same certainty
+        a, b = (
+            shape * (a + b) / (lift * a + b) for shape in (lift * a, b)
+        )  # new odds, the same certainty
         prior = hyper["mu0"] + shared.size_tie * (_log_odds(a, b) - shared.usual_log_odds)
         variance = size.item_variance(*counts.scatter(), hyper["sigma"], shared.variance_prior_df)
         mean = ratio(seen.log_sum, seen.sizes)
@@ -402,17 +406,17 @@ class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, by draw: for the next period, were it an average one."""
         draws = thinned(self.draws)
-        own, hyper = self._belief(items, draws), self._hyper(items, draws)
-        law = own.law(np.zeros(2), self.whole, self.plug_in)
+        belief, hyper = self._belief(items, draws), self._hyper(items, draws)
+        law = belief.law(np.zeros(2), self.whole, self.plug_in)
         strength = hyper["alpha"] + hyper["beta"]
         return {
             "p_prior": hyper["alpha"] / strength,
             "p": law.p,
-            "p_weight": 1 - strength / (own.a + own.b),
-            "log_size_prior": own.prior_log_size,
-            "log_size": own.size.mean,
-            "size_weight": own.size.weight,
-            "sigma": np.sqrt(own.size.variance),
+            "p_weight": 1 - strength / (belief.a + belief.b),
+            "log_size_prior": belief.prior_log_size,
+            "log_size": belief.size.mean,
+            "size_weight": belief.size.weight,
+            "sigma": np.sqrt(belief.size.variance),
             "size": law.point_size()[None],
             "mean": law.mean()[None],
         }
@@ -421,8 +425,10 @@ class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
         self, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
     ) -> dict[str, np.ndarray]:
         """Draw the items' present parameters once for each of the given hyperparameter draws."""
-        own = self._belief(items, {name: values[draw] for name, values in self.draws.items()})
-        return {"p": occurrence.draw_rate(own.a, own.b, rng)} | size.draw_level(own.size, rng)
+        belief = self._belief(items, {name: values[draw] for name, values in self.draws.items()})
+        return {"p": occurrence.draw_rate(belief.a, belief.b, rng)} | size.draw_level(
+            belief.size, rng
+        )
 
     def paths(
         self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
@@ -432,7 +438,10 @@ class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
         belief, shifts = self._ahead(targets, draws)
         _, place, count = np.unique(targets.item, return_inverse=True, return_counts=True)
         middle = np.argsort(place, kind="stable")[np.cumsum(count) - (count + 1) // 2]
-        a, b = (np.broadcast_to(x[:, middle], (n_paths, len(middle))) for x in (belief.a, belief.b))
+        a, b = (
+            np.broadcast_to(shape[:, middle], (n_paths, len(middle)))
+            for shape in (belief.a, belief.b)
+        )
         surprise = occurrence.draw_rate(a, b, rng) - a / (a + b)
         # One drawn rate moves all of a path's chances, keeping each one's mean and its bounds.
         p = special.expit(_log_odds(belief.a, belief.b) + shifts[0]) * (belief.a > 0)
@@ -441,7 +450,7 @@ class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
         demand = np.zeros((n_paths, len(targets)))
         path, target = sale = np.nonzero(occur(p + reach * surprise[:, place], rng))
         mean, uncertainty, variance = (
-            np.broadcast_to(x, demand.shape)[sale] for x in belief.size[:3]
+            np.broadcast_to(moment, demand.shape)[sale] for moment in belief.size[:3]
         )
         level = (
             mean
@@ -498,7 +507,7 @@ class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
         centre = np.tile(self.effects.usual, (n_items, 1))
         centre[place] = self.effects.centre
         effects = replace(self.effects, centre=centre).with_first_values(part)
-        earlier = Counts(*(placed(x, place, n_items) for x in vars(self.counts).values()))
+        earlier = Counts(*(placed(count, place, n_items) for count in vars(self.counts).values()))
         counts = earlier.after(part.length, half_life).followed_by(
             Counts.at_end(part, np.arange(n_items), effects, half_life)
         )
@@ -539,9 +548,9 @@ class OneStep:
         usual = np.where(effects.logged, np.exp(effects.centre * effects.logged), effects.centre)
         covariates = {
             name: np.where(
-                np.isnan(x := part.covariates[name][cell]),
+                np.isnan(given := part.covariates[name][cell]),
                 np.nan_to_num(usual[targets.item, i], nan=1),
-                x,
+                given,
             )
             for i, name in enumerate(effects.names)
         }
@@ -555,7 +564,9 @@ class OneStep:
 
 def restored(stored: Stored, covariates: tuple[str, ...]) -> Format1Posterior:
     """Put a saved posterior together again."""
-    parts: dict[str, Any] = {name: x if x.ndim else x.item() for name, x in stored.state.items()}
+    parts: dict[str, Any] = {
+        name: array if array.ndim else array.item() for name, array in stored.state.items()
+    }
     return Format1Posterior(
         **stored.common,
         plug_in=stored.plug_in,

@@ -173,10 +173,10 @@ class Fit:
         """
         columns = forecasts.ForecastColumns.of(self.model.alias, level, quantiles)
         h = arguments.whole_number("h", h)
-        own, values = totals.forecast_totals(
+        sums, values = totals.forecast_totals(
             self._record, h, by, columns, weight, cumulative, X_df, random_seed
         )
-        return own.table(values)
+        return sums.table(values)
 
     def explain(
         self,
@@ -500,8 +500,8 @@ class Fit:
             Add draws of the hyperparameters from their priors, and replicates under those.
         posterior_predictive : bool
             Add replicates of the items' number of sales and mean log size, and of the demand in a
-            sample of periods. With `log_likelihood` and without `items`, each item is drawn
-            afresh from its prior, as `az.loo_pit` needs.
+            sample of periods. With `log_likelihood` and without ``items``, each item is
+            drawn afresh from its prior, as `az.loo_pit` needs.
         log_likelihood : bool
             Add the log likelihood of each item's whole history, so that `az.loo` leaves out
             one item.

@@ -55,9 +55,9 @@ class ItemDraws(LooksBack, Explains):
 
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
-        own = self._of(targets.item, evenly(self.n_draws, _MOST_DRAWS))
-        size = LogNormal(own["mu"], own["item_sigma"])
-        return Predictive(own["p"], size.mean(), size, plug_in=True)
+        drawn = self._of(targets.item, evenly(self.n_draws, _MOST_DRAWS))
+        size = LogNormal(drawn["mu"], drawn["item_sigma"])
+        return Predictive(drawn["p"], size.mean(), size, plug_in=True)
 
     def over_all_time(self) -> "ItemDraws":
         """Give these draws, in which nothing changes."""
@@ -69,7 +69,7 @@ class ItemDraws(LooksBack, Explains):
 
     def parameters(self) -> dict[str, Parameter]:
         """Give the items' draws."""
-        return {name: Parameter(x, "item", self.ids) for name, x in self.state.items()}
+        return {name: Parameter(draws, "item", self.ids) for name, draws in self.state.items()}
 
     def looking_back(self, history: SparsePanel, most_draws: int = FORECAST_DRAWS) -> "ItemDraws":
         """Give the in-sample laws, which are those of the future."""
@@ -79,16 +79,16 @@ class ItemDraws(LooksBack, Explains):
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`. Those that describe a prior are blank."""
-        own = self._of(items, evenly(self.n_draws, _MOST_DRAWS))
+        drawn = self._of(items, evenly(self.n_draws, _MOST_DRAWS))
         law, blank = self.law(Targets(items, items)), np.full((1, len(items)), np.nan)
         return {
             "p_prior": blank,
-            "p": own["p"],
+            "p": drawn["p"],
             "p_weight": blank,
             "log_size_prior": blank,
-            "log_size": own["mu"],
+            "log_size": drawn["mu"],
             "size_weight": blank,
-            "sigma": own["item_sigma"],
+            "sigma": drawn["item_sigma"],
             "size": law.point_size()[None],
             "mean": law.mean()[None],
         }
@@ -107,20 +107,20 @@ class ItemDraws(LooksBack, Explains):
         self, targets: Targets, draw: np.ndarray, rng: np.random.Generator, occur: Occur = by_chance
     ) -> np.ndarray:
         """Simulate a path for each given draw."""
-        own = self._of(targets.item, draw)
-        sold, demand = occur(own["p"], rng), np.zeros(own["p"].shape)
-        demand[sold] = rng.lognormal(own["mu"][sold], own["item_sigma"][sold])
+        drawn = self._of(targets.item, draw)
+        sold, demand = occur(drawn["p"], rng), np.zeros(drawn["p"].shape)
+        demand[sold] = rng.lognormal(drawn["mu"][sold], drawn["item_sigma"][sold])
         return demand
 
     def scenarios(self, targets: Targets, periods: int) -> Scenarios:
         """Describe the items whose draws are so close together that their shape cannot matter."""
-        own = self._of(targets.item[::periods], evenly(self.n_draws, 1000))
-        p, mu, variance = own["p"], own["mu"], own["item_sigma"] ** 2
-        found = matched(p, 0 * p, SizePosterior(mu, 0 * mu, variance, 0 * mu), self.whole)
+        drawn = self._of(targets.item[::periods], evenly(self.n_draws, 1000))
+        p, mu, variance = drawn["p"], drawn["mu"], drawn["item_sigma"] ** 2
+        scenarios = matched(p, 0 * p, SizePosterior(mu, 0 * mu, variance, 0 * mu), self.whole)
         sales = periods * p.mean(axis=0)
         close = periods**2 * p.var(axis=0) <= 0.1 * sales * (1 - p.mean(axis=0)) + 1e-12
         close &= np.maximum(sales, 1) * mu.var(axis=0) <= 0.1 * variance.mean(axis=0)
-        return replace(found, faithful=found.faithful & close)
+        return replace(scenarios, faithful=scenarios.faithful & close)
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator

@@ -140,8 +140,8 @@ class PathDraws(FixedPaths):
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, over all leads. Those that need a model are blank."""
-        own = self.demand[:, items].swapaxes(1, 2).reshape(-1, len(items))
-        p, mean = (own > 0).mean(axis=0)[None], own.mean(axis=0)[None]
+        demand = self.demand[:, items].swapaxes(1, 2).reshape(-1, len(items))
+        p, mean = (demand > 0).mean(axis=0)[None], demand.mean(axis=0)[None]
         names = "p_prior", "p", "p_weight", "log_size_prior", "log_size", "size_weight", "sigma"
         blank = dict.fromkeys(names, np.full(p.shape, np.nan))
         return blank | {"p": p, "size": ratio(mean, p, np.nan), "mean": mean}

@@ -55,20 +55,20 @@ def _group_of_item(tree: Any, sigma: "xr.DataArray", panel: SparsePanel) -> np.n
         code = constants["group_of_item"]
         order = item_order(code.expand_dims(_SAMPLE), panel, [])
         return code.to_numpy().astype(np.int64)[order]
-    found = {}
+    by_attribute = {}
     for name, column in panel.attributes.items():
-        code, own = coded(column)
-        place = np.append(labels.get_indexer(own), -1)[code]
+        code, values = coded(column)
+        place = np.append(labels.get_indexer(values), -1)[code]
         if (place >= 0).all():
-            found[name] = place
-    if sigma.dims[-1] in found:
-        return found[sigma.dims[-1]]
-    if not found or len({place.tobytes() for place in found.values()}) > 1:
+            by_attribute[name] = place
+    if sigma.dims[-1] in by_attribute:
+        return by_attribute[sigma.dims[-1]]
+    if not by_attribute or len({place.tobytes() for place in by_attribute.values()}) > 1:
         raise InputError(
             f"Cannot tell which item is in which of sigma's groups, {listed(labels, 3)}. Add "
             'pm.Data("group_of_item", places, dims="item") to the model, or keep sigma by item.'
         )
-    return next(iter(found.values()))
+    return next(iter(by_attribute.values()))
 
 
 def _check_data(tree: Any, stats: ItemStats, panel: SparsePanel) -> None:
@@ -103,7 +103,9 @@ def _far_from_log_sizes(mu: np.ndarray, stats: ItemStats) -> list[str]:
     sold = stats.m > 0
     if not sold.any():
         return []
-    drawn, seen = (np.average(x[sold], weights=stats.m[sold]) for x in (mu.mean(0), stats.log_mean))
+    drawn, seen = (
+        np.average(by_item[sold], weights=stats.m[sold]) for by_item in (mu.mean(0), stats.log_mean)
+    )
     if abs(drawn - seen) < _FURTHEST_MU + 1 / np.sqrt(stats.m.sum()):
         return []
     return [
@@ -116,8 +118,8 @@ def _far_from_log_sizes(mu: np.ndarray, stats: ItemStats) -> list[str]:
 def _trace(tree: Any, p: "xr.DataArray") -> dict[str, np.ndarray]:
     statistics = getattr(tree, "sample_stats", {})
     kept = [name for name in ("diverging", "energy") if name in statistics]
-    found = {name: statistics[name].transpose(*_SAMPLE).to_numpy() for name in kept}
-    return found | {"n_chains": np.array([p.sizes["chain"]])}
+    trace = {name: statistics[name].transpose(*_SAMPLE).to_numpy() for name in kept}
+    return trace | {"n_chains": np.array([p.sizes["chain"]])}
 
 
 def record_of_tree(tree: Any, data: Any, alias: str) -> FitRecord:
@@ -133,7 +135,10 @@ def record_of_tree(tree: Any, data: Any, alias: str) -> FitRecord:
     sigma = _by_draw(posterior, "item_sigma" if "item_sigma" in posterior else "sigma")
     if p.sizes["draw"] < _FEWEST_DRAWS:
         raise InputError(f"The posterior needs at least {_FEWEST_DRAWS} draws a chain. Draw more.")
-    state = {str(x.name): _flat(x)[:, item_order(x, panel, notices)] for x in (p, mu)}
+    state = {
+        str(variable.name): _flat(variable)[:, item_order(variable, panel, notices)]
+        for variable in (p, mu)
+    }
     _check_data(tree, stats, panel)
     group, groups, draws = np.zeros(panel.n_items, np.int64), [POOL], {}
     if sigma.ndim == 3 and (sigma.dims[-1] == p.dims[-1] or labels_of(sigma) == labels_of(p)):

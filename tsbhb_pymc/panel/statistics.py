@@ -12,9 +12,9 @@ def ratio(
     top: np.ndarray | float, bottom: np.ndarray | float, otherwise: float = 0.0
 ) -> np.ndarray:
     """Divide, giving `otherwise` where the divisor is not positive."""
-    found = np.empty(np.broadcast(top, bottom).shape)
-    found.fill(otherwise)
-    return np.divide(top, bottom, out=found, where=bottom > 0)
+    quotient = np.empty(np.broadcast(top, bottom).shape)
+    quotient.fill(otherwise)
+    return np.divide(top, bottom, out=quotient, where=bottom > 0)
 
 
 def correlation(a: np.ndarray, b: np.ndarray) -> float:
@@ -35,22 +35,22 @@ def placed(values: np.ndarray, place: np.ndarray, size: int) -> np.ndarray:
 
 
 def moments(
-    key: np.ndarray, x: np.ndarray, size: int, weight: np.ndarray | None = None
+    key: np.ndarray, values: np.ndarray, size: int, weight: np.ndarray | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the count, mean and sum of squared deviations of `x` for each key."""
+    """Give the count, mean and sum of squared deviations of `values` for each key."""
     count = np.bincount(key, weight, size)
     scale = 1 if weight is None else weight
-    mean = ratio(np.bincount(key, scale * x, size), count)
-    return count, mean, np.bincount(key, scale * (x - mean[key]) ** 2, size).astype(float)
+    mean = ratio(np.bincount(key, scale * values, size), count)
+    return count, mean, np.bincount(key, scale * (values - mean[key]) ** 2, size).astype(float)
 
 
-def _run_moments(x: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _run_moments(values: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the last two of `moments` for runs that stand in order, several times quicker."""
     (mean, ss), some = np.zeros((2, len(length))), length > 0
     heads = (np.cumsum(length) - length)[some]
-    mean[some] = np.add.reduceat(x, heads) / length[some]
+    mean[some] = np.add.reduceat(values, heads) / length[some]
     deviation = mean.repeat(length)
-    deviation -= x
+    deviation -= values
     ss[some] = np.add.reduceat(np.square(deviation, out=deviation), heads)
     return mean, ss
 
@@ -117,7 +117,7 @@ class ItemStats:
 
     def among(self, place: np.ndarray, n_items: int) -> Self:
         """Put these items at `place` among others that have no data."""
-        return type(self)(**{k: placed(x, place, n_items) for k, x in vars(self).items()})
+        return type(self)(**{k: placed(values, place, n_items) for k, values in vars(self).items()})
 
     def __add__(self, other: "ItemStats") -> "ItemStats":
         """Merge two stretches of the same items, by Chan's pairwise formula."""
@@ -176,8 +176,8 @@ def order_by_sales(panel: SparsePanel, stats: ItemStats | None = None) -> np.nda
 
     Ties go by when the sales came, unless just the `stats` are to be used.
     """
-    own = stats or ItemStats.of(panel)
-    keys = [own.log_ss, own.log_mean, panel.start, own.n, own.m]
+    sold = stats or ItemStats.of(panel)
+    keys = [sold.log_ss, sold.log_mean, panel.start, sold.n, sold.m]
     if stats is None:
         when = np.sqrt(panel.period - panel.start[panel.item] + 1) * np.nan_to_num(
             panel.value, nan=-1

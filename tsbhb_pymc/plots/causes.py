@@ -19,8 +19,8 @@ _TRIFLE = 0.02  # of a factor from 1
 _FEWEST_PERIODS, _MOST_PERIODS = 4, 14
 
 
-def _three_digits(x: float) -> str:
-    return display.number(float(f"{x:.3g}"))
+def _three_digits(value: float) -> str:
+    return display.number(float(f"{value:.3g}"))
 
 
 def _draw_steps(
@@ -28,13 +28,15 @@ def _draw_steps(
 ) -> None:
     """Draw one period's way from the usual demand to its forecast."""
     names, reached = [], 1.0
-    for y, (name, own) in enumerate(shown.items()):
-        factor, is_usual = own.factor[row], name == USUAL
+    for y, (name, cause) in enumerate(shown.items()):
+        factor, is_usual = cause.factor[row], name == USUAL
         start, end = 0 if is_usual else reached, reached * factor
         colour = style.GREY if is_usual else style.BLUE if factor >= 1 else style.RED
         ax.barh(y, end - start, 0.6, start, color=colour)
         ax.vlines(end, y - 0.3, y + 1.3, color=style.GREY, linewidth=0.6)
-        ax.hlines(y, *(reached * own.quantile(q)[row] for q in ends), color=style.INK, linewidth=1)
+        ax.hlines(
+            y, *(reached * cause.quantile(q)[row] for q in ends), color=style.INK, linewidth=1
+        )
         value = _three_digits(factor) if is_usual else f"\N{MULTIPLICATION SIGN}{factor:.2f}"
         names.append(f"{style.label(name, 24)}  {value}")
         reached = end
@@ -46,13 +48,13 @@ def _draw_steps(
 
 def _draw_factors(ax: Axes, shown: dict[str, Cause], times: np.ndarray, ends: list[float]) -> None:
     ax.axhline(1, color=style.GREY, linewidth=0.8, linestyle="--")
-    for k, (name, own) in enumerate(shown.items()):
+    for k, (name, cause) in enumerate(shown.items()):
         lap, place = divmod(k, len(style.COLOURS))
         colour, line = style.COLOURS[place], "--" if lap else "-"
-        low, high = map(own.quantile, ends)
+        low, high = map(cause.quantile, ends)
         ax.fill_between(times, low, high, color=colour, alpha=0.09, linewidth=0)
         look: dict[str, Any] = {"color": colour, "marker": style.MARKERS[place], "markersize": 3}
-        ax.plot(times, own.factor, line, linewidth=1.2, label=style.label(name, 24), **look)
+        ax.plot(times, cause.factor, line, linewidth=1.2, label=style.label(name, 24), **look)
 
 
 def explain(
@@ -87,10 +89,12 @@ def explain(
     h, ends = arguments.whole_number("h", h), ForecastColumns.of("", level, None).quantiles
     row, ends = arguments.whole_number("lead", lead, most=h) - 1, [ends[0], ends[-1]]
     targets = future(record, h, X_df, place)
-    found = causes(record, targets)
-    forecast = float(np.prod([own.factor[row] for own in found.values()]))
-    usual = {USUAL: found.pop(USUAL)}
-    moving = {name: own for name, own in found.items() if abs(own.factor - 1).max() > _TRIFLE}
+    by_cause = causes(record, targets)
+    forecast = float(np.prod([cause.factor[row] for cause in by_cause.values()]))
+    usual = {USUAL: by_cause.pop(USUAL)}
+    moving = {
+        name: cause for name, cause in by_cause.items() if abs(cause.factor - 1).max() > _TRIFLE
+    }
     changes = record.posterior.varies_in_time and h > 1
     height = max(1.6 + 0.36 * (len(moving) + 2), 3.2 if changes else 0)
     figure, (axes,) = style.grid(1, 2 if changes else 1, (10.4 if changes else 6.4, height))

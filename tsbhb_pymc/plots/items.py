@@ -53,15 +53,15 @@ def _draw_chances(ax: Axes, record: FitRecord, place: int, later: Targets) -> No
 
 def draw_sales(ax: Axes, panel: SparsePanel, place: int) -> None:
     """Draw one item's sales as stems, over a line where it was observed."""
-    own = panel.take(np.arange(panel.n_items) == place)
-    _, period, demand = own.cells()
-    times, sold, is_bound = times_of(panel, period), demand > 0, own.is_bound()
+    of_item = panel.take(np.arange(panel.n_items) == place)
+    _, period, demand = of_item.cells()
+    times, sold, is_bound = times_of(panel, period), demand > 0, of_item.is_bound()
     ax.plot(times, 0 * demand, color=style.GREY, linewidth=1)
     ax.vlines(times[sold], 0, demand[sold], color=style.GREY, linewidth=0.8)
     exact = sold & ~is_bound
     ax.plot(times[exact], demand[exact], ".", color=style.INK, markersize=4, label="sales")
     _draw_bounds(ax, times[is_bound], demand[is_bound], "sold out: at least this")
-    if len(empty := own.sold_out[own.sold_out.value == 0]):
+    if len(empty := of_item.sold_out[of_item.sold_out.value == 0]):
         look: dict[str, Any] = {"color": style.ORANGE, "markersize": 5, "label": "nothing to sell"}
         ax.plot(times_of(panel, empty.period), empty.value, "|", **look)
     date_axis(ax, panel)
@@ -205,5 +205,5 @@ def forest(
         ax.set_xlim(0.5 * high.min(), 2 * high.max())
     if kind == "size":
         style.log_scale(ax, "x")
-    x = "chance of a sale" if kind == "occurrence" else "typical size of a sale"
-    return style.finish(ax, "Item posteriors", x + " now" * changes, "item (its sales)")
+    x_label = "chance of a sale" if kind == "occurrence" else "typical size of a sale"
+    return style.finish(ax, "Item posteriors", x_label + " now" * changes, "item (its sales)")

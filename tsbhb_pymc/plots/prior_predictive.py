@@ -49,10 +49,10 @@ def priors(fit: Fit, groups: list[str] | None = None) -> Figure:
         places = np.flatnonzero(is_pool | (items["group"] == group))
         in_pool = np.full(len(items), len(record.groups) - 1)
         prior = posterior.priors_alone(in_pool if is_pool else record.posterior.group)
-        own, (rate, log_size) = items.iloc[places], _replicated(prior, places)
-        _histograms(left, own["p_raw"], rate, (0, 1), 1 / max(own["n_periods"].median(), 1))
-        _histograms(right, own["log_size_raw"], log_size, (-np.inf, np.inf), 0)
-        title = f"{style.label(group)}: {counted(len(own), 'item')}"
+        members, (rate, log_size) = items.iloc[places], _replicated(prior, places)
+        _histograms(left, members["p_raw"], rate, (0, 1), 1 / max(members["n_periods"].median(), 1))
+        _histograms(right, members["log_size_raw"], log_size, (-np.inf, np.inf), 0)
+        title = f"{style.label(group)}: {counted(len(members), 'item')}"
         style.finish(left, title, "share of periods with a sale", "share of items", [])
         style.finish(right, "", "mean log size", "", None if group == groups[0] else [])
     return figure
@@ -86,6 +86,8 @@ def _histograms(
     if grain:  # rates are multiples of 1/n, and other bins would draw a comb
         width, low = np.ceil(width / grain) * grain, (np.floor(low / grain) - 0.5) * grain
     edges = np.arange(low, high + width, width)
-    share, expected = (np.histogram(x, edges)[0] / max(len(x), 1) for x in (values, predicted))
+    share, expected = (
+        np.histogram(sample, edges)[0] / max(len(sample), 1) for sample in (values, predicted)
+    )
     ax.stairs(share, edges, fill=True, color=style.PALE, label="raw estimates")
     ax.stairs(expected, edges, color=style.BLUE, linewidth=1.5, label="as the prior predicts")

@@ -122,12 +122,12 @@ def totals(
     """
     record, columns = record_of(fit), ForecastColumns.of("mean", level, None)
     h, history = arguments.whole_number("h", h), record.history
-    own, forecast = forecast_totals(record, h, by, columns, weight, False, X_df, 0)
-    past = past_totals(history, own.groups.code, own.sums.weight[::h])
+    grouped, forecast = forecast_totals(record, h, by, columns, weight, False, X_df, 0)
+    past = past_totals(history, grouped.groups.code, grouped.sums.weight[::h])
     calendar, last = history.calendar, int(history.stop.max())
     n_past = min(past.shape[1], max(4 * h, round(2.2 * calendar.season_length), 24))
     before = calendar.plain_labels(np.arange(last - n_past, last))
-    largest = np.argsort(-np.bincount(own.sums.group, forecast["mean"]), kind="stable")[
+    largest = np.argsort(-np.bincount(grouped.sums.group, forecast["mean"]), kind="stable")[
         :_MOST_GROUPS
     ]
     n_columns = min(len(largest), 2 if len(largest) <= 4 else 3)
@@ -135,8 +135,8 @@ def totals(
     figure, axes = style.grid(n_rows, n_columns, (8.0 + 1.2 * (n_columns - 1), 2.2 * n_rows + 1.2))
     widths = [name.removeprefix("mean-lo-") for name in forecast if "-lo-" in name]
     for ax, group in zip(axes.ravel(), largest, strict=False):
-        rows = (own.sums.group == group) & (own.period >= last)
-        dates = calendar.plain_labels(own.period[rows])
+        rows = (grouped.sums.group == group) & (grouped.period >= last)
+        dates = calendar.plain_labels(grouped.period[rows])
         ax.plot(before, past[group, -n_past:], color=style.INK, linewidth=0.9, label="sold")
         for rank, width in enumerate(widths, start=1):
             band = (forecast[f"mean-{end}-{width}"][rows] for end in ("lo", "hi"))
@@ -152,13 +152,14 @@ def totals(
         _time_axis(ax, before)
         ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
         name = ", ".join(
-            f"{k} {as_text(x)}" for k, x in own.groups.labels.astype(object).iloc[group].items()
+            f"{k} {as_text(label)}"
+            for k, label in grouped.groups.labels.astype(object).iloc[group].items()
         )
         unit = "units" if weight is None else "value"
         style.finish(ax, style.label(name or "All items", 36), "", f"{unit} a {calendar.noun}", [])
     for ax in axes.ravel()[len(largest) :]:
         ax.remove()
-    n_groups = len(own.groups.labels)
+    n_groups = len(grouped.groups.labels)
     title = (
         f"The {_MOST_GROUPS} largest of {n_groups:,} groups" if n_groups > _MOST_GROUPS else None
     )

@@ -37,10 +37,12 @@ def json_bytes(value: object) -> np.ndarray:
 
 def prefixed(prefix: str, arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Name arrays for a saved fit's state."""
-    return {f"{prefix}_{name}": x for name, x in arrays.items()}
+    return {f"{prefix}_{name}": array for name, array in arrays.items()}
 
 
 def unprefixed(prefix: str, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Pick the arrays that `prefixed` named."""
     start = f"{prefix}_"
-    return {name.removeprefix(start): x for name, x in state.items() if name.startswith(start)}
+    return {
+        name.removeprefix(start): array for name, array in state.items() if name.startswith(start)
+    }

@@ -20,7 +20,9 @@ class Targets:
         return len(self.item)
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Targets":
-        covariates = self.covariates and {name: x[rows] for name, x in self.covariates.items()}
+        covariates = self.covariates and {
+            name: values[rows] for name, values in self.covariates.items()
+        }
         return Targets(self.item[rows], self.period[rows], covariates)
 
 

@@ -44,14 +44,16 @@ def diagnose(
         places = _places(trace["pareto_k"], groups, in_hierarchy)
         # A group has five parameters, and a regression as many as twenty groups.
         return _advi(trace, places, len(groups) + 20 * ("the regression" in places))
-    by_group = {name: Parameter(x, "group", groups) for name, x in posterior.draws.items()}
-    found = _chains(({} if in_hierarchy else by_group) | posterior.parameters(), n_chains(trace))
-    return found + (_nuts(trace) if {"diverging", "energy"} <= trace.keys() else [])
+    by_group = {name: Parameter(draws, "group", groups) for name, draws in posterior.draws.items()}
+    of_chains = _chains(
+        ({} if in_hierarchy else by_group) | posterior.parameters(), n_chains(trace)
+    )
+    return of_chains + (_nuts(trace) if {"diverging", "energy"} <= trace.keys() else [])
 
 
-def as_table(found: list[Diagnostic]) -> pd.DataFrame:
+def as_table(diagnostics: list[Diagnostic]) -> pd.DataFrame:
     """Tabulate diagnostics, with advice only where it is needed."""
-    rows = [d._replace(advice="" if d.ok else d.advice) for d in found]
+    rows = [d._replace(advice="" if d.ok else d.advice) for d in diagnostics]
     table = pd.DataFrame(rows, columns=Diagnostic._fields).astype({"ok": bool})
     return table.set_index("name").rename_axis("diagnostic")
 
@@ -84,10 +86,12 @@ def _chains(parameters: Mapping[str, Parameter], chains: int) -> list[Diagnostic
 
     places = [
         place
-        for name, own in parameters.items()
-        for place in ([f"{name} of {label!r}" for label in own.labels] or [name])
+        for name, parameter in parameters.items()
+        for place in ([f"{name} of {label!r}" for label in parameter.labels] or [name])
     ]
-    draws = np.vstack([own.draws.T for own in parameters.values()]).reshape(len(places), chains, -1)
+    draws = np.vstack([parameter.draws.T for parameter in parameters.values()]).reshape(
+        len(places), chains, -1
+    )
     chosen = _least_mixed(draws)
     draws, places = draws[chosen], [places[i] for i in chosen]
     # Halving the chains lets a single one be judged too.
@@ -99,7 +103,7 @@ def _chains(parameters: Mapping[str, Parameter], chains: int) -> list[Diagnostic
         f"The chains disagree on {where} (R-hat {r_hat.max():.3f}), so the posterior is not "
         "reliable yet. Raise tune= and draws=."
     )
-    found = [Diagnostic("r_hat", r_hat.max(), 1.01, where, r_hat.max() <= 1.01, advice)]
+    diagnostics = [Diagnostic("r_hat", r_hat.max(), 1.01, where, r_hat.max() <= 1.01, advice)]
     for kind in ("bulk", "tail"):
         ess = np.nan_to_num(
             array_stats.ess(draws, method=kind, prob=(0.05, 0.95) if kind == "tail" else None)
@@ -109,8 +113,10 @@ def _chains(parameters: Mapping[str, Parameter], chains: int) -> list[Diagnostic
             f"The draws of {where} are worth only {ess.min():.0f} independent ones in the {kind} "
             "of the posterior. Raise draws=."
         )
-        found.append(Diagnostic(f"ess_{kind}", ess.min(), 400, where, ess.min() >= 400, advice))
-    return found
+        diagnostics.append(
+            Diagnostic(f"ess_{kind}", ess.min(), 400, where, ess.min() >= 400, advice)
+        )
+    return diagnostics
 
 
 def _nuts(trace: Trace) -> list[Diagnostic]:
@@ -121,14 +127,14 @@ def _nuts(trace: Trace) -> list[Diagnostic]:
         f"{divergences} of the sampler's steps diverged, so it may have missed part of the "
         "posterior. Raise target_accept= to 0.99, merge small groups, or tighten the priors."
     )
-    found = [Diagnostic("divergences", divergences, 0, "", divergences == 0, advice)]
+    of_steps = [Diagnostic("divergences", divergences, 0, "", divergences == 0, advice)]
     bfmi = np.nan_to_num(array_stats.bfmi(trace["energy"]))
     advice = (
         f"The sampler explored the tails poorly (BFMI {bfmi.min():.2f}). Raise tune=, or tighten "
         "the priors."
     )
     where = f"chain {bfmi.argmin()}"
-    return [*found, Diagnostic("bfmi", bfmi.min(), 0.3, where, bfmi.min() >= 0.3, advice)]
+    return [*of_steps, Diagnostic("bfmi", bfmi.min(), 0.3, where, bfmi.min() >= 0.3, advice)]
 
 
 def _advi(trace: Trace, places: np.ndarray, n_groups: int) -> list[Diagnostic]:

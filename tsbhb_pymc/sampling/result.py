@@ -49,4 +49,4 @@ def joint_trace(
         "step_size": np.minimum,
         "acceptance_rate": np.minimum,
     }
-    return {name: rules.get(name, np.add)(x, second[name]) for name, x in first.items()}
+    return {name: rules.get(name, np.add)(values, second[name]) for name, values in first.items()}

@@ -21,12 +21,12 @@ def static_causes(posterior: Posterior, targets: Targets) -> dict[str, Cause]:
     items, place = np.unique(targets.item, return_inverse=True)
     factors, variances = np.empty((2, 3, len(items)))
     for rows, law in laws(posterior, Targets(items, np.zeros_like(items))):
-        own, p, mean = posterior.stats[items[rows]], law.probability(), law.mean()
+        stats, p, mean = posterior.stats[items[rows]], law.probability(), law.mean()
         size, sigma = ratio(mean, p), posterior.estimates(items[rows])["sigma"].mean(axis=0)
-        own_rate = np.where(own.m > 0, ratio(own.m, own.n), p)
-        own_size = np.where(own.m > 0, own.mean, size)
+        own_rate = np.where(stats.m > 0, ratio(stats.m, stats.n), p)
+        own_size = np.where(stats.m > 0, stats.mean, size)
         factors[:, rows] = own_rate * own_size, ratio(p, own_rate, 1), ratio(size, own_size, 1)
-        variances[0, rows] = variance_of_log_mean(p, sigma, own.m)
+        variances[0, rows] = variance_of_log_mean(p, sigma, stats.m)
         variances[1:, rows] = _log_variance(law.p), _log_variance(law.mean_size)
     names = USUAL, "pooled rate", "pooled size"
     return {name: Cause(factors[k, place], variances[k, place]) for k, name in enumerate(names)}

@@ -100,14 +100,16 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
     @property
     def state(self) -> Mapping[str, np.ndarray]:
         """Whatever else must be saved."""
-        found = self.hierarchy.state if self.hierarchy else {}
-        return found | (self.sell_outs.state if self.sell_outs else {})
+        of_hierarchy = self.hierarchy.state if self.hierarchy else {}
+        return of_hierarchy | (self.sell_outs.state if self.sell_outs else {})
 
     def _of(self, items: np.ndarray, draw: np.ndarray) -> Sizes:
         stats = ItemStats.empty(len(items)) if self.forgets else self.equivalent_stats[items]
         if self.hierarchy:
             return self.sizes(stats, self.hierarchy.of(items, draw))
-        hyper = {name: x[draw[:, None], self.group[items]] for name, x in self.draws.items()}
+        hyper = {
+            name: values[draw[:, None], self.group[items]] for name, values in self.draws.items()
+        }
         return self.sizes(stats, hyper)
 
     def item_priors(self, items: np.ndarray) -> dict[str, np.ndarray]:
@@ -116,8 +118,12 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
         for rows in chunks(len(items), len(draw)):
             hyper = self._of(items[rows], draw).hyper
             with np.errstate(divide="ignore"):  # alpha is 0 where nothing has sold
-                own = {k: np.exp(np.log(x).mean(axis=0)) for k, x in hyper.items() if k != "mu0"}
-            pieces.append(own | {"mu0": hyper["mu0"].mean(axis=0)})
+                positive = {
+                    k: np.exp(np.log(values).mean(axis=0))
+                    for k, values in hyper.items()
+                    if k != "mu0"
+                }
+            pieces.append(positive | {"mu0": hyper["mu0"].mean(axis=0)})
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
     def with_sell_outs(self, censored: Censored, last: EquivalentStats, items: np.ndarray) -> Self:
@@ -127,18 +133,20 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
         stats = matched_stats(due, last, self.item_priors(due.items), self.variance_prior_df)
         return replace(self, sell_outs=SellOuts(censored, stats))
 
-    def _prior(self, own: Sizes) -> tuple[np.ndarray, np.ndarray]:
+    def _prior(self, sizes: Sizes) -> tuple[np.ndarray, np.ndarray]:
         """Give alpha and beta, which without pooling count only for an item with no data."""
-        counts = self.pool_occurrence | (own.stats.n == 0)
-        return own.hyper["alpha"] * counts, own.hyper["beta"] * counts
+        counts = self.pool_occurrence | (sizes.stats.n == 0)
+        return sizes.hyper["alpha"] * counts, sizes.hyper["beta"] * counts
 
-    def _law(self, own: Sizes) -> Predictive:
-        p = occurrence.occurrence_probability(own.stats.n, own.stats.m, *self._prior(own))
-        return Predictive(p, own.mean(), own.law(), plug_in=self.plug_in)
+    def _law(self, sizes: Sizes) -> Predictive:
+        p = occurrence.occurrence_probability(sizes.stats.n, sizes.stats.m, *self._prior(sizes))
+        return Predictive(p, sizes.mean(), sizes.law(), plug_in=self.plug_in)
 
-    def _latents(self, own: Sizes, rng: np.random.Generator) -> dict[str, np.ndarray]:
-        posterior = occurrence.occurrence_posterior(own.stats.n, own.stats.m, *self._prior(own))
-        return {"p": occurrence.draw_rate(*posterior, rng)} | own.latents(rng)
+    def _latents(self, sizes: Sizes, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        posterior = occurrence.occurrence_posterior(
+            sizes.stats.n, sizes.stats.m, *self._prior(sizes)
+        )
+        return {"p": occurrence.draw_rate(*posterior, rng)} | sizes.latents(rng)
 
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
@@ -165,13 +173,15 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`, by draw or as one row."""
-        own = self._of(items, evenly(self.n_draws))
-        alpha, beta, law = own.hyper["alpha"], own.hyper["beta"], self._law(own)
-        weight = occurrence.credibility_weight(own.stats.n, np.add(*self._prior(own)))
+        sizes = self._of(items, evenly(self.n_draws))
+        alpha, beta, law = sizes.hyper["alpha"], sizes.hyper["beta"], self._law(sizes)
+        weight = occurrence.credibility_weight(sizes.stats.n, np.add(*self._prior(sizes)))
         rates = {"p_prior": alpha / (alpha + beta), "p": law.p, "p_weight": weight}
         if self.sell_outs:  # the mean of the sales is not what the estimate is shrunk from
-            rates["log_size_raw"] = np.where(own.stats.m > 0, own.stats.log_mean, np.nan)[None]
-        return rates | own.estimates() | {"size": law.point_size()[None], "mean": law.mean()[None]}
+            rates["log_size_raw"] = np.where(sizes.stats.m > 0, sizes.stats.log_mean, np.nan)[None]
+        return (
+            rates | sizes.estimates() | {"size": law.point_size()[None], "mean": law.mean()[None]}
+        )
 
     def causes(self, targets: Targets, covariates: Sequence[str]) -> dict[str, Cause]:
         """Give each item's own average, and what the model makes of its rate and its sizes."""
@@ -188,26 +198,26 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
     ) -> np.ndarray:
         """Simulate a path for each given draw. An item's targets share its uncertain parameters."""
         items, place = np.unique(targets.item, return_inverse=True)
-        own = self._of(items, draw)
-        latents, demand = self._latents(own, rng), np.zeros((len(draw), len(targets)))
+        sizes = self._of(items, draw)
+        latents, demand = self._latents(sizes, rng), np.zeros((len(draw), len(targets)))
         path, target = np.nonzero(occur(latents["p"][:, place], rng))
         sale = path, place[target]
-        demand[path, target] = np.exp(latents["mu"][sale] + own.noise(latents, sale, rng))
+        demand[path, target] = np.exp(latents["mu"][sale] + sizes.noise(latents, sale, rng))
         return demand
 
     def scenarios(self, targets: Targets, periods: int) -> Scenarios | None:
         """Describe runs of periods by one Beta and one Normal an item, matched over the draws."""
-        own = self._of(targets.item[::periods], evenly(self.n_draws, 200))
-        if not isinstance(own, LogNormalSizes) or not own.process_variance:
+        sizes = self._of(targets.item[::periods], evenly(self.n_draws, 200))
+        if not isinstance(sizes, LogNormalSizes) or not sizes.process_variance:
             return None
-        a, b = occurrence.occurrence_posterior(own.stats.n, own.stats.m, *self._prior(own))
-        p, level = a / (a + b), own.posterior
+        a, b = occurrence.occurrence_posterior(sizes.stats.n, sizes.stats.m, *self._prior(sizes))
+        p, level = a / (a + b), sizes.posterior
         of_p = p * (1 - p) / (a + b + 1)
-        found = matched(p, of_p, level, self.whole)
+        scenarios = matched(p, of_p, level, self.whole)
         # A mixture of unlike parts has longer tails than any one law with its moments.
         alike = p.var(axis=0) <= 0.3 * of_p.mean(axis=0)
         alike &= level.mean.var(axis=0) <= 0.3 * level.uncertainty.mean(axis=0)
-        return replace(found, faithful=found.faithful & alike)
+        return replace(scenarios, faithful=scenarios.faithful & alike)
 
     def replicate(
         self, history: SparsePanel, items: np.ndarray, draw: np.ndarray, rng: np.random.Generator
@@ -217,14 +227,14 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
 
     def afresh(self, prior: PriorDraws | None = None) -> "StaticPosterior":
         """Draw items anew from their priors: the fitted ones, or those that `prior` gives."""
-        own = replace(self, forgets=True)
+        forgetful = replace(self, forgets=True)
         if prior is None:
-            return own
+            return forgetful
         if self.hierarchy:
             hierarchy = self.hierarchy.under(prior)
             draws = hierarchy.by_group(self.group, self.draws["alpha"].shape[1])
-            return replace(own, draws=draws, hierarchy=hierarchy)
-        return replace(own, draws=group_draws(prior, self.draws))
+            return replace(forgetful, draws=draws, hierarchy=hierarchy)
+        return replace(forgetful, draws=group_draws(prior, self.draws))
 
     def priors_alone(self, group: np.ndarray) -> "StaticPosterior":
         """Give what the fitted priors alone say of the items, were they in these groups."""
@@ -232,20 +242,20 @@ class StaticPosterior(LooksBack, HasPriors, Updatable, Rewinds, Divisible, Expla
 
     def log_likelihood(self, history: SparsePanel, items: np.ndarray) -> np.ndarray:
         """Give the log density of each item's history under every draw, latents integrated out."""
-        own = self._of(items, np.arange(self.n_draws))
-        prior = own.hyper["alpha"], own.hyper["beta"]
-        rates = occurrence.occurrence_log_marginal(own.stats.n, own.stats.m, *prior)
+        sizes = self._of(items, np.arange(self.n_draws))
+        prior = sizes.hyper["alpha"], sizes.hyper["beta"]
+        rates = occurrence.occurrence_log_marginal(sizes.stats.n, sizes.stats.m, *prior)
         if self.sell_outs is None:
-            return rates + own.log_marginal()
+            return rates + sizes.log_marginal()
         censored = self.sell_outs.censored[items]
-        found = rates + self.sizes(censored.exact, own.hyper).log_marginal()
+        density = rates + self.sizes(censored.exact, sizes.hyper).log_marginal()
         for rows in chunks(self.n_draws, _QUADRATURE * len(censored.items)):
-            hyper = {name: x[rows][:, censored.items] for name, x in own.hyper.items()}
+            hyper = {name: values[rows][:, censored.items] for name, values in sizes.hyper.items()}
             each = np.tile(censored.items, len(hyper["mu0"]))
-            flat = {name: x.ravel() for name, x in hyper.items()}
-            of_bounds = log_chance_of_bounds(censored[each], own.stats[each], flat)
-            found[rows, censored.items] += of_bounds.reshape(hyper["mu0"].shape)
-        return found
+            flat = {name: values.ravel() for name, values in hyper.items()}
+            of_bounds = log_chance_of_bounds(censored[each], sizes.stats[each], flat)
+            density[rows, censored.items] += of_bounds.reshape(hyper["mu0"].shape)
+        return density
 
     def take(self, keep: np.ndarray) -> "StaticPosterior":
         """Keep the items that a boolean mask marks."""

@@ -72,8 +72,8 @@ class LogNormalSizes:
         shrunk = size_posterior(stats.n_sizes, stats.log_mean, variance, hyper["mu0"], hyper["tau"])
         if self.pooled:
             return shrunk
-        own = ratio(stats.log_ss, stats.size_df)
-        local = (stats.log_mean, ratio(own, stats.n_sizes), own, np.ones(1))
+        sample_variance = ratio(stats.log_ss, stats.size_df)
+        local = (stats.log_mean, ratio(sample_variance, stats.n_sizes), sample_variance, np.ones(1))
         return SizePosterior(
             *(np.where(stats.m > 0, a, b) for a, b in zip(local, shrunk, strict=True))
         )
@@ -84,9 +84,11 @@ class LogNormalSizes:
 
     def law(self) -> LogNormal:
         """Give the law of the next size."""
-        own = self.posterior
-        variance = predictive_log_variance(own) if self.process_variance else own.uncertainty
-        return LogNormal(own.mean, np.sqrt(np.maximum(variance, 1e-24)))
+        posterior = self.posterior
+        variance = (
+            predictive_log_variance(posterior) if self.process_variance else posterior.uncertainty
+        )
+        return LogNormal(posterior.mean, np.sqrt(np.maximum(variance, 1e-24)))
 
     def estimates(self) -> dict[str, np.ndarray]:
         """Give the size columns of `Fit.items`."""
@@ -99,8 +101,10 @@ class LogNormalSizes:
 
     def latents(self, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Draw each item's mean log size, and give the spread of its sales."""
-        own = self.posterior
-        return draw_level(own._replace(variance=own.variance * self.process_variance), rng)
+        posterior = self.posterior
+        return draw_level(
+            posterior._replace(variance=posterior.variance * self.process_variance), rng
+        )
 
     def noise(
         self, latents: Mapping[str, np.ndarray], sale: tuple, rng: np.random.Generator

@@ -31,7 +31,7 @@ class Memory(Bundle):
     levels: np.ndarray
 
     def _steps(
-        self, panel: SparsePanel, x: np.ndarray, layout: FilterLayout, shared: SharedPart
+        self, panel: SparsePanel, covariates: np.ndarray, layout: FilterLayout, shared: SharedPart
     ) -> Iterator[tuple[Batch, int, Filters]]:
         """Take in a panel's periods, showing each batch's filters before each of its ages."""
         first_cell = np.cumsum(panel.length) - panel.length
@@ -42,21 +42,25 @@ class Memory(Bundle):
                 known = np.minimum(period, shared.stop - 1)  # an open period has no index yet
                 demand = np.where(shared.closed[known - shared.first], np.nan, demand)
                 shift = shared.realised(levels[:, active], known)
-                own = x[:, first_cell[batch.items[active]] + age] if len(x) else x
+                present = (
+                    covariates[:, first_cell[batch.items[active]] + age]
+                    if len(covariates)
+                    else covariates
+                )
                 sales = Sales(demand, batch.is_bound[age, active])
-                filters[active].take_in(layout, period, sales, shift, own)
+                filters[active].take_in(layout, period, sales, shift, present)
             self.filters[batch.items] = filters
 
     def take_in(
-        self, panel: SparsePanel, x: np.ndarray, layout: FilterLayout, shared: SharedPart
+        self, panel: SparsePanel, covariates: np.ndarray, layout: FilterLayout, shared: SharedPart
     ) -> None:
-        """Take in a panel's periods, in place. `x` has the covariates by cell."""
-        deque(self._steps(panel, x, layout, shared), maxlen=0)
+        """Take in a panel's periods, in place. `covariates` has the covariates by cell."""
+        deque(self._steps(panel, covariates, layout, shared), maxlen=0)
 
     def at_origins(
         self,
         panel: SparsePanel,
-        x: np.ndarray,
+        covariates: np.ndarray,
         layout: FilterLayout,
         shared: SharedPart,
         origins: Origins,
@@ -66,7 +70,7 @@ class Memory(Bundle):
         ages, none = origin - panel.start[item], np.zeros(0, int)
         rows, pieces = [none], [self.filters.at(layout, none, none, none)]
         ended = [self.filters.silences.runs(self.filters.quiet, none)]
-        for batch, age, filters in self._steps(panel, x, layout, shared):
+        for batch, age, filters in self._steps(panel, covariates, layout, shared):
             again = np.flatnonzero((batch.demand[age] > 0) & (filters.silences.sales > 0))
             ended.append(filters.silences.runs(filters.quiet, again))
             if age == 0:

@@ -41,7 +41,7 @@ def chance_and_size(
 ) -> tuple[np.ndarray, SinhArcsinh]:
     """Give the law of each row of each piece, by draw."""
     p, sizes = zip(*(coefficients.law(terms, draw) for terms in pieces), strict=True)
-    joined = {name: np.hstack([getattr(own, name) for own in sizes]) for name in vars(sizes[0])}
+    joined = {name: np.hstack([getattr(size, name) for size in sizes]) for name in vars(sizes[0])}
     return np.hstack(p), SinhArcsinh(**joined)
 
 
@@ -105,7 +105,9 @@ class PathLaw:
         mixed, (rates, sizes) = _mixed(draw, self.n_draws), self.factors(len(draw), rng, others)
         chance = self.chances(rates, mixed, rng)
         path, target = sale = np.nonzero(occur(chance, rng))
-        size = SinhArcsinh(**{name: x[mixed[path], target] for name, x in vars(self.size).items()})
+        size = SinhArcsinh(
+            **{name: parameter[mixed[path], target] for name, parameter in vars(self.size).items()}
+        )
         score = sizes.common[sale] + sizes.own[target] * rng.standard_normal(len(path))
         demand, units = np.zeros(chance.shape), np.exp(size.at_score(score))
         demand[sale] = whole_units(units) if self.whole else units
@@ -229,10 +231,12 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
         """Give the columns of `Fit.items`. The priors and the weights are the static model's."""
         p, size = self._next(items, evenly(self.n_draws, MIXED_DRAWS))
         law = predictive(p, size, self.whole)
-        own = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
-        own["p_alive"] = self.chance_alive(items)[None]
+        present = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
+        present["p_alive"] = self.chance_alive(items)[None]
         return (
-            self.static.estimates(items) | own | {"size": law.mean_size, "mean": p * law.mean_size}
+            self.static.estimates(items)
+            | present
+            | {"size": law.mean_size, "mean": p * law.mean_size}
         )
 
     def chance_alive(self, items: np.ndarray) -> np.ndarray:
@@ -264,7 +268,7 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
         distinct, which = np.unique(draw, return_inverse=True)
         law = self._path_law(Targets(items, self.stop[items]), *self._next(items, distinct))
         rates, sizes = law.factors(len(draw), rng)
-        size = SinhArcsinh(**{name: x[which] for name, x in vars(law.size).items()})
+        size = SinhArcsinh(**{name: parameter[which] for name, parameter in vars(law.size).items()})
         mu = size.at_score(sizes.common)
         return {"p": law.chances(rates, which, rng), "mu": mu, "item_sigma": size.scale * sizes.own}
 
@@ -279,15 +283,17 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
         if self.n_draws > 1:
             return None
 
-        def by_period(x: np.ndarray) -> np.ndarray:
-            return np.ascontiguousarray(x.reshape(-1, periods).T)
+        def by_period(values: np.ndarray) -> np.ndarray:
+            return np.ascontiguousarray(values.reshape(-1, periods).T)
 
         p, size = self.chance_and_size(targets)
         p, alive = self._if_alive(p, targets.item)
         of_rate, of_size = map(by_period, self._shares(targets))
         return Scenarios(
             rates=ProbitRates(by_period(p), of_rate, alive[::periods]),
-            size=SinhArcsinh(**{name: by_period(x) for name, x in vars(size).items()}),
+            size=SinhArcsinh(
+                **{name: by_period(parameter) for name, parameter in vars(size).items()}
+            ),
             shared=of_size,
             whole=self.whole,
             faithful=np.ones(len(targets) // periods, bool),

@@ -46,14 +46,14 @@ def with_factor(
     """
     sells, n_labels = (grouping.code >= 0) & (n_sales > 0), len(grouping.labels)
     n_items, sales = (
-        np.bincount(grouping.code[sells], x, n_labels) for x in (None, n_sales[sells])
+        np.bincount(grouping.code[sells], weight, n_labels) for weight in (None, n_sales[sells])
     )
     largest = np.argsort(-sales, kind="stable")
     chosen = np.sort(largest[n_items[largest] >= _FEWEST_ITEMS][:MOST_LEVELS])
     if len(chosen) < 2:
         return None
-    own = Factor(grouping.name, [grouping.labels[i] for i in chosen], 0, [0] * len(chosen))
-    level = own.levels(grouping)
+    added = Factor(grouping.name, [grouping.labels[i] for i in chosen], 0, [0] * len(chosen))
+    level = added.levels(grouping)
     inside = level >= 0
     for parent in sorted(range(1, len(factors)), key=lambda k: len(factors[k].labels)):
         within = np.zeros(len(chosen), int)
@@ -61,8 +61,8 @@ def with_factor(
         if within.min() >= 0 and (within[level[inside]] == levels[parent, inside]).all():
             if len(set(within)) == len(within):
                 return None
-            own = own._replace(parent=parent, within=within.tolist())
-    return own
+            added = added._replace(parent=parent, within=within.tolist())
+    return added
 
 
 def factors_of(
@@ -70,7 +70,7 @@ def factors_of(
 ) -> tuple[list[Factor], np.ndarray]:
     """Give the catalogue and the groupings' factors, coarsest first, and the items' levels."""
     factors, levels = [CATALOGUE], np.zeros((1, len(n_sales)), int)
-    for grouping in sorted(groupings, key=lambda own: len(own.labels)):
+    for grouping in sorted(groupings, key=lambda grouping: len(grouping.labels)):
         if factor := with_factor(factors, levels, grouping, n_sales):
             factors.append(factor)
             levels = np.vstack([levels, factor.levels(grouping)])

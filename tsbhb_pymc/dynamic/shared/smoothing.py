@@ -30,10 +30,10 @@ def _observed(shared: SharedPart) -> Observed:
     (readings,) = departures(
         shared.factors[:1], shared.indices[:1], shared.closures.past(in_hindsight=True)
     )
-    value, noise, covariates = (x[UNITS, 0, recent] for x in readings)
-    own = Readings(value - series.variances.centre[UNITS, 0], noise, covariates)
+    value, noise, covariates = (reading[UNITS, 0, recent] for reading in readings)
+    centred = Readings(value - series.variances.centre[UNITS, 0], noise, covariates)
     index = Observed.of(
-        Kernels(series.structure, shared.indices[0].periods[recent]), own, 0, with_peaks=True
+        Kernels(series.structure, shared.indices[0].periods[recent]), centred, 0, with_peaks=True
     )
     variances = np.exp(2 * np.log(series.variances.sd[:, UNITS]).mean(axis=0))
     for name in index.widened.keys() - {"shock", *JUMPING}:
@@ -62,28 +62,28 @@ def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -
     parts = index.covariances()
     n_dates = len(index.value)
     part_of = {"noise": "noise", "shock": "shock"} | {
-        own.name: own.part_of for own in structure.components
+        component.name: component.part_of for component in structure.components
     }
     names = [*(part_of[name] for name in structure.learned), "trend", "unexplained"]
     start = index.kernels.plain["start"]
     kernels = [*parts, start, index.fixed - start]
     roots = [_root(kernel) for kernel in kernels]
-    found = {name: np.zeros((len(draw), n_dates)) for name in names}
+    by_part = {name: np.zeros((len(draw), n_dates)) for name in names}
     stands_for = _nearest(np.log(sd), n_dates)
     for one in np.unique(stands_for):
         rows, scales = np.flatnonzero(stands_for == one), [*sd[one], 1, 1]
         for name, scale, root in zip(names, scales, roots, strict=True):
             z = scale * rng.standard_normal((len(rows), root.shape[-1]))
-            found[name][rows] += z * root if root.ndim == 1 else z @ root.T
-        error = index.value - sum(own[rows] for own in found.values())
+            by_part[name][rows] += z * root if root.ndim == 1 else z @ root.T
+        error = index.value - sum(drawn[rows] for drawn in by_part.values())
         solved = linalg.cho_solve(
             linalg.cho_factor(index.covariance(sd[one] ** 2, parts)), error.T
         ).T
         for name, scale, kernel in zip(names, scales, kernels, strict=True):
-            found[name][rows] += scale**2 * (
+            by_part[name][rows] += scale**2 * (
                 solved * kernel if kernel.ndim == 1 else solved @ kernel
             )
     value = np.where(index.seen, index.value, np.nan)
     return Components(
-        index.kernels.periods, value, {name: found[name] for name in PARTS if name in found}
+        index.kernels.periods, value, {name: by_part[name] for name in PARTS if name in by_part}
     )

@@ -54,7 +54,7 @@ def _column(
 ) -> Hashable:
     """Find the only column with the best claim, or else the one with the `plain` name."""
     ranks = {column: rank(column) for column in among}
-    best = [column for column, own in ranks.items() if own == max(ranks.values()) > 0]
+    best = [column for column, rank in ranks.items() if rank == max(ranks.values()) > 0]
     best = [column for column in best if simplified(column) == plain] or best
     if len(best) != 1:
         raise InputError(
@@ -105,7 +105,7 @@ def due_periods(rows: ItemRows, column: Hashable, panel: SparsePanel, of: np.nda
 
 def _doubts(rows: ItemRows, quantity: Hashable) -> list[str]:
     """Name any column by which some orders may no longer be open."""
-    found: list[str] = []
+    doubts: list[str] = []
     for column in rows.columns:
         if not (says(column, "status") or headers.is_of_done_orders(column)):
             continue
@@ -121,8 +121,8 @@ def _doubts(rows: ItemRows, quantity: Hashable) -> list[str]:
         if labels:
             problem = f"all of {str(quantity)!r} counts as open, though {str(column)!r} has"
             advice = "Keep only what is still to come."
-            found.append(Doubt(f"In {rows.name}, {problem} {listed(labels, 3)}. {advice}"))
-    return found
+            doubts.append(Doubt(f"In {rows.name}, {problem} {listed(labels, 3)}. {advice}"))
+    return doubts
 
 
 def lines_of(table: Table, panel: SparsePanel, name: str) -> Lines:

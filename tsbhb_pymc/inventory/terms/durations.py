@@ -57,9 +57,9 @@ def _duration(value: Any) -> tuple[float, str] | None:
         value = pd.Timedelta(value)
     if isinstance(value, timedelta | np.timedelta64):
         return pd.Timedelta(value) / pd.Timedelta(1, "D"), "calendar day"
-    found = isinstance(value, str) and re.fullmatch(r"(\d+\.?\d*) ?([^\W\d][^\d]*)", value.strip())
-    unit = _unit(found[2]) if found else None
-    return (float(found[1]), unit) if found and unit else None
+    match = isinstance(value, str) and re.fullmatch(r"(\d+\.?\d*) ?([^\W\d][^\d]*)", value.strip())
+    unit = _unit(match[2]) if match else None
+    return (float(match[1]), unit) if match and unit else None
 
 
 def is_duration(value: Any) -> bool:
@@ -103,8 +103,8 @@ def in_periods(values: pd.Series, header: object, calendar: Calendar, name: str)
         problem = f"{bracket[0]} in {str(header)!r} is no known unit, so it counts {calendar.noun}s"
         announce([Doubt(f"{problem}. If it does not, write (days) or (weeks) there.")])
     codes, distinct = pd.factorize(values)
-    found = np.array([*map(one, distinct.tolist()), np.nan], object)
-    return pd.Series(found[codes], values.index)
+    converted = np.array([*map(one, distinct.tolist()), np.nan], object)
+    return pd.Series(converted[codes], values.index)
 
 
 def periods_by_item(

@@ -72,7 +72,7 @@ class Filters(Bundle):
         }
         shape = n_covariates and n_covariates + 1, len(HALF_LIVES), n
         return cls(
-            **{name: np.array(x, float) for name, x in prior.items()},
+            **{name: np.array(values, float) for name, values in prior.items()},
             **ladder,
             **plain,
             errors=np.zeros((3, n)),
@@ -82,7 +82,9 @@ class Filters(Bundle):
 
     def at(self, items: np.ndarray, position: np.ndarray) -> "Filters":
         """Pick items, and keep of each one's season only the given position."""
-        picked = {k: x.take(items, axis=-1) for k, x in vars(self).items() if k != "season"}
+        picked = {
+            k: values.take(items, axis=-1) for k, values in vars(self).items() if k != "season"
+        }
         return Filters(**picked, season=self.season[:, position, items])
 
     def _take_in_sizes(
@@ -114,8 +116,8 @@ class Filters(Bundle):
         size, at = demand[sold], position[sold]
         log = np.log(size)
         plain, expected = log - shift[1, sold], usual.log_sizes(sold)[0]
-        own = self.season[2, at, sold] / (self.season[3, at, sold] + 1)
-        self._take_in_sizes(sold, size, plain, expected + own)
+        item_season = self.season[2, at, sold] / (self.season[3, at, sold] + 1)
+        self._take_in_sizes(sold, size, plain, expected + item_season)
         if length > 1:
             settled, rate = seen & usual.settled(length), usual.rates()[0]
             p = rate * factor / (1 + rate * (factor - 1))
@@ -168,17 +170,17 @@ class Memory:
 
     def forgotten(self) -> "Memory":
         """Go back to the items' priors."""
-        own = self.filters
-        prior = {name: getattr(own, name) for name in ("alpha", "beta", "mu0", "tau", "sigma")}
-        n_covariates = max(len(own.covariates) - 1, 0)
-        return self.before_data(prior, self.half_life, own.season.shape[1], n_covariates)
+        filters = self.filters
+        prior = {name: getattr(filters, name) for name in ("alpha", "beta", "mu0", "tau", "sigma")}
+        n_covariates = max(len(filters.covariates) - 1, 0)
+        return self.before_data(prior, self.half_life, filters.season.shape[1], n_covariates)
 
     def place(self, items: np.ndarray, other: "Memory") -> None:
         """Put another's filters in the place of these items'."""
         self.filters[items], self.usual[items] = other.filters, other.usual
 
     def _steps(
-        self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters
+        self, panel: SparsePanel, covariates: np.ndarray, shared: PanelFilters
     ) -> Iterator[tuple[Batch, int, Filters]]:
         """Take in a panel's periods, showing each batch's filters before each of its ages."""
         fade = 0.5 ** (1 / self.half_life[:, None])
@@ -187,24 +189,24 @@ class Memory:
             filters, usual = self.filters[batch.items], self.usual[batch.items]
             for age, active, period, demand in batch.steps():
                 yield batch, age, filters
-                own, position = filters[active], shared.position(period)
+                present, position = filters[active], shared.position(period)
                 shift = shared.season.shift[:, shared.known_before(period), position]
-                own.take_in(usual[active], demand, position, shift, fade)
-                if len(x):
+                present.take_in(usual[active], demand, position, shift, fade)
+                if len(covariates):
                     cells = first_cell[batch.items[active]] + age
-                    summed_in(own.covariates, x[:, cells], ~np.isnan(demand))
+                    summed_in(present.covariates, covariates[:, cells], ~np.isnan(demand))
             self.filters[batch.items], self.usual[batch.items] = filters, usual
 
-    def take_in(self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters) -> None:
-        """Take in a panel's periods, in place. `x` has the covariates by cell."""
-        deque(self._steps(panel, x, shared), maxlen=0)
+    def take_in(self, panel: SparsePanel, covariates: np.ndarray, shared: PanelFilters) -> None:
+        """Take in a panel's periods, in place. `covariates` has the covariates by cell."""
+        deque(self._steps(panel, covariates, shared), maxlen=0)
 
     def at_origins(
-        self, panel: SparsePanel, x: np.ndarray, shared: PanelFilters, origins: Origins
+        self, panel: SparsePanel, covariates: np.ndarray, shared: PanelFilters, origins: Origins
     ) -> Filters:
         """Do as `take_in`, and give the filters as they stood at each of the `origins`."""
-        found = self.filters.at(origins.item, origins.position)
-        for batch, age, filters in self._steps(panel, x, shared):
+        at_origins = self.filters.at(origins.item, origins.position)
+        for batch, age, filters in self._steps(panel, covariates, shared):
             if age == 0:
                 column = np.full(panel.n_items, -1)
                 column[batch.items] = np.arange(len(batch.items))
@@ -212,5 +214,5 @@ class Memory:
                 wanted = wanted[np.argsort(origins.age[wanted], kind="stable")]
                 edges = np.searchsorted(origins.age[wanted], np.arange(len(batch.active) + 1))
             if len(now := wanted[edges[age] : edges[age + 1]]):
-                found[now] = filters.at(column[origins.item[now]], origins.position[now])
-        return found
+                at_origins[now] = filters.at(column[origins.item[now]], origins.position[now])
+        return at_origins

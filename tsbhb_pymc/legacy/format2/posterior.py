@@ -41,23 +41,23 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
 
     def effect_rows(self) -> list[EffectRows]:
         """Give the rows of `Fit.effects`."""
-        own = summaries.effect_rows(
+        rows = summaries.effect_rows(
             self.coefficients, [season.rows(self.coefficients, self.shared)]
         )
-        return own + self.static.effect_rows()
+        return rows + self.static.effect_rows()
 
     def parameters(self) -> dict[str, Parameter]:
         """Give the draws of the coefficients, of the season and of any hierarchy."""
-        own = summaries.parameters(self.coefficients) | season.parameters(
+        dynamic = summaries.parameters(self.coefficients) | season.parameters(
             self.coefficients, self.shared
         )
-        return own | self.static.parameters()
+        return dynamic | self.static.parameters()
 
     def _situation(
-        self, filters: Filters, origin: np.ndarray, period: np.ndarray, x: np.ndarray | None
+        self, filters: Filters, origin: np.ndarray, period: np.ndarray, given: np.ndarray | None
     ) -> Situation:
         known = self.shared.known_before(origin)
-        now, past = self.covariates.departures(filters.covariates, x)
+        now, past = self.covariates.departures(filters.covariates, given)
         return Situation(
             filters=filters,
             half_life=self.memory.half_life,
@@ -72,10 +72,12 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
     def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
         """Give the terms of later periods, perhaps as `average` ones of their season."""
         for rows in in_pieces(len(targets)):
-            own = targets[rows]
-            x = self.covariates.values(own.covariates, len(own)) if own.covariates else None
-            filters = self.memory.filters.at(own.item, self.shared.position(own.period))
-            now = self._situation(filters, self.stop[own.item], own.period, x)
+            piece = targets[rows]
+            given = (
+                self.covariates.values(piece.covariates, len(piece)) if piece.covariates else None
+            )
+            filters = self.memory.filters.at(piece.item, self.shared.position(piece.period))
+            now = self._situation(filters, self.stop[piece.item], piece.period, given)
             if average:
                 now = replace(
                     now, season=0 * now.season, filters=replace(filters, season=0 * filters.season)
@@ -86,22 +88,24 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
         """Give the terms of past periods, each from the periods before it."""
         keep, period = history.marked(targets.item), targets.period
         part, item = history.take(keep), (np.cumsum(keep) - 1)[targets.item]
-        x, cell = self.covariates.by_cell(part), part.position(item, period)
+        covariates, cell = self.covariates.by_cell(part), part.position(item, period)
         origins = Origins(item, period - part.start[item], self.shared.position(period))
         filters = (
             self.memory.take(np.flatnonzero(keep))
             .forgotten()
-            .at_origins(part, x, self.shared, origins)
+            .at_origins(part, covariates, self.shared, origins)
         )
         for rows in in_pieces(len(item)):
-            given = x[:, cell[rows]] if len(x) else None
+            given = covariates[:, cell[rows]] if len(covariates) else None
             yield terms(self._situation(filters[rows], period[rows], period[rows], given))
 
     def traits(self, targets: Targets) -> np.ndarray:
         """Give the targets' `dependence.traits`."""
-        own, item = self.memory.filters, targets.item
+        filters, item = self.memory.filters, targets.item
         lead = np.clip(targets.period - self.stop[item] + 1, 1, self.longest_lead)
-        return dependence.traits(own.sales[-1, item], own.periods[item], own.errors[:2, item], lead)
+        return dependence.traits(
+            filters.sales[-1, item], filters.periods[item], filters.errors[:2, item], lead
+        )
 
     def beyond_training(self, targets: Targets) -> list[str]:
         """Say which covariates have future values that training gives no ground for."""
@@ -116,12 +120,14 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
     def updated(self, later: LaterPeriods) -> Self:
         """Take in later periods."""
         part = later.panel
-        static, x = self.static.updated(later), self.covariates.by_cell(part)
+        static, covariates = self.static.updated(later), self.covariates.by_cell(part)
         prior = static.item_priors(np.arange(part.n_items))
-        memory = Memory.before_data(prior, self.memory.half_life, self.shared.length, len(x))
+        memory = Memory.before_data(
+            prior, self.memory.half_life, self.shared.length, len(covariates)
+        )
         memory.place(later.place, self.memory)
         shared = self.shared.after(part, memory.usual)
-        memory.take_in(part, x, shared)
+        memory.take_in(part, covariates, shared)
         top = max(self.coefficients.top, float(memory.filters.largest.max()))
         coefficients = replace(self.coefficients, top=top)
         return replace(

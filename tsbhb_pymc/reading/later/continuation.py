@@ -48,8 +48,8 @@ def _joined(
     so_far, later = seam.so_far, seam.later
     ids = earlier.ids if later_ids.equals(earlier.ids) else earlier.ids.union(later_ids)
     old, new = (
-        np.arange(len(ids)) if own is ids else ids.get_indexer(own)
-        for own in (earlier.ids, later_ids)
+        np.arange(len(ids)) if some_ids is ids else ids.get_indexer(some_ids)
+        for some_ids in (earlier.ids, later_ids)
     )
     start = np.zeros(len(ids), np.int64)
     start[new] = later.start
@@ -149,16 +149,18 @@ def _key_parts(earlier: SparsePanel, added: pd.DataFrame) -> dict[str, pd.Series
     if set(earlier.key) <= set(added.columns):
         return {}
     parts = [keys.split(as_text(id_)) for id_ in added.index]
-    for id_, own in zip(added.index, parts, strict=True):
-        if len(own) != len(earlier.key):
+    for id_, key in zip(added.index, parts, strict=True):
+        if len(key) != len(earlier.key):
             raise InputError(
                 f"The new item {id_!r} needs a value for each of {listed(earlier.key)}."
             )
-    found = pd.DataFrame(parts, added.index, list(earlier.key), object)
-    numeric = [name for name in found if earlier.attributes[name].dtype.kind in "iuf"]
+    by_part = pd.DataFrame(parts, added.index, list(earlier.key), object)
+    numeric = [name for name in by_part if earlier.attributes[name].dtype.kind in "iuf"]
     for name in numeric:
-        found[name] = ids_like(pd.Index(earlier.attributes[name]), pd.Index(found[name])).to_numpy()
-    return dict(found.items())
+        by_part[name] = ids_like(
+            pd.Index(earlier.attributes[name]), pd.Index(by_part[name])
+        ).to_numpy()
+    return dict(by_part.items())
 
 
 def _with_covariates(
@@ -169,14 +171,14 @@ def _with_covariates(
         return part
 
     def laid_out(source: SparsePanel, place: np.ndarray, name: str) -> np.ndarray:
-        found = np.full(part.length.sum(), np.nan)
+        by_cell = np.full(part.length.sum(), np.nan)
         if name in source.covariates:
             item, period = spread(source.start, source.length)
-            x = source.covariates[name]
-            found[part.position(place[item], period)] = (
-                np.nan_to_num(x) if name in part.categories else x
+            values = source.covariates[name]
+            by_cell[part.position(place[item], period)] = (
+                np.nan_to_num(values) if name in part.categories else values
             )
-        return found
+        return by_cell
 
     # A few new rows make a covariate look constant within items.
     later, covariates = with_constants(seam.later, part.covariates, part.categories), {}

@@ -118,7 +118,7 @@ def _conditions_that_apply(
         notices.append(
             Doubt(f"{problem}, so all of them count. Add it, unless they are all sales.")
         )
-    return {name: x for name, x in (where or {}).items() if name not in lacking} or None
+    return {name: labels for name, labels in (where or {}).items() if name not in lacking} or None
 
 
 def _marks_column(

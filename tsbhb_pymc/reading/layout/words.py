@@ -169,21 +169,21 @@ def is_only(name: object, *kinds: str) -> bool:
 @lru_cache(maxsize=8192, typed=True)
 def claim(name: object, role: str) -> int:
     """Rank a header's claim to a role. The higher the surer, and 0 is none."""
-    ranks, own = _NAMES[role], words(name)
+    ranks, spelled = _NAMES[role], words(name)
     if role == "target_col" and (is_other_number(name) or is_inward(name) or says(name, "party")):
         return 0
     if role == "time_col" and says(name, "other date"):
-        return int(any(re.fullmatch(_DATE, word) for word in own))
+        return int(any(re.fullmatch(_DATE, word) for word in spelled))
     for rank, pattern in enumerate(ranks):
-        if re.fullmatch(pattern, "".join(word for word in own if word.isalnum())):
+        if re.fullmatch(pattern, "".join(word for word in spelled if word.isalnum())):
             return len(ranks) + 1 - rank
-    if role == "target_col" and any(re.fullmatch(_QUANTITY, word) for word in own):
+    if role == "target_col" and any(re.fullmatch(_QUANTITY, word) for word in spelled):
         return 3
     if role == "target_col" and says(name, "document", "number"):
         return 0
     if role == "id_col" and (says(name, "trait", "document") or is_other_number(name)):
         return 0
-    return int(any(re.fullmatch(_WORDS[role], word) for word in own))
+    return int(any(re.fullmatch(_WORDS[role], word) for word in spelled))
 
 
 def is_known(name: object, roles: Iterable[str] = ROLES) -> bool:
@@ -195,7 +195,7 @@ def surest(columns: Iterable[Hashable], role: str) -> list[Hashable]:
     """Give the columns whose headers have the best claim to a role, if any has one."""
     claims = {column: claim(column, role) for column in columns}
     best = max(claims.values(), default=0)
-    return [column for column, own in claims.items() if own == best > 0]
+    return [column for column, rank in claims.items() if rank == best > 0]
 
 
 def unit_column(columns: Iterable[Hashable], unit: str) -> Hashable | None:
@@ -221,8 +221,8 @@ def has_item_word(name: object) -> bool:
 
 def key_column(columns: Sequence[Hashable], name: str, role: str, table: str) -> Hashable:
     """Find a side table's item or date column: by the panel's name for it, or by a usual one."""
-    found = [column for column in columns if simplified(column) == simplified(name)]
-    if len(found := found or [c for c in surest(columns, role) if is_known(c, [role])]) != 1:
+    matches = [column for column in columns if simplified(column) == simplified(name)]
+    if len(matches := matches or [c for c in surest(columns, role) if is_known(c, [role])]) != 1:
         others = f" It is none of {listed(columns)}." if columns else ""
         raise InputError(f"{table} needs a column {name!r}.{others}")
-    return found[0]
+    return matches[0]

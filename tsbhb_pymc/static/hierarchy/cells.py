@@ -1,7 +1,7 @@
 """The marginal likelihood by cell: by the items that share all their traits, and so their prior.
 
 There may be as many cells as items, so these tables keep only the entries that occur. With few
-cells they stop growing with the items, as those of `inference/tables.py` do. The likelihoods take a
+cells they stop growing with the items, as those of `groups/tables.py` do. The likelihoods take a
 module with `log`, `exp`, `gammaln` and `concatenate`, to serve both NumPy and PyTensor.
 
 Whole numbers tie, which would drive a small cell's spreads to zero. So each sale adds its rounding

@@ -24,23 +24,23 @@ def fit_hierarchy(
 ) -> tuple[ItemPriors, Mapping[str, np.ndarray]]:
     """Give the hierarchy, and the method's trace."""
     cells = CellTables.of(stats, traits, names, whole)
-    found = laplace.estimate(stats, design, cells, names)
+    mode = laplace.estimate(stats, design, cells, names)
     if method.name == "eb":
         priors = ItemPriors(
             names=names,
             design=design,
             traits=traits,
-            coefficients=found.stacked(lambda r: r.coefficients)[None],
-            spread=found.stacked(lambda r: r.spread)[None],
-            error=found.stacked(lambda r: np.sqrt(r.equations.variance)),
-            spread_error=found.stacked(lambda r: r.spread_error),
-            doubt=found.stacked(lambda r: 1 / r.equations.diagonal),
+            coefficients=mode.stacked(lambda r: r.coefficients)[None],
+            spread=mode.stacked(lambda r: r.spread)[None],
+            error=mode.stacked(lambda r: np.sqrt(r.equations.variance)),
+            spread_error=mode.stacked(lambda r: r.spread_error),
+            doubt=mode.stacked(lambda r: 1 / r.equations.diagonal),
             late=np.zeros(len(stats.n), bool),
         )
-        return priors, {"converged": np.array([found.converged])}
+        return priors, {"converged": np.array([mode.converged])}
     from tsbhb_pymc.static.hierarchy.anchored import Anchored
 
-    anchored = Anchored(names, cells, found)
+    anchored = Anchored(names, cells, mode)
     drawn = method.sample(anchored.program(overrides, stats.typical_log_size()))
     coefficients, spread = anchored.coefficients(drawn.draws)
     return ItemPriors.sampled(names, design, traits, coefficients, spread), drawn.trace

@@ -67,8 +67,8 @@ def widened_shape(a: np.ndarray, variance: np.ndarray) -> np.ndarray:
     wanted = special.polygamma(1, a) + variance
     shape = 0.5 + 1 / wanted
     for _ in range(8):  # Newton's method on the reciprocal, which is nearly linear
-        found = special.polygamma(1, shape)
-        shape = shape + found * (1 - found / wanted) / special.polygamma(2, shape)
+        variance_now = special.polygamma(1, shape)
+        shape = shape + variance_now * (1 - variance_now / wanted) / special.polygamma(2, shape)
     return shape
 
 
@@ -147,7 +147,9 @@ class ItemPriors:
         """Give the hyperparameters by draw and item."""
         if len(self.coefficients) == 1 < len(draw):  # one estimate then serves every path
             one = self.of(items, draw[:1])
-            return {k: np.broadcast_to(x, (len(draw), len(items))) for k, x in one.items()}
+            return {
+                k: np.broadcast_to(values, (len(draw), len(items))) for k, values in one.items()
+            }
         linked = self.linked(items, draw)
         hyper = hyperparameters(self.names, np.moveaxis(linked, -1, 0))
         late = np.flatnonzero(self.late[items])
@@ -170,9 +172,9 @@ class ItemPriors:
 
     def by_group(self, group: np.ndarray, n_groups: int) -> Draws:
         """Average the priors of each group's items. The last group has the overall values."""
-        own = np.flatnonzero(group < n_groups - 1)
-        share = 1 / np.bincount(group[own])[group[own]]
-        mean_of = sparse.csr_array((share, (group[own], own)), (n_groups - 1, len(group)))
+        grouped = np.flatnonzero(group < n_groups - 1)
+        share = 1 / np.bincount(group[grouped])[group[grouped]]
+        mean_of = sparse.csr_array((share, (group[grouped], grouped)), (n_groups - 1, len(group)))
         n_draws, n_coefficients, _ = self.coefficients.shape
         rows = mean_of @ design_matrix(self.traits, n_coefficients - self._first_level)
         flat = rows @ self.coefficients.transpose(1, 0, 2).reshape(n_coefficients, -1)
@@ -199,25 +201,29 @@ class ItemPriors:
             EffectRows("predictor", design.predictor_names, value[:, 1:first], sd[:, 1:first]),
         ]
         for i, factor in enumerate(factors):
-            own = first + np.flatnonzero(design.factor_of_level == i)
+            of_factor = first + np.flatnonzero(design.factor_of_level == i)
             terms = list(design.levels[i])
-            rows.append(EffectRows(effect_name(factor), terms, value[:, own], sd[:, own]))
+            rows.append(
+                EffectRows(effect_name(factor), terms, value[:, of_factor], sd[:, of_factor])
+            )
         return rows
 
     def parameters(self) -> dict[str, Parameter]:
         """Give the draws under the names that the PyMC model has."""
-        design, first, found = self.design, self._first_level, {}
+        design, first, parameters = self.design, self._first_level, {}
         for k, name in enumerate(self.names):
-            own = self.coefficients[..., k] * self._per_unit[:, 0]
-            found[f"{name}_overall"] = Parameter(unlink(name, own[:, 0]))
+            draws = self.coefficients[..., k] * self._per_unit[:, 0]
+            parameters[f"{name}_overall"] = Parameter(unlink(name, draws[:, 0]))
             if design.levels:
                 factors = design.hierarchy.factors
-                found[f"{name}_spread"] = Parameter(self.spread[..., k], "factor", factors)
-                found[f"{name}_effect"] = Parameter(own[:, first:], "level", design.level_names)
+                parameters[f"{name}_spread"] = Parameter(self.spread[..., k], "factor", factors)
+                parameters[f"{name}_effect"] = Parameter(
+                    draws[:, first:], "level", design.level_names
+                )
             if design.scalings:
-                slopes = own[:, 1:first]
-                found[f"{name}_slope"] = Parameter(slopes, "predictor", design.predictor_names)
-        return found
+                slopes = draws[:, 1:first]
+                parameters[f"{name}_slope"] = Parameter(slopes, "predictor", design.predictor_names)
+        return parameters
 
     def under(self, prior: PriorDraws) -> "ItemPriors":
         """Replace the coefficients and spreads by draws from their priors."""
