@@ -1,4 +1,4 @@
-"""Draw the README's two pictures from the simulated example."""
+"""Draw the pictures of the README and the manual from the simulated example."""
 
 import shutil
 from pathlib import Path
@@ -11,7 +11,16 @@ from benchmarks.common import run
 IMAGES = Path(__file__).parents[1] / "docs" / "images"
 
 
+def first_forecast():
+    """As docs/start/first-forecast.md draws it."""
+    table = tb.datasets.example(n_items=60, n_days=140).to_frame()
+    fit = tb.TSBHB().fit(table[table["y"] > 0])
+    axes = tb.plots.history(fit, fit.items["mean"].idxmax(), h=28)
+    axes.figure.savefig(IMAGES / "first-forecast.png", dpi=130)
+
+
 def main():
+    first_forecast()
     young = tb.TSBHB().fit(tb.datasets.example(n_days=42))
     tb.plots.shrinkage(young).savefig(IMAGES / "shrinkage.png", dpi=90)
     train, test = tb.datasets.example().split(28)
