@@ -1,6 +1,8 @@
 """The rules of docs/architecture.md that the import contract cannot state."""
 
 import ast
+import re
+from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
@@ -50,6 +52,28 @@ def test_at_most_eight_files_stand_at_the_top():
 
 def test_the_tests_mirror_the_package():
     def folders(top):
-        return {file.relative_to(ROOT / top).parts[0] for file in (ROOT / top).glob("*/**/*.py")}
+        return {file.parent.relative_to(ROOT / top) for file in (ROOT / top).glob("*/**/*.py")}
 
-    assert folders("tests") - {"project"} == folders("tsbhb_pymc")
+    tested, source = folders("tests") - {Path("project")}, folders("tsbhb_pymc")
+    assert tested <= source
+    assert {folder.parts[0] for folder in tested} == {folder.parts[0] for folder in source}
+
+
+def test_no_two_public_classes_share_a_name():
+    """Earlier formats keep the names that they had."""
+    files = [file for file in (ROOT / "tsbhb_pymc").rglob("*.py") if "legacy" not in file.parts]
+    names = Counter(
+        name
+        for file in files
+        for name in re.findall(r"^class ([A-Z]\w*)", file.read_text(encoding="utf-8"), re.M)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_the_page_names_every_folder_and_only_files_that_exist():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    package = ROOT / "tsbhb_pymc"
+    folders = {file.parent.name for file in package.glob("*/__init__.py")}
+    assert {folder for folder in folders if f"`{folder}/`" not in page} == set()
+    named = re.findall(r"`([\w/]+\.py)`", page)
+    assert [f for f in named if not (ROOT / f).exists() and not any(package.rglob(f))] == []
