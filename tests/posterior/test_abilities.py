@@ -1,4 +1,4 @@
-"""Each kind of fit has the abilities that it names, and no others by an accident of naming."""
+"""What each kind of fit can do."""
 
 from pathlib import Path
 
@@ -36,11 +36,14 @@ def records(fit, dynamic_fit):
 
 
 @pytest.mark.parametrize("kind", ABLE)
-def test_a_fit_offers_what_it_names(records, kind):
+def test_a_fit_implements_what_it_offers(records, kind):
     posterior = records[kind].posterior
     offered = {name for name, ability in ALL.items() if offers(posterior, ability)}
-    named = {name for name, ability in ALL.items() if ability in type(posterior).__mro__}
-    assert offered == named == set(ABLE[kind].split())
+    assert offered == set(ABLE[kind].split())
+    for name in offered:
+        promised = {key: method for key, method in vars(ALL[name]).items() if key[0] != "_"}
+        inherited = {key for key in promised if getattr(type(posterior), key) is promised[key]}
+        assert inherited <= {"usable"}  # which alone has a default
 
 
 @pytest.mark.parametrize("kind", ["from_posterior", "from_predictive"])

@@ -12,7 +12,6 @@ from tsbhb_pymc.messages import counted
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.plots import style
 from tsbhb_pymc.plots.items import draw_sales
-from tsbhb_pymc.posterior.abilities import Replicator
 
 _FEWEST_ITEMS, _STEPS = 10, 10
 _TAIL = special.ndtri(0.999)
@@ -24,7 +23,7 @@ def zeros(evidence: Evidence) -> Finding:
     """Check the share of zeros, and how it differs between items."""
     require((evidence.n > 0).sum() >= _FEWEST_ITEMS, f"It needs at least {_FEWEST_ITEMS} items.")
     require(evidence.n_sales > 0, "It needs a sale.")
-    posterior, items = evidence.record.requiring(Replicator), evidence.places[evidence.n > 0]
+    posterior, items = evidence.record.replicator, evidence.places[evidence.n > 0]
     drawn = evidence.rng.integers(posterior.n_draws, size=N_REPLICATES)
     n = posterior.stats.n[items]
     observed = 1 - posterior.stats.m[items] / n

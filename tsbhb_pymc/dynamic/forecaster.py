@@ -80,7 +80,7 @@ class DynamicForecaster(RegressionPosterior):
         for rows, piece in zip(in_pieces(len(targets)), inputs, strict=True):
             yield terms(replace(piece, chance_open=piece.chance_open * is_open[rows]))
 
-    def chance_alive(self, items: np.ndarray) -> np.ndarray:
+    def p_alive(self, items: np.ndarray) -> np.ndarray:
         """Give the chance that each item has not stopped for good."""
         filters = self.memory.filters
         return self.context.survival.of(filters.silences[items], filters.quiet[items], 1).alive

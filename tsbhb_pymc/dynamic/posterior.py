@@ -73,10 +73,6 @@ class DynamicPosterior(
         """Give the factors whose product is each target's mean, in their order."""
         return dynamic_causes(self, covariates, targets)
 
-    def p_alive(self, items: np.ndarray) -> np.ndarray:
-        """Give the chance that each item has not stopped for good."""
-        return self.chance_alive(items)
-
     def joint_law(
         self, targets: Targets, moments: Moments | None = None, by: GroupedHistory | None = None
     ) -> SharedLaw:

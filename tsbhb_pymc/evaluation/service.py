@@ -10,7 +10,7 @@ from tsbhb_pymc import arguments
 from tsbhb_pymc.evaluation.backtest import named
 from tsbhb_pymc.evaluation.baselines import Baseline, sba
 from tsbhb_pymc.evaluation.protocol import Protocol
-from tsbhb_pymc.inventory.replay import rules
+from tsbhb_pymc.inventory.replay import practice
 from tsbhb_pymc.inventory.replay.cycles import ObservedCycles, achieved
 from tsbhb_pymc.inventory.replay.policies import as_fit_orders, by_cover, up_to
 from tsbhb_pymc.inventory.replay.replay import Replay
@@ -38,7 +38,7 @@ def _normal_levels(
 ) -> np.ndarray:
     """Give by target and item the levels that follow from a baseline's point forecast."""
     forecast = baseline(history, items, np.ones_like(items), ()).mean
-    return rules.normal_levels(forecast, history, items, timing.cycle, targets)
+    return practice.normal_levels(forecast, history, items, timing.cycle, targets)
 
 
 def _cycle_by_cycle(

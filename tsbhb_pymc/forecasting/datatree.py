@@ -38,7 +38,7 @@ class _Export:
     """Turns arrays by draw into datasets by chain and draw."""
 
     def __init__(self, record: FitRecord, rng: np.random.Generator) -> None:
-        self.record, self.posterior, self.rng = record, record.requiring(Replicator), rng
+        self.record, self.posterior, self.rng = record, record.replicator, rng
         self.ids, self.table = record.latest.ids.to_numpy(), tables.hyperparameters(record)
         self.everyone, total = np.arange(len(self.ids)), self.posterior.n_draws
         self.chains = _EB_SHAPE[0] if record.method == "eb" else n_chains(record.trace)

@@ -11,7 +11,6 @@ from tsbhb_pymc.forecasting.lost_demand import lost_demand
 from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 from tsbhb_pymc.posterior.abilities import (
-    Explains,
     FixedPaths,
     KnowsStops,
     LooksBack,
@@ -91,7 +90,7 @@ def _as_it_stands(record: FitRecord) -> list[str]:
         )
     if stops and (stopped := int((stops.p_alive(np.arange(latest.n_items)) < 0.5).sum())):
         lines.append(f"Probably stopped for good: {counted(stopped, 'item')}.")
-    if offers(posterior, Explains) is not None and posterior.varies_in_time:
+    if together:  # whose effects are too many to print
         lines.append(
             "fit.explain(h) gives the causes of each forecast, and fit.effects has every term."
         )

@@ -3,20 +3,20 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel.labels import ids_like, listed_ids
 from tsbhb_pymc.panel.sparse import SparsePanel, concatenate
-from tsbhb_pymc.posterior.abilities import Posterior, offers
+from tsbhb_pymc.posterior.abilities import LooksBack, Posterior, Replicator, offers
 from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.calibration import Calibration
 from tsbhb_pymc.static.hierarchy.design import Design
 from tsbhb_pymc.static.pooling import Pooling
 
-# By method, why a user's own model lacks an ability. Ours have all that is ever required.
+# By method, why a user's own model lacks an ability.
 _ONLY_DRAWS = {
     "external": "A fit from from_posterior has each item's draws, but not the prior behind them, "
     "so it cannot take in new periods or items, or show a prior. Sample your model on the new "
@@ -105,8 +105,13 @@ class FitRecord:
     def requiring[Ability](self, ability: type[Ability]) -> Ability:
         """Give the posterior as one that has this ability, or say why it does not."""
         if (able := offers(self.posterior, ability)) is None:
-            raise InputError(_ONLY_DRAWS[self.method])
+            raise InputError(_ONLY_DRAWS.get(self.method, f"{self.model.alias} cannot do that."))
         return able
+
+    @property
+    def replicator(self) -> Replicator:
+        """The whole posterior, for work that also needs it to look back."""
+        return cast(Replicator, self.requiring(LooksBack))
 
 
 def find_items(record: FitRecord, items: Any) -> np.ndarray:

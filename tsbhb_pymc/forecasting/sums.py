@@ -122,7 +122,7 @@ class Sums:
     group: np.ndarray
     cumulative: bool
 
-    def of(self, values: np.ndarray) -> np.ndarray:
+    def added_up(self, values: np.ndarray) -> np.ndarray:
         """Add up values of the targets."""
         summed = np.bincount(self.cell, self.weight * values, len(self.group))
         return _running(summed, self.group) if self.cumulative else summed
@@ -146,7 +146,7 @@ class Sums:
         """Give draws by path and sum, for a few whole groups at a time."""
         if fixed := offers(self.posterior, FixedPaths):
             each_draw = np.arange(self.posterior.n_draws)[:, None]
-            yield np.array([self.of(fixed.at(self.targets, draw)[0]) for draw in each_draw])
+            yield np.array([self.added_up(fixed.at(self.targets, draw)[0]) for draw in each_draw])
             return
         simulated = self._simulated(moments)
         joint = _joint_law(self.posterior, self.targets, moments, by)
@@ -173,9 +173,11 @@ class Sums:
         variance = rest * moments.variance
         if self.cumulative and rest.any():
             variance[rest] += 2 * _with_earlier(self.posterior, self.targets[rest], rng)
-        spread = ratio(self.of(self.weight * variance), self.of(rest * moments.mean) ** 2)
+        spread = ratio(
+            self.added_up(self.weight * variance), self.added_up(rest * moments.mean) ** 2
+        )
         log_none = ratio(rest * np.log1p(-np.minimum(moments.p, 1 - 1e-12)), self.weight)
-        return spread.clip(0), -np.expm1(self.of(log_none))
+        return spread.clip(0), -np.expm1(self.added_up(log_none))
 
     def _draw(
         self, moments: Moments, joint: JointLaw, simulated: np.ndarray, rng: np.random.Generator

@@ -120,7 +120,7 @@ class Totals:
         record, sums = self.record, self.sums
         if not quantiles:
             mean = forecasts.summary(record, sums.targets, [])[0]
-            return sums.of(mean)[None], mean
+            return sums.added_up(mean)[None], mean
         if min(quantiles[0], 1 - quantiles[-1]) * N_PATHS < _FEWEST_BEYOND - 1e-9:
             least = _FEWEST_BEYOND / N_PATHS
             raise InputError(
@@ -138,7 +138,7 @@ class Totals:
         )
         if record.posterior.varies_in_time and record.posterior.whole and (sums.weight == 1).all():
             at_quantiles = at_quantiles.round()
-        return np.vstack([sums.of(mean), at_quantiles]), mean
+        return np.vstack([sums.added_up(mean), at_quantiles]), mean
 
     def table(self, columns: dict[str, np.ndarray]) -> Any:
         """Label values with their groups and dates."""

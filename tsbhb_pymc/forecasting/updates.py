@@ -1,7 +1,7 @@
 """Taking later periods and new items into a fit.
 
-New rows take one way, which `_taken_in` spells out: they are read, lined up after the fit's
-periods, placed among its items and groups, and handed to the posterior.
+New rows take one way. They are read, and `_taken_in` lines them up after the fit's periods, places
+them among its items and groups, and hands them to the posterior.
 """
 
 from collections.abc import Mapping

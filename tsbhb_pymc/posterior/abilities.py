@@ -5,7 +5,7 @@ model names those among its bases, and whatever needs one asks for it by `offers
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Protocol, runtime_checkable
+from typing import Protocol, cast
 
 import numpy as np
 
@@ -83,7 +83,6 @@ class Posterior(Simulator, Described, Storable, Protocol):
     """What every fit has."""
 
 
-@runtime_checkable
 class LooksBack(Protocol):
     """Has a model of the history, and not only of the future."""
 
@@ -104,7 +103,6 @@ class LooksBack(Protocol):
         """Simulate the items' number of sales and mean log size over a history like their own."""
 
 
-@runtime_checkable
 class Replicator(Posterior, LooksBack, Protocol):
     """A posterior that looks back, and so can simulate its history again."""
 
@@ -117,7 +115,6 @@ class Steady(Replicator, Protocol):
         """The statistics that it rests on. A sold-out period counts for what it says."""
 
 
-@runtime_checkable
 class HasPriors(Protocol):
     """Knows the priors behind its items."""
 
@@ -131,7 +128,6 @@ class HasPriors(Protocol):
         """Give the log density of each item's history under every draw, latents integrated out."""
 
 
-@runtime_checkable
 class Updatable(Protocol):
     """Takes in later periods and new items, and keeps its hyperparameters."""
 
@@ -143,7 +139,6 @@ class Updatable(Protocol):
         """Give the posterior after them."""
 
 
-@runtime_checkable
 class Rewinds(Protocol):
     """Can cheaply say what it would have known earlier."""
 
@@ -151,7 +146,6 @@ class Rewinds(Protocol):
         """Give the posterior of the items that `keep` marks, had their history been `past`."""
 
 
-@runtime_checkable
 class Divisible(Protocol):
     """Can be sent to workers, each with its own items."""
 
@@ -159,7 +153,6 @@ class Divisible(Protocol):
         """Keep the items that a boolean mask marks."""
 
 
-@runtime_checkable
 class Explains(Protocol):
     """Takes a mean forecast apart."""
 
@@ -167,7 +160,6 @@ class Explains(Protocol):
         """Give the factors whose product is each target's mean, in their order."""
 
 
-@runtime_checkable
 class Regresses(Protocol):
     """Forecasts by a regression."""
 
@@ -178,7 +170,6 @@ class Regresses(Protocol):
         """Give the forecasts if the coefficients' prior counted so many times."""
 
 
-@runtime_checkable
 class KnowsStops(Protocol):
     """Allows that an item may stop selling."""
 
@@ -186,7 +177,6 @@ class KnowsStops(Protocol):
         """Give the chance that each item has not stopped for good."""
 
 
-@runtime_checkable
 class MovesTogether(Protocol):
     """Has a part that items share over time."""
 
@@ -208,7 +198,6 @@ class MovesTogether(Protocol):
         """Give the catalogue's odds of a sale and size, against its average, if they are known."""
 
 
-@runtime_checkable
 class FixedPaths(Protocol):
     """Is a fixed set of paths of all items, each of which counts once."""
 
@@ -220,5 +209,5 @@ class FixedPaths(Protocol):
 
 
 def offers[Ability](posterior: Forecaster, ability: type[Ability]) -> Ability | None:
-    """Give the posterior as one that has this ability, or None if it lacks it."""
-    return posterior if isinstance(posterior, ability) else None
+    """Give the posterior as one that has this ability, or None unless it names it as a base."""
+    return cast(Ability, posterior) if ability in type(posterior).__mro__ else None

@@ -37,7 +37,10 @@ class JointLaw(Protocol):
         """Count the shocks that one path draws for each part, occurrence and size."""
 
     def sampler(self, rows: np.ndarray | slice) -> JointSampler:
-        """Give what simulates these targets. Its shocks are those of all, by part and path."""
+        """Give what simulates these targets.
+
+        Unlike those of ``self[rows]``, its shocks, by part and path, are those of all targets.
+        """
 
     def slopes(self, cell: np.ndarray, share: np.ndarray, n_cells: int) -> list[sparse.csr_array]:
         """Give by part, shock and sum how far the log of the sum's mean moves with the shock.

@@ -232,20 +232,20 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
         p, size = self._next(items, evenly(self.n_draws, MIXED_DRAWS))
         law = predictive(p, size, self.whole)
         present = {"p": p, "log_size": size.at_score(np.zeros(1)), "sigma": size.scale}
-        present["p_alive"] = self.chance_alive(items)[None]
+        present["p_alive"] = self.p_alive(items)[None]
         return (
             self.static.estimates(items)
             | present
             | {"size": law.mean_size, "mean": p * law.mean_size}
         )
 
-    def chance_alive(self, items: np.ndarray) -> np.ndarray:
+    def p_alive(self, items: np.ndarray) -> np.ndarray:
         """Give the chance that each item still sells, which is 1 unless the model knows stops."""
         return np.ones(len(items))
 
     def _if_alive(self, p: np.ndarray, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Take the chance of being alive out of `p`, where it is in doubt, and give both."""
-        alive = self.chance_alive(items)
+        alive = self.p_alive(items)
         alive = np.where(alive > _SURELY_ALIVE, 1, alive)
         return np.minimum(ratio(p, alive), 1), alive
 

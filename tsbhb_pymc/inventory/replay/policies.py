@@ -6,7 +6,7 @@ from scipy import sparse
 from tsbhb_pymc.inventory.cycles import OrderCycles, decided
 from tsbhb_pymc.inventory.ordering import ordering_rule
 from tsbhb_pymc.inventory.policy import rounded_up
-from tsbhb_pymc.inventory.replay import rules
+from tsbhb_pymc.inventory.replay import practice
 from tsbhb_pymc.inventory.replay.cycles import cycle_targets
 from tsbhb_pymc.inventory.replay.replay import Replay
 from tsbhb_pymc.inventory.replay.store import Policy, Store
@@ -60,7 +60,7 @@ def by_cover(replay: Replay) -> dict[str, Store]:
         rate = None
         for extra, store in stores.items():
             if rate is None or not replay.sees_demand:
-                rate = rules.recent_rate(store.history(block))
+                rate = practice.recent_rate(store.history(block))
             store.review(block, items, up_to(replay, rate * (lead + extra)))
     if np.ptp(lead):
         return {f"lead time + {extra:g}": store for extra, store in stores.items()}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc import arguments
-from tsbhb_pymc.inventory.replay import rules
+from tsbhb_pymc.inventory.replay import practice
 from tsbhb_pymc.inventory.terms.goals import Goal
 from tsbhb_pymc.inventory.terms.lots import Lots
 from tsbhb_pymc.inventory.terms.pipeline import Pipeline
@@ -56,15 +56,15 @@ class Replay:
     ) -> "Replay":
         """Read the arguments. The opening stock is by default one cycle of recent demand."""
         arguments.one_of("learn_from", learn_from, ["demand", "sales"])
-        if learn_from == "sales" and not lost_sales:
-            raise InputError('With backorders all demand is seen, so leave out learn_from="sales".')
         chosen = Selection.all_of(blocks.train)
         if on_hand is None:
-            stock = rules.recent_rate(blocks.train) * timing.cycle
+            stock = practice.recent_rate(blocks.train) * timing.cycle
             on_hand = pd.Series(stock.round() if chosen.whole else stock, blocks.train.ids)
         opening = Pipeline.of(
             chosen, timing, on_hand=on_hand, on_order=on_order, lost_sales=lost_sales
         )
+        if learn_from == "sales" and not opening.lost_sales:
+            raise InputError('With backorders all demand is seen, so leave out learn_from="sales".')
         lots, least_cost = Lots.of(chosen, pack_size, minimum), None
         if holding_cost is not None or shortage_cost is not None:
             least_cost = Goal.of(chosen, holding_cost=holding_cost, shortage_cost=shortage_cost)

@@ -26,7 +26,8 @@ class Goal:
     aim : {"service_level", "fill_rate", "cost", None}
         Under a budget it is the floor, if there is one, and never ``"cost"``.
     target : ndarray
-        The service level or fill rate to reach, or the critical ratio of the costs.
+        The service level or fill rate to reach, or the critical ratio of the costs. It is also
+        the quantile level up to which the law of demand must hold.
     """
 
     aim: str | None

@@ -48,7 +48,7 @@ class Pipeline:
         coming = _in_transit(panel, on_order)
         if open_orders is not None:
             coming = Lines.joined([coming, _in_transit(panel, open_orders)])
-        due = _arrivals(panel, chosen.items, on_hand, coming, timing.lead, lost_sales)
+        due = _due_in_time(panel, chosen.items, on_hand, coming, timing.lead, lost_sales)
         return cls(due, lost_sales, chosen.whole)
 
     def __getitem__(self, items: np.ndarray) -> "Pipeline":
@@ -95,7 +95,7 @@ def _in_transit(panel: SparsePanel, on_order: Any) -> Lines:
     return Lines.joined(by_period)
 
 
-def _arrivals(
+def _due_in_time(
     panel: SparsePanel,
     items: np.ndarray,
     on_hand: Any,

@@ -12,7 +12,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 
 @dataclass(frozen=True)
 class Selection:
-    """Some `items` of a panel, by their places. `whole` says whether goods come in whole units."""
+    """The sorted places of some `items` of a panel, and whether goods come in `whole` units."""
 
     panel: SparsePanel
     items: np.ndarray

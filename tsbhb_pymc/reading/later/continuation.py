@@ -30,7 +30,7 @@ def continuation(earlier: SparsePanel, rows: LaterRows) -> SparsePanel:
     """
     notices = list(rows.notices)
     seam = Seam.of(earlier, rows.panel, earlier.ids.get_indexer(rows.ids), notices)
-    part, sold_out = _joined(earlier.settled(), seam, rows.ids, rows.has_its_zeros, notices)
+    part, sold_out = _joined(earlier.settled(), seam, rows.ids, rows.is_panel, notices)
     if (reopened := earlier.open_period) is not None:
         item = part.ids.get_indexer(earlier.ids[seam.in_part])
         part = marks.with_partial(part, Lines(item, np.full(len(item), reopened), 0.0 * item))

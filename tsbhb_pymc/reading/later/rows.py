@@ -27,14 +27,14 @@ class LaterRows:
         Their ids, in the type of the earlier ones.
     notices : tuple of str
         What reading them assumed, unless the user has been told already.
-    has_its_zeros : bool
+    is_panel : bool
         Whether they came as a panel, in which a period without a row is unobserved.
     """
 
     panel: SparsePanel
     ids: pd.Index
     notices: tuple[str, ...]
-    has_its_zeros: bool
+    is_panel: bool
 
 
 def later_rows(earlier: SparsePanel, rows: Any) -> LaterRows:
@@ -62,7 +62,7 @@ def without_periods(earlier: SparsePanel, attributes: pd.DataFrame) -> LaterRows
         value=np.empty(0),
         attributes=attributes,
     )
-    return LaterRows(panel, ids_like(earlier.ids, panel.ids), (), has_its_zeros=True)
+    return LaterRows(panel, ids_like(earlier.ids, panel.ids), (), is_panel=True)
 
 
 def _regridded(earlier: SparsePanel, rows: SparsePanel) -> SparsePanel:
