@@ -190,7 +190,7 @@ def after_update(name, change=lambda rows: rows):
     def call(fit):
         later = fit.update(change(later_rows(name)))
         return thinned(
-            forecast(4)(later).join(later.items[["p_alive", "p", "size", "sigma"]], on="unique_id"),
+            forecast(4)(later).join(later.items, on="unique_id"),
             500,
         )
 
@@ -312,7 +312,7 @@ PINS = [
         "week_steady",
         "simulated",
         "stock by lead times that vary",
-        stock_levels("3 weeks", lead_time_sd=0.6),
+        stock_levels("5 weeks", lead_time_sd=0.6),
     ),
     stock_pin(
         "week_steady",
