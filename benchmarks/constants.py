@@ -309,7 +309,8 @@ def main():
         for pin, (_, seconds) in zip(pins.PINS, traces, strict=True)
     ]
     outcomes = dict.fromkeys(candidates, UNREACHED)
-    for place in sorted(range(len(order)), key=order.__getitem__):
+    for count, place in enumerate(sorted(range(len(order)), key=order.__getitem__), 1):
+        print(f"Pin {count} of {len(order)}", end="\r", file=sys.stderr)
         suspects = [
             constant
             for constant, lines in candidates.items()
