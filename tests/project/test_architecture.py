@@ -51,10 +51,11 @@ def test_at_most_eight_files_stand_at_the_top():
 
 
 def test_the_tests_mirror_the_package():
-    def folders(top):
-        return {file.parent.relative_to(ROOT / top) for file in (ROOT / top).glob("*/**/*.py")}
+    def folders(top, files):
+        return {file.parent.relative_to(ROOT / top) for file in (ROOT / top).glob(f"*/**/{files}")}
 
-    tested, source = folders("tests") - {Path("project")}, folders("tsbhb_pymc")
+    tested = folders("tests", "test_*.py") - {Path("project")}
+    source = folders("tsbhb_pymc", "*.py")
     assert tested <= source
     assert {folder.parts[0] for folder in tested} == {folder.parts[0] for folder in source}
 
