@@ -25,6 +25,7 @@ import logging
 import math
 import multiprocessing
 import sys
+import tempfile
 import time
 import warnings
 from collections import Counter, defaultdict
@@ -35,6 +36,7 @@ from importlib.machinery import SourceFileLoader
 from itertools import batched
 from pathlib import Path
 
+import numba
 import xarray as xr
 
 import tsbhb_pymc as tb
@@ -42,12 +44,15 @@ from tests.legacy.format3 import pins
 
 FACTOR = 0.7
 N_PARTS = 5  # into which the constants are cut when a pin notices them together
-MOST_SECONDS = 30  # for one pin, since a constant may make a loop endless
+MOST_SECONDS = 90  # for one pin, since a constant may make a loop endless
 UNNOTICED, UNREACHED = "unnoticed", "unreached"
 PACKAGE = Path(tb.__file__).parent
 SHAPING = {"zeros", "ones", "empty", "reshape", "swapaxes", "moveaxis"}
 WORDING = {"listed", "counted", "announce", "check_rows"}
 VALUES = {}  # of the constants, by key
+COMPILING = {"kernel", "scalar"}  # the decorators of what Numba compiles
+IN_KERNELS = set()  # the constants that compiled code uses
+CACHES = tempfile.TemporaryDirectory()
 
 
 @dataclass(frozen=True, order=True)
@@ -90,6 +95,17 @@ def syntax(file):
 
 def name_of(node):
     return getattr(node, "id", None) or getattr(node, "attr", None)
+
+
+@cache
+def kernel_lines(file):
+    """Give the lines of a file that Numba compiles."""
+    return {
+        (file, line)
+        for node in syntax(file)
+        if isinstance(node, ast.FunctionDef) and COMPILING & set(map(name_of, node.decorator_list))
+        for line in range(node.lineno, node.end_lineno + 1)
+    }
 
 
 def is_structure(number, around):
@@ -218,11 +234,13 @@ def lines_reached(place):
     import_module(pins.__name__).PINS[place].run()
     monitoring.set_events(monitoring.COVERAGE_ID, monitoring.events.NO_EVENTS)
     seconds = time.perf_counter() - start
-    return {(Path(file), line) for file, line in lines if file.startswith(str(PACKAGE))}, seconds
+    reached = {(Path(file), line) for file, line in lines if file.startswith(str(PACKAGE))}
+    # Compiled lines leave no trace, but their files are imported only when they are needed.
+    return reached.union(*map(kernel_lines, {file for file, _ in reached})), seconds
 
 
 class ReadFromTable(ast.NodeTransformer):
-    """Make a file look its constants up in `VALUES`, so that it is compiled only once."""
+    """Make a file look its constants up in `VALUES`. A kernel cannot, and gets their values."""
 
     def __init__(self, file):
         self.keys = {constant.key for constant, _ in constants_in(file)}
@@ -232,13 +250,20 @@ class ReadFromTable(ast.NodeTransformer):
         key = Constant(self.file, node.lineno, node.col_offset, node.value).key
         if key not in self.keys:
             return node
-        VALUES[key] = node.value
+        VALUES.setdefault(key, node.value)
+        if (self.file, node.lineno) in kernel_lines(self.file):
+            return ast.copy_location(ast.Constant(VALUES[key]), node)
         lookup = ast.Subscript(ast.Name("CONSTANTS", ast.Load()), ast.Constant(key), ast.Load())
         return ast.copy_location(lookup, node)
 
 
-@cache
 def compiled(path):
+    has_kernels = Path(path).is_relative_to(PACKAGE) and kernel_lines(Path(path))
+    return rewritten.__wrapped__(path) if has_kernels else rewritten(path)
+
+
+@cache
+def rewritten(path):
     tree = ast.parse(Path(path).read_bytes())
     if Path(path).is_relative_to(PACKAGE):
         tree = ast.fix_missing_locations(ReadFromTable(Path(path)).visit(tree))
@@ -258,6 +283,10 @@ def import_afresh():
 def outcome_of(constants, place):
     """Scale these constants and run one pin."""
     VALUES.update({constant.key: constant.scaled for constant in constants})
+    # Numba's cache would hold the constants as they were.
+    if in_kernels := sorted(constant.key for constant in constants if constant in IN_KERNELS):
+        name = hashlib.sha256(repr(in_kernels).encode()).hexdigest()
+        numba.config.CACHE_DIR = str(Path(CACHES.name, name))
     try:
         pin = import_afresh()[place]
         return pin.kind if pin.differences() else UNNOTICED
@@ -300,6 +329,11 @@ def main():
         sys.exit(f"These pins fail as it is: {', '.join(failing)}.")
     import_afresh()
     candidates = dict(chosen_constants(arguments.parts, arguments.skip))
+    IN_KERNELS.update(
+        constant
+        for constant, lines in candidates.items()
+        if any(line in kernel_lines(line[0]) for line in lines)
+    )
     gc.freeze()
 
     traces = [in_a_fork(lines_reached, place) for place in range(len(pins.PINS))]

@@ -11,6 +11,7 @@ from hypothesis import settings
 import tsbhb_pymc as tb
 from benchmarks import hierarchy
 from tests.builders import long, sampling
+from tsbhb_pymc.messages import muted
 from tsbhb_pymc.sampling.methods import Method
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -23,6 +24,13 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 @pytest.hookimpl(trylast=True)
 def pytest_addoption(parser):
     parser.addoption("--studies", action="store_true", help="also run the tests marked study")
+
+
+def pytest_sessionstart(session):
+    """Compile the dynamic model once, before any worker needs it or a test hears of the wait."""
+    if not hasattr(session.config, "workerinput"):
+        with muted():
+            tb.DynamicTSBHB().fit(tb.datasets.example(10, 20))
 
 
 def pytest_runtest_setup(item):

@@ -188,6 +188,7 @@ import sys, tsbhb_pymc as tb, tsbhb_pymc.cli
 fit = tb.TSBHB().fit(tb.datasets.example(50))
 fit.forecast(3, level=80), fit.items, fit._repr_html_(), fit.sample(2, 2), fit.save("fit.nc")
 tb.load("fit.nc").forecast(1)
-print([m for m in sys.modules if m.startswith(("pymc", "pytensor", "arviz", "matplotlib"))])
+heavy = "pymc", "pytensor", "arviz", "matplotlib", "numba"
+print([m for m in sys.modules if m.startswith(heavy)])
 """
     assert subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).strip() == b"[]"

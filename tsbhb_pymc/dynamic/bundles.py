@@ -1,6 +1,6 @@
 """Arrays that belong together, and share their last axis."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
@@ -18,17 +18,15 @@ class Bundle:
             **{own.name: np.zeros(shape) for own in fields(cls) if own.name not in given}, **given
         )
 
-    @classmethod
-    def joined(cls, pieces: Sequence[Self], order: np.ndarray) -> Self:
-        """Put bundles end to end, and take their places in this `order`."""
-        found: dict[str, Any] = {}
-        for name, first in vars(pieces[0]).items():
-            own = [getattr(piece, name) for piece in pieces]
-            if isinstance(first, Bundle):
-                found[name] = first.joined(own, order)
-            else:
-                found[name] = np.concatenate(own, axis=-1).take(order, axis=-1)
-        return cls(**found)
+    def room_for(self, n_places: int) -> Self:
+        """Give arrays like these with so many places, whose values are yet to be set."""
+        arrays = {
+            name: array.room_for(n_places)
+            if isinstance(array, Bundle)
+            else np.empty((*array.shape[:-1], n_places), array.dtype)
+            for name, array in vars(self).items()
+        }
+        return type(self)(**arrays)
 
     def __getitem__(self, places: Any) -> Self:
         """Give views for a slice, and otherwise copies whose rows are contiguous."""
@@ -56,6 +54,29 @@ class Bundle:
         """Go through all arrays."""
         for x in vars(self).values():
             yield from x.arrays() if isinstance(x, Bundle) else [x]
+
+    def _beside(self, records: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Pair each array that the records have a field for with a like view of that field."""
+        for name in records.dtype.names or ():
+            array, field = getattr(self, name), records[name]
+            if isinstance(array, Bundle):
+                yield from array._beside(field)
+            else:  # a field may have room to spare, or stand for an array of one row or none
+                yield array, np.array(field.T, copy=None, ndmin=array.ndim)[: len(array)]
+
+    def write_to(self, records: np.recarray) -> np.recarray:
+        """Copy arrays into the fields of the same names, as kernels take them, and give those.
+
+        The records' axes are the bundle's last ones, reversed.
+        """
+        for array, field in self._beside(np.asarray(records)):
+            field[...] = array
+        return records
+
+    def read_from(self, records: np.ndarray) -> None:
+        """Undo `write_to`."""
+        for array, field in self._beside(np.asarray(records)):
+            array[...] = field
 
     def state(self, prefix: str) -> dict[str, np.ndarray]:
         """Name the arrays for saving."""

@@ -4,9 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tsbhb_pymc.dynamic import pull_fitting
 from tsbhb_pymc.dynamic.posterior import DynamicPosterior
-from tsbhb_pymc.dynamic.pull import common_origin
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.fitting import Fitted
 from tsbhb_pymc.dynamic.shared.variances import VarianceFit
@@ -22,21 +20,15 @@ def dynamic_posterior(
     """Give the posterior, with the traces of the regression and of the shared part."""
     indices, baselines = steps.indices()
     variances, shared_trace = _shared_variances(steps.estimates(indices), method)
-    regression, memory = steps.regression(indices, variances)
-    context, stop = regression.context, steps.training.panel.settled().stop
-    strength = pull_fitting.UNLEARNED
-    if (origin := common_origin(context.shared, stop, baselines[0].usual_units)) is not None:
-        strength = pull_fitting.strength(
-            steps.sample, memory, context, regression.coefficients, origin
-        )
+    regression, strength, memory = steps.regression(indices, variances, baselines[0].usual_units)
     coefficients, regression_trace = _coefficients(regression, method)
     posterior = DynamicPosterior(
         static=static,
         coefficients=coefficients,
         copula=regression.copula,
-        stop=stop,
-        context=context,
-        memory=steps.memory_of_all(context, memory),
+        stop=steps.training.panel.settled().stop,
+        context=regression.context,
+        memory=steps.memory_of_all(regression.context, memory),
         baselines=tuple(baselines),
         strength=strength,
     )
@@ -70,8 +62,8 @@ def add_to_model(steps: Steps) -> None:
     from tsbhb_pymc.dynamic.regression.pymc_model import add_regression
     from tsbhb_pymc.dynamic.shared.pymc_model import add_indices
 
-    indices, _ = steps.indices()
+    indices, baselines = steps.indices()
     variances = steps.estimates(indices)
-    regression, _ = steps.regression(indices, variances)
+    regression, *_ = steps.regression(indices, variances, baselines[0].usual_units)
     add_indices(steps.factors, variances)
     add_regression(regression)

@@ -6,7 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.pull import Pull, Strength, pulled
 from tsbhb_pymc.dynamic.regression import summaries
 from tsbhb_pymc.dynamic.regression.context import Context, on_average

@@ -4,7 +4,7 @@ What is learned, is learned from a sample of the items. The indices and the filt
 items, whether their histories are on this machine or on Dask's workers.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -15,16 +15,21 @@ from tsbhb_pymc.dynamic.groupings import indexed_groupings
 from tsbhb_pymc.dynamic.items.covariates import Covariates
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
 from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.survival import UNLEARNED
+from tsbhb_pymc.dynamic.pull import Strength, common_origin
+from tsbhb_pymc.dynamic.pull_fitting import PastTotals, strength
 from tsbhb_pymc.dynamic.regression import fitting
 from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
 from tsbhb_pymc.dynamic.regression.rows import longest_lead
+from tsbhb_pymc.dynamic.regression.terms import Inputs
 from tsbhb_pymc.dynamic.shared import variances
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.factors import Factor, factors_of
 from tsbhb_pymc.dynamic.shared.index import Baselines, Index
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
+from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -37,7 +42,7 @@ from tsbhb_pymc.static.training import Training
 
 # The coefficients are few, so a sample of items with this many periods settles them.
 MOST_CELLS = 1_000_000
-_ITEMS_AT_ONCE = 16_384
+ITEMS_AT_ONCE = 16_384
 
 ByItem = Mapping[str, np.ndarray]  # the priors, and under "levels" those by item and factor
 
@@ -146,15 +151,15 @@ class Steps:
     def _of(self, items: np.ndarray | slice) -> ByItem:
         return {name: values[items] for name, values in self.by_item.items()}
 
-    def _on_all(self, work: Callable[[SparsePanel, ByItem], Any]) -> Iterator[tuple[Any, Any]]:
+    def _on_all(self, work: Callable[[SparsePanel, ByItem], Any]) -> Iterable[tuple[Any, Any]]:
         """Do some work on each part of the panel, and give its items' places with the result."""
         panel = self.training.panel
         if self.training.workers:
-            yield from self.training.workers.map(work, panel.ids, self.by_item)
-            return
-        for first in range(0, panel.n_items, _ITEMS_AT_ONCE):
-            items = slice(first, first + _ITEMS_AT_ONCE)
-            yield items, work(panel.run_of_items(items), self._of(items))
+            return self.training.workers.map(work, panel.ids, self.by_item)
+        firsts = range(0, panel.n_items, ITEMS_AT_ONCE)
+        parts = [slice(first, first + ITEMS_AT_ONCE) for first in firsts]
+        results = in_threads(lambda items: work(panel.run_of_items(items), self._of(items)), parts)
+        return zip(parts, results, strict=True)
 
     def indices(self) -> tuple[list[Index], list[Baselines]]:
         """Read all items into the factors' indices."""
@@ -185,28 +190,54 @@ class Steps:
             self.almanac, self.factors, indices, self.layout.covariates.units
         )
 
-    def regression(
+    def _context(
         self, indices: Sequence[Index], estimates: Sequence[variances.VarianceFit]
-    ) -> tuple[fitting.Fitted, Memory]:
-        """Filter the indices, fit the coefficients on the sample, and give its filters too."""
+    ) -> Context:
+        """Filter the indices. Nothing is learned yet of the items' seasons and silences."""
         structures = [estimate.structure for estimate in estimates]
-        shared = SharedPart.of(
-            self.factors, indices, structures, [estimate.variances for estimate in estimates]
-        )
-        stats, longest = self.training.stats, int(self.sample.length.max())
-        context = Context(
+        learned = [estimate.variances for estimate in estimates]
+        return Context(
             layout=self.layout,
-            shared=shared,
-            longest_lead=longest_lead(longest),
+            shared=SharedPart.of(self.factors, indices, structures, learned),
+            longest_lead=longest_lead(int(self.sample.length.max())),
             contrast=np.zeros((2, self.layout.year.n_bins)),
             survival=UNLEARNED,
         )
-        memory = _before_data(self._of(self.keep), self.layout)
-        top = np.nanmax(self.sample.value, initial=0)
-        if not self.keep.all():
-            top = max(top, (stats.mean + np.sqrt(stats.ss)).max())
+
+    def _top(self) -> float:
+        """Give the largest sale, or beyond the sample a bound on it."""
+        top, stats = np.nanmax(self.sample.value, initial=0), self.training.stats
+        return float(top if self.keep.all() else max(top, (stats.mean + np.sqrt(stats.ss)).max()))
+
+    def regression(
+        self,
+        indices: Sequence[Index],
+        estimates: Sequence[variances.VarianceFit],
+        usual: np.ndarray,
+    ) -> tuple[fitting.Fitted, Strength, Memory]:
+        """Filter the indices, and learn the regression and the pull in one pass over the sample.
+
+        Gives its filters too. `usual` are all items' units on an average date.
+        """
+        context = self._context(indices, estimates)
         panel, covariates = self.layout.covariates.open_cells(self.sample)
-        return fitting.fit(panel, covariates, memory, context, float(top)), memory
+        rows = fitting.training_rows(panel, context.shared)
+        end = common_origin(context.shared, self.training.panel.settled().stop, usual)
+        past = PastTotals.of(self.sample, context, end)
+
+        memory = _before_data(self._of(self.keep), self.layout)
+        wanted = Origins(*np.hstack([rows.origins, past.origins]))
+        filters, ended = memory.take_in(panel, covariates, self.layout, context.shared, wanted)
+        of_rows, of_past = filters[: len(rows.item)], filters[len(rows.item) :]
+        context = fitting.with_learned(context, memory.filters, ended)
+
+        def inputs(at_origins: Filters, origins: Origins) -> Iterator[Inputs]:
+            levels, given = memory.levels[:, origins.item], origins.of_targets(panel, covariates)
+            return context.along(at_origins, levels, origins, given)
+
+        fitted = fitting.fit(rows, of_rows, inputs(of_rows, rows.origins), context, self._top())
+        pull = strength(past, inputs(of_past, past.origins), context, fitted.coefficients)
+        return fitted, pull, memory
 
     def memory_of_all(self, context: Context, of_sample: Memory) -> Memory:
         """Give all items' filters."""

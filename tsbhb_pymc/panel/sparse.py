@@ -179,6 +179,10 @@ class SparsePanel:
         """Replace them, and any other fields."""
         return replace(self, item=lines.item, period=lines.period, value=lines.value, **changes)
 
+    def first_lines(self) -> np.ndarray:
+        """Give where each item's `lines` begin, and where the last one's end."""
+        return np.searchsorted(self.item, np.arange(self.n_items + 1, dtype=self.item.dtype))
+
     def line_of(self, cells: Lines) -> np.ndarray:
         """Locate periods that are no zeros among `lines`."""
         if not len(cells):

@@ -32,7 +32,7 @@ def batches(panel: SparsePanel) -> Iterator[Batch]:
     """Lay the items out densely, a batch at a time."""
     length, done = panel.length, 0
     order = np.argsort(-length, kind="stable")[: np.count_nonzero(length)]
-    edges = np.searchsorted(panel.item, np.arange(panel.n_items + 1, dtype=panel.item.dtype))
+    edges = panel.first_lines()
     is_bound = panel.bound_lines()
     while done < len(order):
         longest = int(length[order[done]])

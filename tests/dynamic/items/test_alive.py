@@ -8,7 +8,10 @@ import tsbhb_pymc as tb
 from benchmarks.common import protocol
 from benchmarks.silence import comebacks
 from tests.builders import long
-from tsbhb_pymc.dynamic.items.silence import Runs, Silences
+from tsbhb_pymc.dynamic.compiling import empty_records
+from tsbhb_pymc.dynamic.items.records import ITEM
+from tsbhb_pymc.dynamic.items.recursions import lengthen_run
+from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.items.survival import survival
 
 
@@ -84,10 +87,11 @@ def test_where_silent_items_come_back_they_are_taken_to_be_alive():
 
 
 def test_the_chance_of_a_run_is_the_beta_geometric_tail():
-    own = Silences.of_zeros(1, sales=np.array([7.0]), zeros=np.array([3.0]))
-    for quiet in range(9):
-        own.go_on(np.array([quiet]), np.ones(1), np.ones(1, bool))
-    assert own.log_chance[0] == pytest.approx(stats.betanbinom.logsf(8, 1, 7.5, 3.5))
+    (item,) = empty_records(1, ITEM)
+    item.silences.sales, item.silences.zeros = 7, 3
+    for _ in range(9):
+        lengthen_run(item, 1.0)
+    assert item.silences.log_chance == pytest.approx(stats.betanbinom.logsf(8, 1, 7.5, 3.5))
 
 
 def test_the_rates_of_breaks_and_stops_are_recovered():

@@ -4,9 +4,13 @@ import numpy as np
 import pytest
 
 import tsbhb_pymc as tb
+from tsbhb_pymc.dynamic.compiling import empty_records
+from tsbhb_pymc.dynamic.items.covariate_recursions import ItemCovariates, covariate_effect, sharpen
 from tsbhb_pymc.dynamic.items.filters import Filters
-from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.own_slopes import OwnSlopes
+from tsbhb_pymc.dynamic.items.records import SLOPES
 from tsbhb_pymc.dynamic.shared.index import Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items
@@ -37,7 +41,8 @@ def test_counts_are_weighted_sums(panel, posterior):
     item, shared = int(panel.item[np.isnan(panel.value)][0]), posterior.shared
     _, period, y = panel.take(np.arange(panel.n_items) == item).cells()
     y[shared.closed[period - shared.first]] = np.nan
-    log_odds, log_size = shared.realised(np.zeros((1, len(period)), int), period)
+    effects, rows = shared.realised(np.zeros((1, 1), int))
+    log_odds, log_size = effects[rows.item(), period - shared.first].T
     weight = 0.5 ** ((period[-1] - period)[:, None] / posterior.context.layout.half_life)
     found, sold = posterior.memory.filters[item], y > 0
     np.testing.assert_allclose(found.sales, sold @ weight)
@@ -49,7 +54,7 @@ def test_counts_are_weighted_sums(panel, posterior):
 def test_filters_at_an_origin_are_those_of_the_history_up_to_it(panel, posterior):
     layout, shared = posterior.context.layout, posterior.shared
     origins = Origins(np.arange(panel.n_items), panel.stop - 5, panel.stop - 2)
-    found, _ = before_data(posterior).at_origins(panel, NONE, layout, shared, origins)
+    found, _ = before_data(posterior).take_in(panel, NONE, layout, shared, origins)
     shorter = before_data(posterior)
     shorter.take_in(panel.split(5)[0], NONE, layout, shared)
     for name, values in shorter.filters.at(layout, *origins).state("").items():
@@ -77,11 +82,16 @@ def test_no_later_sale_of_any_item_reaches_a_forecast(panel, posterior):
 
 
 def test_one_own_slope_is_the_conjugate_posterior():
-    rng = np.random.default_rng(0)
-    x, own = rng.normal(size=30), OwnSlopes.before_data(np.ones((2, 1)), np.ones(1), 1)
-    y, prior, precision = 0.5 * x + rng.normal(0, 0.5, 30), own.variance[0, 0, 0], 4.0
-    for now, outcome in zip(x[:, None, None], y, strict=True):
-        own.take_in(now, precision * (outcome - own.shift(now)), np.full((2, 1), precision))
-    variance = 1 / (1 / prior + precision * x @ x)
-    np.testing.assert_allclose(own.variance, variance)
-    np.testing.assert_allclose(own.mean, variance * precision * x @ y)
+    rng, precision = np.random.default_rng(0), 4.0
+    values = rng.normal(size=30)
+    outcomes = 0.5 * values + rng.normal(0, 0.5, 30)
+    prior = OwnSlopes.before_data(np.ones((2, 1)), np.ones(1), 1)
+    (slopes,) = prior.write_to(empty_records((1, 1), SLOPES))
+    for value, outcome in zip(values, outcomes, strict=True):
+        covariates = ItemCovariates(NONE, slopes, np.zeros((2, 1)), np.array([value]))
+        for part in range(2):
+            score = precision * (outcome - covariate_effect(covariates, part))
+            sharpen(covariates, part, score, precision)
+    variance = 1 / (1 / prior.variance[0, 0, 0] + precision * values @ values)
+    np.testing.assert_allclose(slopes["variance"], variance)
+    np.testing.assert_allclose(slopes["mean"], variance * precision * values @ outcomes)

@@ -18,8 +18,8 @@ def test_the_sampler_sees_the_density_that_build_gives(monkeypatch):
     posterior = record_of(model.fit(panel)).posterior
     training = Training.of(panel, "global")
     steps = Steps.of(training, posterior.static, posterior.shared.almanac, "global", ())
-    indices = steps.indices()[0]
-    found = steps.regression(indices, steps.estimates(indices))[0]
+    indices, (baselines,) = steps.indices()
+    found = steps.regression(indices, steps.estimates(indices), baselines.usual_units)[0]
     program, colour = pymc_model.whitened(found, (400, 200))
     built, quick = model.build(panel), {"mode": "FAST_COMPILE"}
     readable = built.compile_logp(**quick)

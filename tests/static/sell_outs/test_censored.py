@@ -8,7 +8,7 @@ from scipy import integrate, optimize, stats
 
 import tsbhb_pymc as tb
 from tests.builders import long
-from tsbhb_pymc.laws import tails
+from tsbhb_pymc.dynamic import bounds
 from tsbhb_pymc.laws.log_normal import LogNormal
 from tsbhb_pymc.laws.predictive import Predictive
 from tsbhb_pymc.models.fit import record_of
@@ -27,10 +27,10 @@ def test_three_nodes_keep_five_moments(values):
 def test_what_is_expected_above_a_bound(sales):
     law = stats.truncnorm((np.log(sales) - 1.2) / 0.6, np.inf, 1.2, 0.6)
     units = integrate.quad(lambda x: np.exp(x) * law.pdf(x), np.log(sales), 12)[0]
-    found = tails.above(np.array([sales]), np.array([1.2]), np.array([0.6]), False)
-    assert [found.log[0], found.units[0]] == pytest.approx([law.mean(), units], rel=0.01)
-    assert found.variance[0] == pytest.approx(law.var(), rel=0.08)
-    assert found.information[0] == pytest.approx(1 - law.var() / 0.36)
+    found = bounds.above(sales, 1.2, 0.6, False)
+    assert [found.log_size, found.units] == pytest.approx([law.mean(), units], rel=0.01)
+    assert found.variance == pytest.approx(law.var(), rel=0.08)
+    assert found.information == pytest.approx(1 - law.var() / 0.36)
 
     size, y = LogNormal(*np.full((2, 1, 4000), [[[1.2]], [[0.6]]])), np.full(4000, sales)
     predictive = Predictive(np.full((1, 4000), 0.3), size.mean(), size)

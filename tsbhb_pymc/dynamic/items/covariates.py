@@ -18,12 +18,6 @@ _STRAY_ZEROS = 0.002  # the share of a positive column, such as a price, that ma
 HALF_LIVES = np.array([2, 16, np.inf])  # of an item's sums of its covariates
 
 
-def summed_in(sums: np.ndarray, x: np.ndarray, seen: np.ndarray) -> None:
-    """Advance sums by column, half-life and item one period. A last row sums the periods."""
-    sums *= 0.5 ** (1 / HALF_LIVES[:, None])
-    sums += np.where(seen, np.vstack([x, seen]), 0)[:, None]
-
-
 class CovariateColumn(NamedTuple):
     """A numeric covariate, or one label of a text covariate.
 

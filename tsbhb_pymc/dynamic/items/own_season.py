@@ -5,7 +5,7 @@ trusted is the item's own too: it follows how well each cycle has repeated the o
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +24,8 @@ _PRIOR_SHARE, _PRIOR_PAIRS = 0.1, 3  # of a season in the variance of sizes, and
 _PRIOR_VARIANCE = 0.5  # of a bin's log odds
 _FURTHEST = 5  # standard errors that one item's departure counts for
 _FEWEST_ITEMS, _CLEARLY = 10, 1.5  # items, and standard errors, before a bin sets items apart
+
+_NEARLY_ZERO, _NEARLY_ONE = 1e-300, 0.999
 
 
 @dataclass(frozen=True)
@@ -68,11 +70,29 @@ class SeasonBins:
         """The periods that stand for one cycle in half-lives. Short cycles need many to show."""
         return _AS_IF if self.periods < _SHORT else self.periods
 
+    @property
+    def bins_keep(self) -> float:
+        """The share of a bin's sums that is left a cycle later."""
+        return 0.5 ** (self.periods / (_CYCLES_OF_BINS * self.span))
+
+    @property
+    def trust_keeps(self) -> float:
+        """The share of the evidence that a cycle repeats that is left after one more sale."""
+        return 0.5 ** (1 / (_CYCLES_OF_TRUST * self.span))
+
     def count(self, period: np.ndarray) -> np.ndarray:
         """Count bins on through all cycles. Last year's week lies 52 weeks back."""
-        if not self.has_wide_bins:
+        if not self.has_wide_bins or not len(period):
             return period
-        return ((self.calendar.times(period) + 0.5) * self.n_bins // DAYS_A_YEAR).astype(int)
+        first = period.min()
+        days = self.calendar.times(np.arange(first, period.max() + 1))
+        return ((days + 0.5) * self.n_bins // DAYS_A_YEAR).astype(int)[period - first]
+
+    def window(self, period: np.ndarray) -> np.ndarray:
+        """Give, by offset and period, the places of its bin and of those within reach of it."""
+        if not self.n_bins:
+            return np.zeros((0, len(period)), int)
+        return (self.count(period) + np.arange(-self.reach, self.reach + 1)[:, None]) % self.n_bins
 
 
 @dataclass
@@ -85,16 +105,28 @@ class Bins(Bundle):
     n_sizes: np.ndarray
 
 
-class Foretold(NamedTuple):
-    """For each of a period's sales, its bin's mean departure, and how many sizes that rests on."""
-
-    mean: np.ndarray
-    depth: np.ndarray
+# These three serve the recursions too, and so take numbers as well as arrays.
 
 
-def credibility(share: np.ndarray, n_sizes: np.ndarray) -> np.ndarray:
+def credibility(share: Any, n_sizes: Any) -> Any:
     """Give the weight of a mean of so many sizes, if this `share` of their variance repeats."""
     return n_sizes * share / (n_sizes * share + 1 - share)
+
+
+def repeating_share(signal: Any, noise: Any, pairs: Any) -> Any:
+    """Give the share of the variance of an item's log sizes that repeats each cycle.
+
+    It is a correlation, and so is shrunk on Fisher's scale, on which a high one is sure sooner.
+    """
+    correlation = signal / np.maximum(np.abs(signal) + noise, _NEARLY_ZERO)
+    correlation = np.minimum(np.maximum(correlation, -_NEARLY_ONE), _NEARLY_ONE)
+    evidence = pairs * np.arctanh(correlation) + _PRIOR_PAIRS * np.arctanh(_PRIOR_SHARE)
+    return np.tanh(np.maximum(evidence, 0.0) / (pairs + _PRIOR_PAIRS))
+
+
+def typical_depth(depth: Any, pairs: Any) -> Any:
+    """Give how many sizes the bins of an item's past sales rested on."""
+    return (depth + 1) / (pairs + 1)
 
 
 def log_odds_ratio(bins: Bins, variance: np.ndarray | float = _PRIOR_VARIANCE) -> np.ndarray:
@@ -138,47 +170,35 @@ class OwnSeason(Bundle):
             *np.zeros((4, rows, n_items)),
         )
 
-    def at(
-        self,
-        cycle: SeasonBins,
-        items: np.ndarray,
-        origin: np.ndarray,
-        period: np.ndarray,
-        age: np.ndarray,
-    ) -> "OwnSeason":
-        """Pick items, and keep a row of bins for the target, and one for any neighbourhood."""
+    def near(self, cycle: SeasonBins, items: np.ndarray, period: np.ndarray) -> "OwnSeason":
+        """Pick items, and keep the bins of each one's `SeasonBins.window`."""
+        places = cycle.window(period) * self.past.shape[-1] + items
         picked = replace(self, bins=self.open_bin)[items]
+        return replace(picked, bins=Bins(*(sums.take(places) for sums in self.bins.arrays())))
+
+    def for_targets(
+        self, cycle: SeasonBins, origin: np.ndarray, period: np.ndarray, age: np.ndarray
+    ) -> "OwnSeason":
+        """Turn the bins that `near` has kept into a row for the target, and one for around it."""
         if not cycle.n_bins:
-            return picked
-        target, is_centred = cycle.count(period), age >= cycle.periods
+            return self
+        is_centred, middle = age >= cycle.periods, cycle.reach
+        window = np.where(is_centred, list(self.bins.arrays()), 0).astype(float)
+        if not cycle.reach:
+            return replace(self, bins=Bins(*window))
+        around, bins_ahead = window[:, middle].copy(), cycle.count(period) - cycle.count(origin)
+        for offset in range(1, cycle.reach + 1):
+            # A bin that has just been passed says more of the level than of the season.
+            earlier = np.where(bins_ahead >= offset, window[:, middle - offset], 0)
+            around += (1 - offset / (cycle.reach + 1)) * (earlier + window[:, middle + offset])
+        return replace(self, bins=Bins(*np.stack([window[:, middle], around], axis=1)))
 
-        def sums(offset: int) -> np.ndarray:
-            place = (target + offset) % cycle.n_bins
-            return np.where(is_centred, [x[place, items] for x in self.bins.arrays()], 0).astype(
-                float
-            )
-
-        rows = [sums(0)]
-        if cycle.reach:
-            rows.append(rows[0].copy())
-            for offset in range(1, cycle.reach + 1):
-                # A bin that has just been passed says more of the level than of the season.
-                earlier = np.where(target - offset >= cycle.count(origin), sums(-offset), 0)
-                rows[1] += (1 - offset / (cycle.reach + 1)) * (earlier + sums(offset))
-        return replace(picked, bins=Bins(*np.stack(rows, axis=1)))
-
-    def share(self, items: np.ndarray | slice = slice(None)) -> np.ndarray:
-        """Give the share of the variance of an item's log sizes that repeats each cycle.
-
-        It is a correlation, and so is shrunk on Fisher's scale, on which a high one is sure sooner.
-        """
-        signal, noise, pairs = (x[0, items] for x in (self.signal, self.noise, self.pairs))
-        found = ratio(signal, np.abs(signal) + noise).clip(-0.999, 0.999)
-        evidence = pairs * np.arctanh(found) + _PRIOR_PAIRS * np.arctanh(_PRIOR_SHARE)
-        return np.tanh(np.maximum(evidence, 0) / (pairs + _PRIOR_PAIRS))
+    def share(self) -> np.ndarray:
+        """Give each item's `repeating_share`."""
+        return repeating_share(self.signal[0], self.noise[0], self.pairs[0])
 
     def variance(self, size_sd: np.ndarray) -> np.ndarray:
-        """Give, by part, the doubt about the departures of the targets that `at` has kept."""
+        """Give, by part, the doubt about the departures that `for_targets` has kept."""
         bins, share = self.bins, self.share()
         of_odds = 1 / (1 / _PRIOR_VARIANCE + (bins.sales[0] + bins.zeros[0]) / 2)
         return np.array([of_odds, share * size_sd**2 * (1 - credibility(share, bins.n_sizes[0]))])
@@ -188,68 +208,9 @@ class OwnSeason(Bundle):
         bins = self.bins
         return replace(self, bins=Bins(0 * bins.sales, 0 * bins.zeros, 0 * bins.logs, bins.n_sizes))
 
-    def explained(self, share: np.ndarray, items: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def explained(self, share: np.ndarray) -> np.ndarray:
         """Give, by half-life, how much of the items' sums of log sizes their seasons explain."""
-        depth = (self.depth[0, items] + 1) / (self.pairs[0, items] + 1)
-        return credibility(share, depth) * self.past[:, items]
-
-    def foretold(
-        self, cycle: SeasonBins, period: np.ndarray, sold: np.ndarray, age: np.ndarray
-    ) -> Foretold:
-        """Look up the bins of the items that `sold`, each at its own `period` and `age`."""
-        place = cycle.count(period) % cycle.n_bins
-        depth = np.where(age >= cycle.periods, self.bins.n_sizes[place, sold], 0).astype(float)
-        return Foretold(ratio(self.bins.logs[place, sold], depth), depth)
-
-    def compare(
-        self,
-        cycle: SeasonBins,
-        sold: np.ndarray,
-        foretold: Foretold,
-        surprise: np.ndarray,
-        n_recent: np.ndarray,
-    ) -> None:
-        """Compare each sale's `surprise`, against a level of `n_recent` sales, with its bin's."""
-        paired, depth = foretold.depth > 0, foretold.depth
-        expected = foretold.mean - self.past[QUICK, sold] / n_recent
-        keep = np.where(paired, 0.5 ** (1 / (_CYCLES_OF_TRUST * cycle.span)), 1)
-        new = surprise * expected, (surprise - expected) ** 2 * depth / (depth + 1), paired, depth
-        for sums, x in zip((self.signal, self.noise, self.pairs, self.depth), new, strict=True):
-            sums[0, sold] = keep * sums[0, sold] + np.where(paired, x, 0)
-
-    def gather(self, cycle: SeasonBins, period: np.ndarray, departures: Bins) -> None:
-        """Add a period's departures to their bins."""
-        count, items = cycle.count(period), np.arange(len(period))
-        if cycle.has_wide_bins:
-            for sums, x in zip(self.open_bin.arrays(), departures.arrays(), strict=True):
-                sums += x
-            items = np.flatnonzero(cycle.count(period + 1) > count)
-            departures = Bins(*(x[0, items] for x in self.open_bin.arrays()))
-            self.open_bin[items] = Bins(*np.zeros((4, 1)))
-        place = count[items] % cycle.n_bins
-        keep = 0.5 ** (cycle.periods / (_CYCLES_OF_BINS * cycle.span))
-        for sums, x in zip(self.bins.arrays(), departures.arrays(), strict=True):
-            sums[place, items] = keep * sums[place, items] + x
-
-    def centre(self, items: np.ndarray, sales: np.ndarray, logs: np.ndarray) -> None:
-        """Turn the plain sums of a first cycle into departures from its means.
-
-        All that its `sales` and `logs` by half-life differ from those means may have been season.
-        """
-        closed, open_bin = self.bins[items], self.open_bin[items]
-        pairs = zip(closed.arrays(), open_bin.arrays(), strict=True)
-        # Summed in one order for any number of items, so that all get the same digits.
-        total = Bins(*(np.vstack(both).cumsum(axis=0, dtype=float)[-1] for both in pairs))
-        chance = ratio(total.sales, total.sales + total.zeros)
-        mean = ratio(total.logs, total.n_sizes)
-        for whole, own in ((self.bins, closed), (self.open_bin, open_bin)):
-            whole[items] = Bins(
-                own.sales * (1 - chance),
-                own.zeros * chance,
-                own.logs - mean * own.n_sizes,
-                own.n_sizes,
-            )
-        self.past[:, items] = logs - sales * mean
+        return credibility(share, typical_depth(self.depth[0], self.pairs[0])) * self.past
 
 
 def _beyond_usual(score: np.ndarray, information: np.ndarray) -> np.ndarray:

@@ -29,10 +29,3 @@ class OwnSlopes(Bundle):
     def shift(self, x: np.ndarray) -> np.ndarray:
         """Give, by part and item, what the departures make of covariates by column and item."""
         return (self.mean * x).sum(axis=1)
-
-    def take_in(self, x: np.ndarray, score: np.ndarray, information: np.ndarray) -> None:
-        """Learn from a period's likelihood, given its slope and curvature by part and item."""
-        reach = self.variance * x
-        damping = 1 / (1 + information * (reach * x).sum(axis=1))
-        self.mean += reach * (score * damping)[:, None]
-        self.variance -= reach**2 * (information * damping)[:, None]

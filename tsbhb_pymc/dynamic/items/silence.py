@@ -13,12 +13,11 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.bundles import Bundle
 
-_PRIOR_COUNT = 0.5  # of sales and of zeros, as in Jeffreys' prior
-_LEAST_CHANCE = 1e-4
+PRIOR_COUNT = 0.5  # of sales and of zeros, as in Jeffreys' prior
+LEAST_CHANCE = 1e-4
 # The filters have seen the same zeros, so a break counts by this power. At 1 items on public panels
 # came back too often, and at 0.6 too seldom.
 _OF_A_BREAK = 0.8
-_SURELY_A_BREAK = np.log(1e-4)  # the chance of a run
 
 
 class Runs(NamedTuple):
@@ -60,25 +59,8 @@ class Silences(Bundle):
 
     def runs(self, quiet: np.ndarray, items: np.ndarray | slice = slice(None)) -> Runs:
         """Give these items' runs of `quiet` zeros."""
-        a, b = self.sales[items] + _PRIOR_COUNT, self.zeros[items] + _PRIOR_COUNT
+        a, b = self.sales[items] + PRIOR_COUNT, self.zeros[items] + PRIOR_COUNT
         return Runs(quiet[items], a, b, self.log_chance[items])
-
-    def go_on(self, quiet: np.ndarray, zeros: np.ndarray, seen: np.ndarray) -> None:
-        """Take in a period's `zeros`. One that counts for other than 1 acts at its middle."""
-        so_far = np.maximum(self.zeros + _PRIOR_COUNT + quiet + (zeros - 1) / 2, _LEAST_CHANCE)
-        self.log_chance -= zeros * np.log1p((self.sales + _PRIOR_COUNT) / so_far)
-        self.unseen += 1
-        self.unseen[seen] = 0
-
-    def end(
-        self, items: np.ndarray, quiet: np.ndarray, sales: np.ndarray, zeros: np.ndarray
-    ) -> None:
-        """End these items' runs by a sale, after which they have these recent counts."""
-        longer = items[(quiet[items] > self.longest_break[items]) & (self.sales[items] > 0)]
-        breaks = longer[self.runs(quiet, longer).log_chance < _SURELY_A_BREAK]
-        self.longest_break[breaks] = quiet[breaks]
-        self.sales[items], self.zeros[items], self.log_chance[items] = sales, zeros, 0
-        self.exposure[items] += 1 / (sales + _PRIOR_COUNT)
 
 
 class Verdict(NamedTuple):
@@ -91,7 +73,7 @@ class Verdict(NamedTuple):
     @property
     def active(self) -> np.ndarray:
         """The chance that an item that is alive can sell at the lead."""
-        return np.maximum(1 - self.on_break * (1 - self.back), _LEAST_CHANCE)
+        return np.maximum(1 - self.on_break * (1 - self.back), LEAST_CHANCE)
 
     @property
     def factor(self) -> np.ndarray:

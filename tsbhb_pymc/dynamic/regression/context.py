@@ -8,7 +8,8 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.items.covariates import Covariates
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
-from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.silence import Survival
 from tsbhb_pymc.dynamic.regression.laws import in_pieces
 from tsbhb_pymc.dynamic.regression.terms import SHARED_WEIGHTS, Inputs
@@ -58,24 +59,24 @@ class Context:
         outlook: Outlook,
         origin: np.ndarray,
         period: np.ndarray,
-        x: np.ndarray | None,
+        given: np.ndarray | None,
     ) -> Inputs:
-        """Line up what is known. Without `x`, covariates are at each item's usual values."""
+        """Line up what is known. Unless `given`, covariates are at each item's usual values."""
         covariates, structure = self.layout.covariates, self.shared.series[0].structure
-        now, past = covariates.departures(filters.covariates, x)
+        now, past = covariates.departures(filters.covariates, given)
         year = self.layout.year
         contrast = (
             self.contrast[:, year.count(period) % year.n_bins] if year.n_bins else self.contrast
         )
         chance_open = self.shared.closures.chance_open(origin, period)
+        if given is not None:
+            chance_open = np.where(covariates.closed(given), 0, chance_open)
         return Inputs(
             filters=filters,
             half_life=self.layout.half_life,
             whole=self.whole,
             lead=self.lead(origin, period),
-            chance_open=chance_open
-            if x is None
-            else np.where(covariates.closed(x), 0, chance_open),
+            chance_open=chance_open,
             silence=self.survival.of(filters.silences, filters.quiet, period - origin + 1),
             shared=outlook,
             contrast=contrast,
@@ -88,28 +89,40 @@ class Context:
 
     def ahead(self, memory: Memory, origin: np.ndarray, targets: Targets) -> Iterator[Inputs]:
         """Give the inputs of targets that lie after their items' last periods."""
-        outlook = self.shared.outlook(memory.levels[:, targets.item], origin, targets.period)
+        outlooks, place = self.shared.outlook(
+            memory.levels[:, targets.item], origin, targets.period
+        )
         for rows in in_pieces(len(targets)):
             own = targets[rows]
             x = self.layout.covariates.values(own.covariates, len(own)) if own.covariates else None
             filters = memory.filters.at(self.layout, own.item, origin[rows], own.period)
-            yield self.inputs(filters, outlook.take(rows), origin[rows], own.period, x)
+            yield self.inputs(filters, outlooks.take(place[rows]), origin[rows], own.period, x)
+
+    def along(
+        self, filters: Filters, levels: np.ndarray, origins: Origins, covariates: np.ndarray
+    ) -> Iterator[Inputs]:
+        """Give the inputs of forecasts from inside a history. All arguments are by forecast."""
+        _, origin, period = origins
+        outlooks, place = self.shared.outlook(levels, origin, period)
+        for rows in in_pieces(len(origin)):
+            given = covariates[:, rows] if len(covariates) else None
+            yield self.inputs(
+                filters[rows], outlooks.take(place[rows]), origin[rows], period[rows], given
+            )
 
     def within(self, memory: Memory, history: SparsePanel, origins: Origins) -> Iterator[Inputs]:
         """Run items through their history again, and give the inputs of forecasts along the way."""
-        keep, origin, period = history.marked(origins.item), origins.origin, origins.period
-        item, places = (np.cumsum(keep) - 1)[origins.item], np.flatnonzero(keep)
-        part, x = self.layout.covariates.open_cells(history.take(keep))
+        keep = history.marked(origins.item)
+        places, origins = (
+            np.flatnonzero(keep),
+            origins._replace(item=(np.cumsum(keep) - 1)[origins.item]),
+        )
+        panel, covariates = self.layout.covariates.open_cells(history.take(keep))
         prior = {name: values[places] for name, values in memory.filters.prior.items()}
         afresh = Memory(Filters.before_data(prior, self.layout), memory.levels[:, places])
-        filters, _ = afresh.at_origins(
-            part, x, self.layout, self.shared, Origins(item, origin, period)
-        )
-        outlook = self.shared.outlook(afresh.levels[:, item], origin, period)
-        cell = part.position(item, period)
-        for rows in in_pieces(len(item)):
-            given = x[:, cell[rows]] if len(x) else None
-            yield self.inputs(filters[rows], outlook.take(rows), origin[rows], period[rows], given)
+        filters, _ = afresh.take_in(panel, covariates, self.layout, self.shared, origins)
+        levels = afresh.levels[:, origins.item]
+        return self.along(filters, levels, origins, origins.of_targets(panel, covariates))
 
     @property
     def state(self) -> dict[str, np.ndarray]:

@@ -1,6 +1,6 @@
 """From a panel to the regression's coefficients, by any method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from tsbhb_pymc.dynamic.items.filters import Filters, Sales
-from tsbhb_pymc.dynamic.items.memory import Memory, Origins
+from tsbhb_pymc.dynamic.items.filters import Filters
 from tsbhb_pymc.dynamic.items.own_season import contrast
+from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.items.survival import survival
 from tsbhb_pymc.dynamic.regression import copula_fitting, laplace
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients, ceiling
@@ -25,11 +25,15 @@ from tsbhb_pymc.dynamic.regression.terms import (
     BREAK,
     BY_COVARIATE,
     OWN_SLOPES,
+    PARTS,
     SHARED_WEIGHTS,
     WHERE_ITEMS_DIFFER,
+    Inputs,
     Label,
     terms,
 )
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -106,31 +110,25 @@ def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
     return Normal(np.array(mean, float), np.array(sd), pd.factorize(np.array(family, object))[0])
 
 
-def _parts(
-    context: Context,
-    filters: Filters,
-    levels: np.ndarray,
-    rows: Rows,
-    x: np.ndarray,
-    sales: np.ndarray,
-) -> list[_Part]:
+def _parts(inputs: Iterable[Inputs], sales: np.ndarray) -> list[_Part]:
     """Give occurrence's part for all rows, and the parts of size for just the `sales`."""
-    pieces, origin = [], rows.origin
-    outlook = context.shared.outlook(levels[:, rows.item], origin, rows.period)
-    for own in in_pieces(len(rows.item)):
-        given = x[:, rows.cell[own]] if len(x) else None
-        found = terms(
-            context.inputs(filters[own], outlook.take(own), origin[own], rows.period[own], given)
-        )
-        kept = [slice(None)] + [np.flatnonzero(sales[own])] * 4
-        pieces.append(
-            [
-                np.array([column[k] for column in (offset, *columns.values())])
-                for offset, columns, k in zip(found.offsets, found.columns, kept, strict=True)
+    tables: list[np.ndarray] = []  # by part: the offset and then each column, by row
+    sales_before = np.append(0, np.cumsum(sales))
+    for rows, piece in zip(in_pieces(len(sales)), inputs, strict=True):
+        offsets, columns, *_ = terms(piece)
+        if not tables:
+            lengths = [len(sales)] + [sales_before[-1]] * (len(PARTS) - 1)
+            tables = [
+                np.empty((1 + len(part), n)) for part, n in zip(columns, lengths, strict=True)
             ]
-        )
-    joined = map(np.hstack, zip(*pieces, strict=True))
-    return [_Part(tuple(c), x[0], x[1:]) for c, x in zip(found.columns, joined, strict=True)]
+        sold = np.flatnonzero(sales[rows])
+        among_sales = slice(sales_before[rows.start], sales_before[rows.stop])
+        tables[0][:, rows] = [offsets[0], *columns[0].values()]
+        for table, offset, part in zip(tables[1:], offsets[1:], columns[1:], strict=True):
+            table[:, among_sales] = [column.take(sold) for column in (offset, *part.values())]
+    return [
+        _Part(tuple(part), table[0], table[1:]) for part, table in zip(columns, tables, strict=True)
+    ]
 
 
 def _regression(
@@ -158,7 +156,11 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
 
 
 def _reach(
-    size: SinhArcsinh, at_reach: Callable[[float], np.ndarray], sales: Sales, whole: bool
+    size: SinhArcsinh,
+    at_reach: Callable[[float], np.ndarray],
+    demand: np.ndarray,
+    is_bound: np.ndarray,
+    whole: bool,
 ) -> float:
     """Find how far above an item's largest sale sizes may go, for their means to add up."""
 
@@ -169,7 +171,7 @@ def _reach(
             replace(size, ceiling=at_reach(np.exp(log_reach))[None]),
             whole,
         )
-        return law.mean() - law.completed(*sales, whole)
+        return law.mean() - law.completed(demand, is_bound, whole)
 
     low, high = np.log(_REACHES)
     unlimited = errors(high)
@@ -201,28 +203,36 @@ def _some_sales(rows: Rows) -> np.ndarray:
     return sold & (spread_evenly(origin) * sold.sum() < MOST_SALES)
 
 
-def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top: float) -> Fitted:
-    """Run a panel through `memory`, and fit the regression to forecasts from along the way."""
-    rows, shared = Rows.of(panel, order_by_sales(panel)), context.shared
+def training_rows(panel: SparsePanel, shared: SharedPart) -> Rows:
+    """Choose the forecasts to learn from. None is of a date on which the catalogue was shut."""
+    rows = Rows.of(panel, order_by_sales(panel))
     closed = shared.closures.recurring(in_hindsight=True) | shared.closures.lasting()
-    rows = rows.take(~closed[rows.period - shared.first])
-    origins = Origins(rows.item, rows.origin, rows.period)
-    filters, ended = memory.at_origins(panel, x, context.layout, shared, origins)
-    own, sales = memory.filters, _some_sales(rows)
-    context = replace(
+    return rows.take(~closed[rows.period - shared.first])
+
+
+def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:
+    """Learn what sets items apart and how silences end, from the filters after the history."""
+    going_on = filters.silences.runs(filters.quiet, np.flatnonzero(filters.silences.sales))
+    is_centred = filters.age >= context.layout.year.periods
+    return replace(
         context,
-        contrast=contrast(own.year, own.age >= context.layout.year.periods, own.size_sd),
-        survival=survival(ended, own.silences.runs(own.quiet, np.flatnonzero(own.silences.sales))),
+        contrast=contrast(filters.year, is_centred, filters.size_sd),
+        survival=survival(ended, going_on),
     )
-    parts = _parts(context, filters, memory.levels, rows, x, sales)
+
+
+def fit(
+    rows: Rows, filters: Filters, inputs: Iterable[Inputs], context: Context, top: float
+) -> Fitted:
+    """Fit the regression to forecasts, given the `filters` at their origins and their `inputs`."""
+    sales = _some_sales(rows)
+    parts = _parts(inputs, sales)
     keys = (rows.item, rows.period, rows.cell)
     ends = sinh_arcsinh.interval(rows.demand[sales], context.whole, rows.is_bound[sales])
     verdict = context.survival.of(filters.silences, filters.quiet, rows.lead)
-    rates = _regression(
-        parts[:1], np.array([rows.demand > 0, verdict.factor]), Clusters(*keys), context
-    )
-    sizes = _regression(parts[1:], ends, Clusters(*(key[sales] for key in keys)), context)
-
+    of_rates = parts[:1], np.array([rows.demand > 0, verdict.factor]), Clusters(*keys)
+    of_sizes = parts[1:], ends, Clusters(*(key[sales] for key in keys))
+    rates, sizes = in_threads(lambda given: _regression(*given, context), [of_rates, of_sizes])
     p, (location, *shape) = special.expit(rates.linear[0]) * verdict.factor, sizes.linear[:, None]
     size = SinhArcsinh(location, *sinh_arcsinh.bounded(*shape), np.full(location.shape, np.inf))
     some = evenly(int(sales.sum()), 15_000)
@@ -241,7 +251,8 @@ def fit(panel: SparsePanel, x: np.ndarray, memory: Memory, context: Context, top
         reach=_reach(
             size[some],
             at_reach,
-            Sales(rows.demand[sales][some], rows.is_bound[sales][some]),
+            rows.demand[sales][some],
+            rows.is_bound[sales][some],
             context.whole,
         ),
     )

@@ -31,9 +31,9 @@ _ROWS = 4096
 _SURELY_ALIVE = 0.95  # above which a stop is not worth a scenario of its own
 
 
-def in_pieces(n_rows: int) -> Iterator[np.ndarray]:
-    """Cut row numbers into runs."""
-    return (np.arange(i, min(i + _ROWS, n_rows)) for i in range(0, max(n_rows, 1), _ROWS))
+def in_pieces(n_rows: int) -> Iterator[slice]:
+    """Cut rows into runs."""
+    return (slice(first, min(first + _ROWS, n_rows)) for first in range(0, max(n_rows, 1), _ROWS))
 
 
 def chance_and_size(

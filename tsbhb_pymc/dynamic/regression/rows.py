@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
 
@@ -36,6 +37,11 @@ class Rows(NamedTuple):
     def origin(self) -> np.ndarray:
         """The first period that each forecast has not seen."""
         return self.period - self.lead + 1
+
+    @property
+    def origins(self) -> Origins:
+        """The forecasts, as the filters take them."""
+        return Origins(self.item, self.origin, self.period)
 
     def take(self, keep: np.ndarray) -> "Rows":
         """Keep the rows that a mask marks. A pair holds only if both its rows stay."""

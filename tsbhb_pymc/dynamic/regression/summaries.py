@@ -79,7 +79,9 @@ def beyond_training(
     numeric = [column for column in covariates.columns if column.code is None and not column.closes]
     outside = dict.fromkeys(numeric, 0)
     for rows in in_pieces(len(targets)):
-        values = covariates.values({name: x[rows] for name, x in given.items()}, len(rows))
+        values = covariates.values(
+            {name: x[rows] for name, x in given.items()}, rows.stop - rows.start
+        )
         departures = covariates.departures(sums[..., targets.item[rows]], values)[0]
         for column in numeric:
             x, place = departures[column.term], places["covariate", column.term]

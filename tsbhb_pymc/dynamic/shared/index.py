@@ -18,9 +18,6 @@ OCCURRENCE, SIZE, UNITS = range(3)
 UNOBSERVED = 1e6  # the sampling variance of a date that says nothing
 # So many sales fail to come by chance less than once in twenty thousand times.
 MISSED_SALES = 10
-USUAL_MOVE = (0.05, 0.02)  # the variances of the two effects between dates
-_REFERENCE_GAIN = 0.2
-_TELLING_SALES = 5  # on a date, with fewer of which it moves the reference less
 
 
 @dataclass
@@ -130,29 +127,6 @@ class Tallies(Bundle):
         bend = 1 + np.maximum(noise, 0.01)
         return np.log(recent) + bend * np.log1p((self.units_factor() / recent - 1) / bend), noise
 
-    @property
-    def shut(self) -> np.ndarray:
-        """Whether nothing sold, against long odds."""
-        return (self.sales == 0) & (self.expected_sales >= MISSED_SALES)
-
-    def surprise(self, measure: int) -> np.ndarray:
-        """Give how far occurrence or size lay from its reference, as far as that can be trusted.
-
-        Taken whole, the chance results of a few items would send an index on a random walk.
-        """
-        effect, noise = self.occurrence() if measure == OCCURRENCE else self.size()
-        trust = 1 / (1 + noise / USUAL_MOVE[measure])
-        return trust * (effect - self.reference[measure])
-
-    def next_reference(self) -> np.ndarray:
-        """Move the reference a little toward the date's effects."""
-        moved = [self.reference[k] + _REFERENCE_GAIN * self.surprise(k) for k in (OCCURRENCE, SIZE)]
-        gain = _REFERENCE_GAIN * self.expected_sales / (self.expected_sales + _TELLING_SALES)
-        units = (1 - gain) * np.exp(self.reference[UNITS]) + gain * self.units_factor()
-        return np.where(
-            self.shut, self.reference, np.array([*moved, np.log(np.maximum(units, 1e-6))])
-        )
-
 
 class Readings(NamedTuple):
     """By measure, level and date: an index, its sampling variance and, last, mean covariates."""
@@ -209,11 +183,3 @@ class Index:
 
     def __add__(self, other: "Index") -> "Index":
         return Index(self.first, self.tallies + other.tallies)
-
-    def set_references(self, through: int) -> None:
-        """Give each date up to this one its reference, if it has none, from the date before."""
-        reference = self.tallies.reference
-        for column in np.flatnonzero(
-            np.isnan(reference[0, 0, : through - self.first + 1])
-        ).tolist():
-            reference[..., column] = self.tallies.view(column - 1).next_reference() if column else 0

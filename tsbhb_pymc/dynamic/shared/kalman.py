@@ -1,9 +1,11 @@
-"""A Kalman filter for many indices at once, which an outlier does not mislead."""
+"""A Kalman filter of indices, which an outlier does not mislead."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+
+from tsbhb_pymc.dynamic.threads import in_threads
 
 OUTLIER = 3.0  # standard deviations
 
@@ -62,28 +64,28 @@ def run_filter(
     A surprise beyond `OUTLIER` widens that date's shock until it is no further out, so it teaches
     the states little. One that lasts widens the level and the drift instead, which then follow it.
     """
-    keeps, step, shock, jumps, patience = dynamics
-    mean, covariance, run = belief.mean, belief.covariance.copy(), belief.run
-    both_keep, jumping = np.outer(keeps, keeps), np.flatnonzero(jumps)
-    states, shocks = np.empty((*value.shape, len(keeps))), np.empty(value.shape)
-    for t, z in enumerate(columns):
-        mean = mean * keeps
-        covariance *= both_keep
-        covariance += step
-        with_index = np.matvec(covariance, z)
-        surprise = value[t] - np.vecdot(z, mean)
-        variance = np.vecdot(z, with_index) + shock + noise[t]
-        extra = np.maximum((surprise / OUTLIER) ** 2 - variance, 0)
-        side = np.sign(surprise) * (extra > 0)
-        # A date that says nothing neither ends a run nor adds to it.
-        run = np.where(np.isfinite(noise[t]), side + run * (side * run > 0), run)
-        lasting = extra * (np.abs(run) >= patience)
-        if lasting.any():
-            covariance[:, jumping, jumping] += lasting[:, None] / len(jumping)
-            with_index = np.matvec(covariance, z)
-        variance += extra
-        gain = with_index / variance[:, None]
-        states[t] = mean = mean + gain * surprise[:, None]
-        shocks[t] = (shock + extra - lasting) / variance * surprise
-        covariance -= gain[:, :, None] * with_index[:, None]
-    return Filtered(states, shocks, Belief(mean, covariance, run))
+    from tsbhb_pymc.dynamic.shared.kalman_recursions import filter_index  # which imports Numba
+
+    mean, covariance, run = belief.mean.copy(), belief.covariance.copy(), belief.run.copy()
+    n_dates, n_series = value.shape
+    states, shocks = (
+        np.empty((n_series, n_dates, len(dynamics.keeps))),
+        np.empty((n_series, n_dates)),
+    )
+    columns = np.broadcast_to(columns, (n_dates, n_series, len(dynamics.keeps)))
+    jumping = np.flatnonzero(dynamics.jumps)
+
+    def run_series(series: int) -> None:
+        run[series] = filter_index(
+            (mean[series], covariance[series], run[series]),
+            (dynamics.keeps, dynamics.step[series], dynamics.shock[series]),
+            (OUTLIER, jumping, dynamics.patience),
+            np.array(columns[:, series], order="C"),
+            value[:, series].copy(),
+            noise[:, series].copy(),
+            states[series],
+            shocks[series],
+        )
+
+    list(in_threads(run_series, range(n_series)))
+    return Filtered(states.swapaxes(0, 1), shocks.T, Belief(mean, covariance, run))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.closures import Closures
@@ -119,28 +120,37 @@ class SharedPart:
         """By date, whether it was a known closure."""
         return self.closures.past()
 
-    @cached_property
-    def _effects(self) -> list[np.ndarray]:
-        """By factor: the effects by measure, level and date, and a last level of zeros.
+    def realised(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give past effects as they were judged at the time, and the rows of items' `levels`.
 
-        A level's shocks stay with its items, whose own seasons can then tell if they repeat.
+        The effects are by row, date and part. A level's shocks stay with its items, whose own
+        seasons can then tell if they repeat. An item without a level gets a row of zeros.
         """
         catalogue, *others = self.series
-        effects = [catalogue.effect + catalogue.shock, *(own.effect for own in others)]
-        return [np.pad(x[:UNITS], ((0, 0), (0, 1), (0, 0))) for x in effects]
+        by_factor = [catalogue.effect + catalogue.shock, *(series.effect for series in others)]
+        first_row = np.cumsum([1, *(effect.shape[1] for effect in by_factor[:-1])])
+        effects = np.concatenate([np.zeros_like(catalogue.effect), *by_factor], axis=1)[:UNITS]
+        return effects.transpose(1, 2, 0), np.where(levels < 0, 0, levels + first_row[:, None])
 
-    def realised(self, levels: np.ndarray, period: np.ndarray) -> np.ndarray:
-        """Give past periods' effects on occurrence and size, as they were judged at the time."""
-        pairs = zip(self._effects, levels, strict=True)
-        return np.sum([effect[:, level, period - self.first] for effect, level in pairs], axis=0)
+    def outlook(
+        self, levels: np.ndarray, origin: np.ndarray, period: np.ndarray
+    ) -> tuple[Outlook, np.ndarray]:
+        """Forecast the effects on occurrence and size, from the dates before each `origin`.
 
-    def outlook(self, levels: np.ndarray, origin: np.ndarray, period: np.ndarray) -> Outlook:
-        """Forecast the effects on occurrence and size, from the dates before each `origin`."""
-        total = np.zeros((len(Outlook._fields), UNITS, len(period)))
-        for series, level in zip(self.series, levels, strict=True):
+        Many rows are alike, so this gives the distinct forecasts, and each row's place among them.
+        """
+        place = np.zeros(len(period), np.int64)
+        for column in (origin - self.first, period - self.first, *levels[1:]):
+            low = column.min(initial=0)
+            place = pd.factorize(place * (column.max(initial=0) - low + 1) + column - low)[0]
+        distinct = np.zeros(place.max(initial=-1) + 1, int)
+        distinct[place] = np.arange(len(place))
+        origin, period = origin[distinct], period[distinct]
+        total = np.zeros((len(Outlook._fields), UNITS, len(distinct)))
+        for series, level in zip(self.series, levels[:, distinct], strict=True):
             if len(rows := np.flatnonzero(level >= 0)):
                 total[..., rows] += series.outlook(level[rows], origin[rows], period[rows])
-        return Outlook(*total)
+        return Outlook(*total), place
 
     def variance_of(
         self, parts: tuple[str, ...], levels: np.ndarray, origin: np.ndarray, period: np.ndarray

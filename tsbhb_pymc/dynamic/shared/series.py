@@ -55,7 +55,7 @@ class Outlook(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Outlook":
         """Keep some rows."""
-        return Outlook(*(x[:, rows] for x in self))
+        return Outlook(*(part.take(rows, axis=1) for part in self))
 
 
 def past_columns(structure: Structure, periods: np.ndarray, covariates: np.ndarray) -> np.ndarray:
@@ -210,30 +210,38 @@ class Series:
         lasting = covariance_between_dates(columns, keeps, doubt, step[own].mean(axis=0))
         return lasting + shock[own].mean() * np.eye(h)
 
+    def _variance(
+        self, measure: int, level: int, columns: np.ndarray, lead: np.ndarray
+    ) -> np.ndarray:
+        """Give the variance of each row of `columns` times the states, at its lead."""
+        keeps, (_, now) = self.dynamics.keeps, self.latest(measure, level)
+        step = self.dynamics.step[self._mixed(measure, level)].mean(axis=0)
+        # A state that never fades gathers a step each period, and others approach a limit.
+        fading = np.outer(keeps, keeps)
+        limit, walk = ratio(step, 1 - fading), np.where(fading == 1, step, 0)
+        return (
+            _quadratic(columns * keeps ** lead[:, None], now - limit)
+            + _quadratic(columns, limit)
+            + _quadratic(columns, walk) * lead
+        )
+
     def variance_of(
         self, parts: tuple[str, ...], level: np.ndarray, lead: np.ndarray, period: np.ndarray
     ) -> np.ndarray:
         """Give, by measure (occurrence, size) and row, the variance of a forecast of some parts."""
-        own, (keeps, step, *_) = self.structure.states_of(*parts), self.dynamics
         shape = self.shape[2], lead.max() + 1, np.ptp(period) + 1
         keys = np.ravel_multi_index((level, lead, period - period.min()), shape)
         keys, place = np.unique(keys, return_inverse=True)
         levels, leads, dates = np.unravel_index(keys, shape)
-        columns = self.structure.columns(period.min() + np.arange(shape[2]))[:, own][dates]
-        faded, pair = columns * keeps[own] ** leads[:, None], np.ix_(own, own)
-        fading, found = np.outer(keeps[own], keeps[own]), np.empty((UNITS, len(keys)))
+        by_date = self.structure.columns(period.min() + np.arange(shape[2]))
+        by_date = by_date * self.structure.states_of(*parts)
+        variance = np.empty((UNITS, len(keys)))
         for measure, one in product(range(UNITS), np.unique(levels).tolist()):
             rows = levels == one
-            now = self.latest(measure, one)[1][pair]
-            steps = step[self._mixed(measure, one)].mean(axis=0)[pair]
-            # A state that never fades gathers a step each period, and others approach a limit.
-            limit, walk = ratio(steps, 1 - fading), np.where(fading == 1, steps, 0)
-            found[measure, rows] = (
-                _quadratic(faded[rows], now - limit)
-                + _quadratic(columns[rows], limit)
-                + _quadratic(columns[rows], walk) * leads[rows]
+            variance[measure, rows] = self._variance(
+                measure, one, by_date[dates[rows]], leads[rows]
             )
-        return found[:, place].clip(0)
+        return variance[:, place].clip(0)
 
     @property
     def allowance(self) -> float:
@@ -257,13 +265,11 @@ class Series:
 
     def variance_at(self, measure: int, ahead: np.ndarray) -> np.ndarray:
         """Give the first level's variance so many dates after the next, up to that of a year."""
-        by_lead = self._variances_by_lead[measure]
-        return by_lead[np.minimum(ahead, len(by_lead) - 1)]
-
-    @cached_property
-    def _variances_by_lead(self) -> list[np.ndarray]:
-        h = min(int(np.ceil(self.structure.almanac.periods_a_year)), 366)
-        return [self.covariance_ahead(measure, 0, h).diagonal() for measure in range(len(MEASURES))]
+        year = min(int(np.ceil(self.structure.almanac.periods_a_year)), 366)
+        ahead = np.minimum(ahead, year - 1)
+        columns = self.structure.columns(self.first + self.n_dates + ahead)
+        shock = self.dynamics.shock[self._mixed(measure, 0)].mean()
+        return self._variance(measure, 0, columns, ahead + 1) + shock
 
 
 def _quadratic(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:

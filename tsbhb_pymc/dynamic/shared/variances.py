@@ -10,6 +10,7 @@ further out than `_TAILS` has its own variance widened until it no longer does.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNOBSERVED, Index, Readings
 from tsbhb_pymc.dynamic.shared.part import departures, structure_of
 from tsbhb_pymc.dynamic.shared.series import Variances
+from tsbhb_pymc.dynamic.threads import in_threads
 
 # The work grows as the cube of the dates, and two years of days settle a dozen variances.
 MOST_DATES = 760
@@ -234,24 +236,29 @@ def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> V
     weight = (readings.noise < UNOBSERVED) / (readings.noise + _USUAL_SWING**2)
     centre = (weight * readings.value).sum(axis=-1) / np.maximum(weight.sum(axis=-1), 1e-9)
     recent, alone = slice(-MOST_DATES, None), centre.shape[1] == 1
-    kernels, modes = Kernels(structure, periods[recent]), []
+    kernels = Kernels(structure, periods[recent])
     peaks = np.ones((len(MEASURES), len(structure.keeps)))
     value, noise, covariates = (x[:, :, recent] for x in readings)
     value = value - centre[..., None]
-    for measure in range(len(MEASURES)):
+
+    def of_measure(measure: int) -> Mode:
         indices = [
             Observed.of(
                 kernels,
-                Readings(*(x[measure, level] for x in (value, noise, covariates))),
+                Readings(value[measure, level], noise[measure, level], covariates[measure, level]),
                 level,
                 with_peaks=alone,
             )
             for level in _some_levels(noise[measure])
         ]
-        modes.append(mode(structure, indices))
-        for own in structure.components:
-            if own.has_peaks and alone and indices:
-                peaks[measure, structure.states_named(own.name)] = indices[0].widened[own.name]
+        return mode(structure, indices)
+
+    modes = list(in_threads(of_measure, range(len(MEASURES))))
+    for measure, component in product(range(len(MEASURES)), structure.components):
+        if component.has_peaks and alone and (indices := modes[measure].indices):
+            peaks[measure, structure.states_named(component.name)] = indices[0].widened[
+                component.name
+            ]
     sd = np.exp([[own.log_sd for own in modes]])
     return VarianceFit(structure, Variances(sd, peaks, centre), modes, kernels.periods)
 

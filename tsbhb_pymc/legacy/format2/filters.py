@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.dynamic.bundles import Bundle
-from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, summed_in
+from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Usual
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.stepping import Batch, batches
@@ -139,6 +139,12 @@ class Filters(Bundle):
         usual.take_in(seen, sold, log, length)
 
 
+def _summed_in(sums: np.ndarray, values: np.ndarray, seen: np.ndarray) -> None:
+    """Advance sums by column, half-life and item one period. A last row sums the periods."""
+    sums *= 0.5 ** (1 / HALF_LIVES[:, None])
+    sums += np.where(seen, np.vstack([values, seen]), 0)[:, None]
+
+
 class Origins(NamedTuple):
     """Forecasts from inside a history: each one's item, periods seen, and target's position."""
 
@@ -194,7 +200,7 @@ class Memory:
                 present.take_in(usual[active], demand, position, shift, fade)
                 if len(covariates):
                     cells = first_cell[batch.items[active]] + age
-                    summed_in(present.covariates, covariates[:, cells], ~np.isnan(demand))
+                    _summed_in(present.covariates, covariates[:, cells], ~np.isnan(demand))
             self.filters[batch.items], self.usual[batch.items] = filters, usual
 
     def take_in(self, panel: SparsePanel, covariates: np.ndarray, shared: PanelFilters) -> None:

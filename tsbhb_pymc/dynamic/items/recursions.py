@@ -1,0 +1,277 @@
+"""How one period advances one item's filters, and the kernel that runs items through theirs.
+
+The filters see demand with the shared part and the covariates taken out. Each uses the past alone,
+and advances in constant time. A sale that sold out stands for what they expect above it.
+"""
+
+from math import exp, hypot, isnan, log, log1p, pi, sqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from tsbhb_pymc.dynamic.bounds import Expected, above
+from tsbhb_pymc.dynamic.compiling import kernel, scalar
+from tsbhb_pymc.dynamic.items.covariate_recursions import (
+    ItemCovariates,
+    covariate_effect,
+    learn_slopes,
+    measure,
+    sum_in,
+)
+from tsbhb_pymc.dynamic.items.filters import MOST_RUNGS, sd_from_errors
+from tsbhb_pymc.dynamic.items.levels import SLOW, Period, Record, level
+from tsbhb_pymc.dynamic.items.own_season import QUICK
+from tsbhb_pymc.dynamic.items.season_recursions import (
+    NOTHING,
+    Foretold,
+    advance_cycle,
+    centre,
+    foretell,
+    seasonal_rise,
+)
+from tsbhb_pymc.dynamic.items.silence import LEAST_CHANCE, PRIOR_COUNT
+
+_ERROR_MEMORY = 0.97  # the share of the sums of errors that is left a sale later
+_MOST_ZEROS = 20.0  # that one period without a sale counts for, however busy the date
+_SURELY_A_BREAK = log(1e-4)  # the chance of a run
+
+
+class States(NamedTuple):
+    """`Filters` by item. Each cycle's last bin is its open one."""
+
+    items: np.recarray
+    season_bins: np.recarray
+    year_bins: np.recarray
+    covariate_sums: np.ndarray
+    slopes: np.recarray
+
+
+class Histories(NamedTuple):
+    """Some items' periods, as a `SparsePanel` has them, and what is known of their dates.
+
+    Attributes
+    ----------
+    first_line : ndarray
+        By item and after the last, where its lines begin among `period`, `value` and `is_bound`.
+    covariates, first_cell, slopes : ndarray
+        By cell and column, each item's first cell, and the common slopes by part and column.
+    dates, first_date
+        Records of `DATE`, and the period of the first.
+    shared, levels : ndarray
+        The shared effects by level, date and part; and each item's levels, by factor.
+    """
+
+    start: np.ndarray
+    stop: np.ndarray
+    first_line: np.ndarray
+    period: np.ndarray
+    value: np.ndarray
+    is_bound: np.ndarray
+    covariates: np.ndarray
+    first_cell: np.ndarray
+    slopes: np.ndarray
+    dates: np.recarray
+    first_date: int
+    shared: np.ndarray
+    levels: np.ndarray
+
+
+class Snapshots(NamedTuple):
+    """Copies of the filters to take on the way, in order of item and origin.
+
+    Attributes
+    ----------
+    first : ndarray
+        By item and after the last, where its snapshots begin.
+    season_window, year_window : ndarray
+        By snapshot, the places of the bins to copy.
+    states : States
+        Room for the copies.
+    """
+
+    first: np.ndarray
+    origin: np.ndarray
+    season_window: np.ndarray
+    year_window: np.ndarray
+    states: States
+
+
+@scalar
+def expected_above(
+    item: Record, rules: Record, sales: float, quick_level: float, slow_level: float
+) -> Expected:
+    """Judge a bound by the quick or the slow level, whichever has lately erred less."""
+    is_quick = item.quick_errors < item.slow_errors
+    sd = sd_from_errors(min(item.quick_errors, item.slow_errors), item.n_errors, item.sigma)
+    of_level = 0.0 if item.sales[rules.always] > 0 else item.tau
+    return above(sales, quick_level if is_quick else slow_level, hypot(sd, of_level), rules.whole)
+
+
+@scalar
+def judge_sale(
+    item: Record,
+    rules: Record,
+    sales: float,
+    is_bound: bool,
+    size_shift: float,
+    of_season: Foretold,
+    of_year: Foretold,
+) -> Period:
+    """Measure a sale against what the item's levels and cycles expected of it."""
+    quick = level(item, rules, QUICK) + size_shift
+    quick += seasonal_rise(item, item.season, of_season, QUICK)
+    quick += seasonal_rise(item, item.year, of_year, QUICK)
+    slow = level(item, rules, SLOW) + size_shift
+    slow += seasonal_rise(item, item.season, of_season, SLOW)
+    slow += seasonal_rise(item, item.year, of_year, SLOW)
+    log_size, doubt, units = log(sales), 0.0, sales
+    if is_bound:
+        log_size, doubt, units, _ = expected_above(item, rules, sales, quick, slow)
+    # A bound's doubt adds to an absolute error what a Normal's would on average.
+    quick_error = sqrt((log_size - quick) ** 2 + 2 / pi * doubt)
+    slow_error = sqrt((log_size - slow) ** 2 + 2 / pi * doubt)
+    return Period(True, True, 0.0, log_size - size_shift, doubt, units, quick_error, slow_error)
+
+
+@scalar
+def add_sale(item: Record, rules: Record, now: Period, size_shift: float) -> None:
+    """Add a sale to the sums that only sales move. A first sale had no forecast to err from."""
+    if item.sales[rules.always] > 0:
+        item.quick_errors = _ERROR_MEMORY * item.quick_errors + now.quick_error
+        item.slow_errors = _ERROR_MEMORY * item.slow_errors + now.slow_error
+        item.n_errors = _ERROR_MEMORY * item.n_errors + 1
+    item.squares += now.log_size**2 + now.doubt
+    item.units += now.units * exp(-size_shift)
+    item.largest = max(item.largest, now.units)
+    item.last = now.log_size
+
+
+@scalar
+def add_counts(item: Record, rules: Record, now: Period) -> None:
+    """Let TSB-HB's counts fade, and add the period."""
+    sale = 1.0 if now.sold else 0.0
+    for rung in range(MOST_RUNGS):
+        fade = rules.fade[rung]
+        item.sales[rung] = fade * item.sales[rung] + sale
+        item.zeros[rung] = fade * item.zeros[rung] + now.zeros
+        item.logs[rung] = fade * item.logs[rung] + now.log_size
+    item.age += 1
+    item.periods += 1 if now.seen else 0
+
+
+@scalar
+def lengthen_run(item: Record, zeros: float) -> None:
+    """Add to a run of zeros. A period that counts for other than 1 acts at its middle."""
+    run = item.silences
+    so_far = max(run.zeros + PRIOR_COUNT + item.quiet + (zeros - 1) / 2, LEAST_CHANCE)
+    run.log_chance -= zeros * log1p((run.sales + PRIOR_COUNT) / so_far)
+    item.quiet += zeros
+
+
+@scalar
+def end_run(item: Record) -> None:
+    """End a run of zeros by a sale, which the counts have taken in."""
+    run = item.silences
+    if run.sales > 0 and run.log_chance < _SURELY_A_BREAK:
+        run.longest_break = max(run.longest_break, item.quiet)
+    run.sales, run.zeros, run.log_chance = item.sales[SLOW], item.zeros[SLOW], 0.0
+    run.exposure += 1 / (run.sales + PRIOR_COUNT)
+    item.quiet = 0.0
+
+
+@scalar
+def _copy(states: States, place: int, snapshots: Snapshots, row: int) -> None:
+    copies = snapshots.states
+    copies.items[row] = states.items[place]
+    for offset in range(snapshots.season_window.shape[1]):
+        copies.season_bins[row, offset] = states.season_bins[
+            place, snapshots.season_window[row, offset]
+        ]
+    for offset in range(snapshots.year_window.shape[1]):
+        copies.year_bins[row, offset] = states.year_bins[place, snapshots.year_window[row, offset]]
+    copies.year_bins[row, -1] = states.year_bins[place, -1]
+    for column in range(states.slopes.shape[1]):
+        copies.slopes[row, column] = states.slopes[place, column]
+    for life in range(states.covariate_sums.shape[1]):
+        for column in range(states.covariate_sums.shape[2]):
+            copies.covariate_sums[row, life, column] = states.covariate_sums[place, life, column]
+
+
+@kernel
+def run_items(
+    states: States, rules: Record, histories: Histories, snapshots: Snapshots, ended: np.ndarray
+) -> None:
+    """Take in the items' periods. `ended` gets, by line, the `Runs` that a sale there ends."""
+    has_covariates, away = states.slopes.shape[1] > 0, np.zeros(states.slopes.shape[1])
+    for place in range(len(states.items)):
+        item, season, year = states.items[place], states.season_bins[place], states.year_bins[place]
+        covariates = ItemCovariates(
+            states.covariate_sums[place], states.slopes[place], histories.slopes, away
+        )
+        line, row = histories.first_line[place], snapshots.first[place]
+        for period in range(histories.start[place], histories.stop[place]):
+            while row < snapshots.first[place + 1] and snapshots.origin[row] == period:
+                _copy(states, place, snapshots, row)
+                row += 1
+
+            # What sold, and what the date and the covariates make of any period.
+            day = period - histories.first_date
+            date, demand, is_bound = histories.dates[day], 0.0, False
+            if line < histories.first_line[place + 1] and histories.period[line] == period:
+                demand, is_bound = histories.value[line], histories.is_bound[line]
+                if demand > 0 and item.silences.sales > 0:
+                    ended[line, 0], ended[line, 1] = item.quiet, item.silences.sales + PRIOR_COUNT
+                    ended[line, 2] = item.silences.zeros + PRIOR_COUNT
+                    ended[line, 3] = item.silences.log_chance
+                line += 1
+            seen = not (date.closed or isnan(demand))
+            cell = histories.first_cell[place] + period - histories.start[place]
+            odds_shift = size_shift = 0.0
+            if seen:
+                for factor in range(histories.levels.shape[1]):
+                    odds_shift += histories.shared[histories.levels[place, factor], day, 0]
+                    size_shift += histories.shared[histories.levels[place, factor], day, 1]
+                item.shifts[0] += odds_shift
+                item.shifts[1] += size_shift
+            if seen and has_covariates:
+                measure(covariates, histories.covariates[cell], item.periods > 0)
+                odds_shift += covariate_effect(covariates, 0)
+                size_shift += covariate_effect(covariates, 1)
+
+            # What the period counts for, given the filters as they stand.
+            of_season = of_year = NOTHING
+            if seen and demand > 0:
+                of_season = foretell(item, item.season, rules.season, season[date.season_bin])
+                of_year = foretell(item, item.year, rules.year, year[date.year_bin])
+                now = judge_sale(item, rules, demand, is_bound, size_shift, of_season, of_year)
+            else:
+                zeros = min(exp(odds_shift), _MOST_ZEROS) if seen else 0.0
+                now = Period(seen, False, zeros, 0.0, 0.0, 0.0, 0.0, 0.0)
+
+            # The counts advance last, as the others measure from them.
+            if has_covariates:
+                if seen:
+                    learn_slopes(item, rules, covariates, now, odds_shift)
+                sum_in(covariates.sums, histories.covariates[cell], seen)
+            if rules.season.n_bins:
+                today = season[date.season_bin]
+                advance_cycle(
+                    item, rules, item.season, rules.season, of_season, now, today, today, True
+                )
+            if rules.year.n_bins:
+                today, ends = year[date.year_bin], date.ends_bin
+                advance_cycle(
+                    item, rules, item.year, rules.year, of_year, now, today, year[-1], ends
+                )
+            if now.sold:
+                add_sale(item, rules, now, size_shift)
+            add_counts(item, rules, now)
+            item.silences.unseen = 0.0 if seen else item.silences.unseen + 1
+            if now.sold:
+                end_run(item)
+            elif seen:
+                lengthen_run(item, now.zeros)
+            if rules.season.n_bins and item.age == rules.season.periods:
+                centre(item, item.season, season)
+            if rules.year.n_bins and item.age == rules.year.periods:
+                centre(item, item.year, year)

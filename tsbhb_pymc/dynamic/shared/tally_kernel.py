@@ -1,0 +1,225 @@
+"""The walk through a panel's dates that tallies its indices, by `tally_recursions.py`."""
+
+from math import exp, isnan, log
+from typing import NamedTuple
+
+import numpy as np
+
+from tsbhb_pymc.dynamic.compiling import (
+    empty_records,
+    integers,
+    kernel,
+    numbers,
+    real_fields,
+    scalar,
+)
+from tsbhb_pymc.dynamic.shared import tally_recursions as step
+from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, Baselines, Tallies
+from tsbhb_pymc.panel.sparse import SparsePanel
+
+_NEWTON_STEPS = 3
+# The fields of `Tallies` and of `Baselines`, but for their covariates.
+TALLY = np.dtype(
+    [(name, "f8", 3) for name in ("observed", "expected", "weight", "reference")]
+    + real_fields("concentration", "squares", "items", "sales", "expected_sales"),
+    align=True,
+)
+BASELINE = np.dtype(
+    real_fields(
+        "sales", "zeros", "n_sizes", "log_sizes", "size_squares", "units", "exposure", "periods"
+    ),
+    align=True,
+)
+# An item that was observed on the date, with what is found of it on the way.
+ROW = np.dtype(
+    [
+        *real_fields("demand", "p", "log_size", "doubt", "precision"),
+        ("place", "i8"),
+        ("level", "i8"),
+        ("is_bound", "?"),
+        ("is_launch", "?"),
+    ],
+    align=True,
+)
+# What a level's date means for its items.
+EFFECTS = np.dtype(
+    [
+        *real_fields("odds", "odds_surprise", "size_surprise", "units", "slope", "information"),
+        ("tells_odds", "?"),
+    ],
+    align=True,
+)
+
+
+class Sales(NamedTuple):
+    """A panel whose dates count from the index's first. `launch` is a date that is not usual."""
+
+    start: np.ndarray
+    stop: np.ndarray
+    launch: np.ndarray
+    sigma: np.ndarray
+    first_line: np.ndarray
+    date: np.ndarray
+    value: np.ndarray
+    is_bound: np.ndarray
+    covariates: np.ndarray
+    first_cell: np.ndarray
+    whole: bool
+
+    @classmethod
+    def of(
+        cls,
+        panel: SparsePanel,
+        covariates: np.ndarray,
+        first: int,
+        launch: np.ndarray,
+        sigma: np.ndarray,
+        whole: bool,
+    ) -> "Sales":
+        """Lay out a panel, and its `covariates` by column and cell, from the `first` date."""
+        return cls(
+            start=integers(panel.start - first),
+            stop=integers(panel.stop - first),
+            launch=integers(launch - first),
+            sigma=numbers(sigma),
+            first_line=panel.first_lines(),
+            date=integers(panel.period - first),
+            value=numbers(panel.value),
+            is_bound=panel.bound_lines(),
+            covariates=numbers(covariates.T),
+            first_cell=integers(np.cumsum(panel.length) - panel.length),
+            whole=bool(whole),
+        )
+
+
+@scalar
+def _observed(
+    sales: Sales, level: np.ndarray, date: int, next_line: np.ndarray, rows: np.recarray
+) -> int:
+    """Fill `rows` with the items that have a level and were observed on a date, and count them."""
+    n_rows = 0
+    for item in range(len(level)):
+        if level[item] < 0 or not sales.start[item] <= date < sales.stop[item]:
+            continue
+        row, line = rows[n_rows], next_line[item]
+        row.place, row.level, row.is_launch = item, level[item], sales.launch[item] == date
+        row.demand, row.is_bound, row.doubt, row.precision = 0.0, False, 0.0, 0.0
+        if line < sales.first_line[item + 1] and sales.date[line] == date:
+            row.demand, row.is_bound = sales.value[line], sales.is_bound[line]
+            next_line[item] += 1
+        if not isnan(row.demand):
+            n_rows += 1
+    return n_rows
+
+
+@scalar
+def _set_references(tallies: np.recarray, date: int) -> None:
+    """Give the date's levels their references, unless they have them. The first date's are 0."""
+    for k in range(tallies.shape[1]):
+        today = tallies[date, k]
+        if isnan(today.reference[0]) and date:
+            step.set_reference(today, tallies[date - 1, k])
+        elif isnan(today.reference[0]):
+            for measure in range(len(today.reference)):
+                today.reference[measure] = 0.0
+
+
+@scalar
+def _surprise_given_bounds(
+    rows: np.ndarray,
+    baselines: np.recarray,
+    today: np.recarray,
+    by_level: np.recarray,
+    whole: bool,
+) -> None:
+    """Find each level's surprise in size by Newton's method, where some sales are bounds."""
+    for _ in range(_NEWTON_STEPS):
+        for effects in by_level:
+            effects.slope = -effects.size_surprise / step.USUAL_MOVE[SIZE]
+            effects.information = 1 / step.USUAL_MOVE[SIZE]
+        for row in rows:
+            if row.demand > 0:
+                step.score_size(
+                    row, baselines[row.place], today[row.level], by_level[row.level], whole
+                )
+        for effects in by_level:
+            effects.size_surprise += effects.slope / effects.information
+
+
+@kernel
+def tally_dates(
+    sales: Sales,
+    level: np.ndarray,
+    keep: float,
+    tallies: np.recarray,
+    covariate_tallies: np.ndarray,
+    baselines: np.recarray,
+    covariate_baselines: np.ndarray,
+    guides: np.recarray,
+    guides_itself: bool,
+    room: tuple[np.recarray, np.recarray],
+) -> None:
+    """Add a panel to `tallies`, by date and level, and advance its items' `baselines`.
+
+    A baseline `keep`s this share a period. `room` has a `ROW` an item, and `EFFECTS` a level.
+    """
+    all_rows, by_level = room
+    next_line = sales.first_line.copy()
+    for date in range(len(tallies)):
+        _set_references(tallies, date)
+        today, guide = tallies[date], guides[date]
+        for k in range(len(by_level)):
+            by_level[k].odds = exp(today[k].reference[OCCURRENCE])
+            by_level[k].size_surprise = 0.0 if guides_itself else step.size_surprise(guide[k])
+
+        rows, any_bound = all_rows[: _observed(sales, level, date, next_line, all_rows)], False
+        for row in rows:
+            usual = baselines[row.place]
+            step.fade_baseline(usual, keep)
+            step.tally_occurrence(row, usual, today[row.level], by_level[row.level].odds)
+            if row.demand > 0:
+                variance = step.size_variance(usual, sales.sigma[row.place], sales.whole)
+                row.log_size = log(row.demand)
+                row.precision = usual.n_sizes / (usual.n_sizes + 1) / variance
+                any_bound = any_bound or row.is_bound
+        if any_bound and guides_itself:
+            _surprise_given_bounds(rows, baselines, today, by_level, sales.whole)
+        for row in rows:
+            item, usual, tally = row.place, baselines[row.place], today[row.level]
+            if row.demand > 0:
+                surprise = by_level[row.level].size_surprise
+                step.tally_size(row, usual, tally, surprise, sales.sigma[item], sales.whole)
+            step.tally_units(row, usual, tally)
+            if covariate_baselines.shape[1]:
+                values = sales.covariates[sales.first_cell[item] + date - sales.start[item]]
+                sums, into = covariate_baselines[item], covariate_tallies[date, row.level]
+                step.tally_covariates(row, usual, tally, values, sums, into, keep)
+
+        # Only now that the date's effects are known can they be taken out of the baselines.
+        for k in range(len(by_level)):
+            step.judge_date(guide[k], by_level[k], date == 0)
+        for row in rows:
+            step.advance_baseline(row, baselines[row.place], today[row.level], by_level[row.level])
+
+
+def tally(
+    sales: Sales,
+    level: np.ndarray,
+    keep: float,
+    tallies: Tallies,
+    baselines: Baselines,
+    pilot: Tallies | None,
+) -> None:
+    """Run `tally_dates` on records of one factor's sums, and put the results back."""
+    n_levels, n_dates = tallies.sales.shape
+    by_date = tallies.write_to(empty_records((n_dates, n_levels), TALLY))
+    by_item = baselines.write_to(empty_records(len(level), BASELINE))
+    guides = pilot.write_to(empty_records(by_date.shape, TALLY)) if pilot else by_date
+    of_dates, of_items = tallies.covariates.T.copy(), baselines.covariates.T.copy()
+    room = empty_records(len(level), ROW), empty_records(n_levels, EFFECTS)
+    tally_dates(
+        sales, integers(level), keep, by_date, of_dates, by_item, of_items, guides, not pilot, room
+    )
+    tallies.read_from(by_date)
+    baselines.read_from(by_item)
+    tallies.covariates[...], baselines.covariates[...] = of_dates.T, of_items.T
