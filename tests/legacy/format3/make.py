@@ -182,6 +182,52 @@ def numbered():
     return tb.DynamicTSBHB(season_length=10).fit(train), later
 
 
+def month_short():
+    """So few periods that the filters have only their quick half-lives, and fixed quantities."""
+    dates = pd.date_range("2022-11-01", "2024-12-01", freq="MS")
+    table = sales(12, dates, 15, whole=False, with_covariates=["promo"])
+    quantity = 2.5 + table["unique_id"].str[1:].astype(int)
+    train, later = split(table.assign(y=np.sign(table["y"]) * quantity, ran_out=False))
+    return tb.DynamicTSBHB(covariates=["promo"]).fit(train), later
+
+
+def day_groups():
+    """Ten months of days, with families that move apart and that the fit does not pool by."""
+    table = sales(36, pd.date_range("2024-02-01", "2024-11-30"), 16, whole=False)
+    train, later = split(table)
+    return tb.DynamicTSBHB().fit(train), later
+
+
+def week_long():
+    """More weeks than a group's variances are learned from, and four steady families."""
+    dates, rng = pd.date_range(end="2024-12-15", periods=550, freq="W"), np.random.default_rng(19)
+    table = covariates([f"i{k:04}" for k in range(12)], dates)[["unique_id", "ds"]]
+    family = np.arange(12) // 3
+    swings = rng.normal(0, 0.002, (4, len(dates))).cumsum(axis=1)
+    # Two vie for third best known: one is steadier, and the other has more weeks.
+    spread = np.array([0.005, 0.005, 0.005, 0.02])[family, None]
+    size = 100 * np.exp(swings[family] + spread * rng.normal(size=(12, len(dates))))
+    table = table.assign(
+        y=size.round(1).ravel(),
+        ran_out=False,
+        family=np.array(["bolts", "nuts", "pipes", "valves"])[family].repeat(len(dates)),
+        cost=1.5,
+    )
+    train, _ = split(table[(table["family"] != "pipes") | (table["ds"] >= dates[130])])
+    return tb.DynamicTSBHB().fit(train), None
+
+
+def numbered_warm():
+    """A few items whose chance of a sale follows a covariate. The pins bring long updates."""
+    rng, ids = np.random.default_rng(17), [f"i{k:04}" for k in range(9)]
+    table = pd.MultiIndex.from_product([ids, range(60)], names=["unique_id", "ds"]).to_frame(False)
+    warmth = rng.normal(size=len(table)).round(1)
+    sold = rng.random(len(table)) < special.expit(0.5 + warmth)
+    size = rng.lognormal(3, 0.4, len(table)).round(2)
+    train, _ = split(table.assign(y=sold * size, warmth=warmth, ran_out=False))
+    return tb.DynamicTSBHB(covariates=["warmth"]).fit(train), None
+
+
 def static_hierarchy():
     """TSBHB with whole units in a hierarchy, and sold-out periods."""
     train, later = split(sales(24, pd.date_range("2024-01-01", periods=70), 6))
@@ -200,6 +246,22 @@ def static_gamma():
     """TSBHB with Gamma sizes in a hierarchy."""
     train, later = split(sales(16, pd.date_range("2024-01-01", periods=60), 8, whole=False))
     return tb.TSBHB(tb.Hierarchy("family"), size="gamma").fit(train), later
+
+
+def static_huge():
+    """TSBHB in a hierarchy whose mean log size is near its cap."""
+    return scaled_hierarchy(1e10), None
+
+
+def static_tiny():
+    """TSBHB in a hierarchy whose mean log size is near its floor."""
+    return scaled_hierarchy(1e-12), None
+
+
+def scaled_hierarchy(unit):
+    table = sales(12, pd.date_range("2024-01-01", periods=40), 18, whole=False)
+    train, _ = split(table.assign(y=table["y"] * unit, ran_out=False))
+    return tb.TSBHB(tb.Hierarchy("family")).fit(train)
 
 
 def static_paper():
@@ -240,6 +302,7 @@ def sampled(model, train, draws):
 MAKERS = [
     *(day, day_paused, week, month, month_nuts, week_steady, quarter_wide, numbered),
     *(static_hierarchy, static_nuts, static_gamma, static_paper, posterior, predictive),
+    *(month_short, day_groups, week_long, numbered_warm, static_huge, static_tiny),
 ]
 
 

@@ -197,6 +197,59 @@ def after_update(name, change=lambda rows: rows):
     return call
 
 
+def sold_out_higher(rows):
+    """Every sale is a bound, well above what the item used to sell."""
+    return rows.assign(y=rows["y"] * np.resize([3, 5, 4, 9, 6], len(rows)), ran_out=rows["y"] > 0)
+
+
+def sold_out_of_specks(rows):
+    """New items whose sales are tiny beside the prior's, and half of them bounds."""
+    return rows.assign(
+        unique_id=rows["unique_id"].str.replace("i0", "i9"),
+        y=rows["y"] / 1000,
+        ran_out=(rows["y"] > 0) & (rows.index % 2 == 0),
+    )
+
+
+def after_many_periods(fit, demand, warmth=0.0):
+    """Update `numbered_warm` with values by period and item, and forecast."""
+    periods = 52 + np.arange(len(demand) + 3)
+    rows = pd.MultiIndex.from_product([periods, fit.panel.ids], names=["ds", "unique_id"])
+    past, ahead = rows[: demand.size].to_frame(False), rows[demand.size :].to_frame(False)
+    warmth = np.broadcast_to(warmth, demand.shape)
+    later = fit.update(past.assign(y=demand.ravel(), warmth=warmth.ravel(), ran_out=False))
+    return later.forecast(
+        3, probability=True, X_df=ahead.assign(warmth=np.tile(warmth.mean(axis=0), 3))
+    )
+
+
+def after_endless_silence(fit):
+    """An item is back from a break, and then silent while each period counts for 20 zeros."""
+    demand, warmth = np.resize([20.0, 0, 25, 15], (1500, 9)), np.zeros((1500, 9))
+    demand[:, 0] = np.repeat([0, 20, 0], [200, 50, 1250])
+    warmth[:, 0] = 1000 * np.arange(1500)
+    return after_many_periods(fit, demand, warmth)
+
+
+def after_collapse(fit):
+    """Sizes dwindle until the index of units meets its floor, and then recover."""
+    decline = np.geomspace(1, 1e-7, 200)
+    unit = np.append(decline, decline[::-1])[:, None]
+    return after_many_periods(fit, unit * np.resize([20.0, 0, 25, 15], (400, 9)))
+
+
+def weighted_totals(by):
+    """Weighted totals are not rounded, so they show a small change in how a group moves."""
+    return totals(6, by=by, level=80, weight="cost")
+
+
+def after_a_family_leaps(fit):
+    """A shock so far out in one group that its variance is widened as far as it may be."""
+    rows = later_rows("day_groups")
+    leap = np.where((rows["family"] == "nuts") & (rows["ds"] == rows["ds"].min()), 1e4, 1)
+    return weighted_totals("family")(fit.update(rows.assign(y=rows["y"] * leap)))
+
+
 def usual_pins(name, h, stock="computed"):
     """Give the pins that every fit has. With many draws its `stock` is simulated."""
     by_family = {"by": "family", "cumulative": True}
@@ -324,5 +377,41 @@ PINS = [
         stock_pin(name, "simulated", f"stock for {lead}", stock_levels(lead, n_samples=400))
         for name in ("posterior", "static_nuts")
         for lead in (0, 1, 6, 12)
+    ),
+    Pin("month_short", "computed", "forecast", forecast(3)),
+    Pin("month_short", "updated", "forecast and items", after_update("month_short")),
+    Pin("numbered_warm", "updated", "endless silence", after_endless_silence),
+    Pin("numbered_warm", "updated", "collapse", after_collapse),
+    *(
+        Pin(name, "updated", "sold out", after_update(name, sold_out_higher))
+        for name in ("month", "static_hierarchy", "static_gamma", "static_nuts")
+    ),
+    Pin("static_gamma", "updated", "specks", after_update("static_gamma", sold_out_of_specks)),
+    *(
+        Pin(name, "simulated", "totals by family and store", weighted_totals(["family", "store"]))
+        for name in ("month_short", "day_paused", "numbered")
+    ),
+    Pin("month_short", "simulated", "totals by store", weighted_totals("store")),
+    Pin("week_long", "simulated", "totals by family", weighted_totals("family")),
+    Pin("day_groups", "updated", "totals after a leap", after_a_family_leaps),
+    Pin("static_gamma", "simulated", "totals of many periods", totals(480, level=80)),
+    Pin("static_huge", "computed", "items", lambda fit: fit.items),
+    Pin("static_tiny", "computed", "items", lambda fit: fit.items),
+    stock_pin(
+        "static_gamma",
+        "computed",
+        "orders that are dear to hold",
+        orders(0, [], 6, holding_cost=3, shortage_cost="cost"),
+    ),
+    # So much stock lies beyond the first grid, where the guessed tail and longer grids count.
+    *(
+        stock_pin(
+            name, "computed", f"orders with {held} held", orders(held, [], lead, service_level=0.6)
+        )
+        for name, held, lead in [
+            ("day_paused", 15, 0),
+            ("day_paused", 40, 1),
+            ("month_short", 150, 4),
+        ]
     ),
 ]
