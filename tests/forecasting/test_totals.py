@@ -98,6 +98,23 @@ def test_the_static_model_warns_if_items_move_together(shocks, by):
         tb.TSBHB("global").fit(shops(*shocks)).totals(1, by, level=90)
 
 
+@pytest.mark.parametrize("freq", ["W", "MS"])
+@pytest.mark.parametrize("by_update", [False, True])
+def test_a_last_period_covered_in_part_leaves_the_groups_totals_as_they_were(freq, by_update):
+    panel = shops(0.25, 0.25)
+    table = panel.to_frame().join(panel.attributes["shop"], on="unique_id")
+    # A week and a month both end on this day.
+    whole, begun = (table[table["ds"] <= last] for last in ("2024-06-30", "2024-07-03"))
+    fit = tb.DynamicTSBHB().fit(tb.Panel.from_frame(whole, freq=freq))
+    if by_update:
+        with_part = fit.update(begun[begun["ds"] > "2024-06-30"])
+    else:
+        with_part = tb.DynamicTSBHB().fit(tb.Panel.from_frame(begun, freq=freq))
+    totals = with_part.totals(2, "shop", level=[80], random_seed=0)
+    expected = totals[["shop", "ds"]].merge(fit.totals(3, "shop", level=[80], random_seed=0))
+    pd.testing.assert_frame_equal(totals, expected, rtol=0.1)
+
+
 def test_items_without_a_group_are_a_group_and_ids_keep_their_types():
     table = long(dict.fromkeys(range(4), (1, 2, 0, 3))).rename(columns={"unique_id": "product"})
     table = table.assign(store=table["product"] % 2, kind=table["product"].map({0: "=x", 1: "=x"}))

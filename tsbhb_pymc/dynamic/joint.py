@@ -32,7 +32,7 @@ def _further_sources(forecaster: DynamicForecaster, by: GroupedHistory) -> list[
     if not by.history.has_history or (factor := new_factor(forecaster, by.grouping)) is None:
         return []
     shared, covariates = forecaster.shared, forecaster.context.layout.covariates
-    panel, values = covariates.open_cells(by.history)
+    panel, values = covariates.open_cells(by.history.settled())
     level = factor.levels(by.grouping)
     index = Index.before_data(len(factor.labels), len(values)).covering(panel)
     items = Items(level[None], forecaster.memory.filters.sigma, np.ones(panel.n_items, bool))
