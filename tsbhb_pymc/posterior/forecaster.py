@@ -41,6 +41,6 @@ def summarise(posterior: Forecaster, targets: Targets, quantiles: list[float]) -
     summary = np.empty((2 + len(quantiles), len(targets)))
     for rows, law in laws(posterior, targets):
         summary[:, rows] = [law.mean(), law.probability(), *map(law.quantile, quantiles)]
-    # Root finding must not let near-equal levels cross.
-    summary[2:] = np.maximum.accumulate(summary[2:], axis=0)
+        # Root finding must not let near-equal levels cross.
+        summary[2:, rows] = np.maximum.accumulate(summary[2:, rows], axis=0)
     return summary if posterior.varies_in_time else summary.take(place, axis=1)
