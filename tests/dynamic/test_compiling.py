@@ -95,7 +95,7 @@ def test_fits_in_several_threads_do_not_disturb_each_other():
     panels = [tb.datasets.example(20, n_days) for n_days in (30, 40, 50)]
 
     def filters(panel):
-        return record_of(tb.DynamicTSBHB().fit(panel)).posterior.memory.state("")
+        return record_of(tb.DynamicTSBHB().fit(panel)).posterior.memory.state
 
     with threadpool_limits(1, "blas"), ThreadPoolExecutor(3) as pool:
         together = list(pool.map(filters, panels))

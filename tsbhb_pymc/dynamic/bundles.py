@@ -18,16 +18,6 @@ class Bundle:
             **{own.name: np.zeros(shape) for own in fields(cls) if own.name not in given}, **given
         )
 
-    def room_for(self, n_places: int) -> Self:
-        """Give arrays like these with so many places, whose values are yet to be set."""
-        arrays = {
-            name: array.room_for(n_places)
-            if isinstance(array, Bundle)
-            else np.empty((*array.shape[:-1], n_places), array.dtype)
-            for name, array in vars(self).items()
-        }
-        return type(self)(**arrays)
-
     def __getitem__(self, places: Any) -> Self:
         """Give views for a slice, and otherwise copies whose rows are contiguous."""
         if isinstance(places, slice):

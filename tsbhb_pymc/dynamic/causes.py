@@ -15,20 +15,17 @@ from scipy import special
 from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
 from tsbhb_pymc.dynamic.items.covariates import CovariateColumn
+from tsbhb_pymc.dynamic.items.filters import size_sd
+from tsbhb_pymc.dynamic.items.own_season import doubt, share_of
+from tsbhb_pymc.dynamic.items.records import Record
 from tsbhb_pymc.dynamic.items.silence import Verdict
 from tsbhb_pymc.dynamic.pull import pulled
-from tsbhb_pymc.dynamic.regression.context import on_average
+from tsbhb_pymc.dynamic.regression.inputs import PARTS, Inputs, Label, Terms
 from tsbhb_pymc.dynamic.regression.laws import MIXED_DRAWS, in_pieces
 from tsbhb_pymc.dynamic.regression.terms import (
     ITS_SEASON,
     ITS_YEAR,
     OWN_SLOPES,
-    PARTS,
-    SEASONAL,
-    Inputs,
-    Label,
-    Terms,
-    terms,
 )
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.posterior.causes import USUAL, Cause, variance_of_log_mean
@@ -64,9 +61,17 @@ class _Piece:
     shared: dict[str, np.ndarray]
 
     @cached_property
+    def _items(self) -> Record:
+        """Each target's item's filters."""
+        return self.inputs.items.take(self.inputs.place)
+
+    def _terms(self, inputs: Inputs) -> Terms:
+        return self.posterior.context.version.terms(inputs)
+
+    @cached_property
     def _past_level(self) -> np.ndarray:
         """By part, the mean shared effect over each item's history."""
-        return ratio(self.inputs.filters.shifts, self.inputs.filters.periods)
+        return ratio(self._items.shifts.T, self._items.periods)
 
     @cached_property
     def _ordinary_covariates(self) -> dict[str, np.ndarray]:
@@ -74,7 +79,7 @@ class _Piece:
         covariates = self.posterior.context.layout.covariates
         values = np.full((len(covariates.columns), len(self.targets)), np.nan)
         values[[_is_switch(column) for column in covariates.columns]] = 0
-        return covariates.departures(self.inputs.filters.covariates, values)[0]
+        return covariates.departures(self.inputs.covariate_sums, values)[0]
 
     def _apart(self, name: str) -> str:
         """Leave a cause's name to any covariate that has it."""
@@ -88,22 +93,23 @@ class _Piece:
 
     def usual(self) -> Cause:
         """Give the mean over the item's whole history, in an ordinary period."""
-        filters, covariates = self.inputs.filters, self.posterior.context.layout.covariates
-        m, shift = filters.sales[-1], self._past_level
+        filters, covariates = self._items, self.posterior.context.layout.covariates
+        always = len(self.inputs.half_life) - 1
+        m, shift = filters.sales[:, always], self._past_level
         if covariates.columns:
             shift = shift + covariates.slopes @ np.array([*self._ordinary_covariates.values()])
-        rate = occurrence_probability(m + filters.zeros[-1], m, filters.alpha, filters.beta)
+        rate = occurrence_probability(m + filters.zeros[:, always], m, filters.alpha, filters.beta)
         p = special.expit(special.logit(rate) + shift[0])
         # Its prior counts as one more sale, but fades, as it may be of far larger items.
         worth, prior = 1 / (m + 1) ** 2, np.exp(filters.mu0 + filters.sigma**2 / 2)
         size = (filters.units + worth * prior) / (m + worth) * np.exp(shift[1])
-        return Cause(p * size, variance_of_log_mean(p, filters.size_sd, m))
+        return Cause(p * size, variance_of_log_mean(p, size_sd(filters), m))
 
     def _ordinary(self) -> Inputs:
         """Give an open period without a season, a holiday, a covariate or a silence."""
         one = np.ones(len(self.targets))
         return replace(
-            on_average(self.inputs),
+            self.inputs.on_average(),
             covariates=self._ordinary_covariates,
             silence=Verdict(alive=one, on_break=0 * one, back=one),
             chance_open=one,
@@ -118,11 +124,11 @@ class _Piece:
         rise = shared.level + shared.drift + shared.growth - self._past_level
         return present._replace(offsets=[odds - rise[0], location - rise[1], *rest])
 
-    def _of_cycle(self, part: str, of_item: str, label: str) -> np.ndarray:
+    def _of_cycle(self, part: str, of_item: str, label: Label) -> np.ndarray:
         """Add the doubt about an item's own season or year to that about the shared one."""
-        filters = self.inputs.filters
-        variance = getattr(filters, of_item).variance(filters.size_sd)
-        variance[0] *= self._weight((SEASONAL, label))[0][0].clip(0, 1)
+        items = self._items
+        variance = doubt(self.inputs.cycles[of_item], share_of(items[of_item]), size_sd(items))
+        variance[0] *= self._weight(label)[0][0].clip(0, 1)
         return self.shared[part] + variance
 
     def _calendar(self, now: Inputs) -> Iterator[tuple[str, Inputs, np.ndarray]]:
@@ -137,7 +143,7 @@ class _Piece:
             now = replace(
                 now,
                 shared=now.shared._replace(**{part: getattr(full.shared, part)}),
-                filters=replace(now.filters, **{of_item: getattr(full.filters, of_item)}),
+                cycles={**now.cycles, of_item: full.cycles[of_item]},
             )
             yield self._apart(name), now, self._of_cycle(part, of_item, label)
         if almanac.holidays:
@@ -151,9 +157,7 @@ class _Piece:
                 if column.name != name:
                     continue
                 away = full.covariates[column.term] - now.covariates[column.term]
-                of_item = (
-                    self._weight(OWN_SLOPES)[0].clip(0, 1) * full.filters.slopes.variance[:, k]
-                )
+                of_item = self._weight(OWN_SLOPES)[0].clip(0, 1) * full.slopes["variance"][:, k].T
                 variance += away**2 * (self._weight(("covariate", column.term))[1] ** 2 + of_item)
                 now = replace(
                     now,
@@ -169,8 +173,8 @@ class _Piece:
         steps += self._calendar(ordinary)
         steps += self._covariates(steps[-1][1])
         for name, inputs, variance in steps:
-            yield _Stage(name, pulled(terms(inputs), self.pull), variance)
-        last = pulled(terms(full), self.pull)
+            yield _Stage(name, pulled(self._terms(inputs), self.pull), variance)
+        last = pulled(self._terms(full), self.pull)
         yield _Stage(
             self._apart("silence"), last._replace(chance_open=steps[-1][1].chance_open), None
         )
@@ -186,10 +190,10 @@ class _Piece:
     def causes(self) -> dict[str, Cause]:
         """Give each cause under its name."""
         usual, ordinary, own_level = self.usual(), self._ordinary(), self._apart("recent level")
-        mean, p, scale = self._law(self._as_it_used_to_be(terms(ordinary)))
+        mean, p, scale = self._law(self._as_it_used_to_be(self._terms(ordinary)))
         # How far the level may lie from its forecast is what paths draw once for an item.
         shares = dependence.shared_part(self.posterior.copula, self.posterior.traits(self.targets))
-        doubt = dependence.by_probit(p) ** 2 * shares[0] + scale**2 * shares[1]
+        of_level = dependence.by_probit(p) ** 2 * shares[0] + scale**2 * shares[1]
         usual = usual._replace(factor=np.where(usual.factor > 0, usual.factor, mean))
         level, causes = ratio(mean, usual.factor, 1), {}
         for name, stage, variance in self._stages(ordinary):
@@ -203,7 +207,7 @@ class _Piece:
                 )
             else:
                 causes[name] = Cause(factor, (1 - p) ** 2 * variance[0] + variance[1])
-        return {USUAL: usual, own_level: Cause(level, doubt), **causes}
+        return {USUAL: usual, own_level: Cause(level, of_level), **causes}
 
 
 def _of_targets(
@@ -216,11 +220,13 @@ def _of_targets(
         for name, components in parts.items()
     }
     pull, pieces = posterior.strength.weight * posterior.gaps(targets), []
-    all_inputs = posterior.context.ahead(posterior.memory, origin, targets)
-    for rows, inputs in zip(in_pieces(len(targets)), all_inputs, strict=True):
+    inputs = posterior.context.ahead(posterior.memory, origin, targets)
+    for rows in in_pieces(len(targets)):
         variances = {name: variance[:, rows] for name, variance in shared.items()}
         pieces.append(
-            _Piece(posterior, covariates, targets[rows], inputs, pull[rows], variances).causes()
+            _Piece(
+                posterior, covariates, targets[rows], inputs(rows), pull[rows], variances
+            ).causes()
         )
     return {name: _joined([piece[name] for piece in pieces]) for name in pieces[0]}
 

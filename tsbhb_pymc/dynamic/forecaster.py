@@ -1,18 +1,18 @@
 """What the dynamic model knows as of its last period, and the terms that it forecasts from."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.items.filters import traits
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.pull import Pull, Strength, pulled
 from tsbhb_pymc.dynamic.regression import summaries
-from tsbhb_pymc.dynamic.regression.context import Context, on_average
-from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior, in_pieces
-from tsbhb_pymc.dynamic.regression.terms import Terms, terms
+from tsbhb_pymc.dynamic.regression.context import Context
+from tsbhb_pymc.dynamic.regression.inputs import Terms
+from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior, TermsOf
 from tsbhb_pymc.dynamic.shared.index import Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -62,14 +62,18 @@ class DynamicForecaster(RegressionPosterior):
             log_gap[together] = self.pull.gap(targets.period[together])
         return log_gap
 
-    def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
+    def terms_ahead(self, targets: Targets, *, average: bool = False) -> TermsOf:
         """Give the terms of later periods, perhaps as `average` ones of their season."""
         inputs = self.context.ahead(self.memory, self.stop[targets.item], targets)
         shift = self.strength.weight * self.gaps(targets)
-        for rows, piece in zip(in_pieces(len(targets)), inputs, strict=True):
-            yield pulled(terms(on_average(piece) if average else piece), shift[rows])
 
-    def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
+        def of(rows: slice) -> Terms:
+            piece = inputs(rows).on_average() if average else inputs(rows)
+            return pulled(self.context.version.terms(piece), shift[rows])
+
+        return of
+
+    def terms_within(self, history: SparsePanel, targets: Targets) -> TermsOf:
         """Give the terms of past periods, each from the periods before it.
 
         Only a closure is known in hindsight, since the model takes its dates as saying nothing.
@@ -78,22 +82,26 @@ class DynamicForecaster(RegressionPosterior):
         closed = np.append(self.shared.closed, False)  # and an open period
         is_open = ~closed[np.minimum(targets.period, self.shared.stop) - self.shared.first]
         inputs = self.context.within(self.memory, history, origins)
-        for rows, piece in zip(in_pieces(len(targets)), inputs, strict=True):
-            yield terms(replace(piece, chance_open=piece.chance_open * is_open[rows]))
+
+        def of(rows: slice) -> Terms:
+            terms = self.context.version.terms(inputs(rows))
+            return terms._replace(chance_open=terms.chance_open * is_open[rows])
+
+        return of
 
     def p_alive(self, items: np.ndarray) -> np.ndarray:
         """Give the chance that each item has not stopped for good."""
-        filters = self.memory.filters
-        return self.context.survival.of(filters.silences[items], filters.quiet[items], 1).alive
+        distinct, place = np.unique(items, return_inverse=True)
+        return self.context.survival.of(self.memory.filters.items.take(distinct), place, 1).alive
 
     def traits(self, targets: Targets) -> np.ndarray:
         """Give the targets' `dependence.traits`."""
         lead = self.context.lead(self.stop[targets.item], targets.period)
-        return self.memory.filters.traits(targets.item, lead)
+        return traits(self.memory.filters.items, self.context.layout, targets.item, lead)
 
     def beyond_training(self, targets: Targets) -> list[str]:
         """Name odd covariates, holidays that end too soon, and a history that ends in silence."""
-        covariates, sums = self.context.layout.covariates, self.memory.filters.covariates
+        covariates, sums = self.context.layout.covariates, self.memory.filters.covariate_sums.T
         of_covariates = summaries.beyond_training(self.coefficients, covariates, sums, targets)
         return (
             of_covariates

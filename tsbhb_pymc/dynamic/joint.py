@@ -35,7 +35,7 @@ def _further_sources(forecaster: DynamicForecaster, by: GroupedHistory) -> list[
     panel, values = covariates.open_cells(by.history.settled())
     level = factor.levels(by.grouping)
     index = Index.before_data(len(factor.labels), len(values)).covering(panel)
-    items = Items(level[None], forecaster.memory.filters.sigma, np.ones(panel.n_items, bool))
+    items = Items(level[None], forecaster.memory.filters.items.sigma, np.ones(panel.n_items, bool))
     baselines = Baselines.before_data(panel.n_items, len(values))
     forecaster.context.tallying.add([index], [baselines], panel, values, items)
     factors, indices = [*shared.factors, factor], [*shared.indices, index]

@@ -15,7 +15,7 @@ from tsbhb_pymc.dynamic.joint import SharedLaw, new_factor
 from tsbhb_pymc.dynamic.pull import Strength
 from tsbhb_pymc.dynamic.regression import summaries
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
-from tsbhb_pymc.dynamic.regression.context import Context
+from tsbhb_pymc.dynamic.regression.context import Context, Version
 from tsbhb_pymc.dynamic.shared import effects, smoothing
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, Baselines
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -135,16 +135,20 @@ class DynamicPosterior(
             **self.static.state,
             **self.coefficients.state,
             **self.context.state,
-            **self.memory.state("memory"),
+            **self.memory.state,
             **others,
         }
 
     @classmethod
     def restored(
-        cls, static: StaticPosterior, panel: SparsePanel, state: Mapping[str, np.ndarray]
+        cls,
+        static: StaticPosterior,
+        panel: SparsePanel,
+        state: Mapping[str, np.ndarray],
+        version: Version,
     ) -> Self:
         """Undo `state`."""
-        context = Context.restored(panel.calendar, state)
+        context = Context.restored(panel.calendar, state, version)
         factors = range(len(context.shared.factors))
         return cls(
             static=static,
@@ -152,7 +156,7 @@ class DynamicPosterior(
             copula=state["copula"],
             stop=panel.settled().stop,
             context=context,
-            memory=Memory.restored("memory", state),
+            memory=Memory.restored(context.layout, state),
             baselines=tuple(Baselines.restored(f"baselines{k}", state) for k in factors),
             strength=Strength(*state["pull"].tolist()),
         ).with_pull()

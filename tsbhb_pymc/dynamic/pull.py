@@ -12,9 +12,9 @@ from scipy import special
 
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
-from tsbhb_pymc.dynamic.regression.context import Context, on_average
-from tsbhb_pymc.dynamic.regression.laws import chance_and_size, point_forecast, predictive
-from tsbhb_pymc.dynamic.regression.terms import Terms, terms
+from tsbhb_pymc.dynamic.regression.context import Context
+from tsbhb_pymc.dynamic.regression.inputs import Terms
+from tsbhb_pymc.dynamic.regression.laws import first_draw
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS, Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.statistics import ratio
@@ -101,11 +101,17 @@ class Pull:
         usual, weights = float(baselines.usual_units[items].sum()), np.ones(len(items))
         coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))
         if len(items) > MOST_ITEMS:
-            targets = Targets(items, stop[items])
-            pieces = (terms(on_average(x)) for x in context.ahead(memory, stop[items], targets))
-            chosen, weights = in_proportion(
-                point_forecast(coefficients, pieces, context.whole), MOST_ITEMS
+            inputs, terms = (
+                context.ahead(memory, stop[items], Targets(items, stop[items])),
+                context.version.terms,
             )
+            law = first_draw(
+                coefficients,
+                lambda rows: terms(inputs(rows).on_average()),
+                len(items),
+                context.whole,
+            )
+            chosen, weights = in_proportion(law.mean(), MOST_ITEMS)
             items = items[chosen]
         return cls(
             context=context,
@@ -121,8 +127,10 @@ class Pull:
         n, series = len(self.weights), self.context.shared.series[0]
         targets = Targets(np.tile(np.arange(n), len(periods)), periods.repeat(n))
         inputs = self.context.ahead(self.members, np.full(len(targets), self.origin), targets)
-        law = chance_and_size(self.coefficients, map(terms, inputs), np.zeros(1, int))
-        own = Moments.of(predictive(*law, self.context.whole))
+        terms, whole = self.context.version.terms, self.context.whole
+        own = Moments.of(
+            first_draw(self.coefficients, lambda rows: terms(inputs(rows)), len(targets), whole)
+        )
         total, variance = (x.reshape(-1, n) @ self.weights for x in (own.point, own.variance))
         expected = self.usual * series.units_factor(np.full(len(periods), self.origin), periods)
         gap = (np.log(ratio(expected, total, 1)) - self.excess).clip(-_WIDEST_GAP, _WIDEST_GAP)

@@ -1,6 +1,5 @@
 """Learning how far to pull the items' summed means toward the index's forecast."""
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,9 +8,10 @@ import numpy as np
 from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.pull import Strength
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
-from tsbhb_pymc.dynamic.regression.context import Context
-from tsbhb_pymc.dynamic.regression.laws import chance_and_size, point_forecast, predictive
-from tsbhb_pymc.dynamic.regression.terms import Inputs, terms
+from tsbhb_pymc.dynamic.regression.context import Context, InputsOf
+from tsbhb_pymc.dynamic.regression.inputs import Terms
+from tsbhb_pymc.dynamic.regression.laws import first_draw
+from tsbhb_pymc.dynamic.regression.terms import terms
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales, ratio
 from tsbhb_pymc.posterior.draws import evenly
@@ -67,15 +67,13 @@ class PastTotals(NamedTuple):
 
 
 def strength(
-    past: PastTotals, pieces: Iterable[Inputs], context: Context, coefficients: Coefficients
+    past: PastTotals, inputs: InputsOf, context: Context, coefficients: Coefficients
 ) -> Strength:
     """Find the mix of the two forecasts that would have served the past totals best."""
     if not len(past.total):
         return _UNLEARNED
-    inputs, period, n_totals = list(pieces), past.period, len(past.period)
-    law = predictive(
-        *chance_and_size(coefficients, map(terms, inputs), np.zeros(1, int)), context.whole
-    )
+    period, n_totals, n_rows = past.period, len(past.period), len(past.total)
+    law = first_draw(coefficients, lambda rows: terms(inputs(rows)), n_rows, context.whole)
     demand = law.completed(past.demand, past.is_bound, context.whole)
     sold, summed = (np.bincount(past.total, units, n_totals) for units in (demand, law.mean()))
     by_index, by_covariates = context.shared.units_against_forecast(period - past.lead + 1, period)
@@ -84,11 +82,16 @@ def strength(
         return _UNLEARNED
     excess = 0.0
     if context.layout.covariates.columns:
-        usual = (
-            replace(piece, covariates={name: 0 * away for name, away in piece.covariates.items()})
-            for piece in inputs
-        )
-        means = point_forecast(coefficients, map(terms, usual), context.whole)
+
+        def as_usual(rows: slice) -> Terms:
+            piece = inputs(rows)
+            return terms(
+                replace(
+                    piece, covariates={name: 0 * away for name, away in piece.covariates.items()}
+                )
+            )
+
+        means = first_draw(coefficients, as_usual, n_rows, context.whole).mean()
         at_usual = np.bincount(past.total, means, n_totals)
         excess = np.log(ratio(ratio(sold, by_index), at_usual * by_covariates, 1)[usable]).mean()
     of_items, of_index = np.log(ratio(sold, summed)[usable]), np.log(by_index[usable])

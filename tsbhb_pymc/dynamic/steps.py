@@ -4,7 +4,7 @@ What is learned, is learned from a sample of the items. The indices and the filt
 items, whether their histories are on this machine or on Dask's workers.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,16 +13,15 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.groupings import indexed_groupings
 from tsbhb_pymc.dynamic.items.covariates import Covariates
-from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.survival import UNLEARNED
 from tsbhb_pymc.dynamic.pull import Strength, common_origin
 from tsbhb_pymc.dynamic.pull_fitting import PastTotals, strength
 from tsbhb_pymc.dynamic.regression import fitting
-from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
+from tsbhb_pymc.dynamic.regression.context import Context, InputsOf, tallying_for
 from tsbhb_pymc.dynamic.regression.rows import longest_lead
-from tsbhb_pymc.dynamic.regression.terms import Inputs
 from tsbhb_pymc.dynamic.shared import variances
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.factors import Factor, factors_of
@@ -227,11 +226,14 @@ class Steps:
 
         memory = _before_data(self._of(self.keep), self.layout)
         wanted = Origins(*np.hstack([rows.origins, past.origins]))
-        filters, ended = memory.take_in(panel, covariates, self.layout, context.shared, wanted)
-        of_rows, of_past = filters[: len(rows.item)], filters[len(rows.item) :]
+        snapshots, ended = memory.take_in(panel, covariates, self.layout, context.shared, wanted)
+        of_rows, of_past = (
+            snapshots.take(slice(len(rows.item))),
+            snapshots.take(slice(len(rows.item), None)),
+        )
         context = fitting.with_learned(context, memory.filters, ended)
 
-        def inputs(at_origins: Filters, origins: Origins) -> Iterator[Inputs]:
+        def inputs(at_origins: Snapshots, origins: Origins) -> InputsOf:
             levels, given = memory.levels[:, origins.item], origins.of_targets(panel, covariates)
             return context.along(at_origins, levels, origins, given)
 

@@ -39,10 +39,10 @@ def updated[Fitted: DynamicForecaster](earlier: Fitted, later: LaterPeriods) -> 
     for everyone, known in zip(baselines, earlier.baselines, strict=True):
         everyone[later.place] = known
 
-    items = Items(memory.levels, filters.sigma, filters.age == 0)
+    items = Items(memory.levels, filters.items.sigma, filters.items.age == 0)
     shared = context.shared.after(context.tallying, baselines, panel, covariates, items)
     memory.take_in(panel, covariates, context.layout, shared)
-    top = max(earlier.coefficients.top, float(filters.largest.max()))
+    top = max(earlier.coefficients.top, float(filters.items.largest.max()))
     return replace(
         earlier,
         static=static,

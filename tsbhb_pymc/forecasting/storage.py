@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT = "tsbhb-pymc fit"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MARKS = ("sold_out", "partial")
 _SIGNATURE = b"\x89HDF"
 

@@ -357,6 +357,7 @@ class Format1Posterior(LooksBack, HasPriors, WithoutBounds):
         """Everything beside the draws, as arrays."""
         effects = {name: getattr(self.effects, name) for name in _OF_EFFECTS}
         parts = vars(self.shared) | effects | vars(self.counts) | {"stop": self.stop}
+        parts["model_version"] = [1]
         return {name: np.asarray(value) for name, value in parts.items()}
 
     def effect_rows(self) -> list[EffectRows]:

@@ -46,5 +46,12 @@ def _from_2(metadata: Metadata, arrays: Arrays) -> None:
     """Change nothing. Format 3 only adds a kind of dynamic fit, which its state tells apart."""
 
 
+def _from_3(metadata: Metadata, arrays: Arrays) -> None:
+    """Number a dynamic fit's model, which its state used to tell apart."""
+    state = arrays["state"]
+    if metadata["model"] == "DynamicTSBHB":
+        state["model_version"] = np.array([1 + ("copula" in state) + ("context" in state)])
+
+
 # By the version that each starts from. They change their arguments in place.
-MIGRATIONS: dict[int, Callable[[Metadata, Arrays], None]] = {1: _from_1, 2: _from_2}
+MIGRATIONS: dict[int, Callable[[Metadata, Arrays], None]] = {1: _from_1, 2: _from_2, 3: _from_3}

@@ -8,8 +8,7 @@ import tsbhb_pymc as tb
 from benchmarks.common import protocol
 from benchmarks.silence import comebacks
 from tests.builders import long
-from tsbhb_pymc.dynamic.compiling import empty_records
-from tsbhb_pymc.dynamic.items.records import ITEM
+from tsbhb_pymc.dynamic.items.records import ITEM, blank
 from tsbhb_pymc.dynamic.items.recursions import lengthen_run
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.items.survival import survival
@@ -87,7 +86,7 @@ def test_where_silent_items_come_back_they_are_taken_to_be_alive():
 
 
 def test_the_chance_of_a_run_is_the_beta_geometric_tail():
-    (item,) = empty_records(1, ITEM)
+    (item,) = blank(1, ITEM)
     item.silences.sales, item.silences.zeros = 7, 3
     for _ in range(9):
         lengthen_run(item, 1.0)

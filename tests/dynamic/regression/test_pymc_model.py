@@ -4,7 +4,7 @@ import pytest
 
 import tsbhb_pymc as tb
 from tsbhb_pymc.dynamic.regression import pymc_model
-from tsbhb_pymc.dynamic.regression.terms import PARTS
+from tsbhb_pymc.dynamic.regression.inputs import PARTS
 from tsbhb_pymc.dynamic.steps import Steps
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.static.training import Training

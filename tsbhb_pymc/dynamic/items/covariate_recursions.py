@@ -1,4 +1,8 @@
-"""How one period advances what one item remembers of its covariates."""
+"""How one period advances what one item remembers of its covariates.
+
+Its departure from each common slope is a Normal belief that every period sharpens, apart from the
+others' (Graepel et al., 2010).
+"""
 
 from math import exp
 from typing import NamedTuple
@@ -8,7 +12,8 @@ import numpy as np
 from tsbhb_pymc.dynamic.compiling import scalar
 from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES
 from tsbhb_pymc.dynamic.items.filters import sd_from_errors
-from tsbhb_pymc.dynamic.items.levels import SLOW, Period, Record, chance_of_sale
+from tsbhb_pymc.dynamic.items.levels import SLOW, Period, chance_of_sale
+from tsbhb_pymc.dynamic.items.records import Record
 
 _FADE = 0.5 ** (1 / HALF_LIVES)
 _LONGEST_SHIFT = 3.0  # of the log odds or the log size

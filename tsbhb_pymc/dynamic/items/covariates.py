@@ -16,6 +16,8 @@ from tsbhb_pymc.posterior.state import json_bytes
 
 _STRAY_ZEROS = 0.002  # the share of a positive column, such as a price, that may be slips
 HALF_LIVES = np.array([2, 16, np.inf])  # of an item's sums of its covariates
+# The spread of items' slopes: a share of the common one, and beside that a little for each unit.
+_SHARE_OF_SLOPE, _SLOPE_A_UNIT = 0.4, 0.15
 
 
 class CovariateColumn(NamedTuple):
@@ -178,6 +180,11 @@ class Covariates:
             np.array([(column.on_odds, column.on_size) for column in self.columns]).reshape(-1, 2).T
         )
 
+    @property
+    def variances_between_items(self) -> np.ndarray:
+        """The prior variances of an item's departures from the `slopes`."""
+        return (_SHARE_OF_SLOPE * self.slopes) ** 2 + (_SLOPE_A_UNIT / self.units) ** 2
+
     def closed(self, x: np.ndarray) -> np.ndarray:
         """Mark the rows of `values` in which a column says that nothing can sell."""
         return (x[[column.closes for column in self.columns]] == 1).any(axis=0)
@@ -234,7 +241,7 @@ class Covariates:
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         """Measure the targets' values, and the recent past's, from each item's all-time mean.
 
-        `sums` is as in `Filters`. Without `x` the targets are at their usual values.
+        `sums` is by column, half-life and row. Without `x` the targets are at their usual values.
         """
         now, past = {}, {}
         for i, column in enumerate(self.columns):

@@ -3,32 +3,31 @@
 This is how they are kept and read. `recursions.py` advances them.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from tsbhb_pymc.dynamic import dependence
-from tsbhb_pymc.dynamic.bundles import Bundle
 from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, Covariates
-from tsbhb_pymc.dynamic.items.own_season import OwnSeason, SeasonBins
-from tsbhb_pymc.dynamic.items.own_slopes import OwnSlopes
-from tsbhb_pymc.dynamic.items.silence import Silences
+from tsbhb_pymc.dynamic.items.own_season import SeasonBins
+from tsbhb_pymc.dynamic.items.records import BIN, ITEM, MOST_RUNGS, PRIOR, SLOPES, Record, blank
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 
-PRIOR = ("alpha", "beta", "mu0", "tau", "sigma")
-
 _LADDER = 4  # the ratio of one half-life to the one before
-MOST_RUNGS = 5
-_LEAST_SD = 0.01
+_WITHIN_HISTORY = 0.7  # a longer half-life could not be told from all time
+_LEAST_SD = 0.01  # of log sizes, for an item that always sells the same
 ALL_TIME_WORTH = 0.5  # in sales, of the all-time mean of log sizes to a recent one
 
 
 def half_lives(longest_history: int) -> np.ndarray:
     """Give the ladder: 1, 4, 16, ... periods while well within the history, and then for ever."""
     rungs = _LADDER ** np.arange(MOST_RUNGS - 1.0)
-    return np.append(rungs[(rungs < 0.7 * longest_history) | (rungs <= _LADDER)], np.inf)
+    return np.append(
+        rungs[(rungs < _WITHIN_HISTORY * longest_history) | (rungs <= _LADDER)], np.inf
+    )
 
 
 def sd_from_errors(errors: Any, n_errors: Any, sigma: Any) -> Any:
@@ -67,112 +66,120 @@ class FilterLayout:
         return int(np.abs(np.log(self.half_life / wanted)).argmin())
 
 
-@dataclass
-class Filters(Bundle):
-    """What is remembered of each item.
+class Snapshots(NamedTuple):
+    """The filters as they stood at some forecasts' origins.
 
     Attributes
     ----------
-    alpha, beta, mu0, tau, sigma
-        The item's prior.
-    sales, zeros, logs
-        By half-life. A zero counts for less in a slow period, and for more in a busy one.
-    age, periods, squares, units, largest
-        Over all time: periods passed and seen, squared log sizes, units sold and the largest sale.
-    quiet, last
-        The zeros since the last sale, and its log size.
-    quick_errors, slow_errors, n_errors
-        Recent sums of absolute errors of a quick and of a slow forecast of size, and their count.
-    shifts
-        By part, the sums of the shared effects on the periods seen.
-    covariates
-        By covariate and half-life, their sums. A last row sums the periods.
+    items, place : ndarray
+        A record for each distinct item and origin, and each forecast's place among those.
+    season_bins, year_bins, covariate_sums, slopes : ndarray
+        By forecast. Of the bins there are only those in its target's `SeasonBins.window`.
     """
 
-    alpha: np.ndarray
-    beta: np.ndarray
-    mu0: np.ndarray
-    tau: np.ndarray
-    sigma: np.ndarray
-    sales: np.ndarray
-    zeros: np.ndarray
-    logs: np.ndarray
-    age: np.ndarray
-    periods: np.ndarray
-    squares: np.ndarray
-    units: np.ndarray
-    largest: np.ndarray
-    quiet: np.ndarray
-    last: np.ndarray
-    quick_errors: np.ndarray
-    slow_errors: np.ndarray
-    n_errors: np.ndarray
-    shifts: np.ndarray
-    covariates: np.ndarray
-    season: OwnSeason
-    year: OwnSeason
-    slopes: OwnSlopes
-    silences: Silences
+    items: Record
+    place: np.ndarray
+    season_bins: Record
+    year_bins: Record
+    covariate_sums: np.ndarray
+    slopes: Record
+
+    def take(self, rows: slice) -> "Snapshots":
+        """Keep some forecasts."""
+        place, used = pd.factorize(self.place[rows])
+        return Snapshots(self.items.take(used), place, *(array[rows] for array in self[2:]))
+
+
+class Filters(NamedTuple):
+    """What is remembered of each item, which is the first axis of all these.
+
+    Attributes
+    ----------
+    season_bins, year_bins : ndarray
+        By bin. A last one has the sums of a wide bin that is under way, which would otherwise
+        pass for last year's. In a first cycle all hold plain sums, which are then centred.
+    covariate_sums : ndarray
+        By half-life and covariate. A last column sums the periods.
+    slopes : ndarray
+        By covariate.
+    """
+
+    items: Record
+    season_bins: Record
+    year_bins: Record
+    covariate_sums: np.ndarray
+    slopes: Record
 
     @classmethod
     def before_data(cls, prior: Mapping[str, np.ndarray], layout: FilterLayout) -> "Filters":
         """Start from the items' priors."""
-        n, n_rungs, covariates = len(prior["mu0"]), len(layout.half_life), layout.covariates
-        n_sums = len(covariates.columns) + 1 if covariates.columns else 0
-        return cls.of_zeros(
-            n,
-            **{name: np.array(prior[name], float) for name in PRIOR},
-            **{name: np.zeros((n_rungs, n)) for name in ("sales", "zeros", "logs")},
-            shifts=np.zeros((2, n)),
-            covariates=np.zeros((n_sums, len(HALF_LIVES), n)),
-            season=OwnSeason.before_data(layout.season, n_rungs, n),
-            year=OwnSeason.before_data(layout.year, n_rungs, n),
-            slopes=OwnSlopes.before_data(covariates.slopes, covariates.units, n),
-            silences=Silences.of_zeros(n),
+        n_items, n_columns = len(prior["mu0"]), len(layout.covariates.columns)
+        items, slopes = blank(n_items, ITEM), blank((n_items, n_columns), SLOPES)
+        for name in PRIOR:
+            items[name] = prior[name]
+        slopes["variance"] = layout.covariates.variances_between_items.T
+        return cls(
+            items=items,
+            season_bins=blank((n_items, layout.season.n_bins + 1), BIN),
+            year_bins=blank((n_items, layout.year.n_bins + 1), BIN),
+            covariate_sums=np.zeros((n_items, len(HALF_LIVES), n_columns + 1 if n_columns else 0)),
+            slopes=slopes,
         )
 
-    @property
-    def prior(self) -> dict[str, np.ndarray]:
-        """The items' priors."""
-        return {name: getattr(self, name) for name in PRIOR}
+    def take(self, items: np.ndarray) -> "Filters":
+        """Give copies of some items' filters."""
+        return Filters(*(array.take(items, axis=0) for array in self))
+
+    def snapshots(self, layout: FilterLayout, item: np.ndarray, period: np.ndarray) -> Snapshots:
+        """Give what bears on forecasts of each `item` for a later `period`."""
+        place, distinct = pd.factorize(item)
+        season, year = (
+            bins.take(item[:, None] * bins.shape[1] + cycle.window(period))
+            for bins, cycle in [(self.season_bins, layout.season), (self.year_bins, layout.year)]
+        )
+        covariates = self.covariate_sums.take(item, axis=0), self.slopes.take(item, axis=0)
+        return Snapshots(self.items.take(distinct), place, season, year, *covariates)
 
     @property
-    def size_sd(self) -> np.ndarray:
-        """The standard deviation of each item's log sizes, from its slow errors."""
-        return sd_from_errors(self.slow_errors, self.n_errors, self.sigma)
-
-    def traits(self, items: np.ndarray | slice, lead: np.ndarray) -> np.ndarray:
-        """Give what the dependence between these items' periods turns on."""
-        errors = np.array([self.quick_errors[items], self.slow_errors[items]])
-        return dependence.traits(self.sales[-1, items], self.periods[items], errors, lead)
-
-    def near(self, layout: FilterLayout, items: np.ndarray, period: np.ndarray) -> "Filters":
-        """Pick items, and keep of each one's cycles only the bins near its target `period`."""
-        arrays = {
-            name: array.take(items, axis=-1)
-            for name, array in vars(self).items()
-            if isinstance(array, np.ndarray)
+    def state(self) -> dict[str, np.ndarray]:
+        """A view of each field under its name in a saved fit, with the item as its last axis."""
+        parts = {
+            "": self.items,
+            "_season_bins": self.season_bins[:, :-1],
+            "_year_bins": self.year_bins[:, :-1],
+            "_year_open_bin": self.year_bins[:, -1:],
+            "_covariates": self.covariate_sums,
+            "_slopes": self.slopes,
         }
-        return Filters(
-            **arrays,
-            season=self.season.near(layout.season, items, period),
-            year=self.year.near(layout.year, items, period),
-            slopes=self.slopes[items],
-            silences=self.silences[items],
+        return dict(
+            field
+            for name, part in parts.items()
+            for field in _fields(f"memory_filters{name}", part)
         )
 
-    def for_targets(
-        self, layout: FilterLayout, origin: np.ndarray, period: np.ndarray
-    ) -> "Filters":
-        """Sum up the bins that `near` has kept, for forecasts of each `period` from an `origin`."""
-        return replace(
-            self,
-            season=self.season.for_targets(layout.season, origin, period, self.age),
-            year=self.year.for_targets(layout.year, origin, period, self.age),
-        )
+    @classmethod
+    def restored(cls, layout: FilterLayout, state: Mapping[str, np.ndarray]) -> "Filters":
+        """Undo `state`. Rows that a layout does not use may be missing."""
+        filters = cls.before_data({name: state[f"memory_filters_{name}"] for name in PRIOR}, layout)
+        for name, field in filters.state.items():
+            np.array(field, copy=None, ndmin=state[name].ndim)[: len(state[name])] = state[name]
+        return filters
 
-    def at(
-        self, layout: FilterLayout, items: np.ndarray, origin: np.ndarray, period: np.ndarray
-    ) -> "Filters":
-        """Pick items, and keep of each one's cycles only what bears on its target `period`."""
-        return self.near(layout, items, period).for_targets(layout, origin, period)
+
+def _fields(name: str, records: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
+    if records.dtype.names is None:
+        yield name, np.asarray(records).T
+    for field in records.dtype.names or ():
+        yield from _fields(f"{name}_{field}", records[field])
+
+
+def size_sd(items: Record) -> np.ndarray:
+    """Give the standard deviation of each item's log sizes, from its slow errors."""
+    return sd_from_errors(items.slow_errors, items.n_errors, items.sigma)
+
+
+def traits(items: Record, layout: FilterLayout, place: np.ndarray, lead: np.ndarray) -> np.ndarray:
+    """Give the `dependence.traits` of forecasts, each of the item at its `place`."""
+    errors = np.array([items.quick_errors[place], items.slow_errors[place]])
+    n_sales = items.sales[place, len(layout.half_life) - 1]
+    return dependence.traits(n_sales, items.periods[place], errors, lead)

@@ -1,14 +1,13 @@
 """What one item's counts say of its rate and size. `rung` is a half-life's place on the ladder."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from tsbhb_pymc.dynamic.compiling import scalar
 from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH
+from tsbhb_pymc.dynamic.items.records import Record
 
 SLOW = 2  # the rung of the half-life of 16 periods
 _PRIOR_WORTH = 0.3  # in sales, of the prior to the all-time mean of log sizes
-
-Record = Any  # one of a type in `records.py`
 
 
 class Period(NamedTuple):

@@ -4,12 +4,12 @@ A cycle is cut into bins, which gather the item's departures from its level. How
 trusted is the item's own too: it follows how well each cycle has repeated the ones before.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.bundles import Bundle
+from tsbhb_pymc.dynamic.items.records import Record
 from tsbhb_pymc.dynamic.shared.almanac import DAYS_A_YEAR, Almanac
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.statistics import ratio
@@ -26,6 +26,19 @@ _FURTHEST = 5  # standard errors that one item's departure counts for
 _FEWEST_ITEMS, _CLEARLY = 10, 1.5  # items, and standard errors, before a bin sets items apart
 
 _NEARLY_ZERO, _NEARLY_ONE = 1e-300, 0.999
+
+
+class Bins(NamedTuple):
+    """The fields of `records.BIN`, each as an array."""
+
+    sales: np.ndarray
+    zeros: np.ndarray
+    logs: np.ndarray
+    n_sizes: np.ndarray
+
+    def flat(self) -> "Bins":
+        """Give the same without any departure."""
+        return Bins(0 * self.sales, 0 * self.zeros, 0 * self.logs, self.n_sizes)
 
 
 @dataclass(frozen=True)
@@ -89,20 +102,32 @@ class SeasonBins:
         return ((days + 0.5) * self.n_bins // DAYS_A_YEAR).astype(int)[period - first]
 
     def window(self, period: np.ndarray) -> np.ndarray:
-        """Give, by offset and period, the places of its bin and of those within reach of it."""
+        """Give, by period and offset, the places of its bin and of those within reach of it."""
         if not self.n_bins:
-            return np.zeros((0, len(period)), int)
-        return (self.count(period) + np.arange(-self.reach, self.reach + 1)[:, None]) % self.n_bins
+            return np.zeros((len(period), 0), int)
+        offsets = np.arange(-self.reach, self.reach + 1)
+        windows = (np.arange(self.n_bins)[:, None] + offsets) % self.n_bins
+        return windows.take(self.count(period) % self.n_bins, axis=0)
 
+    def for_targets(
+        self, windows: Record, origin: np.ndarray, period: np.ndarray, age: np.ndarray
+    ) -> Bins:
+        """Sum up each forecast's `window`: a row for the target's bin, and one for its neighbours.
 
-@dataclass
-class Bins(Bundle):
-    """Sums of departures: the two sides of an odds ratio, and log sizes with their count."""
-
-    sales: np.ndarray
-    zeros: np.ndarray
-    logs: np.ndarray
-    n_sizes: np.ndarray
+        An item's bins say nothing until its first cycle is over.
+        """
+        sums = np.asarray(windows).view(np.float32).reshape(*windows.shape, len(Bins._fields))
+        by_offset = sums.transpose(1, 2, 0).astype(float, order="C")
+        by_offset *= age >= self.periods
+        middle = self.reach
+        if not self.reach:
+            return Bins(*by_offset[middle, :, None])
+        around, bins_ahead = by_offset[middle].copy(), self.count(period) - self.count(origin)
+        for offset in range(1, self.reach + 1):
+            # A bin that has just been passed says more of the level than of the season.
+            earlier = by_offset[middle - offset] * (bins_ahead >= offset)
+            around += (1 - offset / (self.reach + 1)) * (earlier + by_offset[middle + offset])
+        return Bins(*np.stack([by_offset[middle], around], axis=1))
 
 
 # These three serve the recursions too, and so take numbers as well as arrays.
@@ -134,83 +159,15 @@ def log_odds_ratio(bins: Bins, variance: np.ndarray | float = _PRIOR_VARIANCE) -
     return np.log((1 + variance * bins.sales) / (1 + variance * bins.zeros))
 
 
-@dataclass
-class OwnSeason(Bundle):
-    """What is remembered of each item's cycle. One that is not followed has arrays without rows.
+def share_of(cycle: Record) -> np.ndarray:
+    """Give the `repeating_share` of what items remember of a cycle."""
+    return repeating_share(cycle.signal, cycle.noise, cycle.pairs)
 
-    Attributes
-    ----------
-    bins : Bins
-        By bin. Those of a first cycle are plain sums until it ends, and are then centred.
-    open_bin : Bins
-        The sums of a wide bin that is under way, which would otherwise pass for last year's.
-    past : ndarray
-        By half-life, faded sums of what the bins foretold of the item's sales.
-    signal, noise, pairs, depth : ndarray
-        Faded sums over the sales whose bin had a past: the products and the squared differences of
-        what came and what was foretold, their number, and the sizes that their bins held.
-    """
 
-    bins: Bins
-    open_bin: Bins
-    past: np.ndarray
-    signal: np.ndarray
-    noise: np.ndarray
-    pairs: np.ndarray
-    depth: np.ndarray
-
-    @classmethod
-    def before_data(cls, cycle: SeasonBins, n_rungs: int, n_items: int) -> "OwnSeason":
-        """Give sums of nothing. The bins are most of an item's memory, and so less precise."""
-        rows = min(cycle.n_bins, 1)
-        return cls(
-            Bins(*np.zeros((4, cycle.n_bins, n_items), np.float32)),
-            Bins(*np.zeros((4, int(cycle.has_wide_bins), n_items), np.float32)),
-            np.zeros((rows * n_rungs, n_items)),
-            *np.zeros((4, rows, n_items)),
-        )
-
-    def near(self, cycle: SeasonBins, items: np.ndarray, period: np.ndarray) -> "OwnSeason":
-        """Pick items, and keep the bins of each one's `SeasonBins.window`."""
-        places = cycle.window(period) * self.past.shape[-1] + items
-        picked = replace(self, bins=self.open_bin)[items]
-        return replace(picked, bins=Bins(*(sums.take(places) for sums in self.bins.arrays())))
-
-    def for_targets(
-        self, cycle: SeasonBins, origin: np.ndarray, period: np.ndarray, age: np.ndarray
-    ) -> "OwnSeason":
-        """Turn the bins that `near` has kept into a row for the target, and one for around it."""
-        if not cycle.n_bins:
-            return self
-        is_centred, middle = age >= cycle.periods, cycle.reach
-        window = np.where(is_centred, list(self.bins.arrays()), 0).astype(float)
-        if not cycle.reach:
-            return replace(self, bins=Bins(*window))
-        around, bins_ahead = window[:, middle].copy(), cycle.count(period) - cycle.count(origin)
-        for offset in range(1, cycle.reach + 1):
-            # A bin that has just been passed says more of the level than of the season.
-            earlier = np.where(bins_ahead >= offset, window[:, middle - offset], 0)
-            around += (1 - offset / (cycle.reach + 1)) * (earlier + window[:, middle + offset])
-        return replace(self, bins=Bins(*np.stack([window[:, middle], around], axis=1)))
-
-    def share(self) -> np.ndarray:
-        """Give each item's `repeating_share`."""
-        return repeating_share(self.signal[0], self.noise[0], self.pairs[0])
-
-    def variance(self, size_sd: np.ndarray) -> np.ndarray:
-        """Give, by part, the doubt about the departures that `for_targets` has kept."""
-        bins, share = self.bins, self.share()
-        of_odds = 1 / (1 / _PRIOR_VARIANCE + (bins.sales[0] + bins.zeros[0]) / 2)
-        return np.array([of_odds, share * size_sd**2 * (1 - credibility(share, bins.n_sizes[0]))])
-
-    def flat(self) -> "OwnSeason":
-        """Give the same without any departure."""
-        bins = self.bins
-        return replace(self, bins=Bins(0 * bins.sales, 0 * bins.zeros, 0 * bins.logs, bins.n_sizes))
-
-    def explained(self, share: np.ndarray) -> np.ndarray:
-        """Give, by half-life, how much of the items' sums of log sizes their seasons explain."""
-        return credibility(share, typical_depth(self.depth[0], self.pairs[0])) * self.past
+def doubt(bins: Bins, share: np.ndarray, size_sd: np.ndarray) -> np.ndarray:
+    """Give, for occurrence and size, the variance of the departures in the targets' bins."""
+    of_odds = 1 / (1 / _PRIOR_VARIANCE + (bins.sales[0] + bins.zeros[0]) / 2)
+    return np.array([of_odds, share * size_sd**2 * (1 - credibility(share, bins.n_sizes[0]))])
 
 
 def _beyond_usual(score: np.ndarray, information: np.ndarray) -> np.ndarray:
@@ -225,12 +182,12 @@ def _beyond_usual(score: np.ndarray, information: np.ndarray) -> np.ndarray:
     return np.where(n_items >= _FEWEST_ITEMS, ratio(excess * n_items, information.sum(axis=1)), 0)
 
 
-def contrast(own: OwnSeason, is_centred: np.ndarray, sd: np.ndarray) -> np.ndarray:
+def contrast(by_item: Record, sd: np.ndarray) -> np.ndarray:
     """Find the times of year that set items apart, as December does presents from groceries.
 
     Gives, by part and bin, the extra variance of the items' departures. That of sizes is in units
     of each item's own variance, whose root is `sd`.
     """
-    bins = Bins(*(x[:, is_centred].astype(float) for x in own.bins.arrays()))
+    bins = Bins(*(by_item[name].T.astype(float) for name in Bins._fields))
     of_occurrence = _beyond_usual(bins.sales - bins.zeros, (bins.sales + bins.zeros) / 2)
-    return np.array([of_occurrence, _beyond_usual(bins.logs / sd[is_centred], bins.n_sizes)])
+    return np.array([of_occurrence, _beyond_usual(bins.logs / sd, bins.n_sizes)])

@@ -1,30 +1,71 @@
-"""The filters as the recursions take them: a record for each item, with the fields of `Filters`."""
+"""What is remembered of an item, as records that the recursions and NumPy can both read.
+
+The symbols are those of docs/models/equations.md.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.compiling import real_fields
-from tsbhb_pymc.dynamic.items.filters import MOST_RUNGS, PRIOR
+MOST_RUNGS = 5  # of the ladder of half-lives
+PRIOR = ("alpha", "beta", "mu0", "tau", "sigma")
 
-BIN = np.dtype([(name, "f4") for name in ("sales", "zeros", "logs", "n_sizes")])
-SLOPES = np.dtype([("mean", "f8", 2), ("variance", "f8", 2)])  # of one covariate, by part
-_OWN_SEASON = np.dtype(
-    [("past", "f8", MOST_RUNGS), *real_fields("signal", "noise", "pairs", "depth")]
+Record = Any  # one of a type below, or an array of them
+
+# An item's departures at one position of a cycle. Bins are most of its memory, and so less precise.
+BIN = np.dtype(
+    [
+        ("sales", "f4"),  # A and B, the two sides of an odds ratio
+        ("zeros", "f4"),
+        ("logs", "f4"),  # D, the sum of its log sizes' departures
+        ("n_sizes", "f4"),  # N, their number
+    ]
+)
+# Faded sums over the sales whose bin had a past, which tell how well a cycle repeats.
+_CYCLE = np.dtype(
+    [
+        ("past", "f8", MOST_RUNGS),  # P, by half-life: what the bins foretold
+        ("signal", "f8"),  # the products of what came and what was foretold
+        ("noise", "f8"),  # their squared differences
+        ("pairs", "f8"),  # their number
+        ("depth", "f8"),  # the sizes that their bins held
+    ]
 )
 _SILENCES = np.dtype(
-    real_fields("sales", "zeros", "log_chance", "unseen", "longest_break", "exposure")
+    [
+        ("sales", "f8"),  # the recent counts as of the last sale
+        ("zeros", "f8"),
+        ("log_chance", "f8"),  # of the zeros since then
+        ("unseen", "f8"),  # periods since the last observed one, in which a break may have ended
+        ("longest_break", "f8"),  # the longest run that was surely no chance, and that a sale ended
+        ("exposure", "f8"),  # the runs begun, each counted by one over the sales behind it
+    ]
 )
 ITEM = np.dtype(
     [
-        *real_fields(*PRIOR, "age", "periods", "squares", "units", "largest", "quiet", "last"),
-        *real_fields("quick_errors", "slow_errors", "n_errors"),
-        *[(name, "f8", MOST_RUNGS) for name in ("sales", "zeros", "logs")],
-        ("shifts", "f8", 2),
-        ("season", _OWN_SEASON),
-        ("year", _OWN_SEASON),
+        *[(name, "f8") for name in PRIOR],
+        ("sales", "f8", MOST_RUNGS),  # S, by half-life
+        ("zeros", "f8", MOST_RUNGS),  # F: a zero counts for less on a slow date
+        ("logs", "f8", MOST_RUNGS),  # L, the sum of log sizes
+        ("age", "f8"),  # periods passed
+        ("periods", "f8"),  # periods observed
+        ("squares", "f8"),  # the sum of squared log sizes
+        ("units", "f8"),  # the sum of sizes
+        ("largest", "f8"),  # the largest sale
+        ("quiet", "f8"),  # q, the zeros since the last sale
+        ("last", "f8"),  # that sale's log size
+        ("quick_errors", "f8"),  # E: faded sums of absolute errors of log sizes, and their count
+        ("slow_errors", "f8"),
+        ("n_errors", "f8"),
+        ("shifts", "f8", 2),  # the sums of the shared effects on occurrence and size
+        ("season", _CYCLE),
+        ("year", _CYCLE),
         ("silences", _SILENCES),
     ],
     align=True,
 )
+# A Normal belief about an item's departure from one covariate's slopes on occurrence and size.
+SLOPES = np.dtype([("mean", "f8", 2), ("variance", "f8", 2)])
 
 # What `FilterLayout` says. `rung` is that of the item's level over a cycle.
 _CYCLE_RULES = np.dtype(
@@ -50,3 +91,8 @@ RULES = np.dtype(
 DATE = np.dtype(
     [("season_bin", "i8"), ("year_bin", "i8"), ("ends_bin", "?"), ("closed", "?")], align=True
 )
+
+
+def blank(shape: int | tuple[int, ...], dtype: np.dtype) -> np.recarray:
+    """Give zeros whose fields are attributes, also where NUMBA_DISABLE_JIT runs kernels."""
+    return np.zeros(shape, dtype).view(np.recarray)

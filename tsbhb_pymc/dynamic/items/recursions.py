@@ -18,9 +18,10 @@ from tsbhb_pymc.dynamic.items.covariate_recursions import (
     measure,
     sum_in,
 )
-from tsbhb_pymc.dynamic.items.filters import MOST_RUNGS, sd_from_errors
-from tsbhb_pymc.dynamic.items.levels import SLOW, Period, Record, level
+from tsbhb_pymc.dynamic.items.filters import Filters, Snapshots, sd_from_errors
+from tsbhb_pymc.dynamic.items.levels import SLOW, Period, level
 from tsbhb_pymc.dynamic.items.own_season import QUICK
+from tsbhb_pymc.dynamic.items.records import MOST_RUNGS, Record
 from tsbhb_pymc.dynamic.items.season_recursions import (
     NOTHING,
     Foretold,
@@ -34,16 +35,6 @@ from tsbhb_pymc.dynamic.items.silence import LEAST_CHANCE, PRIOR_COUNT
 _ERROR_MEMORY = 0.97  # the share of the sums of errors that is left a sale later
 _MOST_ZEROS = 20.0  # that one period without a sale counts for, however busy the date
 _SURELY_A_BREAK = log(1e-4)  # the chance of a run
-
-
-class States(NamedTuple):
-    """`Filters` by item. Each cycle's last bin is its open one."""
-
-    items: np.recarray
-    season_bins: np.recarray
-    year_bins: np.recarray
-    covariate_sums: np.ndarray
-    slopes: np.recarray
 
 
 class Histories(NamedTuple):
@@ -76,24 +67,22 @@ class Histories(NamedTuple):
     levels: np.ndarray
 
 
-class Snapshots(NamedTuple):
-    """Copies of the filters to take on the way, in order of item and origin.
+class Wanted(NamedTuple):
+    """The forecasts to take snapshots for on the way.
 
     Attributes
     ----------
-    first : ndarray
-        By item and after the last, where its snapshots begin.
+    forecast, origin, first : ndarray
+        Their numbers and origins, in order of item and origin; and where each item's begin.
     season_window, year_window : ndarray
-        By snapshot, the places of the bins to copy.
-    states : States
-        Room for the copies.
+        By forecast, the places of the bins to copy.
     """
 
     first: np.ndarray
+    forecast: np.ndarray
     origin: np.ndarray
     season_window: np.ndarray
     year_window: np.ndarray
-    states: States
 
 
 @scalar
@@ -180,39 +169,49 @@ def end_run(item: Record) -> None:
 
 
 @scalar
-def _copy(states: States, place: int, snapshots: Snapshots, row: int) -> None:
-    copies = snapshots.states
-    copies.items[row] = states.items[place]
-    for offset in range(snapshots.season_window.shape[1]):
-        copies.season_bins[row, offset] = states.season_bins[
-            place, snapshots.season_window[row, offset]
+def _snapshot(filters: Filters, place: int, wanted: Wanted, row: int, into: Snapshots) -> None:
+    into.items[into.place[row]] = filters.items[place]
+    for offset in range(wanted.season_window.shape[1]):
+        into.season_bins[row, offset] = filters.season_bins[
+            place, wanted.season_window[row, offset]
         ]
-    for offset in range(snapshots.year_window.shape[1]):
-        copies.year_bins[row, offset] = states.year_bins[place, snapshots.year_window[row, offset]]
-    copies.year_bins[row, -1] = states.year_bins[place, -1]
-    for column in range(states.slopes.shape[1]):
-        copies.slopes[row, column] = states.slopes[place, column]
-    for life in range(states.covariate_sums.shape[1]):
-        for column in range(states.covariate_sums.shape[2]):
-            copies.covariate_sums[row, life, column] = states.covariate_sums[place, life, column]
+    for offset in range(wanted.year_window.shape[1]):
+        into.year_bins[row, offset] = filters.year_bins[place, wanted.year_window[row, offset]]
+    for column in range(filters.slopes.shape[1]):
+        into.slopes[row, column] = filters.slopes[place, column]
+    for life in range(filters.covariate_sums.shape[1]):
+        for column in range(filters.covariate_sums.shape[2]):
+            into.covariate_sums[row, life, column] = filters.covariate_sums[place, life, column]
 
 
 @kernel
 def run_items(
-    states: States, rules: Record, histories: Histories, snapshots: Snapshots, ended: np.ndarray
+    first: int,
+    stop: int,
+    filters: Filters,
+    rules: Record,
+    histories: Histories,
+    wanted: Wanted,
+    snapshots: Snapshots,
+    ended: np.ndarray,
+    away: np.ndarray,
 ) -> None:
-    """Take in the items' periods. `ended` gets, by line, the `Runs` that a sale there ends."""
-    has_covariates, away = states.slopes.shape[1] > 0, np.zeros(states.slopes.shape[1])
-    for place in range(len(states.items)):
-        item, season, year = states.items[place], states.season_bins[place], states.year_bins[place]
+    """Take in the periods of the items from `first` up to `stop`.
+
+    `ended` gets, by line, the `Runs` that a sale there ends. `away` is room for `ItemCovariates`.
+    """
+    has_covariates = len(away) > 0
+    for place in range(first, stop):
+        item = filters.items[place]
+        season, year = filters.season_bins[place], filters.year_bins[place]
         covariates = ItemCovariates(
-            states.covariate_sums[place], states.slopes[place], histories.slopes, away
+            filters.covariate_sums[place], filters.slopes[place], histories.slopes, away
         )
-        line, row = histories.first_line[place], snapshots.first[place]
+        line, turn = histories.first_line[place], wanted.first[place]
         for period in range(histories.start[place], histories.stop[place]):
-            while row < snapshots.first[place + 1] and snapshots.origin[row] == period:
-                _copy(states, place, snapshots, row)
-                row += 1
+            while turn < wanted.first[place + 1] and wanted.origin[turn] == period:
+                _snapshot(filters, place, wanted, wanted.forecast[turn], snapshots)
+                turn += 1
 
             # What sold, and what the date and the covariates make of any period.
             day = period - histories.first_date

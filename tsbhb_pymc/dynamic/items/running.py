@@ -1,30 +1,24 @@
 """Handing a panel and its filters to the compiled recursions, some items at a time."""
 
 import itertools
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.bundles import Bundle
-from tsbhb_pymc.dynamic.compiling import empty_records, integers, numbers
-from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
+from tsbhb_pymc.dynamic.compiling import integers, numbers
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.origins import Origins
-from tsbhb_pymc.dynamic.items.own_season import OwnSeason
-from tsbhb_pymc.dynamic.items.records import BIN, DATE, ITEM, RULES, SLOPES
-from tsbhb_pymc.dynamic.items.recursions import Histories, Snapshots, States, run_items
+from tsbhb_pymc.dynamic.items.records import BIN, DATE, ITEM, RULES, SLOPES, blank
+from tsbhb_pymc.dynamic.items.recursions import Histories, Wanted, run_items
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.panel.sparse import SparsePanel
 
-# A block is worth a thread, and its records stay in the processor's cache while they are copied.
-CELLS_A_BLOCK, _SNAPSHOTS_A_BLOCK = 200_000, 6000
-_BY_ITEM = ("start", "stop", "first_cell", "levels")
+CELLS_A_BLOCK = 30_000  # which are worth a thread
 
 
 def _rules(layout: FilterLayout) -> np.record:
-    rules = empty_records(1, RULES)[0]
+    rules = blank(1, RULES)[0]
     n_rungs = len(layout.half_life)
     rules.fade[:n_rungs] = 0.5 ** (1 / layout.half_life)
     rules.always, rules.whole = n_rungs - 1, layout.whole
@@ -36,7 +30,7 @@ def _rules(layout: FilterLayout) -> np.record:
 
 
 def _dates(periods: np.ndarray, closed: np.ndarray, layout: FilterLayout) -> np.recarray:
-    dates = empty_records(len(periods), DATE)
+    dates = blank(len(periods), DATE)
     season, year = layout.season, layout.year
     dates.season_bin = season.count(periods) % max(season.n_bins, 1)
     dates.year_bin = year.count(periods) % max(year.n_bins, 1)
@@ -44,124 +38,79 @@ def _dates(periods: np.ndarray, closed: np.ndarray, layout: FilterLayout) -> np.
     return dates
 
 
-def _bin_records(season: OwnSeason) -> np.recarray:
-    n_bins, n_items = season.bins.sales.shape
-    return empty_records((n_items, n_bins + 1), BIN)
-
-
-def _records_for(filters: Filters) -> States:
-    n_items = len(filters.age)
-    return States(
-        items=empty_records(n_items, ITEM),
-        season_bins=_bin_records(filters.season),
-        year_bins=_bin_records(filters.year),
-        covariate_sums=np.zeros(filters.covariates.T.shape),
-        slopes=empty_records((n_items, filters.slopes.mean.shape[1]), SLOPES),
+def _histories(
+    panel: SparsePanel,
+    covariates: np.ndarray,
+    levels: np.ndarray,
+    layout: FilterLayout,
+    shared: SharedPart,
+) -> Histories:
+    periods = np.arange(panel.start.min(), max(panel.stop.max(), panel.start.min() + 1))
+    known = (
+        np.clip(periods, shared.first, shared.stop - 1) - shared.first
+    )  # an open one has no index
+    effects, rows = shared.realised(levels)
+    return Histories(
+        start=integers(panel.start),
+        stop=integers(panel.stop),
+        first_line=panel.first_lines(),
+        period=integers(panel.period),
+        value=numbers(panel.value),
+        is_bound=panel.bound_lines(),
+        covariates=numbers(covariates.T),
+        first_cell=integers(np.cumsum(panel.length) - panel.length),
+        slopes=numbers(layout.covariates.slopes),
+        dates=_dates(periods, shared.closed[known], layout),
+        first_date=int(periods[0]),
+        shared=numbers(effects[:, known]),
+        levels=integers(rows.T),
     )
 
 
-def _parts(filters: Filters, states: States) -> list[tuple[Bundle, Any]]:
-    """Pair the parts of some filters with the records that stand for them."""
-    return [
-        (filters, states.items),
-        (filters.season.bins, states.season_bins[:, :-1]),
-        (filters.year.bins, states.year_bins[:, :-1]),
-        (filters.year.open_bin, states.year_bins[:, -1:]),
-        (filters.slopes, states.slopes),
-    ]
+def _wanted(origins: Origins, filters: Filters, layout: FilterLayout) -> tuple[Wanted, Snapshots]:
+    """List forecasts in the order that the recursions reach them, and make room for snapshots."""
+    item, origin, period = origins
+    key = item * (origin.max(initial=0) - origin.min(initial=0) + 1) + origin
+    order = np.argsort(key, kind="stable")
+    place = np.empty(len(key), np.int64)
+    place[order] = np.cumsum(np.diff(key[order], prepend=key[order[:1]]) > 0)
+    wanted = Wanted(
+        first=integers(np.searchsorted(item[order], np.arange(len(filters.items) + 1))),
+        forecast=integers(order),
+        origin=integers(origin[order]),
+        season_window=integers(layout.season.window(period)),
+        year_window=integers(layout.year.window(period)),
+    )
+    room = Snapshots(
+        items=blank(int(place.max(initial=-1)) + 1, ITEM),
+        place=place,
+        season_bins=blank(wanted.season_window.shape, BIN),
+        year_bins=blank(wanted.year_window.shape, BIN),
+        covariate_sums=np.zeros((len(key), *filters.covariate_sums.shape[1:])),
+        slopes=blank((len(key), filters.slopes.shape[1]), SLOPES),
+    )
+    return wanted, room
 
 
-def _packed(filters: Filters) -> States:
-    states = _records_for(filters)
-    for part, records in _parts(filters, states):
-        part.write_to(records)
-    states.covariate_sums[...] = filters.covariates.T
-    return states
+def run(
+    filters: Filters,
+    levels: np.ndarray,
+    panel: SparsePanel,
+    covariates: np.ndarray,
+    layout: FilterLayout,
+    shared: SharedPart,
+    origins: Origins | None,
+) -> tuple[Snapshots, Runs]:
+    """Do the work of `Memory.take_in`."""
+    rules, histories = _rules(layout), _histories(panel, covariates, levels, layout, shared)
+    wanted, snapshots = _wanted(origins or Origins(*np.zeros((3, 0), int)), filters, layout)
+    ended = np.full((len(panel.value), len(Runs._fields)), np.nan)
 
+    def run_block(items: tuple[int, int]) -> None:
+        away = np.zeros(filters.slopes.shape[1])
+        run_items(*items, filters, rules, histories, wanted, snapshots, ended, away)
 
-def _unpack(states: States, filters: Filters) -> None:
-    for part, records in _parts(filters, states):
-        part.read_from(records)
-    filters.covariates[...] = states.covariate_sums.T
-
-
-@dataclass(frozen=True)
-class Run:
-    """All items' filters, with the periods that they are to take in."""
-
-    filters: Filters
-    layout: FilterLayout
-    histories: Histories
-
-    @classmethod
-    def of(
-        cls,
-        filters: Filters,
-        levels: np.ndarray,
-        panel: SparsePanel,
-        covariates: np.ndarray,
-        layout: FilterLayout,
-        shared: SharedPart,
-    ) -> "Run":
-        """Lay out a panel, its `covariates` by column and cell, and the items' `levels`."""
-        periods = np.arange(shared.first, max(shared.stop, panel.stop.max()))
-        known = np.minimum(periods, shared.stop - 1) - shared.first  # an open period has no index
-        effects, rows = shared.realised(levels)
-        histories = Histories(
-            start=integers(panel.start),
-            stop=integers(panel.stop),
-            first_line=panel.first_lines(),
-            period=integers(panel.period),
-            value=numbers(panel.value),
-            is_bound=panel.bound_lines(),
-            covariates=numbers(covariates.T),
-            first_cell=integers(np.cumsum(panel.length) - panel.length),
-            slopes=numbers(layout.covariates.slopes),
-            dates=_dates(periods, shared.closed[known], layout),
-            first_date=int(shared.first),
-            shared=numbers(effects[:, known]),
-            levels=integers(rows.T),
-        )
-        return cls(filters, layout, histories)
-
-    def _histories_of(self, items: slice) -> Histories:
-        whole = self.histories
-        by_item = {name: getattr(whole, name)[items] for name in _BY_ITEM}
-        return whole._replace(first_line=whole.first_line[items.start : items.stop + 1], **by_item)
-
-    def _blocks(self, first_snapshot: np.ndarray) -> list[slice]:
-        cells = np.cumsum(self.histories.stop - self.histories.start + 1)
-        block = (cells / CELLS_A_BLOCK + first_snapshot[1:] / _SNAPSHOTS_A_BLOCK).astype(int)
-        edges = [0, *(np.flatnonzero(np.diff(block)) + 1).tolist(), len(block)]
-        return [slice(first, stop) for first, stop in itertools.pairwise(edges)]
-
-    def through(self, origins: Origins | None) -> tuple[Filters, Runs]:
-        """Advance the filters in place. Give them as at the `origins`, and the runs that ended."""
-        layout, rules, none = self.layout, _rules(self.layout), np.zeros(0, int)
-        origins = origins or Origins(none, none, none)
-        order = np.lexsort([origins.origin, origins.item])
-        item, origin, period = (integers(column[order]) for column in origins)
-        first = np.searchsorted(item, np.arange(len(self.histories.start) + 1))
-        windows = [integers(cycle.window(period).T) for cycle in (layout.season, layout.year)]
-        like_a_copy = self.filters.near(layout, none, none)
-        at_origins = like_a_copy.for_targets(layout, none, none).room_for(len(order))
-        ended = np.full((len(self.histories.value), len(Runs._fields)), np.nan)
-
-        def run(items: slice) -> None:
-            rows = slice(first[items.start], first[items.stop])
-            filters, copies = self.filters[items], like_a_copy.room_for(rows.stop - rows.start)
-            snapshots = Snapshots(
-                first=first[items.start : items.stop + 1] - rows.start,
-                origin=origin[rows],
-                season_window=windows[0][rows],
-                year_window=windows[1][rows],
-                states=_records_for(copies),
-            )
-            states = _packed(filters)
-            run_items(states, rules, self._histories_of(items), snapshots, ended)
-            _unpack(states, filters)
-            _unpack(snapshots.states, copies)
-            at_origins[order[rows]] = copies.for_targets(layout, origin[rows], period[rows])
-
-        list(in_threads(run, self._blocks(first)))
-        return at_origins, Runs(*ended[~np.isnan(ended[:, 0])].T)
+    block = np.cumsum(panel.length + 1) // CELLS_A_BLOCK
+    edges = [0, *(np.flatnonzero(np.diff(block)) + 1).tolist(), len(block)]
+    list(in_threads(run_block, itertools.pairwise(edges)))
+    return snapshots, Runs(*ended[~np.isnan(ended[:, 0])].T)

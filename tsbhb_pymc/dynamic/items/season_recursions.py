@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import scalar
-from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH, MOST_RUNGS
-from tsbhb_pymc.dynamic.items.levels import Period, Record, all_time_level, chance_of_sale, level
+from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH
+from tsbhb_pymc.dynamic.items.levels import Period, all_time_level, chance_of_sale, level
 from tsbhb_pymc.dynamic.items.own_season import QUICK, credibility, repeating_share, typical_depth
+from tsbhb_pymc.dynamic.items.records import MOST_RUNGS, Record
 
 # In sales. Less than `ALL_TIME_WORTH`, or the level that a season is measured from would lag.
 _WORTH_IN_CYCLE = 0.1

@@ -6,12 +6,11 @@ risky as one of a fast seller. A run by chance has the Beta-Bernoulli law of the
 counts. A break has a Lomax length, whatever the item's rate.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.bundles import Bundle
+from tsbhb_pymc.dynamic.items.records import Record
 
 PRIOR_COUNT = 0.5  # of sales and of zeros, as in Jeffreys' prior
 LEAST_CHANCE = 1e-4
@@ -31,36 +30,11 @@ class Runs(NamedTuple):
     b: np.ndarray
     log_chance: np.ndarray
 
-
-@dataclass
-class Silences(Bundle):
-    """What is remembered of each item's runs of zeros.
-
-    Attributes
-    ----------
-    sales, zeros
-        The recent counts as of its last sale.
-    log_chance
-        That of the zeros since then.
-    unseen
-        The periods since it was last observed, in which a break may have ended unnoticed.
-    longest_break
-        The longest run that was surely no chance, and that a sale ended.
-    exposure
-        The runs that it has begun, each counted by one over the sales behind it.
-    """
-
-    sales: np.ndarray
-    zeros: np.ndarray
-    log_chance: np.ndarray
-    unseen: np.ndarray
-    longest_break: np.ndarray
-    exposure: np.ndarray
-
-    def runs(self, quiet: np.ndarray, items: np.ndarray | slice = slice(None)) -> Runs:
-        """Give these items' runs of `quiet` zeros."""
-        a, b = self.sales[items] + PRIOR_COUNT, self.zeros[items] + PRIOR_COUNT
-        return Runs(quiet[items], a, b, self.log_chance[items])
+    @classmethod
+    def going_on(cls, items: Record) -> "Runs":
+        """Give the items' runs since their last sales."""
+        run = items.silences
+        return cls(items.quiet, run.sales + PRIOR_COUNT, run.zeros + PRIOR_COUNT, run.log_chance)
 
 
 class Verdict(NamedTuple):
@@ -93,17 +67,18 @@ class Survival(NamedTuple):
         """Give the share of breaks that have at least so many zeros."""
         return (1 + np.maximum(zeros - 1, 0) / self.scale) ** -self.tail
 
-    def of(self, own: Silences, quiet: np.ndarray, lead: np.ndarray | int) -> Verdict:
-        """Judge runs of `quiet` zeros. An item that has just sold, or never has, is alive."""
-        runs, lasting = own.runs(quiet), self.lasting(quiet)
-        begun = np.minimum(quiet, 1) * (own.sales > 0)
+    def of(self, items: Record, place: np.ndarray | slice, lead: np.ndarray | int) -> Verdict:
+        """Judge the runs of the items at each `place`. One that just sold, or never, is alive."""
+        runs, past = Runs.going_on(items), items.silences
+        lasting, begun = self.lasting(runs.zeros), np.minimum(runs.zeros, 1) * (past.sales > 0)
         # An item that came back from a break is more given to breaks than the others.
-        again = np.minimum(lasting / self.lasting(own.longest_break), 1) * (own.longest_break > 0)
+        again = np.minimum(lasting / self.lasting(past.longest_break), 1) * (past.longest_break > 0)
         on_break = begun * self.breaks * lasting
         alive = runs.a * np.exp(runs.log_chance) + on_break + 1e-300
-        in_all = alive + again / np.maximum(own.exposure, 1)
+        in_all = alive + again / np.maximum(past.exposure, 1)
+        so_far = runs.zeros + past.unseen + 1 - begun
         return Verdict(
-            alive=in_all / (in_all + begun * self.stops),
-            on_break=on_break / alive,
-            back=1 - self.lasting(quiet + own.unseen + lead + 1 - begun) / lasting,
+            alive=(in_all / (in_all + begun * self.stops))[place],
+            on_break=(on_break / alive)[place],
+            back=1 - self.lasting(so_far[place] + lead) / lasting[place],
         )

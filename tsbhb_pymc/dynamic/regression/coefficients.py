@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from tsbhb_pymc.dynamic.regression.terms import PARTS, Label, Terms
+from tsbhb_pymc.dynamic.regression.inputs import LEAD, PARTS, Columns, Label, Terms
 from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.posterior.state import json_bytes
@@ -66,14 +66,31 @@ class Coefficients:
 
     def _linear(self, terms: Terms, k: int, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give a part's value by draw and row, and how much of it the covariates make."""
-        places = self.places(PARTS[k])
-        own = np.array(list(places.values()))
-        columns = np.array([terms.columns[k][label] for label in places])
-        given = np.array([effect == "covariate" for effect, _ in places])
-        shift = draws[:, own[given]] @ columns[given]
-        np.clip(columns, self.low[own, None], self.high[own, None], out=columns)
-        shift = shift.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
-        return terms.offsets[k] + (draws[:, own] * ~given) @ columns + shift, shift
+        places, of_origins, of_targets = (
+            self.places(PARTS[k]),
+            terms.of_origins[k],
+            terms.of_targets[k],
+        )
+
+        def summed(columns: Columns, labels: list[Label], *, held: bool = True) -> np.ndarray:
+            if not labels:
+                return np.zeros((1, 1))
+            chosen = [places[label] for label in labels]
+            table = np.array([columns[label] for label in labels])
+            if held:
+                np.clip(table, self.low[chosen, None], self.high[chosen, None], out=table)
+            # Not BLAS, whose threads would fight with ours.
+            return np.einsum("dk,kr->dr", draws[:, chosen], table)
+
+        given = [label for label in places if label[0] == "covariate"]
+        shift = summed(of_targets, given, held=False).clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
+        others = [label for label in places if label in of_targets and label not in given]
+        linear = terms.offsets[k] + shift + summed(of_targets, others)
+        if steady := [label for label in of_origins if label[0] != LEAD]:
+            linear = linear + summed(of_origins, steady).take(terms.place, axis=1)
+        if by_lead := [label for label in of_origins if label[0] == LEAD]:
+            linear += summed(of_origins, by_lead).take(terms.place, axis=1) * terms.log_lead
+        return linear, shift
 
     def law(self, terms: Terms, draw: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
         """Give the chance of a sale and the law of its size, by draw and row."""

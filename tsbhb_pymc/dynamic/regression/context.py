@@ -1,18 +1,20 @@
 """From the filters at an origin to the regression's inputs: ahead of the history, and inside it."""
 
 import json
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from tsbhb_pymc.dynamic.items.covariates import Covariates
-from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
+from tsbhb_pymc.dynamic.items.records import PRIOR
 from tsbhb_pymc.dynamic.items.silence import Survival
-from tsbhb_pymc.dynamic.regression.laws import in_pieces
-from tsbhb_pymc.dynamic.regression.terms import SHARED_WEIGHTS, Inputs
+from tsbhb_pymc.dynamic.regression.inputs import Inputs, Terms
+from tsbhb_pymc.dynamic.regression.terms import MODEL_VERSION, SHARED_WEIGHTS, terms
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.holidays import Holidays
 from tsbhb_pymc.dynamic.shared.part import SharedPart
@@ -22,6 +24,18 @@ from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.posterior.state import json_bytes
 from tsbhb_pymc.posterior.targets import Targets
+
+InputsOf = Callable[[slice], Inputs]  # gives those of a run of some forecasts
+
+
+class Version(NamedTuple):
+    """A version of the model, by its number in a saved fit and its terms."""
+
+    number: int
+    terms: Callable[[Inputs], Terms]
+
+
+LATEST = Version(MODEL_VERSION, terms)
 
 
 def tallying_for(almanac: Almanac, whole: bool) -> Tallying:
@@ -38,6 +52,7 @@ class Context:
     longest_lead: int
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
     survival: Survival
+    version: Version = LATEST
 
     @property
     def whole(self) -> bool:
@@ -55,7 +70,7 @@ class Context:
 
     def inputs(
         self,
-        filters: Filters,
+        snapshots: Snapshots,
         outlook: Outlook,
         origin: np.ndarray,
         period: np.ndarray,
@@ -63,7 +78,7 @@ class Context:
     ) -> Inputs:
         """Line up what is known. Unless `given`, covariates are at each item's usual values."""
         covariates, structure = self.layout.covariates, self.shared.series[0].structure
-        now, past = covariates.departures(filters.covariates, given)
+        now, past = covariates.departures(snapshots.covariate_sums.T, given)
         year = self.layout.year
         contrast = (
             self.contrast[:, year.count(period) % year.n_bins] if year.n_bins else self.contrast
@@ -71,46 +86,69 @@ class Context:
         chance_open = self.shared.closures.chance_open(origin, period)
         if given is not None:
             chance_open = np.where(covariates.closed(given), 0, chance_open)
+        items, place, age = snapshots.items, snapshots.place, snapshots.items.age[snapshots.place]
+        cycles = {
+            "season": (self.layout.season, snapshots.season_bins),
+            "year": (year, snapshots.year_bins),
+        }
         return Inputs(
-            filters=filters,
+            items=items,
+            place=place,
             half_life=self.layout.half_life,
             whole=self.whole,
             lead=self.lead(origin, period),
             chance_open=chance_open,
-            silence=self.survival.of(filters.silences, filters.quiet, period - origin + 1),
+            silence=self.survival.of(items, place, period - origin + 1),
             shared=outlook,
+            cycles={
+                name: cycle.for_targets(windows, origin, period, age)
+                for name, (cycle, windows) in cycles.items()
+                if cycle.n_bins
+            },
             contrast=contrast,
             shared_parts=tuple(
                 k for k in SHARED_WEIGHTS if k == "season" or structure.states_of(k).any()
             ),
             covariates=now,
             past_covariates=past,
+            covariate_sums=snapshots.covariate_sums.T,
+            slopes=snapshots.slopes,
         )
 
-    def ahead(self, memory: Memory, origin: np.ndarray, targets: Targets) -> Iterator[Inputs]:
+    def ahead(self, memory: Memory, origin: np.ndarray, targets: Targets) -> InputsOf:
         """Give the inputs of targets that lie after their items' last periods."""
         outlooks, place = self.shared.outlook(
             memory.levels[:, targets.item], origin, targets.period
         )
-        for rows in in_pieces(len(targets)):
-            own = targets[rows]
-            x = self.layout.covariates.values(own.covariates, len(own)) if own.covariates else None
-            filters = memory.filters.at(self.layout, own.item, origin[rows], own.period)
-            yield self.inputs(filters, outlooks.take(place[rows]), origin[rows], own.period, x)
+
+        def of(rows: slice) -> Inputs:
+            some, given = targets[rows], None
+            if some.covariates:
+                given = self.layout.covariates.values(some.covariates, len(some))
+            snapshots = memory.filters.snapshots(self.layout, some.item, some.period)
+            return self.inputs(
+                snapshots, outlooks.take(place[rows]), origin[rows], some.period, given
+            )
+
+        return of
 
     def along(
-        self, filters: Filters, levels: np.ndarray, origins: Origins, covariates: np.ndarray
-    ) -> Iterator[Inputs]:
+        self, snapshots: Snapshots, levels: np.ndarray, origins: Origins, covariates: np.ndarray
+    ) -> InputsOf:
         """Give the inputs of forecasts from inside a history. All arguments are by forecast."""
         _, origin, period = origins
         outlooks, place = self.shared.outlook(levels, origin, period)
-        for rows in in_pieces(len(origin)):
-            given = covariates[:, rows] if len(covariates) else None
-            yield self.inputs(
-                filters[rows], outlooks.take(place[rows]), origin[rows], period[rows], given
-            )
 
-    def within(self, memory: Memory, history: SparsePanel, origins: Origins) -> Iterator[Inputs]:
+        def of(rows: slice) -> Inputs:
+            given, outlook = (
+                covariates[:, rows] if len(covariates) else None,
+                outlooks.take(place[rows]),
+            )
+            return self.inputs(snapshots.take(rows), outlook, origin[rows], period[rows], given)
+
+        return of
+
+    def within(self, memory: Memory, history: SparsePanel, origins: Origins) -> InputsOf:
         """Run items through their history again, and give the inputs of forecasts along the way."""
         keep = history.marked(origins.item)
         places, origins = (
@@ -118,11 +156,11 @@ class Context:
             origins._replace(item=(np.cumsum(keep) - 1)[origins.item]),
         )
         panel, covariates = self.layout.covariates.open_cells(history.take(keep))
-        prior = {name: values[places] for name, values in memory.filters.prior.items()}
+        prior = {name: memory.filters.items[name][places] for name in PRIOR}
         afresh = Memory(Filters.before_data(prior, self.layout), memory.levels[:, places])
-        filters, _ = afresh.take_in(panel, covariates, self.layout, self.shared, origins)
+        snapshots, _ = afresh.take_in(panel, covariates, self.layout, self.shared, origins)
         levels = afresh.levels[:, origins.item]
-        return self.along(filters, levels, origins, origins.of_targets(panel, covariates))
+        return self.along(snapshots, levels, origins, origins.of_targets(panel, covariates))
 
     @property
     def state(self) -> dict[str, np.ndarray]:
@@ -137,6 +175,7 @@ class Context:
         }
         found = {
             "context": json_bytes(numbers),
+            "model_version": np.array([self.version.number]),
             "contrast": self.contrast,
             "survival": np.array(self.survival),
             "covariates": self.layout.covariates.state,
@@ -144,7 +183,9 @@ class Context:
         return found | self.shared.state | (almanac.holidays.state if almanac.holidays else {})
 
     @classmethod
-    def restored(cls, calendar: Calendar, state: Mapping[str, np.ndarray]) -> "Context":
+    def restored(
+        cls, calendar: Calendar, state: Mapping[str, np.ndarray], version: Version
+    ) -> "Context":
         """Undo `state`."""
         numbers = json.loads(state["context"].tobytes())
         covariates = Covariates.restored(state["covariates"])
@@ -159,15 +200,5 @@ class Context:
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],
             survival=Survival(*state["survival"].tolist()),
+            version=version,
         )
-
-
-def on_average(inputs: Inputs) -> Inputs:
-    """Make the targets open periods, without a season or a holiday."""
-    filters, none = inputs.filters, 0 * inputs.shared.season
-    return replace(
-        inputs,
-        chance_open=np.where(inputs.chance_open > 0, inputs.chance_open, 1),
-        shared=inputs.shared._replace(season=none, year=none, holiday=none),
-        filters=replace(filters, season=filters.season.flat(), year=filters.year.flat()),
-    )

@@ -1,6 +1,6 @@
 """From a panel to the regression's coefficients, by any method."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
@@ -9,27 +9,28 @@ import numpy as np
 import pandas as pd
 from scipy import optimize, special
 
-from tsbhb_pymc.dynamic.items.filters import Filters
+from tsbhb_pymc.dynamic.items.filters import Filters, Snapshots, size_sd, traits
 from tsbhb_pymc.dynamic.items.own_season import contrast
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.items.survival import survival
 from tsbhb_pymc.dynamic.regression import copula_fitting, laplace
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients, ceiling
-from tsbhb_pymc.dynamic.regression.context import Context
+from tsbhb_pymc.dynamic.regression.context import Context, InputsOf
+from tsbhb_pymc.dynamic.regression.inputs import LEAD, PARTS, Label
 from tsbhb_pymc.dynamic.regression.laplace import Clusters, Normal, RegressionFit
 from tsbhb_pymc.dynamic.regression.laws import in_pieces, predictive
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 from tsbhb_pymc.dynamic.regression.rows import Rows
 from tsbhb_pymc.dynamic.regression.terms import (
-    AS_IT_REPEATS,
     BREAK,
     BY_COVARIATE,
+    CONTRAST,
+    ITEM_YEAR,
+    ITS_SEASON,
+    ITS_YEAR,
     OWN_SLOPES,
-    PARTS,
+    SEASONAL,
     SHARED_WEIGHTS,
-    WHERE_ITEMS_DIFFER,
-    Inputs,
-    Label,
     terms,
 )
 from tsbhb_pymc.dynamic.shared.part import SharedPart
@@ -80,6 +81,7 @@ class _Part(NamedTuple):
     labels: tuple[Label, ...]
     offset: np.ndarray
     design: np.ndarray
+    ranges: np.ndarray
 
 
 def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
@@ -88,6 +90,8 @@ def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
     Slopes are in natural units. Terms that start at 0 have spreads that are learned by effect.
     """
 
+    of_sizes = len(parts) > 1
+
     def of(effect: str, term: str) -> tuple[float, float, str | None]:
         if effect == "covariate":
             return 0, 1 / units[term], None
@@ -95,40 +99,43 @@ def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
             return 0, _PRIOR_SD / units[term.rpartition(", ")[0]], None
         if effect == "scale" and term.startswith(BY_COVARIATE):
             return 0, _PRIOR_SD / units[term.removeprefix(BY_COVARIATE)], effect
-        if (effect, term) in (*SHARED_WEIGHTS.values(), OWN_SLOPES) or term.endswith(
-            WHERE_ITEMS_DIFFER
-        ):
+        if (effect, term) in (*SHARED_WEIGHTS.values(), OWN_SLOPES, CONTRAST):
             return 1, _PRIOR_SD / 2, None
         if effect == BREAK:
             return 0, _PRIOR_SD, None
-        if term.endswith(AS_IT_REPEATS):
+        if of_sizes and (effect, term) in (ITS_SEASON, ITS_YEAR):
             return 1, _PRIOR_SD, None
-        is_free = term == "intercept" and effect != "death"
-        return 0, _PRIOR_SD, None if is_free else effect
+        return 0, _PRIOR_SD, None if term == "intercept" else effect
 
     mean, sd, family = zip(*(of(*label) for part in parts for label in part.labels), strict=True)
     return Normal(np.array(mean, float), np.array(sd), pd.factorize(np.array(family, object))[0])
 
 
-def _parts(inputs: Iterable[Inputs], sales: np.ndarray) -> list[_Part]:
+def _parts(inputs: InputsOf, sales: np.ndarray, log_lead: np.ndarray) -> list[_Part]:
     """Give occurrence's part for all rows, and the parts of size for just the `sales`."""
-    tables: list[np.ndarray] = []  # by part: the offset and then each column, by row
-    sales_before = np.append(0, np.cumsum(sales))
-    for rows, piece in zip(in_pieces(len(sales)), inputs, strict=True):
-        offsets, columns, *_ = terms(piece)
-        if not tables:
-            lengths = [len(sales)] + [sales_before[-1]] * (len(PARTS) - 1)
-            tables = [
-                np.empty((1 + len(part), n)) for part, n in zip(columns, lengths, strict=True)
-            ]
-        sold = np.flatnonzero(sales[rows])
+    like, sales_before = terms(inputs(slice(1))), np.append(0, np.cumsum(sales))
+    labels = [(*a, *b) for a, b in zip(like.of_origins, like.of_targets, strict=True)]
+    lengths = [len(sales)] + [sales_before[-1]] * (len(PARTS) - 1)
+    tables = [np.empty((1 + len(names), n)) for names, n in zip(labels, lengths, strict=True)]
+
+    def fill(rows: slice) -> None:
+        piece, sold = terms(inputs(rows)), np.flatnonzero(sales[rows])
         among_sales = slice(sales_before[rows.start], sales_before[rows.stop])
-        tables[0][:, rows] = [offsets[0], *columns[0].values()]
-        for table, offset, part in zip(tables[1:], offsets[1:], columns[1:], strict=True):
-            table[:, among_sales] = [column.take(sold) for column in (offset, *part.values())]
-    return [
-        _Part(tuple(part), table[0], table[1:]) for part, table in zip(columns, tables, strict=True)
-    ]
+        for k, table in enumerate(tables):
+            into, kept = (table[:, among_sales], sold) if k else (table[:, rows], slice(None))
+            place, of_origins = piece.place[kept], piece.of_origins[k].values()
+            columns = [column[place] for column in of_origins]
+            columns += [column[kept] for column in piece.of_targets[k].values()]
+            np.stack([piece.offsets[k][kept], *columns], out=into)
+
+    list(in_threads(fill, in_pieces(len(sales))))
+    parts = []
+    for k, (names, table) in enumerate(zip(labels, tables, strict=True)):
+        parts.append(_Part(names, table[0], table[1:], _ranges(table[1:], names)))
+        for (effect, _), column in zip(names, table[1:], strict=True):
+            if effect == LEAD:
+                column *= log_lead[sales] if k else log_lead
+    return parts
 
 
 def _regression(
@@ -149,7 +156,7 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
     for i, label in enumerate(labels):
         if label[0] == "covariate":
             ends[:, i] = design[i].min(), design[i].max()
-        elif label[0] in ("season weight", "panel level", "own slope"):
+        elif label[0] in (SEASONAL, ITEM_YEAR, "panel level", "own slope"):
             # A peak is rare, and a later update may be the first to show it.
             ends[:, i] = -np.inf, np.inf
     return ends
@@ -212,32 +219,33 @@ def training_rows(panel: SparsePanel, shared: SharedPart) -> Rows:
 
 def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:
     """Learn what sets items apart and how silences end, from the filters after the history."""
-    going_on = filters.silences.runs(filters.quiet, np.flatnonzero(filters.silences.sales))
-    is_centred = filters.age >= context.layout.year.periods
+    items = filters.items
+    going_on, is_centred = (
+        Runs.going_on(items[items.silences.sales > 0]),
+        items.age >= context.layout.year.periods,
+    )
     return replace(
         context,
-        contrast=contrast(filters.year, is_centred, filters.size_sd),
+        contrast=contrast(filters.year_bins[is_centred, :-1], size_sd(items)[is_centred]),
         survival=survival(ended, going_on),
     )
 
 
-def fit(
-    rows: Rows, filters: Filters, inputs: Iterable[Inputs], context: Context, top: float
-) -> Fitted:
-    """Fit the regression to forecasts, given the `filters` at their origins and their `inputs`."""
+def fit(rows: Rows, snapshots: Snapshots, inputs: InputsOf, context: Context, top: float) -> Fitted:
+    """Fit the regression to forecasts, given the filters at their origins and their `inputs`."""
     sales = _some_sales(rows)
-    parts = _parts(inputs, sales)
+    parts, items, place = _parts(inputs, sales, np.log(rows.lead)), snapshots.items, snapshots.place
     keys = (rows.item, rows.period, rows.cell)
     ends = sinh_arcsinh.interval(rows.demand[sales], context.whole, rows.is_bound[sales])
-    verdict = context.survival.of(filters.silences, filters.quiet, rows.lead)
+    verdict = context.survival.of(items, place, rows.lead)
     of_rates = parts[:1], np.array([rows.demand > 0, verdict.factor]), Clusters(*keys)
     of_sizes = parts[1:], ends, Clusters(*(key[sales] for key in keys))
     rates, sizes = in_threads(lambda given: _regression(*given, context), [of_rates, of_sizes])
     p, (location, *shape) = special.expit(rates.linear[0]) * verdict.factor, sizes.linear[:, None]
     size = SinhArcsinh(location, *sinh_arcsinh.bounded(*shape), np.full(location.shape, np.inf))
     some = evenly(int(sales.sum()), 15_000)
-    at_reach = partial(ceiling, p[sales][some], filters.largest[sales][some], top)
-    low, high = np.hstack([_ranges(part.design, part.labels) for part in parts])
+    at_reach = partial(ceiling, p[sales][some], items.largest[place[sales][some]], top)
+    low, high = np.hstack([part.ranges for part in parts])
     both = rates.estimate, sizes.estimate
     coefficients = Coefficients(
         labels=tuple(part.labels for part in parts),
@@ -257,5 +265,7 @@ def fit(
         ),
     )
     rows = rows._replace(pair=rows.pair & (verdict.alive > _SURELY_ALIVE))
-    copula = _copula(rows, filters.traits(slice(None), rows.lead), p, sales, size.score(ends[:2]))
+    copula = _copula(
+        rows, traits(items, context.layout, place, rows.lead), p, sales, size.score(ends[:2])
+    )
     return Fitted(context, coefficients, copula, (rates, sizes))

@@ -1,8 +1,8 @@
 """What follows from a regression on filters, whichever filters those are: laws and paths."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import ClassVar, Self
 
@@ -11,7 +11,8 @@ import numpy as np
 from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.dependence import Common, CopulaFactor
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
-from tsbhb_pymc.dynamic.regression.terms import Terms
+from tsbhb_pymc.dynamic.regression.inputs import Terms
+from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, whole_units
 from tsbhb_pymc.laws.scenarios import ProbitRates, Scenarios
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
@@ -25,10 +26,11 @@ from tsbhb_pymc.static.posterior import StaticPosterior
 
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
 MIXED_DRAWS = 50
-# Rows at a time, which keeps their hundred-odd columns in the processor's cache, and their
-# product with one draw so small that BLAS does not wait for threads.
-_ROWS = 4096
+# Rows at a time: few enough for the processor's cache, and enough to be worth a thread.
+_ROWS = 16_384
 _SURELY_ALIVE = 0.95  # above which a stop is not worth a scenario of its own
+
+TermsOf = Callable[[slice], Terms]  # gives those of a run of some targets
 
 
 def in_pieces(n_rows: int) -> Iterator[slice]:
@@ -37,25 +39,31 @@ def in_pieces(n_rows: int) -> Iterator[slice]:
 
 
 def chance_and_size(
-    coefficients: Coefficients, pieces: Iterable[Terms], draw: np.ndarray
+    coefficients: Coefficients, terms_of: TermsOf, n_rows: int, draw: np.ndarray
 ) -> tuple[np.ndarray, SinhArcsinh]:
-    """Give the law of each row of each piece, by draw."""
-    p, sizes = zip(*(coefficients.law(terms, draw) for terms in pieces), strict=True)
-    joined = {name: np.hstack([getattr(size, name) for size in sizes]) for name in vars(sizes[0])}
-    return np.hstack(p), SinhArcsinh(**joined)
+    """Give the law of each row, by draw."""
+    p, *size = np.empty((1 + len(fields(SinhArcsinh)), len(draw), n_rows))
+
+    def fill(rows: slice) -> None:
+        p[:, rows], law = coefficients.law(terms_of(rows), draw)
+        for parameter, values in zip(size, vars(law).values(), strict=True):
+            parameter[:, rows] = values
+
+    list(in_threads(fill, in_pieces(n_rows)))
+    return p, SinhArcsinh(*size)
 
 
 def predictive(p: np.ndarray, size: SinhArcsinh, whole: bool) -> Predictive:
     """Add the mean size."""
-    rows = range(0, max(p.shape[1], 1), _ROWS)
-    mean = np.hstack([size[first : first + _ROWS].mean(whole) for first in rows])
-    return Predictive(p, mean, size, whole)
+    means = in_threads(lambda rows: size[rows].mean(whole), in_pieces(p.shape[1]))
+    return Predictive(p, np.hstack(list(means)), size, whole)
 
 
-def point_forecast(coefficients: Coefficients, pieces: Iterable[Terms], whole: bool) -> np.ndarray:
-    """Give each row's mean under the first draw."""
-    laws = (coefficients.law(terms, np.zeros(1, int)) for terms in pieces)
-    return np.concatenate([(p * size.mean(whole))[0] for p, size in laws])
+def first_draw(
+    coefficients: Coefficients, terms_of: TermsOf, n_rows: int, whole: bool
+) -> Predictive:
+    """Give each row's law under the first draw."""
+    return predictive(*chance_and_size(coefficients, terms_of, n_rows, np.zeros(1, int)), whole)
 
 
 def _mixed(draw: np.ndarray, n_draws: int) -> np.ndarray:
@@ -118,7 +126,7 @@ class PathLaw:
 class OneStep:
     """The `Forecaster` of a fit's own history: each period from those before it."""
 
-    terms: Callable[[Targets], Iterable[Terms]]
+    terms: Callable[[Targets], TermsOf]
     coefficients: Coefficients
     draw: np.ndarray
     whole: bool
@@ -132,7 +140,7 @@ class OneStep:
 
     def chance_and_size(self, targets: Targets) -> tuple[np.ndarray, SinhArcsinh]:
         """Run the targets' items through their history again."""
-        return chance_and_size(self.coefficients, self.terms(targets), self.draw)
+        return chance_and_size(self.coefficients, self.terms(targets), len(targets), self.draw)
 
     def law(self, targets: Targets) -> Predictive:
         """Give the law of each target, given the item's periods before it."""
@@ -185,11 +193,11 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
         return len(self.coefficients.draws)
 
     @abstractmethod
-    def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
+    def terms_ahead(self, targets: Targets, *, average: bool = False) -> TermsOf:
         """Give the terms of later periods, perhaps as `average` ones of their season."""
 
     @abstractmethod
-    def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
+    def terms_within(self, history: SparsePanel, targets: Targets) -> TermsOf:
         """Give the terms of past periods, each from the periods before it."""
 
     @abstractmethod
@@ -207,7 +215,7 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
     def chance_and_size(self, targets: Targets) -> tuple[np.ndarray, SinhArcsinh]:
         """Give each target's chance of a sale and law of size, by mixed draw."""
         draw = evenly(self.n_draws, MIXED_DRAWS)
-        return chance_and_size(self.coefficients, self.terms_ahead(targets), draw)
+        return chance_and_size(self.coefficients, self.terms_ahead(targets), len(targets), draw)
 
     def law(self, targets: Targets) -> Predictive:
         """Give the predictive law of each target."""
@@ -224,8 +232,8 @@ class RegressionPosterior(LooksBack, HasPriors, Regresses):
 
     def _next(self, items: np.ndarray, draw: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
         """Give the law of the items' next period, were it an average one of the season."""
-        pieces = self.terms_ahead(Targets(items, self.stop[items]), average=True)
-        return chance_and_size(self.coefficients, pieces, draw)
+        terms_of = self.terms_ahead(Targets(items, self.stop[items]), average=True)
+        return chance_and_size(self.coefficients, terms_of, len(items), draw)
 
     def estimates(self, items: np.ndarray) -> dict[str, np.ndarray]:
         """Give the columns of `Fit.items`. The priors and the weights are the static model's."""

@@ -14,9 +14,9 @@ import pytensor.tensor as pt
 from scipy import linalg
 
 from tsbhb_pymc.dynamic.regression.fitting import Fitted, Regression
+from tsbhb_pymc.dynamic.regression.inputs import PARTS
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 from tsbhb_pymc.dynamic.regression.summaries import term_names
-from tsbhb_pymc.dynamic.regression.terms import PARTS
 from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.sampling.methods import Method

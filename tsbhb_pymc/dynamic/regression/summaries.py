@@ -6,8 +6,9 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.items.covariates import Covariates
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
+from tsbhb_pymc.dynamic.regression.inputs import PARTS, Label
 from tsbhb_pymc.dynamic.regression.laws import in_pieces
-from tsbhb_pymc.dynamic.regression.terms import PARTS, SHARED_WEIGHTS, Label
+from tsbhb_pymc.dynamic.regression.terms import SHARED_WEIGHTS
 from tsbhb_pymc.dynamic.shared.effects import Weight
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter

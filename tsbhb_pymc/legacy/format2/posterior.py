@@ -1,6 +1,6 @@
 """The `Posterior` of such a fit. Nothing is fitted this way any more."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -10,8 +10,8 @@ from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.items.covariates import Covariates
 from tsbhb_pymc.dynamic.regression import summaries
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
-from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior, in_pieces
-from tsbhb_pymc.dynamic.regression.terms import Terms
+from tsbhb_pymc.dynamic.regression.inputs import Terms
+from tsbhb_pymc.dynamic.regression.laws import RegressionPosterior, TermsOf
 from tsbhb_pymc.legacy.format2 import season
 from tsbhb_pymc.legacy.format2.filters import Filters, Memory, Origins
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters, Surprises, Usual
@@ -69,9 +69,10 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
             past_covariates=past,
         )
 
-    def terms_ahead(self, targets: Targets, *, average: bool = False) -> Iterator[Terms]:
+    def terms_ahead(self, targets: Targets, *, average: bool = False) -> TermsOf:
         """Give the terms of later periods, perhaps as `average` ones of their season."""
-        for rows in in_pieces(len(targets)):
+
+        def of(rows: slice) -> Terms:
             piece = targets[rows]
             given = (
                 self.covariates.values(piece.covariates, len(piece)) if piece.covariates else None
@@ -82,9 +83,11 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
                 now = replace(
                     now, season=0 * now.season, filters=replace(filters, season=0 * filters.season)
                 )
-            yield terms(now)
+            return terms(now)
 
-    def terms_within(self, history: SparsePanel, targets: Targets) -> Iterator[Terms]:
+        return of
+
+    def terms_within(self, history: SparsePanel, targets: Targets) -> TermsOf:
         """Give the terms of past periods, each from the periods before it."""
         keep, period = history.marked(targets.item), targets.period
         part, item = history.take(keep), (np.cumsum(keep) - 1)[targets.item]
@@ -95,9 +98,12 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
             .forgotten()
             .at_origins(part, covariates, self.shared, origins)
         )
-        for rows in in_pieces(len(item)):
+
+        def of(rows: slice) -> Terms:
             given = covariates[:, cell[rows]] if len(covariates) else None
-            yield terms(self._situation(filters[rows], period[rows], period[rows], given))
+            return terms(self._situation(filters[rows], period[rows], period[rows], given))
+
+        return of
 
     def traits(self, targets: Targets) -> np.ndarray:
         """Give the targets' `dependence.traits`."""
@@ -155,6 +161,7 @@ class Format2Posterior(RegressionPosterior, WithoutBounds):
                 [shared.first, shared.length, self.longest_lead, self.trained_whole]
             ),
             "copula": self.copula,
+            "model_version": np.array([2]),
         }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
-from tsbhb_pymc.dynamic.regression.terms import PARTS
+from tsbhb_pymc.dynamic.regression.inputs import PARTS
 from tsbhb_pymc.legacy.format2.panel_filters import PanelFilters
 from tsbhb_pymc.legacy.format2.terms import SEASON
 from tsbhb_pymc.panel.statistics import ratio
