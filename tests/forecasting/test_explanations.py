@@ -81,6 +81,7 @@ def test_the_shared_parts_variance_is_that_of_their_covariance_between_dates(pla
 def test_a_dynamic_fit_prints_its_effects_as_factors(planted):
     text = repr(planted[0])
     assert "half-life" not in text
+    assert "alpha" not in text
     assert len(text.splitlines()) < 25
     (line,) = [x for x in text.splitlines() if "promo +1" in x]
     assert float(line.split()[-4]) == pytest.approx(2, abs=0.1)

@@ -16,10 +16,18 @@ from tsbhb_pymc.dynamic.pull import Strength
 from tsbhb_pymc.dynamic.regression import summaries
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.context import Context, Version
+from tsbhb_pymc.dynamic.response import memory_spans
 from tsbhb_pymc.dynamic.shared import effects, smoothing
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, Baselines
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Divisible, Explains, KnowsStops, MovesTogether, Updatable
+from tsbhb_pymc.posterior.abilities import (
+    Divisible,
+    Explains,
+    Forgets,
+    KnowsStops,
+    MovesTogether,
+    Updatable,
+)
 from tsbhb_pymc.posterior.causes import Cause
 from tsbhb_pymc.posterior.descriptions import Components, Drivers, EffectRows, Parameter
 from tsbhb_pymc.posterior.draws import PriorDraws
@@ -31,7 +39,7 @@ from tsbhb_pymc.static.posterior import StaticPosterior
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicPosterior(
-    DynamicForecaster, Updatable, Divisible, Explains, KnowsStops, MovesTogether
+    DynamicForecaster, Updatable, Divisible, Explains, Forgets, KnowsStops, MovesTogether
 ):
     """A `DynamicForecaster` that is also described, explained, updated and saved."""
 
@@ -102,6 +110,10 @@ class DynamicPosterior(
         next_date = np.array([self.shared.stop])
         now = self.shared.series[0].outlook(np.zeros(1, int), next_date, next_date)
         return np.exp(now.level + now.drift + now.growth)[:, 0]
+
+    def memory_spans(self) -> np.ndarray:
+        """Give the periods in which half of a lasting change is followed, by part; or NaN."""
+        return memory_spans(self)
 
     def afresh(self, prior: PriorDraws | None = None) -> Self:
         """Give the one-step laws, which never see what they predict, perhaps under the `prior`."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.dynamic.items.origins import Origins
-from tsbhb_pymc.dynamic.pull import Strength
+from tsbhb_pymc.dynamic.pull import Strength, in_proportion
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.context import Context, InputsOf
 from tsbhb_pymc.dynamic.regression.inputs import Terms
@@ -18,7 +18,7 @@ from tsbhb_pymc.posterior.draws import evenly
 
 _PRIOR_WEIGHT, _PRIOR_SD = 0.6, 0.3
 _UNLEARNED = Strength(_PRIOR_WEIGHT, 0.0)
-_MOST_ROWS, _MOST_ITEMS, _MOST_DATES = 100_000, 4000, 100
+_MOST_ROWS, _MOST_ITEMS, _MOST_DATES = 30_000, 800, 100
 _FAR = 4  # times the median error, at which a total counts for half
 _LEADS = np.array([1, 3, 9])
 
@@ -32,38 +32,49 @@ class PastTotals(NamedTuple):
         By total.
     origins : Origins
         The items' forecasts.
-    total, demand, is_bound : ndarray
-        By item's forecast: the total that it is in, and what sold.
+    total, weight, demand, is_bound : ndarray
+        By item's forecast: the total that it is in, how many items it stands for, and what sold.
     """
 
     period: np.ndarray
     lead: np.ndarray
     origins: Origins
     total: np.ndarray
+    weight: np.ndarray
     demand: np.ndarray
     is_bound: np.ndarray
 
     @classmethod
-    def of(cls, panel: SparsePanel, context: Context, end: int | None) -> "PastTotals":
-        """Choose recent totals of the items that stop at `end`; none if no end is common."""
+    def of(
+        cls, panel: SparsePanel, context: Context, end: int | None, usual: np.ndarray
+    ) -> "PastTotals":
+        """Choose recent totals of the items that stop at `end`; none if no end is common.
+
+        Items with more `usual` units are the likelier to be chosen.
+        """
         order = order_by_sales(panel)
         items = order[panel.stop[order] == end]
-        items, dates = items[evenly(len(items), _MOST_ITEMS)], np.zeros(0, int)
+        weights, dates = np.ones(len(items)), np.zeros(0, int)
+        if np.count_nonzero(usual[items]) > _MOST_ITEMS:
+            chosen, weights = in_proportion(usual[items], _MOST_ITEMS)
+            items = items[chosen]
         leads = _LEADS[context.longest_lead >= _LEADS]
         if end is not None:
             n_dates = min(_MOST_ROWS // max(len(items) * len(leads), 1), _MOST_DATES)
             recent = (end - context.shared.first) // 2
             dates = end - 1 - evenly(min(recent, 3 * n_dates), n_dates)
         period, lead = dates.repeat(len(leads)), np.tile(leads, len(dates))
-        total, item = np.arange(len(period)).repeat(len(items)), np.tile(items, len(period))
+        total, item = np.tile(np.arange(len(period)), len(items)), items.repeat(len(period))
         started = panel.start[item] < (period - lead + 1)[total]
-        total, item = total[started], item[started]
+        total, item, weight = total[started], item[started], weights.repeat(len(period))[started]
         cell = panel.position(item, period[total])
         demand = panel.cells()[2][cell]
         seen = ~np.isnan(demand)
         total = total[seen]
         origins = Origins(item[seen], (period - lead + 1)[total], period[total])
-        return cls(period, lead, origins, total, demand[seen], panel.is_bound()[cell[seen]])
+        return cls(
+            period, lead, origins, total, weight[seen], demand[seen], panel.is_bound()[cell[seen]]
+        )
 
 
 def strength(
@@ -75,7 +86,9 @@ def strength(
     period, n_totals, n_rows = past.period, len(past.period), len(past.total)
     law = first_draw(coefficients, lambda rows: terms(inputs(rows)), n_rows, context.whole)
     demand = law.completed(past.demand, past.is_bound, context.whole)
-    sold, summed = (np.bincount(past.total, units, n_totals) for units in (demand, law.mean()))
+    sold, summed = (
+        np.bincount(past.total, past.weight * units, n_totals) for units in (demand, law.mean())
+    )
     by_index, by_covariates = context.shared.units_against_forecast(period - past.lead + 1, period)
     usable = (sold > 0) & (summed > 0) & (by_index > 0)
     if not usable.any():
@@ -92,7 +105,7 @@ def strength(
             )
 
         means = first_draw(coefficients, as_usual, n_rows, context.whole).mean()
-        at_usual = np.bincount(past.total, means, n_totals)
+        at_usual = np.bincount(past.total, past.weight * means, n_totals)
         excess = np.log(ratio(ratio(sold, by_index), at_usual * by_covariates, 1)[usable]).mean()
     of_items, of_index = np.log(ratio(sold, summed)[usable]), np.log(by_index[usable])
     gap = of_items - of_index

@@ -13,14 +13,15 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.groupings import indexed_groupings
 from tsbhb_pymc.dynamic.items.covariates import Covariates
-from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
+from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.survival import UNLEARNED
 from tsbhb_pymc.dynamic.pull import Strength, common_origin
 from tsbhb_pymc.dynamic.pull_fitting import PastTotals, strength
 from tsbhb_pymc.dynamic.regression import fitting
-from tsbhb_pymc.dynamic.regression.context import Context, InputsOf, tallying_for
+from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
+from tsbhb_pymc.dynamic.regression.inputs import Inputs
 from tsbhb_pymc.dynamic.regression.rows import longest_lead
 from tsbhb_pymc.dynamic.shared import variances
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
@@ -222,23 +223,20 @@ class Steps:
         panel, covariates = self.layout.covariates.open_cells(self.sample)
         rows = fitting.training_rows(panel, context.shared)
         end = common_origin(context.shared, self.training.panel.settled().stop, usual)
-        past = PastTotals.of(self.sample, context, end)
+        past = PastTotals.of(self.sample, context, end, usual[self.keep])
 
         memory = _before_data(self._of(self.keep), self.layout)
         wanted = Origins(*np.hstack([rows.origins, past.origins]))
         snapshots, ended = memory.take_in(panel, covariates, self.layout, context.shared, wanted)
-        of_rows, of_past = (
-            snapshots.take(slice(len(rows.item))),
-            snapshots.take(slice(len(rows.item), None)),
-        )
         context = fitting.with_learned(context, memory.filters, ended)
+        levels, given = memory.levels[:, wanted.item], wanted.of_targets(panel, covariates)
+        inputs, n_rows = context.along(snapshots, levels, wanted, given), len(rows.item)
 
-        def inputs(at_origins: Snapshots, origins: Origins) -> InputsOf:
-            levels, given = memory.levels[:, origins.item], origins.of_targets(panel, covariates)
-            return context.along(at_origins, levels, origins, given)
+        def of_past(piece: slice) -> Inputs:
+            return inputs(slice(n_rows + piece.start, n_rows + piece.stop))
 
-        fitted = fitting.fit(rows, of_rows, inputs(of_rows, rows.origins), context, self._top())
-        pull = strength(past, inputs(of_past, past.origins), context, fitted.coefficients)
+        fitted = fitting.fit(rows, snapshots, inputs, context, self._top())
+        pull = strength(past, of_past, context, fitted.coefficients)
         return fitted, pull, memory
 
     def memory_of_all(self, context: Context, of_sample: Memory) -> Memory:

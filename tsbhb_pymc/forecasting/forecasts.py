@@ -18,6 +18,7 @@ from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.posterior.abilities import LooksBack, Regresses, offers
+from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.posterior.forecaster import Forecaster, summarise
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.side_tables import covariate_table
@@ -52,6 +53,11 @@ class ForecastColumns:
     def quantiles(self) -> list[float]:
         """The distinct quantile levels, in order."""
         return sorted(set(self.levels.values()))
+
+    @property
+    def names(self) -> list[str]:
+        """The columns' names, in order."""
+        return [self.alias, *self.levels, *([f"{self.alias}-p"] if self.probability else [])]
 
     def label(self, summary: np.ndarray) -> dict[str, np.ndarray]:
         """Name the rows of a summary: the mean, the chance of a sale, then `quantiles`."""
@@ -124,8 +130,13 @@ def table(
     """Label the targets' forecasts with their ids and dates."""
     if columns.alias in (*record.latest.names, *record.latest.key):
         raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
-    values = summary(record, targets, columns.quantiles, source)
-    return record.latest.table(targets.item, targets.period, columns.label(values))
+    # A chunk at a time, so that only the columns that were asked for are ever held whole.
+    values = {name: np.empty(len(targets)) for name in columns.names}
+    for rows in chunks(len(targets), 1):
+        of_chunk = columns.label(summary(record, targets[rows], columns.quantiles, source))
+        for name, column in of_chunk.items():
+            values[name][rows] = column
+    return record.latest.table(targets.item, targets.period, values)
 
 
 def forecast(record: FitRecord, h: int, columns: ForecastColumns, X_df: Any) -> Any:

@@ -12,6 +12,7 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import counted, listed
 from tsbhb_pymc.posterior.abilities import (
     FixedPaths,
+    Forgets,
     KnowsStops,
     LooksBack,
     MovesTogether,
@@ -78,6 +79,19 @@ def what_moves_demand(record: FitRecord) -> pd.DataFrame:
     return pd.concat(kinds) if kinds else pd.DataFrame()
 
 
+def _memory(record: FitRecord) -> list[str]:
+    """Say how soon a lasting change in one item is followed."""
+    if not (forgets := offers(record.posterior, Forgets)):
+        return []
+    spans = [
+        f"in the {words} after {counted(max(round(span), 1), record.latest.calendar.noun)}"
+        for words, span in zip(_PARTS.values(), forgets.memory_spans(), strict=True)
+        if np.isfinite(span)
+    ]
+    said = f"Memory: a typical item's forecast follows half of a lasting change {', and '.join(spans)}."
+    return [said] if spans else []
+
+
 def _as_it_stands(record: FitRecord) -> list[str]:
     """Say where the catalogue's level stands, and how many items seem to have stopped."""
     lines, posterior, latest = [], record.posterior, record.latest
@@ -105,12 +119,12 @@ def overview(record: FitRecord) -> tuple[list[str], dict[str, pd.DataFrame]]:
         leads = counted(paths.horizon(), record.latest.calendar.noun)
         lines.append(f"It has {counted(posterior.n_draws, 'draw')} of the next {leads}.")
         return [*lines, *(f"Note: {notice}" for notice in notices)], {}
-    sections = {"": tables.hyperparameters(record)}
-    notices += _at_the_limit(sections[""])
-    lines += _as_it_stands(record)
+    lines += _memory(record) + _as_it_stands(record)
     if posterior.varies_in_time:
-        moves = {"What moves demand, as factors with 89% intervals": what_moves_demand(record)}
-        sections = moves | {"The priors that items start from": sections[""]}
+        sections = {"What moves demand, as factors with 89% intervals": what_moves_demand(record)}
+    else:
+        sections = {"": tables.hyperparameters(record)}
+        notices += _at_the_limit(sections[""])
     if rows := record.design and record.requiring(LooksBack).over_all_time().effect_rows():
         sections["Effects"] = tables.effect_table(rows).dropna(axis=1, how="all").round(3)
     sections = {title: table for title, table in sections.items() if len(table)}

@@ -177,6 +177,13 @@ class KnowsStops(Protocol):
         """Give the chance that each item has not stopped for good."""
 
 
+class Forgets(Protocol):
+    """Counts an item's recent periods for more than its old ones."""
+
+    def memory_spans(self) -> np.ndarray:
+        """Give the periods in which half of a lasting change is followed, by part; or NaN."""
+
+
 class MovesTogether(Protocol):
     """Has a part that items share over time."""
 

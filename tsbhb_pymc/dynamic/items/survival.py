@@ -10,7 +10,8 @@ from tsbhb_pymc.posterior.draws import evenly
 UNLEARNED = Survival(breaks=0.01, stops=0.005, scale=6.0, tail=2.0)
 _PRIOR, _PRIOR_SD = np.log(UNLEARNED), np.array([2.0, 1.5, 1.0, 0.3])
 _MOST_RUNS = 1000  # of each kind
-_UNLIKELY = np.log(0.02)
+_UNLIKELY = np.log(0.02)  # the chance of a run, below which it is sampled apart
+_FURTHEST = 5  # prior standard deviations, which keeps the search finite
 
 
 def _thinned(runs: Runs) -> tuple[Runs, np.ndarray]:
@@ -25,24 +26,36 @@ def _thinned(runs: Runs) -> tuple[Runs, np.ndarray]:
     return Runs(*(x[np.concatenate(chosen)] for x in runs)), np.concatenate(weights)
 
 
+def _lasting(law: Survival, zeros: np.ndarray) -> np.ndarray:
+    """Give `Survival.lasting`, and its derivatives by the logs of the scale and of the tail."""
+    share, length = law.lasting(zeros), np.maximum(zeros - 1, 0) / law.scale
+    by_scale, by_tail = law.tail * length / (1 + length), -law.tail * np.log1p(length)
+    return np.array([share, share * by_scale, share * by_tail])
+
+
 def survival(ended: Runs, going_on: Runs) -> Survival:
     """Find the posterior mode."""
     (ended, of_ended), (going_on, of_going_on) = _thinned(ended), _thinned(going_on)
     then_a_sale = ended.a / (ended.a + ended.b + ended.zeros)
-    by_chance = ended.a * np.exp(ended.log_chance) * then_a_sale + 1e-300
-    so_far = going_on.a * np.exp(going_on.log_chance)
+    ended_by_chance = ended.a * np.exp(ended.log_chance) * then_a_sale + 1e-300
+    so_far_by_chance = going_on.a * np.exp(going_on.log_chance)
 
-    def loss(logs: np.ndarray) -> float:
-        own = Survival(*np.exp(logs))
-        leaving = own.breaks + own.stops
-        back = own.lasting(ended.zeros) - own.lasting(ended.zeros + 1)
-        silent = so_far + own.breaks * own.lasting(going_on.zeros) + own.stops
-        log_likelihood = of_ended @ np.log((by_chance + own.breaks * back) / (ended.a + leaving))
-        log_likelihood += of_going_on @ np.log(silent / (going_on.a + leaving))
-        return (((logs - _PRIOR) / _PRIOR_SD) ** 2).sum() / 2 - log_likelihood
+    def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
+        law = Survival(*np.exp(logs))
+        back = _lasting(law, ended.zeros) - _lasting(law, ended.zeros + 1)
+        lasting, away = _lasting(law, going_on.zeros), (logs - _PRIOR) / _PRIOR_SD
+        value, gradient = away @ away / 2, away / _PRIOR_SD
+        for runs, weight, by_chance, by_break, by_stop in [
+            (ended, of_ended, ended_by_chance, law.breaks * back, 0.0),
+            (going_on, of_going_on, so_far_by_chance, law.breaks * lasting, law.stops),
+        ]:
+            odds, all_odds = by_chance + by_break[0] + by_stop, runs.a + law.breaks + law.stops
+            value -= weight @ np.log(odds / all_odds)
+            slopes = np.insert(by_break, 1, by_stop, axis=0) / odds
+            slopes[:2] -= np.array([[law.breaks], [law.stops]]) / all_odds
+            gradient -= slopes @ weight
+        return value, gradient
 
-    bounds = optimize.Bounds(_PRIOR - 5 * _PRIOR_SD, _PRIOR + 4 * _PRIOR_SD)
-    found = optimize.minimize(
-        loss, _PRIOR, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-11
-    )
-    return Survival(*np.exp(found.x).tolist())
+    bounds = optimize.Bounds(_PRIOR - _FURTHEST * _PRIOR_SD, _PRIOR + _FURTHEST * _PRIOR_SD)
+    mode = optimize.minimize(loss, _PRIOR, method="L-BFGS-B", jac=True, bounds=bounds, tol=1e-11)
+    return Survival(*np.exp(mode.x).tolist())

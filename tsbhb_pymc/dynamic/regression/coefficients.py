@@ -64,7 +64,7 @@ class Coefficients:
         first = sum(map(len, self.labels[:k]))
         return {label: first + i for i, label in enumerate(self.labels[k])}
 
-    def _linear(self, terms: Terms, k: int, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def linear(self, terms: Terms, k: int, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give a part's value by draw and row, and how much of it the covariates make."""
         places, of_origins, of_targets = (
             self.places(PARTS[k]),
@@ -95,7 +95,7 @@ class Coefficients:
     def law(self, terms: Terms, draw: np.ndarray) -> tuple[np.ndarray, SinhArcsinh]:
         """Give the chance of a sale and the law of its size, by draw and row."""
         linear, shifts = zip(
-            *(self._linear(terms, k, self.draws[draw]) for k in range(len(PARTS))), strict=True
+            *(self.linear(terms, k, self.draws[draw]) for k in range(len(PARTS))), strict=True
         )
         p = special.expit(linear[0]) * (self.top > 0) * terms.chance_open * terms.still_selling
         highest = ceiling(p, terms.largest, self.top or 1, self.reach) + np.maximum(shifts[1], 0)

@@ -232,9 +232,13 @@ def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:
 
 
 def fit(rows: Rows, snapshots: Snapshots, inputs: InputsOf, context: Context, top: float) -> Fitted:
-    """Fit the regression to forecasts, given the filters at their origins and their `inputs`."""
+    """Fit the regression to forecasts, which come first among the `snapshots` and the `inputs`."""
     sales = _some_sales(rows)
-    parts, items, place = _parts(inputs, sales, np.log(rows.lead)), snapshots.items, snapshots.place
+    parts, items, place = (
+        _parts(inputs, sales, np.log(rows.lead)),
+        snapshots.items,
+        snapshots.place[: len(sales)],
+    )
     keys = (rows.item, rows.period, rows.cell)
     ends = sinh_arcsinh.interval(rows.demand[sales], context.whole, rows.is_bound[sales])
     verdict = context.survival.of(items, place, rows.lead)

@@ -17,8 +17,9 @@ from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 MAX_ITERATIONS = 200
 FIRST_STEPS = 4  # after which the coordinates are whitened again
 _NEIGHBOURS = 3  # dates on each side that may share a shock, with falling weights (Newey and West)
-_SCALES = 2.0 ** np.arange(-4, 1.1, 0.5)
-_DEPARTURE = 1.0  # the standard deviation of a family's log multiple about the common one
+_SCALES = 2.0 ** np.arange(-4, 1.1, 0.5)  # the multiples of a prior's spread that are tried
+_WHITENING_ROWS = 15_000  # which show the curvature well enough to set coordinates by
+_MANY_TARGETS = 5000  # beyond which the likelihood is as good as quadratic
 
 
 class Normal(NamedTuple):
@@ -29,8 +30,9 @@ class Normal(NamedTuple):
     family: np.ndarray
 
     def scaled(self, multiples: np.ndarray) -> "Normal":
-        """Multiply each family's spreads."""
-        return self._replace(sd=self.sd * np.append(multiples, 1)[self.family])
+        """Multiply each family's spreads, perhaps by several rows of multiples."""
+        with_one = np.concatenate([multiples, np.ones((*multiples.shape[:-1], 1))], axis=-1)
+        return self._replace(sd=self.sd * with_one[..., self.family])
 
 
 class Clusters(NamedTuple):
@@ -43,7 +45,7 @@ class Clusters(NamedTuple):
     @property
     def repeats(self) -> float:
         """How many rows share the target of a typical row."""
-        counts = np.unique(self.cell, return_counts=True)[1]
+        counts = np.bincount(self.cell)
         return float(counts @ counts / counts.sum())
 
 
@@ -53,7 +55,7 @@ def _maximise(
     """Find the mode by L-BFGS, in coordinates whitened by the outer product of the gradients."""
     precision, point = weight / prior.sd**2, start
     for most in (FIRST_STEPS, MAX_ITERATIONS):
-        some = rows[:: max(len(rows) // 15_000, 1)]
+        some = rows[:: max(len(rows) // _WHITENING_ROWS, 1)]
         linear = some.linear(point)
         if len(linear) == 1:
             outer = some.curvature(linear)
@@ -114,44 +116,39 @@ class LocalLikelihood:
             lagged = (1 - lag / (_NEIGHBOURS + 1)) * dates[lag:].T @ dates[:-lag]
             shared += lagged + lagged.T
         # With few items their sums cannot show every direction, and the repeats give the least.
-        floor = np.clip(clusters.repeats * len(point) / len(items), 1, clusters.repeats)
+        repeats = clusters.repeats
+        floor = np.clip(repeats * len(point) / len(items), 1, repeats)
         by_item = _at_least(whiten.T @ (items.T @ items) @ whiten, floor)
         trust = linalg.inv(by_item + _at_least(whiten.T @ shared @ whiten, 0))
         return cls(point, colour @ trust @ whiten.T @ dates.sum(axis=0), colour @ trust @ colour.T)
 
-    def _standardised(self, prior: Normal) -> tuple[np.ndarray, np.ndarray]:
-        """Give the pull from the prior's mean, and the precision's root, in the prior's units."""
-        pull = prior.sd * (self.gradient + self.curvature @ (self.point - prior.mean))
-        precision = prior.sd[:, None] * self.curvature * prior.sd + np.eye(len(pull))
-        return pull, np.linalg.cholesky(precision)
+    def _pull(self, prior: Normal) -> np.ndarray:
+        """Give the gradient at the prior's mean."""
+        return self.gradient + self.curvature @ (self.point - prior.mean)
 
-    def marginal(self, prior: Normal) -> float:
-        """Give the log marginal likelihood, up to a constant."""
-        pull, root = self._standardised(prior)
-        z = linalg.solve_triangular(root, pull, lower=True, check_finite=False)
-        return z @ z / 2 - np.log(root.diagonal()).sum()
+    def marginal(self, prior: Normal, multiples: np.ndarray) -> np.ndarray:
+        """Give the log marginal likelihood, up to a constant, for each row of `multiples`."""
+        sd = prior.scaled(multiples).sd
+        precision = sd[:, :, None] * self.curvature * sd[:, None] + np.eye(len(self.point))
+        pull = (sd * self._pull(prior))[..., None]
+        explained = (pull * np.linalg.solve(precision, pull)).sum(axis=(1, 2))
+        return (explained - np.linalg.slogdet(precision)[1]) / 2
 
     def posterior(self, prior: Normal) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the covariance."""
-        pull, root = self._standardised(prior)
-        inverse = linalg.cho_solve((root, True), np.eye(len(pull)))
-        return prior.mean + prior.sd * (inverse @ pull), prior.sd[:, None] * inverse * prior.sd
+        units = np.outer(prior.sd, prior.sd)
+        covariance = units * linalg.inv(units * self.curvature + np.eye(len(units)))
+        return prior.mean + covariance @ self._pull(prior), (covariance + covariance.T) / 2
 
 
 def _learned(prior: Normal, evidence: LocalLikelihood) -> Normal:
     """Choose one multiple for all families by marginal likelihood, and then let each depart."""
-
-    def merit(multiples: np.ndarray) -> float:
-        return evidence.marginal(prior.scaled(multiples))
-
-    families = np.arange(prior.family.max() + 1)
-    common = max(_SCALES, key=lambda x: merit(np.full(len(families), x)))
-    multiples = np.full(len(families), common)
+    families, scales = np.arange(prior.family.max() + 1), _SCALES[:, None]
+    common = _SCALES[evidence.marginal(prior, scales.repeat(len(families), axis=1)).argmax()]
+    multiples, penalty = np.full(len(families), common), np.log(_SCALES / common) ** 2 / 2
     for family in families:
-        multiples = max(
-            (np.where(families == family, x, multiples) for x in _SCALES),
-            key=lambda x: merit(x) - (np.log(x[family] / common) / _DEPARTURE) ** 2 / 2,
-        )
+        tried = np.where(families == family, scales, multiples)
+        multiples = tried[(evidence.marginal(prior, tried) - penalty).argmax()]
     return prior.scaled(multiples)
 
 
@@ -180,6 +177,6 @@ def estimate(rows: Likelihood, clusters: Clusters, prior: Normal) -> RegressionF
         evidence = LocalLikelihood.of(rows, point, clusters, prior.sd)
         learned = _learned(prior, evidence)
         mean, covariance = evidence.posterior(learned)
-        if len(np.unique(clusters.cell)) > 5000:  # then the likelihood is as good as quadratic
+        if np.count_nonzero(np.bincount(clusters.cell)) > _MANY_TARGETS:
             break
     return RegressionFit(mean, covariance, learned, evidence, weight, converged)

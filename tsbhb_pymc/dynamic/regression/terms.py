@@ -161,7 +161,8 @@ def _size_of_targets(inputs: Inputs, item: Features) -> Named:
     columns = of_calendar_and_covariates(inputs, 1) | {
         ("panel level", "drift"): shared.drift[1],
         ("panel level", "growth"): shared.growth[1],
-        ("panel level", "rise by lead"): (shared.level[1] - past_level[place]) * np.log(inputs.lead),
+        ("panel level", "rise by lead"): (shared.level[1] - past_level[place])
+        * np.log(inputs.lead),
         ("panel level", "rise"): shared.level[1] - past_level[place],
         ("cross", "the panel's season"): shared.season[0] + shared.year[0],
     }
