@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Supply
 from tsbhb_pymc.inventory.demand.simulated import ForcedSale, SimulatedDemand
@@ -19,7 +18,7 @@ from tsbhb_pymc.inventory.terms.timing import Timing
 from tsbhb_pymc.laws.predictive import whole_units
 from tsbhb_pymc.messages import progress, require_extra
 from tsbhb_pymc.panel import limits
-from tsbhb_pymc.panel.lines import spread
+from tsbhb_pymc.panel.lines import alike, spread
 from tsbhb_pymc.posterior.abilities import FixedPaths, Simulator, offers
 from tsbhb_pymc.posterior.draws import chunks, in_turn
 from tsbhb_pymc.posterior.targets import Targets
@@ -64,6 +63,8 @@ class OrderCycles:
         return np.cumsum(periods) - periods
 
     def __getitem__(self, items: np.ndarray) -> "OrderCycles":
+        if np.array_equal(items, np.arange(len(self._first))):
+            return self
         _, rows = spread(self._first[items], self.terms.timing.longest_cycle[items])
         return OrderCycles(self.targets[rows], self.terms[items], self.highest_quantile[items])
 
@@ -157,12 +158,9 @@ def _block(
 ) -> Columns:
     """Decide for items of one timing at a time: by transform, and what is left by simulation."""
     rng, timing = np.random.default_rng(seed), cycles.terms.timing
-    lengths = pd.DataFrame(
-        {"lead": timing.lead, "periods": timing.longest_cycle, "varies": timing.varies}
-    )
     places, pieces = [], []
-    for (_, periods, _), items in lengths.groupby(list(lengths)).indices.items():
-        left = np.ones(len(items), bool)
+    for items in alike(timing.lead, timing.longest_cycle, timing.varies):
+        periods, left = timing.longest_cycle[items[0]], np.ones(len(items), bool)
         for some, columns in _by_transform(posterior, cycles[items], rule):
             places.append(items[some])
             pieces.append(columns)

@@ -12,6 +12,13 @@ def spread(start: np.ndarray, length: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return item, np.arange(len(item)) + np.repeat(start - (np.cumsum(length) - length), length)
 
 
+def alike(*keys: np.ndarray) -> list[np.ndarray]:
+    """List the places of each combination of keys, in the order of the keys."""
+    order = np.lexsort(keys[::-1])
+    changes = np.diff(np.array(keys)[:, order]).any(axis=0)
+    return np.split(order, np.flatnonzero(changes) + 1) if len(order) else []
+
+
 @dataclass(frozen=True)
 class Lines:
     """Quantities by item number and period number. NaN is a blank."""

@@ -16,14 +16,16 @@ import numpy as np
 class Supply:
     """By item and period of the lead time, the stock on hand plus all that has arrived by then.
 
-    Nothing arrives after the last period that `through` has.
+    Nothing arrives after the last period that `through` has. Unless the supply is `watched` for a
+    shortage within the lead time, the chance of one need not be worked out.
     """
 
     through: np.ndarray
     lost_sales: bool
+    watched: bool = True
 
     def __getitem__(self, items: np.ndarray | slice) -> "Supply":
-        return Supply(self.through[items], self.lost_sales)
+        return Supply(self.through[items], self.lost_sales, self.watched)
 
     def by_end_of(self, lead: int) -> np.ndarray:
         """Give each item's whole supply within a lead time."""
@@ -82,7 +84,7 @@ class CycleDemand(ABC):
     def highest(self) -> np.ndarray:
         """A level beyond which none is sought."""
 
-    # The chance of a shortage within the lead time, if the supply is known.
+    # The chance of a shortage within the lead time, if the supply is known and watched.
     shortage_before: np.ndarray | float
 
     @abstractmethod

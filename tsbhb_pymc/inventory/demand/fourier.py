@@ -9,7 +9,9 @@ precision, since undoing the damping magnifies their rounding errors. Nothing he
 threads cost more than they save on arrays this small.
 """
 
+import functools
 import itertools
+import operator
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,6 +21,7 @@ from scipy import fft
 from tsbhb_pymc.inventory.demand.cycle import Supply
 from tsbhb_pymc.laws.scenario_sizes import Cells, Sizes
 from tsbhb_pymc.laws.scenarios import Scenarios, normal_nodes
+from tsbhb_pymc.panel.lines import spread
 
 # What wraps round shrinks by exp(-12), or 6e-6, and rounding errors grow to no more than 1e-10.
 _DAMPING = 12
@@ -42,7 +45,8 @@ class GridLaw(NamedTuple):
 class CycleLaws(NamedTuple):
     """The laws of the lead time's total and of the cycle's.
 
-    `never_short` is `lead` without the totals that ran short before a delivery in the lead time.
+    `never_short` is `lead` without the totals that ran short before a delivery in the lead time,
+    if the supply is watched.
     """
 
     lead: GridLaw
@@ -117,25 +121,24 @@ class GridBatch:
                 demand += 1
                 yield demand
 
-    def _open_periods(self, stretch: range) -> np.ndarray:
-        """List by item the periods that can have a sale. Closed ones only fill up short lists."""
-        closed = ~self.rates.chances[:, stretch.start : stretch.stop].any(axis=0)
-        longest = len(stretch) - closed.sum(axis=0).min()
-        return stretch.start + np.argsort(closed, axis=0, kind="stable")[:longest]
-
-    def _demands(self, stretches: list[range]) -> Iterator[np.ndarray]:
-        """Give the transform of the demand over each stretch of periods."""
+    def _demands(self, edges: list[int]) -> Iterator[np.ndarray]:
+        """Give the transform of the demand over each stretch of periods between the `edges`."""
+        lengths = np.diff(edges)
         if self.scenarios.steady:
             (demand,) = self._periods(np.zeros((1, len(self.step)), int))
-            yield from (_power(demand, len(stretch)) for stretch in stretches)
+            yield from (_power(demand, length) for length in lengths.tolist())
             return
-        open_periods = [self._open_periods(stretch) for stretch in stretches]
-        demands = self._periods(np.concatenate(open_periods))
-        for periods in open_periods:
-            product = np.ones((*self.weights.shape, self.points // 2 + 1), complex)
-            for demand in itertools.islice(demands, len(periods)):
-                product *= demand
-            yield product
+        # In each stretch an item's open periods come first. Closed ones only fill up short lists.
+        is_open, (stretch, rank) = self.rates.chances.any(axis=0), spread(0 * lengths, lengths)
+        periods = np.argsort(2 * stretch[:, None] - is_open, axis=0, kind="stable")
+        open_before = np.cumulative_sum(is_open, axis=0, include_initial=True)
+        n_open = np.diff(open_before[edges], axis=0).max(axis=1)
+        demands = self._periods(periods[rank < n_open[stretch]])
+        for count in n_open.tolist():
+            if count:
+                yield functools.reduce(operator.imul, itertools.islice(demands, count))
+            else:
+                yield np.ones((*self.weights.shape, self.points // 2 + 1), complex)
 
     def _forward(self, chances: np.ndarray) -> np.ndarray:
         return fft.rfft(chances * self.damping)
@@ -184,24 +187,27 @@ class GridBatch:
         review = range(lead, periods)
         everyone, at_cap = np.arange(len(self.step)), np.zeros(self.weights.shape)
         stretches = supply.stretches(lead) if supply else [(0, lead, np.zeros(len(everyone)))]
-        demands = self._demands([*(range(first, stop) for first, stop, _ in stretches), review])
+        watched, lost_sales = (supply.watched, supply.lost_sales) if supply else (False, False)
+        demands = self._demands([*(first for first, _, _ in stretches), lead, periods])
         total = next(demands)
-        never_short = total.copy()
+        never_short = total.copy() if watched else total
         for (_, _, cap), (_, _, next_cap) in itertools.pairwise(stretches):
             # A shortage lasts until the item's own next delivery, so only then need it be settled.
-            delivered = np.flatnonzero(next_cap != cap)
-            self._drop_above(never_short, cap, delivered)
-            if supply and supply.lost_sales:
+            delivered, demand = np.flatnonzero(next_cap != cap), next(demands)
+            if watched:
+                self._drop_above(never_short, cap, delivered)
+                never_short *= demand
+            if lost_sales:
                 self._lower_to(total, cap, delivered)
-            demand = next(demands)
             total *= demand
-            never_short *= demand
         _, _, cap = stretches[-1]
         early, late = self.rates.no_sale(range(lead)), self.rates.no_sale(review)
-        unspoilt = self._law(never_short, early, at_cap, cap)
-        if supply and supply.lost_sales:
+        unspoilt = self._law(never_short, early, at_cap, cap) if watched else None
+        if lost_sales:
             at_cap = self._lower_to(total, cap, everyone)
-        until_arrival = self._law(total, early, at_cap, cap) if supply else unspoilt
+        until_arrival = self._law(total, early, at_cap, cap)
         total *= next(demands)
         whole_cycle = self._law(total, early * late, at_cap * late.T[:, :, None], cap)
-        return CycleLaws(lead=until_arrival, total=whole_cycle, never_short=unspoilt)
+        return CycleLaws(
+            lead=until_arrival, total=whole_cycle, never_short=unspoilt or until_arrival
+        )

@@ -35,23 +35,25 @@ class Lattice:
 
     Each chance is spread over its step. Two are held apart because they are not spread at all:
     that of exactly `zero`, and the `atom` at the `supply`, where lost sales leave the total.
+    Zeros fill up a row beyond the item's number of `points`.
     """
 
     chances: np.ndarray
+    points: np.ndarray
     step: np.ndarray
     whole: bool
     zero: np.ndarray
     atom: np.ndarray
     supply: np.ndarray
 
-    @property
+    @cached_property
     def end(self) -> np.ndarray:
         """The last point."""
-        return (self.chances.shape[1] - 1) * self.step
+        return (self.points - 1) * self.step
 
     @cached_property
     def _through(self) -> np.ndarray:
-        return np.pad(self.chances.cumsum(axis=1), [(0, 0), (1, 0)])
+        return np.cumulative_sum(self.chances, axis=1, include_initial=True)
 
     @cached_property
     def _steps_through(self) -> np.ndarray:
@@ -67,11 +69,8 @@ class Lattice:
         return (level + self._half_unit) / self.step + 0.5
 
     def _within(self, level: np.ndarray) -> np.ndarray:
-        items, place = (
-            np.arange(len(self.step)),
-            self._place(np.floor(level) if self.whole else level),
-        )
-        place = np.clip(place, 0, self.chances.shape[1] - _SLACK)
+        items, level_met = np.arange(len(self.step)), np.floor(level) if self.whole else level
+        place = np.clip(self._place(level_met), 0, self.points - _SLACK)
         j, start = place.astype(int), self._place(0)
         # The first point's chance lies above zero, not around it.
         share = np.where(j == 0, ratio(place - start, 1 - start).clip(0), place - j)
@@ -89,10 +88,7 @@ class Lattice:
 
     @cached_property
     def _tail(self) -> _Tail:
-        near, far = (
-            np.maximum(1 - self._within(level), _LEAST_CHANCE)
-            for level in (_TAIL_FROM * self.end, self.end)
-        )
+        near, far = np.maximum(1 - self._within(np.outer([_TAIL_FROM, 1], self.end)), _LEAST_CHANCE)
         power = np.log(near / far) / -np.log(_TAIL_FROM)
         return _Tail(far, power.clip(_LEAST_POWER, _MOST_POWER))
 

@@ -4,22 +4,44 @@
 and their laws put together as cycles.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
-import pandas as pd
 
 from tsbhb_pymc.inventory.demand.cycle import Supply
 from tsbhb_pymc.inventory.demand.fourier import CycleLaws, GridBatch, GridLaw
 from tsbhb_pymc.inventory.demand.grids import Grids, chosen_grids, guessed_reach, widest_step
 from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeDemand
 from tsbhb_pymc.laws.scenarios import Scenarios, TotalMoments
+from tsbhb_pymc.panel.lines import alike
 
 # Items times points times scenarios in a batch. More would leave the processor's cache, and fewer
 # would spend the time in Python.
 _BATCH_CELLS = 60_000
+# Items times the most points among them, about which a rule is asked at once, for the same reasons.
+_RULE_CELLS = 100_000
+
+
+def _batches(items: np.ndarray, grids: Grids) -> Iterator[np.ndarray]:
+    """Cut the items that a grid can hold into batches of one shape, by rising number of points."""
+    shape = np.array([grids.points, grids.rate_nodes, grids.size_nodes])[:, items]
+    for places in alike(*shape):
+        if cells := shape[:, places[0]].prod():
+            at_once = max(_BATCH_CELLS // cells, 1)
+            yield from np.array_split(items[places], -(-len(places) // at_once))
+
+
+def _gathered(batches: Iterable[np.ndarray], points: np.ndarray) -> list[list[np.ndarray]]:
+    """Put batches together, so that a few items on many grids cost only one call of a rule."""
+    gathered: list[list[np.ndarray]] = []
+    for batch in batches:
+        if gathered and sum(map(len, [*gathered[-1], batch])) * points[batch[0]] <= _RULE_CELLS:
+            gathered[-1].append(batch)
+        else:
+            gathered.append([batch])
+    return gathered
 
 
 def _shortage_before(lead: Lattice, never_short: Lattice, supply: Supply) -> np.ndarray:
@@ -68,41 +90,37 @@ class Transform:
         """Guess how far the grids must run to hold the quantile at `aim`."""
         return guessed_reach(self.total, self.review, self._cap, aim)
 
-    def _batches(
-        self, items: np.ndarray, points: int, grids: Grids
-    ) -> Iterator[tuple[np.ndarray, CycleLaws]]:
-        """Give the laws of items that have one number of points, a batch at a time."""
-        by_nodes = pd.Series(items).groupby([grids.rate_nodes[items], grids.size_nodes[items]])
-        for (rate_nodes, size_nodes), places in by_nodes.indices.items():
-            at_once = max(_BATCH_CELLS // (points * rate_nodes * size_nodes), 1)
-            for batched in np.array_split(items[places], -(-len(places) // at_once)):
-                scenarios, step = self.scenarios[batched], grids.step[batched]
-                batch = GridBatch(scenarios, step, points, rate_nodes, size_nodes)
-                supply = self.supply[batched] if self.supply else None
-                yield batched, batch.laws(self.lead, self.periods, supply)
+    def _laws(self, grids: Grids, items: np.ndarray) -> CycleLaws:
+        step, *shape = (values[items] for values in grids)
+        batch = GridBatch(self.scenarios[items], step, *(int(count[0]) for count in shape))
+        return batch.laws(self.lead, self.periods, self.supply[items] if self.supply else None)
 
-    def _cycle(self, items: np.ndarray, step: np.ndarray, laws: list[CycleLaws]) -> LatticeDemand:
-        supply = self.supply[items] if self.supply else None
+    def _cycle(self, items: np.ndarray, grids: Grids, laws: list[CycleLaws]) -> LatticeDemand:
+        supply, points = self.supply[items] if self.supply else None, grids.points[items]
         cap = supply.by_end_of(self.lead) if supply else np.zeros(len(items))
+        on_grid = np.arange(points.max()) < points[:, None]
 
         def joined(pieces: list[GridLaw]) -> Lattice:
+            chances = np.zeros(on_grid.shape)
+            chances[on_grid] = np.concatenate([piece.chances.ravel() for piece in pieces])
             return Lattice(
-                chances=np.concatenate([piece.chances for piece in pieces]),
+                chances=chances,
+                points=points,
                 zero=np.concatenate([piece.zero for piece in pieces]),
                 atom=np.concatenate([piece.atom for piece in pieces]),
-                step=step,
+                step=grids.step[items],
                 whole=self.scenarios.whole,
                 supply=cap,
             )
 
         lead = joined([batch.lead for batch in laws])
         lead_mean = self.total.mean[items] - self.review.mean[items]
-        shortage_before = np.zeros(len(items))
-        if supply:
+        shortage_before = np.full(len(items), np.nan if supply else 0.0)
+        if supply and supply.watched:
             never_short = joined([batch.never_short for batch in laws])
             shortage_before = _shortage_before(lead, never_short, supply)
-            if supply.lost_sales:
-                lead_mean = np.where(cap <= lead.end, cap - lead.left(cap), lead_mean)
+        if supply and supply.lost_sales:
+            lead_mean = np.where(cap <= lead.end, cap - lead.left(cap), lead_mean)
         return LatticeDemand(
             lead=lead,
             total=joined([batch.total for batch in laws]),
@@ -116,11 +134,9 @@ class Transform:
     def cycles(
         self, items: np.ndarray, reach: np.ndarray, aim: np.ndarray
     ) -> Iterator[tuple[np.ndarray, LatticeDemand]]:
-        """Give the laws of those `items` that a grid can hold, for each number of points."""
+        """Give the laws of those `items` that a grid can hold, some at a time."""
         grids = chosen_grids(self.scenarios, self.total, self._widest_step, reach, aim)
-        held = (grids.points > 0) & (grids.rate_nodes > 0) & (grids.size_nodes > 0)
-        items = items[held[items]]
-        for points in np.unique(grids.points[items]).tolist():
-            batches = list(self._batches(items[grids.points[items] == points], points, grids))
-            alike = np.concatenate([batched for batched, _ in batches])
-            yield alike, self._cycle(alike, grids.step[alike], [laws for _, laws in batches])
+        for batches in _gathered(_batches(items, grids), grids.points):
+            laws = list(map(partial(self._laws, grids), batches))
+            some = np.concatenate(batches)
+            yield some, self._cycle(some, grids, laws)

@@ -1,10 +1,13 @@
 """The policies that a replay compares."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
-from tsbhb_pymc.inventory.cycles import OrderCycles, decided
-from tsbhb_pymc.inventory.ordering import ordering_rule
+from tsbhb_pymc.inventory.cycles import Columns, OrderCycles, decided
+from tsbhb_pymc.inventory.demand.cycle import CycleDemand
+from tsbhb_pymc.inventory.ordering import order_for_goal
 from tsbhb_pymc.inventory.policy import rounded_up
 from tsbhb_pymc.inventory.replay import practice
 from tsbhb_pymc.inventory.replay.cycles import cycle_targets
@@ -30,6 +33,11 @@ def up_to(replay: Replay, level: np.ndarray) -> Policy:
     return order
 
 
+def _order_alone(demand: CycleDemand, terms: OrderTerms) -> Columns:
+    amount, level = order_for_goal(demand, terms)
+    return {"amount": amount, "highest": level}
+
+
 def as_fit_orders(
     replay: Replay, posterior: Simulator, block: int, goal: Goal, monte_carlo: MonteCarlo
 ) -> Policy:
@@ -41,12 +49,14 @@ def as_fit_orders(
             goal=goal[items],
             lots=replay.lots[items],
             whole=posterior.whole,
-            pipeline=Pipeline(sparse.csr_array(due), replay.opening.lost_sales, posterior.whole),
+            pipeline=replace(
+                replay.opening, due=sparse.csr_array(due), whole=posterior.whole, watched=False
+            ),
         )
         elapsed = block * replay.timing.review
         targets = cycle_targets(replay.blocks.test, items, elapsed, replay.timing)
         cycles = OrderCycles(targets, terms, terms.goal.target)
-        return decided(posterior, cycles, ordering_rule, monte_carlo)["amount"]
+        return decided(posterior, cycles, _order_alone, monte_carlo)["amount"]
 
     return order
 

@@ -24,12 +24,14 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 class Pipeline:
     """By item and period, what arrives no later than the new order; at first also the stock.
 
-    It is sparse, so that one item's distant delivery costs the others nothing.
+    It is sparse, so that one item's distant delivery costs the others nothing. `watched` is as
+    in `Supply`.
     """
 
     due: sparse.csr_array
     lost_sales: bool
     whole: bool
+    watched: bool = True
 
     @classmethod
     def of(
@@ -52,7 +54,7 @@ class Pipeline:
         return cls(due, lost_sales, chosen.whole)
 
     def __getitem__(self, items: np.ndarray) -> "Pipeline":
-        return Pipeline(self.due[items], self.lost_sales, self.whole)
+        return Pipeline(self.due[items], self.lost_sales, self.whole, self.watched)
 
     def _usable(self, units: np.ndarray) -> np.ndarray:
         """Round whole goods down, as a part of a unit meets no demand."""
@@ -66,7 +68,7 @@ class Pipeline:
     def supply(self) -> Supply:
         """Lay it out, for items of about one lead time."""
         due = self.due[:, : self.due.indices.max(initial=0) + 1].toarray()
-        return Supply(self._usable(due.cumsum(axis=1)), self.lost_sales)
+        return Supply(self._usable(due.cumsum(axis=1)), self.lost_sales, self.watched)
 
 
 def _named(panel: SparsePanel, items: np.ndarray) -> str:
