@@ -13,6 +13,7 @@ from tsbhb_pymc.display import percent
 from tsbhb_pymc.evaluation.boosting import lightgbm
 from tsbhb_pymc.evaluation.metrics import Prediction
 from tsbhb_pymc.messages import InputError, listed, require_extra
+from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.static.calibration import FITTED_SHARE
@@ -56,15 +57,14 @@ def sba(
 ) -> Prediction:
     """Forecast by Syntetos and Boylan's approximation as StatsForecast does, but without it."""
     blank = np.isnan(history.value)
-    blanks = (
-        np.cumsum(blank)
-        - np.append(0, np.cumsum(blank))[np.searchsorted(history.item, history.item)]
-    )
+    blanks = np.cumulative_sum(blank, include_initial=True)
+    opening = history.start - blanks[history.first_lines()[:-1]]
     seller, size = history.item[~blank], history.value[~blank]
-    age = (history.period - history.start[history.item] - blanks)[~blank] + 1
-    rank = np.arange(len(seller)) - np.searchsorted(seller, seller)
-    later = np.bincount(seller, minlength=history.n_items)[seller] - 1 - rank
-    weight = (1 - _SMOOTHING) ** later * np.where(rank > 0, _SMOOTHING, 1)
+    age = (history.period - blanks[1:])[~blank] - opening[seller] + 1
+    n_sales = np.bincount(seller, minlength=history.n_items)
+    _, rank = spread(0 * n_sales, n_sales)
+    kept = (1 - _SMOOTHING) ** np.arange(n_sales.max())
+    weight = kept[n_sales[seller] - 1 - rank] * np.where(rank > 0, _SMOOTHING, 1)
     wait = np.where(rank > 0, np.diff(age, prepend=0), age)
     sizes, waits = (
         np.bincount(seller, weight * values, history.n_items) for values in (size, wait)

@@ -187,10 +187,7 @@ def backtest_stock(
     monte_carlo.check_resolves(max(targets, default=0))
     protocol = Protocol.of(panel, h, None, None, review, 1)
     timing = Timing.of(Selection.all_of(protocol.train), lead_time, review)
-    cycles = {}
-    for block in protocol.blocks:
-        if len((seen := ObservedCycles(protocol.test, block * review, timing)).items):
-            cycles[block] = seen
+    cycles = dict(ObservedCycles.by_review(protocol.test, protocol.blocks, timing))
     if not cycles:
         raise InputError(f"No cycle fits in h={h} observed periods. Raise it above the lead time.")
     if not targets and holding_cost is None:

@@ -35,7 +35,9 @@ def _taken_in(record: FitRecord, rows: LaterRows, labels: Mapping[Any, str]) -> 
     """Give the record after these rows. `labels` name the groups of new items, if the user did."""
     posterior = record.requiring(Updatable)
     panel = continuation(record.latest, rows)
-    panel = revised(panel, rows.panel, rows.ids, _pooled_by(record))
+    # Windows of one panel share its attributes, and comparing those would be most of an update.
+    if rows.panel.attributes is not panel.attributes or rows.panel.covariates:
+        panel = revised(panel, rows.panel, rows.ids, _pooled_by(record))
     panel = posterior.usable(panel)
     later = _placed(record, panel, labels)
     of_new_items = _without_a_group(record, later)

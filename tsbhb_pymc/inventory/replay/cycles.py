@@ -1,6 +1,7 @@
 """Stock levels scored cycle by cycle, as if each cycle began at its level."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -25,6 +26,7 @@ def cycle_targets(test: SparsePanel, items: np.ndarray, elapsed: int, timing: Ti
     return Targets(items[run], period, covariates)
 
 
+@dataclass(frozen=True)
 class ObservedCycles:
     """The cycles that start at one review and are wholly observed in the test window.
 
@@ -34,18 +36,32 @@ class ObservedCycles:
         By item, over the lead time and over the whole cycle.
     """
 
-    def __init__(self, test: SparsePanel, elapsed: int, timing: Timing) -> None:
+    items: np.ndarray
+    timing: Timing
+    demand: np.ndarray
+    targets: Targets
+
+    @classmethod
+    def by_review(
+        cls, test: SparsePanel, blocks: Iterable[int], timing: Timing
+    ) -> Iterator[tuple[int, "ObservedCycles"]]:
+        """Give each of the `blocks` that begins any such cycle, with its cycles."""
         _, _, demand = test.without_bounds().cells()
         sold_before = np.append(0, np.cumsum(np.nan_to_num(demand)))
         blanks_before = np.append(0, np.cumsum(np.isnan(demand)))
-        items = np.flatnonzero(elapsed + timing.cycle <= test.length)
-        first = test.position(items, test.start[items] + elapsed)
-        observed = blanks_before[first + timing.cycle[items]] == blanks_before[first]
-        self.items, first = items[observed], first[observed]
-        self.timing = timing[self.items]
-        ends = first + np.array([self.timing.lead, self.timing.cycle])
-        self.demand = sold_before[ends] - sold_before[first]
-        self.targets = cycle_targets(test, self.items, elapsed, timing)
+        for block in blocks:
+            elapsed = block * timing.review
+            items = np.flatnonzero(elapsed + timing.cycle <= test.length)
+            first = test.position(items, test.start[items] + elapsed)
+            observed = blanks_before[first + timing.cycle[items]] == blanks_before[first]
+            if observed.any():
+                items, first = items[observed], first[observed]
+                ends = first + np.array([timing.lead[items], timing.cycle[items]])
+                targets = cycle_targets(test, items, elapsed, timing)
+                yield (
+                    block,
+                    cls(items, timing[items], sold_before[ends] - sold_before[first], targets),
+                )
 
     def levels(
         self, posterior: Simulator, service_levels: Sequence[float], monte_carlo: MonteCarlo

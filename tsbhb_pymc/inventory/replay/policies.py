@@ -16,7 +16,6 @@ from tsbhb_pymc.inventory.replay.store import Policy, Store
 from tsbhb_pymc.inventory.terms.goals import Goal
 from tsbhb_pymc.inventory.terms.monte_carlo import MonteCarlo
 from tsbhb_pymc.inventory.terms.order_terms import OrderTerms
-from tsbhb_pymc.inventory.terms.pipeline import Pipeline
 from tsbhb_pymc.messages import counted
 from tsbhb_pymc.posterior.abilities import Simulator
 

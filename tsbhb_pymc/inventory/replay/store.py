@@ -38,7 +38,7 @@ class Store:
 
     def _run_until(self, stop: int) -> None:
         for t in range(self.now, stop):
-            there, wanted = self.stock + self.arriving[:, t], np.nan_to_num(self.demand[:, t])
+            there, wanted = self.stock + self.arriving[:, t], np.fmax(self.demand[:, t], 0)
             self.met[:, t], self.ran_out[:, t] = np.clip(there, 0, wanted), there <= wanted
             self.stock = there - (self.met[:, t] if self.replay.opening.lost_sales else wanted)
             self.left[:, t] = self.stock
