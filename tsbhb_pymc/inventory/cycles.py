@@ -39,6 +39,8 @@ _FEWEST_STEPS = 12
 _USABLE_SHARE = 0.98
 # A new grid runs to so many times the level found. A coarse grid's level is the less certain.
 _REACH_AFTER_COARSE, _REACH_AFTER_SHORT = 2, 1.5
+# NumPy copies what it broadcasts along rows that are much shorter than its buffers, as grids are.
+_BUFFER = 512
 
 
 @dataclass(frozen=True)
@@ -149,6 +151,7 @@ def _joined(pieces: Sequence[Columns]) -> Columns:
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
+@np.errstate()  # which restores the size of NumPy's buffers
 def _block(
     posterior: Simulator,
     cycles: OrderCycles,
@@ -157,6 +160,7 @@ def _block(
     seed: np.random.SeedSequence,
 ) -> Columns:
     """Decide for items of one timing at a time: by transform, and what is left by simulation."""
+    np.setbufsize(_BUFFER)
     rng, timing = np.random.default_rng(seed), cycles.terms.timing
     places, pieces = [], []
     for items in alike(timing.lead, timing.longest_cycle, timing.varies):

@@ -24,6 +24,7 @@ _NORMAL_TABLE = np.float32(
 )
 # Its sinh is a score of 27, which is off the table from any node, and far from overflow.
 _WIDEST_ANGLE = 4
+_SIGN_BIT = np.uint32(1 << 31)
 # The trapezoid rule for the noise. It runs further up than down, as large sizes make the moments.
 _NOISE = np.arange(-4, 6.01, 0.5)
 _NOISE_WEIGHTS = special.softmax(-(_NOISE**2) / 2).astype(np.float32)
@@ -47,7 +48,9 @@ def _arcsinh(x: np.ndarray) -> np.ndarray:
     angle += 1
     np.sqrt(angle, out=angle)
     angle += np.abs(x)
-    return np.copysign(np.log(angle, out=angle), x, out=angle)
+    bits = np.log(angle, out=angle).view(np.uint32)
+    bits |= x.view(np.uint32) & _SIGN_BIT  # as `copysign` is not vectorised either
+    return angle
 
 
 def _twice_sinh(angle: np.ndarray) -> np.ndarray:

@@ -54,11 +54,18 @@ class CycleLaws(NamedTuple):
     never_short: GridLaw
 
 
-def _log_sizes(step: np.ndarray, points: int, whole: bool) -> np.ndarray:
-    """Give by item the middle of each step, or of each part of one that is split."""
+@functools.cache
+def _parts(points: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give the width and the middle of each step, or of each part of one that is split."""
     splits = np.append(_SPLITS, np.ones(points - len(_SPLITS), int))
     widths = (1 / splits).repeat(splits)
-    size = step[:, None] * (widths.cumsum() - widths / 2)
+    return widths, widths.cumsum() - widths / 2
+
+
+def _log_sizes(step: np.ndarray, points: int, whole: bool) -> np.ndarray:
+    """Give by item the middle of each of the `_parts`."""
+    widths, middles = _parts(points)
+    size = step[:, None] * middles
     if not whole:
         return np.log(size).astype(np.float32)
     # A size rounds to more than k units if it is above k + 1/2, and never to less than one unit.
@@ -114,7 +121,7 @@ class GridBatch:
         at_once = max(_CACHED // (self.log_sizes.size * self.sizes.n_nodes), 1)
         for first in range(0, len(periods), at_once):
             cells = periods[first : first + at_once], items
-            chances = np.moveaxis(self.rates.chances, 0, -1)[cells]
+            chances = self.rates.chances.transpose(1, 2, 0)[cells]
             for chance, sale in zip(chances, self._sales(cells), strict=True):
                 # As pairs of reals, or the chance would be multiplied as a complex number.
                 demand = (chance[:, :, None, None] * sale.view(float)[:, None]).view(complex)
