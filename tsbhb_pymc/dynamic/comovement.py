@@ -5,6 +5,7 @@ as its forecast errors are. An item's normal scores load on those of its levels.
 a level's total the variance that the index's forecast has, counting the items' own.
 """
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -169,8 +170,9 @@ class Comovement:
         """Give, by part, what `Streams.draw`'s values at these places add to the scores."""
         by_part = []
         for part, of_part in enumerate(values):
-            loading = self.loading[:, part]
-            score = np.einsum("psr,sr->pr", of_part[:, place], loading)
+            loading, by_source = self.loading[:, part], of_part.take(place, axis=1)
+            by_source *= loading
+            score = functools.reduce(np.add, by_source.swapaxes(0, 1))  # one source needs no copy
             by_part.append(Common(score, (loading**2).sum(axis=0), self.lasting[part]))
         return by_part
 

@@ -64,15 +64,18 @@ class CopulaFactor(NamedTuple):
         others: Common | None = None,
     ) -> "CopulaFactor":
         """Draw one value for each path and item. `place` is each target's item, from 0."""
-        by_item = rng.standard_normal((n_paths, place.max() + 1))
+        # Indexing would lay the paths side by side, and every later step would loop over those few.
+        common = rng.standard_normal((n_paths, place.max() + 1)).take(place, axis=1)
         if others is None:
-            return cls(by_item[:, place] * np.sqrt(share), np.sqrt(1 - share))
+            return cls(common * np.sqrt(share), np.sqrt(1 - share))
         # The share was learned with what other items have in common, which must not count twice.
         share = np.clip(share - others.lasting, 0, MOST_SHARED - others.variance)
-        return cls(
-            by_item[:, place] * np.sqrt(share) + others.score, np.sqrt(1 - share - others.variance)
-        )
+        common *= np.sqrt(share)
+        common += others.score
+        return cls(common, np.sqrt(1 - share - others.variance))
 
     def chance(self, p: np.ndarray) -> np.ndarray:
         """Give the chance of a sale within each path, whose mean over paths is `p`."""
-        return special.ndtr((special.ndtri(p) + self.common) / self.own)
+        score = special.ndtri(p) + self.common
+        score /= self.own
+        return special.ndtr(score, out=score)
