@@ -141,3 +141,9 @@ def test_mistakes(example, options, message):
 def test_a_lead_time_in_another_unit_is_converted():
     frame = long({"A": [1, 0, 2], "B": [0, 3, 4]}, freq="MS").assign(**{"Lead time (days)": 30})
     assert list(tb.TSBHB().fit(frame).stock_levels("lead_time")["lead_time"]) == [1, 1]
+
+
+def test_the_size_of_numpys_buffers_is_left_as_it_was():
+    before = np.getbufsize()
+    tb.TSBHB().fit(tb.datasets.example(20, 60)).stock_levels(2)
+    assert np.getbufsize() == before

@@ -84,7 +84,7 @@ def _by_transform(
     lead, periods = int(timing.lead[0]), int(timing.longest_cycle[0])
     if timing.varies.any() or (scenarios := posterior.scenarios(cycles.targets, periods)) is None:
         return
-    transform = Transform.of(scenarios, lead, periods, cycles.supply)
+    transform = Transform(scenarios, lead, periods, cycles.supply)
     items, reach = np.arange(len(timing.lead)), transform.reach(cycles.highest_quantile)
     for _ in range(_MOST_PASSES):
         again = []
@@ -136,6 +136,8 @@ def _by_simulation(
     posterior: Simulator, cycles: OrderCycles, rule: Rule, n_samples: int, rng: np.random.Generator
 ) -> Columns:
     parts = list(_simulated(posterior, cycles, n_samples, rng))
+    if len(parts) == 1:
+        return rule(parts[0], cycles.terms)
     ran_out = np.array([part.shortage_before for part in parts])
     demand = SimulatedDemand(
         lead=np.concatenate([part.lead for part in parts]),

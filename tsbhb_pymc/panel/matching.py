@@ -13,8 +13,8 @@ _MOST_NAMED = 3
 
 def texts_of(ids: pd.Index) -> pd.Index:
     """Write ids as text, so that 7 and "7" are one item."""
-    is_text = ids.inferred_type == "string" and not ids.hasnans
-    return pd.Index(ids.tolist() if is_text else list(map(as_text, ids.tolist())), dtype=object)
+    spelled = str if ids.inferred_type == "string" else as_text  # alike, but for their speed
+    return pd.Index(list(map(spelled, ids.tolist())), dtype=object)
 
 
 def _loosely(ids: pd.Index) -> pd.Index:

@@ -25,7 +25,7 @@ def test_the_nodes_of_a_beta_have_its_moments(a, b):
 
 
 def transformed(scenarios, lead, periods, supply=None, aim=0.99, longer=1):
-    transform, aim = Transform.of(scenarios, lead, periods, supply), np.array([aim])
+    transform, aim = Transform(scenarios, lead, periods, supply), np.array([aim])
     ((_, cycle),) = transform.cycles(np.arange(1), longer * transform.reach(aim), aim)
     return cycle
 
@@ -178,11 +178,34 @@ def test_a_changing_tail_agrees_with_direct_convolution(caps, aim):
 def test_an_item_is_unmoved_by_the_deliveries_of_others(lost):
     item, aim = changing_item(), np.full(2, 0.99)
     through = np.array([[6.0, 6, 14, 14], [3, 9, 9, 14]])
-    both = Transform.of(item[np.zeros(2, int)], 4, 6, Supply(through, lost))
+    both = Transform(item[np.zeros(2, int)], 4, 6, Supply(through, lost))
     ((_, together),) = both.cycles(np.arange(2), both.reach(aim), aim)
     alone = transformed(item, 4, 6, Supply(through[:1], lost))
     assert together.total.chances[0] == pytest.approx(alone.total.chances[0], abs=1e-9)
     assert together.shortage_before[0] == pytest.approx(alone.shortage_before[0])
+
+
+@pytest.mark.parametrize("lost", [True, False])
+def test_a_supply_need_not_be_watched_for_the_law_of_the_total(lost):
+    through = np.array([[6.0, 6, 14, 20]])
+    watched, unwatched = (
+        transformed(changing_item(), 4, 6, Supply(through, lost, watch)) for watch in (True, False)
+    )
+    assert unwatched.total.chances == pytest.approx(watched.total.chances, abs=1e-12)
+    assert unwatched.mean == pytest.approx(watched.mean)
+
+
+def test_a_short_grid_keeps_its_end_and_its_tail_beside_a_long_one():
+    item, aim, longer = changing_item(), np.full(2, 0.99), np.array([0.4, 3])
+    both = Transform(item[np.zeros(2, int)], 4, 6, None)
+    ((_, together),) = both.cycles(np.arange(2), longer * both.reach(aim), aim)
+    alone = transformed(item, 4, 6, longer=longer[0])
+    assert together.total.points[0] == alone.total.points[0] < together.total.points[1]
+    levels = np.arange(0.0, 300, 7)[:, None]
+    for name, expected in alone.outlooks(levels).items():
+        assert together.outlooks(levels.repeat(2, axis=1))[name][:, :1] == pytest.approx(expected)
+    for target in (0.5, 0.99, 0.99999):
+        assert together.level_for_service(target)[0] == alone.level_for_service(target)[0]
 
 
 @pytest.mark.parametrize("supply", [None, Supply(np.array([[4.0, 9.0]]), True)])

@@ -57,34 +57,25 @@ def units_short(demand: np.ndarray, level: np.ndarray, left: np.ndarray) -> np.n
 
 
 class CycleDemand(ABC):
-    """The law of each item's demand over one cycle. A level is stock on hand plus on order."""
+    """The law of each item's demand over one cycle. A level is stock on hand plus on order.
 
-    @property
-    @abstractmethod
-    def mean(self) -> np.ndarray:
-        """The mean of the total."""
+    Attributes
+    ----------
+    mean, sd : ndarray
+        Of the total. The standard deviation may be that with no sale lost.
+    review_demand, sale_chance : ndarray
+        The mean demand of the review period, and the chance of any.
+    highest : ndarray
+        A level beyond which none is sought.
+    shortage_before : ndarray or float
+        The chance of a shortage within the lead time, if the supply is known and watched.
+    """
 
-    @property
-    @abstractmethod
-    def sd(self) -> np.ndarray:
-        """Its standard deviation, with no sale lost."""
-
-    @property
-    @abstractmethod
-    def review_demand(self) -> np.ndarray:
-        """The mean demand of the review period."""
-
-    @property
-    @abstractmethod
-    def sale_chance(self) -> np.ndarray:
-        """The chance of any demand in the review period."""
-
-    @property
-    @abstractmethod
-    def highest(self) -> np.ndarray:
-        """A level beyond which none is sought."""
-
-    # The chance of a shortage within the lead time, if the supply is known and watched.
+    mean: np.ndarray
+    sd: np.ndarray
+    review_demand: np.ndarray
+    sale_chance: np.ndarray
+    highest: np.ndarray
     shortage_before: np.ndarray | float
 
     @abstractmethod

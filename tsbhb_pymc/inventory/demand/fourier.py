@@ -42,30 +42,11 @@ class GridLaw(NamedTuple):
     atom: np.ndarray
 
 
-class CycleLaws(NamedTuple):
-    """The laws of the lead time's total and of the cycle's.
-
-    `never_short` is `lead` without the totals that ran short before a delivery in the lead time,
-    if the supply is watched.
-    """
-
-    lead: GridLaw
-    total: GridLaw
-    never_short: GridLaw
-
-
-@functools.cache
-def _parts(points: int) -> tuple[np.ndarray, np.ndarray]:
-    """Give the width and the middle of each step, or of each part of one that is split."""
+def _log_sizes(step: np.ndarray, points: int, whole: bool) -> np.ndarray:
+    """Give by item the middle of each step, or of each part of one that is split."""
     splits = np.append(_SPLITS, np.ones(points - len(_SPLITS), int))
     widths = (1 / splits).repeat(splits)
-    return widths, widths.cumsum() - widths / 2
-
-
-def _log_sizes(step: np.ndarray, points: int, whole: bool) -> np.ndarray:
-    """Give by item the middle of each of the `_parts`."""
-    widths, middles = _parts(points)
-    size = step[:, None] * middles
+    size = step[:, None] * (widths.cumsum() - widths / 2)
     if not whole:
         return np.log(size).astype(np.float32)
     # A size rounds to more than k units if it is above k + 1/2, and never to less than one unit.
@@ -189,32 +170,31 @@ class GridBatch:
         chances[:, 0] -= zero
         return GridLaw(chances.clip(0), zero + self.rates.stopped, atom)
 
-    def laws(self, lead: int, periods: int, supply: Supply | None) -> CycleLaws:
-        """Follow the demand through the lead time's deliveries, and then the review period."""
-        review = range(lead, periods)
+    def laws(self, lead: int, periods: int, supply: Supply) -> list[GridLaw]:
+        """Give the laws of the lead time's total and of the cycle's, delivery by delivery.
+
+        A watched supply adds a third: the first, less the totals that ran short before a delivery.
+        """
         everyone, at_cap = np.arange(len(self.step)), np.zeros(self.weights.shape)
-        stretches = supply.stretches(lead) if supply else [(0, lead, np.zeros(len(everyone)))]
-        watched, lost_sales = (supply.watched, supply.lost_sales) if supply else (False, False)
+        stretches = supply.stretches(lead) or [(0, 0, supply.by_end_of(lead))]
         demands = self._demands([*(first for first, _, _ in stretches), lead, periods])
         total = next(demands)
-        never_short = total.copy() if watched else total
+        never_short = total.copy() if supply.watched else total
         for (_, _, cap), (_, _, next_cap) in itertools.pairwise(stretches):
             # A shortage lasts until the item's own next delivery, so only then need it be settled.
             delivered, demand = np.flatnonzero(next_cap != cap), next(demands)
-            if watched:
+            if supply.watched:
                 self._drop_above(never_short, cap, delivered)
                 never_short *= demand
-            if lost_sales:
+            if supply.lost_sales:
                 self._lower_to(total, cap, delivered)
             total *= demand
         _, _, cap = stretches[-1]
-        early, late = self.rates.no_sale(range(lead)), self.rates.no_sale(review)
-        unspoilt = self._law(never_short, early, at_cap, cap) if watched else None
-        if lost_sales:
+        early, late = self.rates.no_sale(range(lead)), self.rates.no_sale(range(lead, periods))
+        unspoilt = [self._law(never_short, early, at_cap, cap)] if supply.watched else []
+        if supply.lost_sales:
             at_cap = self._lower_to(total, cap, everyone)
         until_arrival = self._law(total, early, at_cap, cap)
         total *= next(demands)
         whole_cycle = self._law(total, early * late, at_cap * late.T[:, :, None], cap)
-        return CycleLaws(
-            lead=until_arrival, total=whole_cycle, never_short=unspoilt or until_arrival
-        )
+        return [until_arrival, whole_cycle, *unspoilt]

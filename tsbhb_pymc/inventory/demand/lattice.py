@@ -18,8 +18,6 @@ _TAIL_FROM = 0.75
 _LEAST_POWER, _MOST_POWER = 1.5, 50
 # A smaller chance is lost when it is taken from 1.
 _LEAST_CHANCE = 1e-15
-# Levels are sought up to so many times the grid's length, which tells how long it should have been.
-_FARTHEST_LEVEL = 4
 
 
 class _Tail(NamedTuple):
@@ -128,36 +126,12 @@ class LatticeDemand(CycleDemand):
 
     lead: Lattice
     total: Lattice
-    lead_mean: np.ndarray
-    review_mean: np.ndarray
-    variance: np.ndarray
-    no_sale: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    review_demand: np.ndarray
+    sale_chance: np.ndarray
+    highest: np.ndarray
     shortage_before: np.ndarray | float
-
-    @property
-    def mean(self) -> np.ndarray:
-        """The mean of the total."""
-        return self.lead_mean + self.review_mean
-
-    @property
-    def sd(self) -> np.ndarray:
-        """Its standard deviation, with no sale lost."""
-        return np.sqrt(self.variance)
-
-    @property
-    def review_demand(self) -> np.ndarray:
-        """The mean demand of the review period."""
-        return self.review_mean
-
-    @property
-    def sale_chance(self) -> np.ndarray:
-        """The chance of any demand in the review period."""
-        return 1 - self.no_sale
-
-    @property
-    def highest(self) -> np.ndarray:
-        """Well beyond the grid, so that a level which it cannot hold shows."""
-        return _FARTHEST_LEVEL * self.total.end
 
     def service_level(self, level: np.ndarray) -> np.ndarray:
         """Give the chance that a cycle ends without a shortage."""
@@ -166,7 +140,7 @@ class LatticeDemand(CycleDemand):
     def fill_rate(self, level: np.ndarray) -> np.ndarray:
         """Give the share of the review period's units that are met from stock."""
         inside = np.minimum(level, self.total.end)
-        met = ratio(self.lead.left(inside) - self.total.left(inside), self.review_mean, 1)
+        met = ratio(self.lead.left(inside) - self.total.left(inside), self.review_demand, 1)
         return 1 - (1 - met.clip(0, 1)) * self.total.fallen(level, 1)
 
     def on_hand(self, level: np.ndarray) -> np.ndarray:

@@ -1,7 +1,5 @@
 """A cycle's demand from simulated paths, which serves any model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from tsbhb_pymc.inventory.demand.cycle import CycleDemand, Supply
@@ -9,7 +7,6 @@ from tsbhb_pymc.laws.predictive import by_chance
 from tsbhb_pymc.panel.statistics import ratio
 
 
-@dataclass(frozen=True)
 class SimulatedDemand(CycleDemand):
     """Demand by path and item: until an order arrives, and until the next one does.
 
@@ -17,36 +14,20 @@ class SimulatedDemand(CycleDemand):
     `review` may hold that period's demand with a sale forced in, which `weight` then undoes.
     """
 
-    lead: np.ndarray
-    total: np.ndarray
-    review: np.ndarray
-    weight: np.ndarray | float = 1.0
-    shortage_before: np.ndarray | float = np.nan
-
-    @property
-    def mean(self) -> np.ndarray:
-        """The mean of the total."""
-        return self.total.mean(axis=0)
-
-    @property
-    def sd(self) -> np.ndarray:
-        """Its standard deviation."""
-        return self.total.std(axis=0)
-
-    @property
-    def review_demand(self) -> np.ndarray:
-        """The mean demand of the review period."""
-        return (self.weight * self.review).mean(axis=0)
-
-    @property
-    def sale_chance(self) -> np.ndarray:
-        """The chance of any demand in the review period."""
-        return (self.weight * (self.review > 0)).mean(axis=0).clip(0, 1)
-
-    @property
-    def highest(self) -> np.ndarray:
-        """A level that meets all demand on all paths."""
-        return (self.lead + self.review).max(axis=0)
+    def __init__(
+        self,
+        lead: np.ndarray,
+        total: np.ndarray,
+        review: np.ndarray,
+        weight: np.ndarray | float = 1.0,
+        shortage_before: np.ndarray | float = np.nan,
+    ) -> None:
+        self.lead, self.total, self.review, self.weight = lead, total, review, weight
+        self.mean, self.sd = total.mean(axis=0), total.std(axis=0)
+        self.review_demand = (weight * review).mean(axis=0)
+        self.sale_chance = (weight * (review > 0)).mean(axis=0).clip(0, 1)
+        self.highest = (lead + review).max(axis=0)  # which meets all demand on all paths
+        self.shortage_before = shortage_before
 
     def service_level(self, level: np.ndarray) -> np.ndarray:
         """Give the chance that a cycle ends without a shortage."""

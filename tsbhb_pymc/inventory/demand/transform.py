@@ -4,44 +4,33 @@
 and their laws put together as cycles.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from tsbhb_pymc.inventory.demand.cycle import Supply
-from tsbhb_pymc.inventory.demand.fourier import CycleLaws, GridBatch, GridLaw
+from tsbhb_pymc.inventory.demand.fourier import GridBatch, GridLaw
 from tsbhb_pymc.inventory.demand.grids import Grids, chosen_grids, guessed_reach, widest_step
 from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeDemand
-from tsbhb_pymc.laws.scenarios import Scenarios, TotalMoments
+from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.panel.lines import alike
 
 # Items times points times scenarios in a batch. More would leave the processor's cache, and fewer
 # would spend the time in Python.
 _BATCH_CELLS = 60_000
-# Items times the most points among them, about which a rule is asked at once, for the same reasons.
-_RULE_CELLS = 100_000
+# Up to so many items times points, short grids share a lattice, and so one call of a rule.
+_SHARED_CELLS = 100_000
+# Levels are sought up to so many times the grid's length, which tells how long it should have been.
+_FARTHEST_LEVEL = 4
 
 
 def _batches(items: np.ndarray, grids: Grids) -> Iterator[np.ndarray]:
-    """Cut the items that a grid can hold into batches of one shape, by rising number of points."""
+    """Cut items into batches that share their numbers of points and of nodes."""
     shape = np.array([grids.points, grids.rate_nodes, grids.size_nodes])[:, items]
     for places in alike(*shape):
-        if cells := shape[:, places[0]].prod():
-            at_once = max(_BATCH_CELLS // cells, 1)
-            yield from np.array_split(items[places], -(-len(places) // at_once))
-
-
-def _gathered(batches: Iterable[np.ndarray], points: np.ndarray) -> list[list[np.ndarray]]:
-    """Put batches together, so that a few items on many grids cost only one call of a rule."""
-    gathered: list[list[np.ndarray]] = []
-    for batch in batches:
-        if gathered and sum(map(len, [*gathered[-1], batch])) * points[batch[0]] <= _RULE_CELLS:
-            gathered[-1].append(batch)
-        else:
-            gathered.append([batch])
-    return gathered
+        at_once = max(_BATCH_CELLS // shape[:, places[0]].prod(), 1)
+        yield from np.array_split(items[places], -(-len(places) // at_once))
 
 
 def _shortage_before(lead: Lattice, never_short: Lattice, supply: Supply) -> np.ndarray:
@@ -54,53 +43,34 @@ def _shortage_before(lead: Lattice, never_short: Lattice, supply: Supply) -> np.
     return np.where(owed_at_first, 1, np.clip(1 - enough, 0, 1))
 
 
-@dataclass(frozen=True, kw_only=True)
 class Transform:
     """Items with one lead time and one review period, and the moments that their grids follow."""
 
-    scenarios: Scenarios
-    lead: int
-    periods: int
-    supply: Supply | None
-    total: TotalMoments
-    review: TotalMoments
-
-    @classmethod
-    def of(cls, own: Scenarios, lead: int, periods: int, supply: Supply | None) -> "Transform":
-        """Find the moments. Without a lead time, the supply limits nothing."""
-        total, review = own.moments(range(periods), range(lead, periods))
-        supply = supply if lead else None
-        return cls(
-            scenarios=own, lead=lead, periods=periods, supply=supply, total=total, review=review
-        )
-
-    @property
-    def _cap(self) -> np.ndarray:
-        """The most that the lead time can sell."""
-        if self.supply and self.supply.lost_sales:
-            return self.supply.by_end_of(self.lead)
-        return np.full(len(self.total.mean), np.inf)
-
-    @cached_property
-    def _widest_step(self) -> np.ndarray:
-        capped = bool(np.isfinite(self._cap).any())
-        return widest_step(self.scenarios, self.total, self.review, capped)
+    def __init__(
+        self, scenarios: Scenarios, lead: int, periods: int, supply: Supply | None
+    ) -> None:
+        self.scenarios, self.lead, self.periods = scenarios, lead, periods
+        self.total, self.review = scenarios.moments(range(periods), range(lead, periods))
+        # Without a lead time the supply limits nothing, like an empty store whose customers wait.
+        empty = Supply(np.zeros((len(self.total.mean), 1)), lost_sales=False, watched=False)
+        self.supply = supply if supply and lead else empty
+        self._widest_step = widest_step(scenarios, self.total, self.review, self.supply.lost_sales)
 
     def reach(self, aim: np.ndarray) -> np.ndarray:
         """Guess how far the grids must run to hold the quantile at `aim`."""
-        return guessed_reach(self.total, self.review, self._cap, aim)
+        cap = np.where(self.supply.lost_sales, self.supply.by_end_of(self.lead), np.inf)
+        return guessed_reach(self.total, self.review, cap, aim)
 
-    def _laws(self, grids: Grids, items: np.ndarray) -> CycleLaws:
+    def _laws(self, grids: Grids, items: np.ndarray) -> list[GridLaw]:
         step, *shape = (values[items] for values in grids)
         batch = GridBatch(self.scenarios[items], step, *(int(count[0]) for count in shape))
-        return batch.laws(self.lead, self.periods, self.supply[items] if self.supply else None)
+        return batch.laws(self.lead, self.periods, self.supply[items])
 
-    def _cycle(self, items: np.ndarray, grids: Grids, laws: list[CycleLaws]) -> LatticeDemand:
-        supply, points = self.supply[items] if self.supply else None, grids.points[items]
-        cap = supply.by_end_of(self.lead) if supply else np.zeros(len(items))
-        on_grid = np.arange(points.max()) < points[:, None]
+    def _cycle(self, items: np.ndarray, grids: Grids, laws: list[list[GridLaw]]) -> LatticeDemand:
+        supply, points = self.supply[items], grids.points[items]
+        cap, on_grid = supply.by_end_of(self.lead), np.arange(points.max()) < points[:, None]
 
-        def joined(pieces: list[GridLaw]) -> Lattice:
+        def joined(*pieces: GridLaw) -> Lattice:
             chances = np.zeros(on_grid.shape)
             chances[on_grid] = np.concatenate([piece.chances.ravel() for piece in pieces])
             return Lattice(
@@ -113,22 +83,19 @@ class Transform:
                 supply=cap,
             )
 
-        lead = joined([batch.lead for batch in laws])
+        lead, total, *never_short = map(joined, *laws)
         lead_mean = self.total.mean[items] - self.review.mean[items]
-        shortage_before = np.full(len(items), np.nan if supply else 0.0)
-        if supply and supply.watched:
-            never_short = joined([batch.never_short for batch in laws])
-            shortage_before = _shortage_before(lead, never_short, supply)
-        if supply and supply.lost_sales:
+        if supply.lost_sales:
             lead_mean = np.where(cap <= lead.end, cap - lead.left(cap), lead_mean)
         return LatticeDemand(
             lead=lead,
-            total=joined([batch.total for batch in laws]),
-            lead_mean=lead_mean,
-            review_mean=self.review.mean[items],
-            variance=self.total.variance[items],
-            no_sale=self.review.no_sale[items],
-            shortage_before=shortage_before,
+            total=total,
+            mean=lead_mean + self.review.mean[items],
+            sd=np.sqrt(self.total.variance[items]),
+            review_demand=self.review.mean[items],
+            sale_chance=1 - self.review.no_sale[items],
+            highest=_FARTHEST_LEVEL * total.end,
+            shortage_before=_shortage_before(lead, never_short[0], supply) if never_short else 0.0,
         )
 
     def cycles(
@@ -136,7 +103,9 @@ class Transform:
     ) -> Iterator[tuple[np.ndarray, LatticeDemand]]:
         """Give the laws of those `items` that a grid can hold, some at a time."""
         grids = chosen_grids(self.scenarios, self.total, self._widest_step, reach, aim)
-        for batches in _gathered(_batches(items, grids), grids.points):
-            laws = list(map(partial(self._laws, grids), batches))
-            some = np.concatenate(batches)
+        held = (grids.points > 0) & (grids.rate_nodes > 0) & (grids.size_nodes > 0)
+        items = items[held[items]]
+        for places in alike(np.maximum(len(items) * grids.points[items], _SHARED_CELLS)):
+            batches = list(_batches(items[places], grids))
+            some, laws = np.concatenate(batches), list(map(partial(self._laws, grids), batches))
             yield some, self._cycle(some, grids, laws)
