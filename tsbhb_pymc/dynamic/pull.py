@@ -128,16 +128,18 @@ class Pull:
         targets = Targets(np.tile(np.arange(n), len(periods)), periods.repeat(n))
         inputs = self.context.ahead(self.members, np.full(len(targets), self.origin), targets)
         terms, whole = self.context.version.terms, self.context.whole
-        own = Moments.of(
+        moments = Moments.of(
             first_draw(self.coefficients, lambda rows: terms(inputs(rows)), len(targets), whole)
         )
-        total, variance = (x.reshape(-1, n) @ self.weights for x in (own.point, own.variance))
+        # Not a product of matrices, whose last digit would depend on the other periods.
+        summands = np.array([moments.point, moments.variance, moments.point * (1 - moments.p)])
+        total, variance, by_chance = np.vecdot(summands.reshape(3, -1, n), self.weights)
         expected = self.usual * series.units_factor(np.full(len(periods), self.origin), periods)
         gap = (np.log(ratio(expected, total, 1)) - self.excess).clip(-_WIDEST_GAP, _WIDEST_GAP)
         # A gap that a few large items may have made by themselves says little of the others. The
         # indices of occurrence and size, which no item rules, tell how far all items do move.
         lead = periods - self.origin
-        unsure = ratio((own.point * (1 - own.p)).reshape(-1, n) @ self.weights, total)
+        unsure = ratio(by_chance, total)
         common = series.variance_at(SIZE, lead) + unsure**2 * series.variance_at(OCCURRENCE, lead)
         return gap * common / (common + _OF_LEVEL * ratio(variance, total**2))
 
@@ -152,7 +154,7 @@ class Pull:
         return np.array([self.known_gaps[t] for t in periods.tolist()])[place]
 
 
-def pulled(own: Terms, shift: np.ndarray) -> Terms:
+def pulled(terms: Terms, shift: np.ndarray) -> Terms:
     """Raise each log mean by about `shift`: by its odds, and by size where a sale is sure."""
-    odds, location, *rest = own.offsets
-    return own._replace(offsets=[odds + shift, location + shift * special.expit(odds), *rest])
+    odds, location, *rest = terms.offsets
+    return terms._replace(offsets=[odds + shift, location + shift * special.expit(odds), *rest])

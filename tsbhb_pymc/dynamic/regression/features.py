@@ -46,8 +46,8 @@ class Features:
         self.base_log_odds, self.log_odds = special.logit(base), special.logit(self.chance)
 
         self.sigma = np.maximum(items.sigma, _LEAST_SIGMA)
-        self.scatter = np.maximum(items.squares - ratio(self.logs[-1] ** 2, n_sales), 0)
-        variance = size.item_variance(n_sales, self.scatter, self.sigma, _VARIANCE_PRIOR_DF)
+        scatter = np.maximum(items.squares - ratio(self.logs[-1] ** 2, n_sales), 0)
+        variance = size.item_variance(n_sales, scatter, self.sigma, _VARIANCE_PRIOR_DF)
         mean = ratio(self.logs[-1], n_sales)
         posterior = size.size_posterior(n_sales, mean, variance, items.mu0, items.tau)
         hidden = inputs.whole * _HIDDEN_VARIANCE * np.exp(-2 * posterior.mean.clip(0))
@@ -107,11 +107,6 @@ class Features:
         """The log of its mean size over its geometric mean."""
         mean = (self.items.units + np.exp(self.base_log_size)) / (self.n_sales + 1)
         return np.log(mean) - self.base_log_size
-
-    @cached_property
-    def surprise(self) -> np.ndarray:
-        """The log of one more than the sales that its run of zeros has missed."""
-        return np.log1p(self.items.quiet * self.chance)
 
     @cached_property
     def log_errors(self) -> np.ndarray:

@@ -99,7 +99,7 @@ class PathLaw:
         """Give the chance of a sale within each path, under its `row` of the laws."""
         chance = rates.chance(self.p[row] if len(self.p) > 1 else self.p)
         if (self.alive < 1).any():
-            chance *= rng.random((len(row), self.place.max() + 1))[:, self.place] < self.alive
+            chance *= rng.random((len(row), self.place.max() + 1)).take(self.place, 1) < self.alive
         return chance
 
     def simulate(
@@ -112,13 +112,13 @@ class PathLaw:
         """Simulate a path for each given draw, perhaps given what is common with `others`."""
         mixed, (rates, sizes) = _mixed(draw, self.n_draws), self.factors(len(draw), rng, others)
         chance = self.chances(rates, mixed, rng)
-        path, target = sale = np.nonzero(occur(chance, rng))
-        size = SinhArcsinh(
-            **{name: parameter[mixed[path], target] for name, parameter in vars(self.size).items()}
-        )
-        score = sizes.common[sale] + sizes.own[target] * rng.standard_normal(len(path))
+        sale = np.flatnonzero(occur(chance, rng))
+        path, target = np.divmod(sale, chance.shape[1])
+        cell = mixed[path] * chance.shape[1] + target
+        size = SinhArcsinh(**{name: values.take(cell) for name, values in vars(self.size).items()})
+        score = sizes.common.take(sale) + sizes.own[target] * rng.standard_normal(len(path))
         demand, units = np.zeros(chance.shape), np.exp(size.at_score(score))
-        demand[sale] = whole_units(units) if self.whole else units
+        demand.put(sale, whole_units(units) if self.whole else units)
         return demand
 
 
