@@ -1,1 +1,5 @@
-"""What items share over time: like-for-like indices, and a structural model of each."""
+"""What items share: indices by date, and the structural model that forecasts them.
+
+A constant that is marked "chosen" was set by hand, with cuts of the benchmark panels' training
+windows in view. Its comment says what it is for, and is no derivation.
+"""

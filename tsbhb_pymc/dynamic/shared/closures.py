@@ -1,34 +1,50 @@
 """Closures: weekdays, holidays and dates of the year on which nothing sells."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
-from tsbhb_pymc.dynamic.shared.index import MISSED_SALES, Index
+from tsbhb_pymc.dynamic.shared.index import Index
 from tsbhb_pymc.panel.calendar import first_day, month_of
 
-_DATES_OF_A_YEAR = 12 * 31
-_LONGEST_BREAK = 14  # days, after which silence may be for good
-_NOTABLE_BREAK = 3  # days
-_FEWEST_REPEATS = 2  # of a position or a date. One does for a holiday, which the user has named.
+_LONGEST_MONTH = 31
+_DATES_OF_A_YEAR = 12 * _LONGEST_MONTH
+_LONGEST_BREAK = 14  # chosen: days, after which silence may be for good
+_NOTABLE_BREAK = 3  # chosen: days, which are more than a weekend
+_FEWEST_REPEATS = 2  # chosen: of a position or a date. One does for a holiday, which is named.
+_RETURN_POWER = 2  # chosen: the higher, the later sales are expected back after a long silence
 
 
 def _occasions(almanac: Almanac, periods: np.ndarray) -> np.ndarray:
     """Mark, by period, its position in the season, its date of the year, and its holidays."""
-    found = [almanac.position(periods)[:, None] == np.arange(almanac.length)]
+    marks = [almanac.position(periods)[:, None] == np.arange(almanac.length)]
     if almanac.is_daily:
         days = almanac.calendar.times(periods)
         months = month_of(days)
-        date = months % 12 * 31 + days - first_day(months)
-        found.append((date[:, None] == np.arange(_DATES_OF_A_YEAR)) & almanac.has_year)
+        date = months % 12 * _LONGEST_MONTH + days - first_day(months)
+        marks.append(np.zeros((len(periods), _DATES_OF_A_YEAR), bool))
+        marks[-1][np.arange(len(periods)), date] = almanac.has_year
         if almanac.holidays:
-            found.append(almanac.holidays.on(days) > 0)
-    return np.hstack(found)
+            marks.append(almanac.holidays.on(days) > 0)
+    return np.hstack(marks)
 
 
 def _longest_break(almanac: Almanac) -> int:
     return max(int(_LONGEST_BREAK / almanac.calendar.days), 1)
+
+
+class Misses(NamedTuple):
+    """By occasion, the sales and dates missed in a row: now, and `then` when anything last sold."""
+
+    sales: np.ndarray
+    dates: np.ndarray
+    sales_then: np.ndarray
+    dates_then: np.ndarray
+    has_sold: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -40,8 +56,10 @@ class Closures:
     shut, silence : ndarray
         From the dates before each: by occasion, whether it is closed; and how many dates have gone
         without a sale since the last, against long odds and with no closure to explain it.
-    silent : ndarray
-        By date, whether nothing sold.
+    silent, foreseen : ndarray
+        By date, whether nothing sold, and whether that was on an occasion known to be closed.
+    misses : ndarray
+        The rows of `Misses`, after the last date.
     """
 
     almanac: Almanac
@@ -49,33 +67,52 @@ class Closures:
     shut: np.ndarray
     silence: np.ndarray
     silent: np.ndarray
+    foreseen: np.ndarray
+    misses: np.ndarray
 
     @classmethod
     def of(cls, almanac: Almanac, catalogue: Index) -> "Closures":
         """Find the occasions whose latest dates all went without a sale, against long odds."""
-        occasions, tallies = _occasions(almanac, catalogue.periods), catalogue.tallies
-        silent, expected = tallies.sales[0] == 0, tallies.expected_sales[0]
+        shut = np.zeros_like(_occasions(almanac, np.array([catalogue.first])))
+        misses, none = np.zeros((len(Misses._fields), shut.size)), np.zeros(0, bool)
+        before_data = cls(almanac, catalogue.first, shut, np.zeros(1, np.int64), none, none, misses)
+        return before_data.continued(catalogue)
+
+    def continued(self, catalogue: Index) -> "Closures":
+        """Take in the dates of the index beyond those already seen."""
+        from tsbhb_pymc.dynamic.shared.closure_recursions import watch_dates  # which imports Numba
+
+        almanac, silent, seen = self.almanac, catalogue.tallies.sales[0] == 0, len(self.silent)
+        dates = np.arange(seen, len(silent))
+        occasions = _occasions(almanac, self.first + dates)
         fewest = np.full(occasions.shape[1], _FEWEST_REPEATS)
         fewest[almanac.length + _DATES_OF_A_YEAR :] = 1
-        shut = np.zeros((len(silent) + 1, len(fewest)), bool)
-        silence = np.zeros(len(silent) + 1, int)
-        missed, repeats, has_sold = np.zeros((3, len(fewest)))
-        at_last_sale = missed.copy(), repeats.copy()
-        for t, today in enumerate(occasions):
-            silence[t + 1] = silence[t]
-            if not silent[t]:
-                missed[today], repeats[today], has_sold[today], silence[t + 1] = 0, 0, 1, 0
-                at_last_sale = missed.copy(), repeats.copy()
-            elif expected[t] > 0 and not shut[t, today].any():
-                missed[today] += expected[t]
-                repeats[today] += 1
-                silence[t + 1] += expected[t] >= MISSED_SALES
-            # No weekday or holiday is to blame for a long silence that it falls into. Months and
-            # weeks need two years to close, so their long closures do count.
-            if almanac.is_daily and silent[max(t - _longest_break(almanac), 0) : t + 1].all():
-                missed[:], repeats[:] = at_last_sale
-            shut[t + 1] = (missed >= MISSED_SALES) & (repeats >= fewest + has_sold)
-        return cls(almanac, catalogue.first, shut, silence, silent)
+        # No weekday or holiday is to blame for a long silence that it falls into. Months and weeks
+        # need two years to close, so their long closures do count.
+        lately = (dates[:, None] - np.arange(_longest_break(almanac) + 1)).clip(0)
+        is_long = silent[lately].all(axis=1) & almanac.is_daily
+        shut, misses = np.concatenate([self.shut, occasions]), self.misses.copy()
+        silence, expected = (
+            np.append(self.silence, dates),
+            catalogue.tallies.expected_sales[0, dates],
+        )
+        watch_dates(
+            Misses(*misses),
+            fewest,
+            occasions,
+            silent[dates],
+            expected,
+            is_long,
+            shut[seen:],
+            silence[seen:],
+        )
+        foreseen = np.append(self.foreseen, silent[dates] & (occasions & shut[seen:-1]).any(axis=1))
+        return Closures(almanac, self.first, shut, silence, silent, foreseen, misses)
+
+    @cached_property
+    def _ever(self) -> np.ndarray:
+        """The occasions that have counted as closed on any date."""
+        return np.flatnonzero(self.shut.any(axis=0))
 
     @property
     def of_holidays(self) -> np.ndarray:
@@ -93,11 +130,13 @@ class Closures:
         """
         row, lead = np.clip(origin - self.first, 0, len(self.silent)), period - origin + 1
         silence = np.where(self.silence > _longest_break(self.almanac), self.silence, 0)[row]
-        chance, ever = (lead / (lead + silence)) ** 2, self.shut.any(axis=0)
-        if ever.any() and len(period):
+        chance = (lead / (lead + silence)) ** _RETURN_POWER
+        if len(self._ever) and len(period):
             low = period.min()
-            occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))
-            chance[(occasions[:, ever][period - low] & self.shut[:, ever][row]).any(axis=1)] = 0
+            occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))[:, self._ever]
+            rows = np.flatnonzero(occasions.any(axis=1)[period - low])
+            shut = self.shut[:, self._ever][row[rows]]
+            chance[rows[(occasions[period[rows] - low] & shut).any(axis=1)]] = 0
         return chance
 
     def doubts(self) -> list[str]:
@@ -136,6 +175,21 @@ class Closures:
 
     def recurring(self, *, in_hindsight: bool) -> np.ndarray:
         """Mark the dates of closed occasions: as was known then, or as any date has shown."""
+        if not in_hindsight:
+            return self.foreseen
         occasions = _occasions(self.almanac, self.first + np.arange(len(self.silent)))
-        shut = self.shut.any(axis=0) if in_hindsight else self.shut[:-1]
-        return self.silent & (occasions & shut).any(axis=1)
+        return self.silent & occasions[:, self._ever].any(axis=1)
+
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        """Everything by date and occasion as arrays, for saving."""
+        by_date = np.array([self.silent, self.foreseen], np.uint8)
+        shut = np.packbits(self.shut, axis=1)
+        return {"shut": shut, "silence": self.silence, "dates": by_date, "misses": self.misses}
+
+    @classmethod
+    def restored(cls, almanac: Almanac, first: int, state: Mapping[str, np.ndarray]) -> "Closures":
+        """Undo `state`."""
+        misses, (silent, foreseen) = state["misses"], state["dates"] > 0
+        shut = np.unpackbits(state["shut"], axis=1, count=misses.shape[1]) > 0
+        return cls(almanac, first, shut, state["silence"], silent, foreseen, misses)

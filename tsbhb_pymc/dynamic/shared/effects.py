@@ -9,6 +9,7 @@ from scipy import special
 
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNITS
 from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.series import dynamics_of
 from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter
 from tsbhb_pymc.posterior.draws import PriorDraws
 
@@ -62,13 +63,15 @@ def _positions(shared: SharedPart) -> list[str]:
 def rows(shared: SharedPart, weights: Mapping[str, Weight]) -> list[EffectRows]:
     """Give the catalogue's season by position, and the effect of each holiday on its own day."""
     *moments, is_open = _season(shared)
-    found = [_weighted("season", _positions(shared), tuple(moments), weights["season"], is_open)]
+    effects = [_weighted("season", _positions(shared), tuple(moments), weights["season"], is_open)]
     if holidays := shared.almanac.holidays:
         states = shared.series[0].structure.states_named("holiday")
         is_open = ~shared.closures.of_holidays
-        own = _moments(shared, np.eye(len(states))[states][is_open])
-        found.append(_weighted("holiday", list(holidays.names), own, weights["holiday"], is_open))
-    return found
+        on_the_day = _moments(shared, np.eye(len(states))[states][is_open])
+        effects.append(
+            _weighted("holiday", list(holidays.names), on_the_day, weights["holiday"], is_open)
+        )
+    return effects
 
 
 def _variance_names(shared: SharedPart) -> list[str]:
@@ -90,7 +93,7 @@ def parameters(shared: SharedPart, weights: Mapping[str, Weight]) -> dict[str, P
         log_prior.append(
             (-(z**2) / 2 - np.log(np.sqrt(2 * np.pi) * spread * sd)).reshape(len(sd), -1)
         )
-    found = {
+    by_name = {
         "shared_sd": Parameter(
             np.hstack(draws), "shared_term", _variance_names(shared), np.hstack(log_prior)
         )
@@ -106,15 +109,17 @@ def parameters(shared: SharedPart, weights: Mapping[str, Weight]) -> dict[str, P
                 if len(weight) == 1
                 else rng.multivariate_normal(mean, covariance, len(weight), method="eigh")
             )
-            found[f"{name}_season"] = Parameter(weight[:, None] * season, "position", labels)
-    return found
+            by_name[f"{name}_season"] = Parameter(weight[:, None] * season, "position", labels)
+    return by_name
 
 
 def under_prior(shared: SharedPart, prior: PriorDraws) -> SharedPart:
     """Put draws from their priors in the place of the standard deviations. The filters stay."""
-    series = []
-    for own in shared.series:
-        centre, spread = own.structure.prior
-        sd = np.exp(centre + spread * prior("z", *own.variances.sd.shape[1:]))
-        series.append(replace(own, variances=own.variances._replace(sd=sd)))
-    return replace(shared, series=tuple(series))
+    drawn = []
+    for series in shared.series:
+        centre, spread = series.structure.prior
+        sd = np.exp(centre + spread * prior("z", *series.variances.sd.shape[1:]))
+        variances = series.variances._replace(sd=sd)
+        dynamics = dynamics_of(series.structure, variances, series.shape[0])
+        drawn.append(replace(series, variances=variances, dynamics=dynamics))
+    return replace(shared, series=tuple(drawn))

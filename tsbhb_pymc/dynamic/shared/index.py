@@ -15,9 +15,12 @@ from tsbhb_pymc.panel.statistics import ratio
 
 MEASURES = ("occurrence", "size", "units")
 OCCURRENCE, SIZE, UNITS = range(3)
-UNOBSERVED = 1e6  # the sampling variance of a date that says nothing
-# So many sales fail to come by chance less than once in twenty thousand times.
+UNOBSERVED = 1e6  # the sampling variance of a date that says nothing; any vast number would do
+# Chosen: so many sales fail to come by chance less than once in twenty thousand times.
 MISSED_SALES = 10
+HALF_A_SALE = 0.5  # Haldane's correction, which keeps the log odds of no sale finite
+_LEAST_NOISE = 1e-8  # chosen: or an exact index of units would have no variance
+_LEAST_BEND = 0.01  # chosen: it keeps the log of no units finite, however small the noise
 
 
 @dataclass
@@ -91,13 +94,13 @@ class Tallies(Bundle):
         )
 
     def __add__(self, other: "Tallies") -> "Tallies":
-        sums = {name: x + getattr(other, name) for name, x in vars(self).items()}
+        sums = {name: mine + getattr(other, name) for name, mine in vars(self).items()}
         return Tallies(**sums | {"reference": self.reference})
 
     def occurrence(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the log odds ratio of a sale, and its sampling variance."""
         up, down = self.observed[OCCURRENCE], self.expected[OCCURRENCE]
-        effect = self.reference[OCCURRENCE] + np.log((up + 0.5) / (down + 0.5))
+        effect = self.reference[OCCURRENCE] + np.log((up + HALF_A_SALE) / (down + HALF_A_SALE))
         return effect, np.minimum(ratio(2, up + down, UNOBSERVED), UNOBSERVED)
 
     def size(self) -> tuple[np.ndarray, np.ndarray]:
@@ -113,19 +116,21 @@ class Tallies(Bundle):
             usual > 0, ratio(self.observed[UNITS], usual), np.exp(self.reference[UNITS])
         )
 
-    def units(self) -> tuple[np.ndarray, np.ndarray]:
+    def scatter(self) -> np.ndarray:
+        """Give the squared errors of units so far, over what they are proportional to."""
+        due = self.concentration * np.exp(2 * self.reference[UNITS])
+        return ratio(self.squares.cumsum(axis=-1), due.cumsum(axis=-1))
+
+    def units(self, scatter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the effect on the log of units, and its sampling variance.
 
         Where sales are few the log gives way to a straight line, so that none is no outlier.
         """
-        recent, usual = np.exp(self.reference[UNITS]), self.expected[UNITS]
-        scatter = ratio(
-            self.squares.cumsum(axis=-1), (self.concentration * recent**2).cumsum(axis=-1)
-        )
-        noise = np.where(usual > 0, ratio(scatter * self.concentration, usual**2), UNOBSERVED)
-        noise = noise.clip(1e-8, UNOBSERVED)
-        bend = 1 + np.maximum(noise, 0.01)
-        return np.log(recent) + bend * np.log1p((self.units_factor() / recent - 1) / bend), noise
+        recent, usual = self.reference[UNITS], self.expected[UNITS]
+        noise = ratio(scatter * self.concentration, usual**2, UNOBSERVED)
+        noise = noise.clip(_LEAST_NOISE, UNOBSERVED)
+        bend, rise = 1 + np.maximum(noise, _LEAST_BEND), self.units_factor() / np.exp(recent) - 1
+        return recent + bend * np.log1p(rise / bend), noise
 
 
 class Readings(NamedTuple):
@@ -158,21 +163,25 @@ class Index:
         """The dates."""
         return self.first + np.arange(self.tallies.sales.shape[1])
 
-    def readings(self) -> Readings:
-        """Give the indices."""
-        own = self.tallies
-        value, noise = np.array([own.occurrence(), own.size(), own.units()]).swapaxes(0, 1)
-        if len(self.periods) > 1:  # the first date defines zero, as precisely as the next is known
+    def readings(self, since: int = 0) -> Readings:
+        """Give the indices, but for those of the first `since` dates."""
+        tallies, scatter = self.tallies[since:], self.tallies.scatter()[:, since:]
+        measures = tallies.occurrence(), tallies.size(), tallies.units(scatter)
+        value, noise = np.array(measures).swapaxes(0, 1)
+        # The first date defines zero, as precisely as the next is known.
+        if not since and noise.shape[-1] > 1:
             noise[..., 0] = noise[..., 1]
-        return Readings(value, noise, np.moveaxis(ratio(own.covariates, own.weight), 0, -1))
+        covariates = ratio(tallies.covariates, tallies.weight)
+        return Readings(value, noise, covariates.transpose(1, 2, 3, 0))
 
     def covering(self, panel: SparsePanel) -> "Index":
         """Give a copy that also has a panel's dates."""
         some, held = panel.length > 0, self.periods
-        ends = np.concatenate([panel.start[some], panel.stop[some] - 1, held])
+        ends = np.concatenate([panel.start[some], panel.stop[some] - 1, held[:1], held[-1:]])
         first, n_dates = int(ends.min()), int(np.ptp(ends)) + 1
         tallies = Tallies.none(self.n_levels, n_dates, len(self.tallies.covariates))
-        tallies[held - first] = self.tallies
+        if len(held):
+            tallies[held[0] - first : held[-1] + 1 - first] = self.tallies
         return Index(first, tallies)
 
     def emptied(self) -> "Index":

@@ -1,13 +1,13 @@
 """A Kalman filter of indices, which an outlier does not mislead."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from tsbhb_pymc.dynamic.threads import in_threads
 
-OUTLIER = 3.0  # standard deviations
+OUTLIER = 3.0  # chosen: standard deviations, the usual limit of a control chart
+_WORK_A_PIECE = 1_000_000  # dates times squared states, for less of which a thread does not pay
 
 
 class Dynamics(NamedTuple):
@@ -15,39 +15,38 @@ class Dynamics(NamedTuple):
 
     Attributes
     ----------
-    keeps, step : ndarray
-        By state, the share that is left a period later; by series, the disturbances' covariance.
-    shock : ndarray
-        By series, the variance of what happens to all its items on one date alone.
-    jumps : ndarray
+    keeps : ndarray
+        By state, the share that is left a period later.
+    pairs, step : ndarray
+        The pairs of states whose disturbances covary, and by series those covariances.
+    shock, noise : ndarray
+        By series, the variance of what happens to all its items on one date alone, and the factor
+        on its sampling variance.
+    jumping : ndarray
         The states that take up a lasting surprise.
     patience : int
         How many outliers in a row, on one side, make a surprise a lasting one.
     """
 
     keeps: np.ndarray
+    pairs: np.ndarray
     step: np.ndarray
     shock: np.ndarray
-    jumps: np.ndarray
+    noise: np.ndarray
+    jumping: np.ndarray
     patience: int
 
 
-@dataclass(frozen=True)
-class Belief:
+class Belief(NamedTuple):
     """By series: the states' mean and covariance, and the signed run of outliers so far."""
 
     mean: np.ndarray
     covariance: np.ndarray
     run: np.ndarray
 
-    @classmethod
-    def before_data(cls, start: np.ndarray) -> "Belief":
-        """Start from the states' prior covariance."""
-        return cls(np.zeros(start.shape[:2]), start, np.zeros(len(start)))
-
 
 class Filtered(NamedTuple):
-    """By date and series, the states and the shock once that date is seen; and the last belief."""
+    """By series and date, the states and the shock once that date is seen; and the last belief."""
 
     states: np.ndarray
     shocks: np.ndarray
@@ -57,7 +56,7 @@ class Filtered(NamedTuple):
 def run_filter(
     belief: Belief, dynamics: Dynamics, columns: np.ndarray, value: np.ndarray, noise: np.ndarray
 ) -> Filtered:
-    """Take in dates. `value` and `noise` are by date and series, and `columns` also by state.
+    """Take in dates. `value` and `noise` are by series and date, and `columns` also by state.
 
     A date that says nothing has infinite noise.
 
@@ -66,26 +65,23 @@ def run_filter(
     """
     from tsbhb_pymc.dynamic.shared.kalman_recursions import filter_index  # which imports Numba
 
-    mean, covariance, run = belief.mean.copy(), belief.covariance.copy(), belief.run.copy()
-    n_dates, n_series = value.shape
-    states, shocks = (
-        np.empty((n_series, n_dates, len(dynamics.keeps))),
-        np.empty((n_series, n_dates)),
-    )
-    columns = np.broadcast_to(columns, (n_dates, n_series, len(dynamics.keeps)))
-    jumping = np.flatnonzero(dynamics.jumps)
+    mean, covariance, run = (array.copy() for array in belief)
+    states, shocks = np.empty((*value.shape, len(dynamics.keeps))), np.empty(value.shape)
+    columns = np.broadcast_to(columns, states.shape)
 
-    def run_series(series: int) -> None:
-        run[series] = filter_index(
-            (mean[series], covariance[series], run[series]),
-            (dynamics.keeps, dynamics.step[series], dynamics.shock[series]),
-            (OUTLIER, jumping, dynamics.patience),
-            np.array(columns[:, series], order="C"),
-            value[:, series].copy(),
-            noise[:, series].copy(),
-            states[series],
-            shocks[series],
-        )
+    def run_some(some: np.ndarray) -> None:
+        for series in some:
+            run[series] = filter_index(
+                (mean[series], covariance[series], run[series]),
+                (dynamics.keeps, dynamics.pairs, dynamics.step[series], dynamics.shock[series]),
+                (OUTLIER, dynamics.jumping, dynamics.patience),
+                columns[series].copy(),
+                value[series].copy(),
+                noise[series] * dynamics.noise[series],
+                states[series],
+                shocks[series],
+            )
 
-    list(in_threads(run_series, range(n_series)))
-    return Filtered(states.swapaxes(0, 1), shocks.T, Belief(mean, covariance, run))
+    n_pieces = min(1 + states.size * len(dynamics.keeps) // _WORK_A_PIECE, len(run))
+    list(in_threads(run_some, np.array_split(np.arange(len(run)), n_pieces)))
+    return Filtered(states, shocks, Belief(mean, covariance, run))

@@ -8,21 +8,23 @@ from tsbhb_pymc.dynamic.compiling import kernel, scalar
 
 
 @scalar
-def predict(mean: np.ndarray, covariance: np.ndarray, keeps: np.ndarray, step: np.ndarray) -> None:
-    """Let each state keep its share, and take its disturbance."""
-    for i in range(len(mean)):
-        mean[i] *= keeps[i]
-        for j in range(len(mean)):
-            covariance[i, j] = keeps[i] * keeps[j] * covariance[i, j] + step[i, j]
+def fade(covariance: np.ndarray, keeps: np.ndarray) -> None:
+    """Let each state keep its share."""
+    for i in range(len(keeps)):
+        keep = keeps[i]
+        for j in range(len(keeps)):
+            covariance[i, j] *= keep * keeps[j]
 
 
 @scalar
 def covary(covariance: np.ndarray, columns: np.ndarray, with_index: np.ndarray) -> float:
     """Find each state's covariance with the index, and give the index's variance."""
-    with_index[:] = 0.0
+    for i in range(len(columns)):
+        with_index[i] = 0.0
     for j in range(len(columns)):
+        column = columns[j]
         for i in range(len(columns)):
-            with_index[i] += covariance[j, i] * columns[j]
+            with_index[i] += covariance[j, i] * column
     variance = 0.0
     for i in range(len(columns)):
         variance += columns[i] * with_index[i]
@@ -30,25 +32,19 @@ def covary(covariance: np.ndarray, columns: np.ndarray, with_index: np.ndarray) 
 
 
 @scalar
-def correct(
-    mean: np.ndarray,
-    covariance: np.ndarray,
-    with_index: np.ndarray,
-    variance: float,
-    surprise: float,
-) -> None:
-    """Regress the states on the index's surprise."""
-    for i in range(len(mean)):
-        gain = with_index[i] / variance
-        mean[i] += gain * surprise
-        for j in range(len(mean)):
-            covariance[i, j] -= gain * with_index[j]
+def narrow(covariance: np.ndarray, with_index: np.ndarray, variance: float) -> None:
+    """Take out what the index explains, in an order that keeps the covariance exactly symmetric."""
+    precision = 1 / variance
+    for i in range(len(with_index)):
+        with_state = with_index[i]
+        for j in range(len(with_index)):
+            covariance[i, j] -= with_state * with_index[j] * precision
 
 
 @kernel
 def filter_index(
     belief: tuple[np.ndarray, np.ndarray, float],
-    dynamics: tuple[np.ndarray, np.ndarray, float],
+    dynamics: tuple[np.ndarray, np.ndarray, np.ndarray, float],
     outliers: tuple[float, np.ndarray, int],
     columns: np.ndarray,
     value: np.ndarray,
@@ -58,13 +54,15 @@ def filter_index(
 ) -> float:
     """Advance a belief in place, fill in `states` and `shocks`, and give the run of outliers."""
     mean, covariance, run = belief
-    keeps, step, shock = dynamics
+    keeps, pairs, step, shock = dynamics
     furthest, jumping, patience = outliers
-    with_index = np.zeros(len(mean))
     for date in range(len(value)):
-        predict(mean, covariance, keeps, step)
-        surprise = value[date]
+        fade(covariance, keeps)
+        for pair in range(len(step)):
+            covariance[pairs[0, pair], pairs[1, pair]] += step[pair]
+        surprise, with_index = value[date], states[date]  # whose row is free until the end
         for i in range(len(mean)):
+            mean[i] *= keeps[i]
             surprise -= columns[date, i] * mean[i]
         variance = covary(covariance, columns[date], with_index) + shock + noise[date]
         extra = max((surprise / furthest) ** 2 - variance, 0.0)
@@ -76,8 +74,9 @@ def filter_index(
             for i in jumping:
                 covariance[i, i] += lasting / len(jumping)
             covary(covariance, columns[date], with_index)
-        correct(mean, covariance, with_index, variance + extra, surprise)
+        narrow(covariance, with_index, variance + extra)
         for i in range(len(mean)):
+            mean[i] += with_index[i] / (variance + extra) * surprise
             states[date, i] = mean[i]
         shocks[date] = (shock + extra - lasting) / (variance + extra) * surprise
     return run

@@ -4,21 +4,24 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import repeat
 
 import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.closures import Closures
-from tsbhb_pymc.dynamic.shared.components import Structure
+from tsbhb_pymc.dynamic.shared.components import components_of
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Baselines, Index, Readings, Tallies
 from tsbhb_pymc.dynamic.shared.series import Outlook, Series, Variances
+from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.state import json_bytes
+from tsbhb_pymc.posterior.state import json_bytes, prefixed, unprefixed
 
-_START_OF_CATALOGUE, _START_OF_LEVEL = 1.0, 0.3  # standard deviations
+# Chosen: how far from zero an index may begin. A level's is only a departure.
+_START_OF_CATALOGUE, _START_OF_LEVEL = 1.0, 0.3
 
 
 def structure_of(almanac: Almanac, factor: Factor, units: np.ndarray) -> Structure:
@@ -26,22 +29,21 @@ def structure_of(almanac: Almanac, factor: Factor, units: np.ndarray) -> Structu
     is_catalogue = factor.parent < 0
     detailed = not almanac.is_daily or is_catalogue
     start = _START_OF_CATALOGUE if is_catalogue else _START_OF_LEVEL
-    return Structure(almanac, start, detailed, tuple(units))
+    return Structure(almanac, components_of(almanac, start, detailed, units))
 
 
 def departures(
-    factors: Sequence[Factor], indices: Sequence[Index], closed: np.ndarray
+    factors: Sequence[Factor], indices: Sequence[Index], closed: np.ndarray, since: int = 0
 ) -> list[Readings]:
     """Give each factor's indices less those that it departs from. Closed dates say nothing."""
-    plain, found = [index.readings() for index in indices], []
-    for factor, own in zip(factors, plain, strict=True):
-        value, noise, covariates = own
+    plain, departed = [index.readings(since) for index in indices], []
+    for factor, (value, noise, covariates) in zip(factors, plain, strict=True):
         if factor.parent >= 0:
             outer = plain[factor.parent]
             value = value - outer.value[:, factor.within]
             covariates = covariates - outer.covariates[:, factor.within]
-        found.append(Readings(value, np.where(closed, UNOBSERVED, noise), covariates))
-    return found
+        departed.append(Readings(value, np.where(closed[since:], UNOBSERVED, noise), covariates))
+    return departed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,22 +64,24 @@ class SharedPart:
         variances: Sequence[Variances],
     ) -> "SharedPart":
         """Filter the indices from their first date."""
-        first = indices[0].first
-        series = [
-            Series.before_data(*own, first) for own in zip(structures, variances, strict=True)
-        ]
-        return cls._filtered(factors, indices, series)
+        series = map(Series.before_data, structures, variances, repeat(indices[0].first))
+        closures = Closures.of(structures[0].almanac, indices[0])
+        return cls._filtered(factors, indices, list(series), closures)
 
     @classmethod
     def _filtered(
-        cls, factors: Sequence[Factor], indices: Sequence[Index], series: Sequence[Series]
+        cls,
+        factors: Sequence[Factor],
+        indices: Sequence[Index],
+        series: Sequence[Series],
+        closures: Closures,
     ) -> "SharedPart":
-        closures = Closures.of(series[0].structure.almanac, indices[0])
-        readings = departures(factors, indices, closures.past())
+        since = max(series[0].n_dates - series[0].n_recent, 0)
+        readings = departures(factors, indices, closures.past(), since)
         return cls(
             factors=tuple(factors),
             indices=tuple(indices),
-            series=tuple(own.continued(x) for own, x in zip(series, readings, strict=True)),
+            series=tuple(map(Series.continued, series, readings, repeat(since))),
             closures=closures,
         )
 
@@ -86,19 +90,22 @@ class SharedPart:
         tallying: Tallying,
         baselines: Sequence[Baselines],
         panel: SparsePanel,
-        x: np.ndarray,
+        covariates: np.ndarray,
         items: Items,
     ) -> "SharedPart":
         """Add a panel's periods, as `Tallying.add` does, and filter on."""
         if not panel.length.any():
             return self
         indices = [index.covering(panel) for index in self.indices]
-        tallying.add(indices, baselines, panel, x, items)
+        tallying.add(indices, baselines, panel, covariates, items)
         if panel.start[panel.length > 0].min() >= self.stop > self.first + 1:
-            return self._filtered(self.factors, indices, self.series)
+            closures = self.closures.continued(indices[0])
+            return self._filtered(self.factors, indices, self.series, closures)
         # Dates that were filtered already have gained items.
-        structures, variances = zip(*((x.structure, x.variances) for x in self.series), strict=True)
-        return self.of(self.factors, indices, structures, variances)
+        structures = [series.structure for series in self.series]
+        return self.of(
+            self.factors, indices, structures, [series.variances for series in self.series]
+        )
 
     @property
     def almanac(self) -> Almanac:
@@ -174,27 +181,29 @@ class SharedPart:
 
     @property
     def state(self) -> dict[str, np.ndarray]:
-        """The tallies and the variances as arrays, for saving. The filters follow from them."""
-        structures = [(own.structure.start_sd, own.structure.detailed) for own in self.series]
-        found = {"shared_factors": json_bytes([self.first, self.factors, structures])}
+        """Everything as arrays, for saving. Loading then runs no filter."""
+        state = {"shared_factors": json_bytes([self.first, self.factors])}
         for k, (index, series) in enumerate(zip(self.indices, self.series, strict=True)):
-            found |= index.tallies.state(f"tallies{k}")
-            found |= {f"variances{k}_{name}": x for name, x in series.variances._asdict().items()}
-        return found
+            state |= index.tallies.state(f"tallies{k}") | prefixed(f"series{k}", series.state)
+            state |= prefixed(f"variances{k}", series.variances._asdict())
+        return state | prefixed("closures", self.closures.state)
 
     @classmethod
     def restored(
         cls, almanac: Almanac, units: np.ndarray, state: Mapping[str, np.ndarray]
     ) -> "SharedPart":
-        """Undo `state`. `units` are the covariates'."""
-        first, factors, structures = json.loads(state["shared_factors"].tobytes())
-        places = range(len(factors))
-        return cls.of(
-            [Factor(*own) for own in factors],
-            [Index(first, Tallies.restored(f"tallies{k}", state)) for k in places],
-            [Structure(almanac, start, detailed, tuple(units)) for start, detailed in structures],
-            [
-                Variances(*(state[f"variances{k}_{name}"] for name in Variances._fields))
-                for k in places
-            ],
+        """Undo `state`, which has the covariates' `units` in it."""
+        first, factors = json.loads(state["shared_factors"].tobytes())
+        indices, series = [], []
+        for k in range(len(factors)):
+            indices.append(Index(first, Tallies.restored(f"tallies{k}", state)))
+            variances = Variances(**unprefixed(f"variances{k}", state))
+            series.append(
+                Series.restored(almanac, variances, first, unprefixed(f"series{k}", state))
+            )
+        return cls(
+            factors=tuple(Factor(*fields) for fields in factors),
+            indices=tuple(indices),
+            series=tuple(series),
+            closures=Closures.restored(almanac, first, unprefixed("closures", state)),
         )

@@ -6,9 +6,9 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from tsbhb_pymc.dynamic.shared.components import Structure
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import MEASURES
+from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.dynamic.shared.variances import Observed, VarianceFit
 
 

@@ -17,8 +17,8 @@ import pytensor.tensor as pt
 from scipy import linalg
 from scipy.cluster import hierarchy
 
-from tsbhb_pymc.dynamic.shared.components import Structure
 from tsbhb_pymc.dynamic.shared.series import Variances
+from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.dynamic.shared.variances import Mode, Observed, VarianceFit
 from tsbhb_pymc.sampling import nuts
 from tsbhb_pymc.sampling.methods import Method

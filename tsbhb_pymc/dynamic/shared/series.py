@@ -1,20 +1,24 @@
 """The indices of one factor's levels, or of the catalogue, filtered by their structural model."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.shared.components import JUMPING, Structure, covariance_between_dates
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.components import JUMPING, covariance_between_dates
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNITS, UNOBSERVED, Readings
 from tsbhb_pymc.dynamic.shared.kalman import Belief, Dynamics, run_filter
+from tsbhb_pymc.dynamic.shared.structure import NOISE, SHOCK, Structure
 from tsbhb_pymc.panel.statistics import ratio
 
-# A filter runs for each draw of the variances, and the forecast mixes them.
-MIXED_DRAWS = 24
-_PAIRS_AT_ONCE = 2048
+MIXED_DRAWS = 24  # chosen: of the variances. A filter runs for each, and the forecast mixes them.
+_PATIENCE, _PATIENCE_OF_DAYS = 2, 3  # chosen: outliers in a row. For days, more than a weekend's.
+_RECENT_YEARS, _FEWEST_RECENT = 1 / 6, 3  # chosen: the dates whose least noise is expected to last
+_LONGEST_YEAR = 366  # periods
+_PAIRS_AT_ONCE = 512  # of an origin and a target, whose states then fit a processor's cache
 
 
 class Variances(NamedTuple):
@@ -58,14 +62,31 @@ class Outlook(NamedTuple):
         return Outlook(*(part.take(rows, axis=1) for part in self))
 
 
-def past_columns(structure: Structure, periods: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-    """Give columns by date, series and state. `covariates` is by series, date and column."""
-    columns = structure.columns(periods)[:, None]
-    if not covariates.shape[-1]:
-        return columns
-    columns = columns.repeat(len(covariates), axis=1)
-    columns[..., structure.states_of("covariates")] = covariates.swapaxes(0, 1)
-    return columns
+def _by_series(
+    structure: Structure, variances: Variances, n_mixed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the variances of each mixed draw, measure and level: by name, and by pair of states."""
+    squares, n_levels = variances.sd**2, variances.centre.shape[1]
+    if n_levels > 1:
+        squares = squares.mean(axis=0, keepdims=True)
+    squares = squares[np.linspace(0, len(squares), n_mixed, endpoint=False).astype(int)]
+    by_pair = (structure.by_state(squares) * variances.peaks)[..., structure.entries[0][0]]
+    return np.vstack(squares).repeat(n_levels, axis=0), np.vstack(by_pair).repeat(n_levels, axis=0)
+
+
+def dynamics_of(structure: Structure, variances: Variances, n_mixed: int) -> Dynamics:
+    """Give how each mixed draw, measure and level moves."""
+    by_name, by_pair = _by_series(structure, variances, n_mixed)
+    pairs, _, step = structure.entries
+    return Dynamics(
+        keeps=structure.keeps,
+        pairs=pairs,
+        step=np.ascontiguousarray(by_pair * step),
+        shock=by_name[:, SHOCK],
+        noise=by_name[:, NOISE],
+        jumping=np.flatnonzero(structure.states_named(*JUMPING)),
+        patience=_PATIENCE_OF_DAYS if structure.almanac.is_daily else _PATIENCE,
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +108,7 @@ class Series:
 
     structure: Structure
     variances: Variances
+    dynamics: Dynamics
     first: int
     states: np.ndarray
     effect: np.ndarray
@@ -98,15 +120,19 @@ class Series:
     def before_data(cls, structure: Structure, variances: Variances, first: int) -> "Series":
         """Start from the prior."""
         shape = variances.centre.shape
-        start = structure.covariances(*_by_series(variances))[0]
+        # Levels are many, and share their variances, which are thus known well. One draw serves.
+        n_mixed = 1 if shape[1] > 1 else min(len(variances.sd), MIXED_DRAWS)
+        start = _by_series(structure, variances, n_mixed)[1] * structure.entries[1]
+        mean = np.zeros((len(start), len(structure.keeps)))
         return cls(
             structure=structure,
             variances=variances,
+            dynamics=dynamics_of(structure, variances, n_mixed),
             first=first,
             states=np.zeros((1, *shape, len(structure.keeps))),
             effect=np.zeros((*shape, 0)),
             shock=np.zeros((*shape, 0)),
-            belief=Belief.before_data(start),
+            belief=Belief(mean, structure.matrices(start), np.zeros(len(start))),
             noise=np.zeros(shape[1]),
         )
 
@@ -121,48 +147,45 @@ class Series:
         n_levels = self.variances.centre.shape[1]
         return len(self.belief.mean) // (len(MEASURES) * n_levels), len(MEASURES), n_levels
 
-    @cached_property
-    def dynamics(self) -> Dynamics:
-        """How each filtered series moves."""
-        structure, (sd, peaks) = self.structure, _by_series(self.variances)
-        return Dynamics(
-            keeps=structure.keeps,
-            step=structure.covariances(sd, peaks)[1],
-            shock=sd[:, structure.learned.index("shock")] ** 2,
-            jumps=structure.states_named(*JUMPING),
-            patience=3 if structure.almanac.is_daily else 2,
-        )
+    @property
+    def n_recent(self) -> int:
+        """How many of the latest dates tell what sampling variance to expect."""
+        return max(round(self.structure.almanac.periods_a_year * _RECENT_YEARS), _FEWEST_RECENT)
 
-    def continued(self, readings: Readings) -> "Series":
-        """Take in the dates of `readings` beyond those already seen."""
-        shape, structure, new = self.shape, self.structure, slice(self.n_dates, None)
-        periods = self.first + np.arange(readings.value.shape[-1])[new]
-        if not len(periods):
+    def continued(self, readings: Readings, since: int = 0) -> "Series":
+        """Take in the dates beyond those already seen. `readings` lack the first `since` dates."""
+        shape, structure, new = self.shape, self.structure, slice(self.n_dates - since, None)
+        value, noise, covariates = (reading[:, :, new] for reading in readings)
+        if not value.size:
             return self
 
-        def by_series(x: np.ndarray) -> np.ndarray:
-            each_draw = np.broadcast_to(x, (shape[0], *x.shape))
-            return each_draw.reshape(len(self.belief.mean), *x.shape[2:])
+        def each_draw(by_level: np.ndarray) -> np.ndarray:
+            return np.concatenate([*by_level] * shape[0])
 
-        def mixed(x: np.ndarray) -> np.ndarray:
-            return x.reshape(len(x), *shape, *x.shape[2:]).mean(axis=1)
+        def mixed(by_series: np.ndarray) -> np.ndarray:
+            return by_series.reshape(*shape, *by_series.shape[1:]).mean(axis=0)
 
-        multiple = _by_series(self.variances)[0][:, [structure.learned.index("noise")]] ** 2
-        value = by_series(readings.value[..., new] - self.variances.centre[..., None])
-        noise = by_series(readings.noise[..., new])
-        noise = np.where(noise < UNOBSERVED, noise * multiple, np.inf)
-        columns = past_columns(structure, periods, by_series(readings.covariates[:, :, new]))
-        states, shocks, belief = run_filter(self.belief, self.dynamics, columns, value.T, noise.T)
-        states = mixed(states)
-        effect = np.einsum("tmlk,tk->mlt", states, structure.columns(periods))
-        recent = readings.noise[UNITS, :, -_recent(structure) :]
+        columns = by_date = structure.columns(
+            self.first + self.n_dates + np.arange(value.shape[-1])
+        )
+        if covariates.size:
+            columns = np.tile(by_date, (len(self.belief.mean), 1, 1))
+            columns[..., structure.states_of("covariates")] = each_draw(covariates)
+        states, shocks, belief = run_filter(
+            self.belief,
+            self.dynamics,
+            columns,
+            each_draw(value - self.variances.centre[..., None]),
+            each_draw(np.where(noise < UNOBSERVED, noise, np.inf)),
+        )
+        states, recent = mixed(states), readings.noise[UNITS, :, -self.n_recent :]
         return replace(
             self,
-            states=np.concatenate([self.states, states]),
-            effect=np.concatenate([self.effect, effect], axis=-1),
-            shock=np.concatenate([self.shock, np.moveaxis(mixed(shocks), 0, -1)], axis=-1),
+            states=np.concatenate([self.states, states.transpose(2, 0, 1, 3)]),
+            effect=np.concatenate([self.effect, np.vecdot(states, by_date)], axis=-1),
+            shock=np.concatenate([self.shock, mixed(shocks)], axis=-1),
             belief=belief,
-            noise=recent.min(axis=-1) * multiple.reshape(shape)[:, UNITS].mean(axis=0),
+            noise=recent.min(axis=-1) * mixed(self.dynamics.noise)[UNITS],
         )
 
     def outlook(
@@ -182,48 +205,53 @@ class Series:
         columns = structure.columns(low + np.arange(n_periods))
         lead = low + target - self.first - row + 1
         kept = structure.keeps ** np.arange(max(lead.max(), 0) + 1)[:, None]
-        parts = np.array([structure.states_of(x) for x in ("trend", *Outlook._fields[2:])], float)
-        found = []
+        names = ("trend", *Outlook._fields[2:])
+        parts = np.array([structure.states_of(name) for name in names], float)
+        forecast = np.empty((len(Outlook._fields), len(MEASURES[measures]), len(keys)))
         for begin in range(0, len(keys), _PAIRS_AT_ONCE):
-            own = slice(begin, begin + _PAIRS_AT_ONCE)
-            states = self.states[row[own], measures, level[own]]
-            left = kept[lead[own].clip(0)] * columns[target[own]]
-            ahead, now = (states * left[:, None]) @ parts.T, states @ parts[0]
-            ahead[..., 0] -= now
-            found.append(np.dstack([now, ahead]))
-        return Outlook(*np.concatenate(found).T[..., place])
+            some = slice(begin, begin + _PAIRS_AT_ONCE)
+            left = kept[lead[some].clip(0)] * columns[target[some]]
+            for k, measure in enumerate(range(len(MEASURES))[measures]):
+                states = self.states[row[some], measure, level[some]]
+                forecast[0, k, some], forecast[1:, k, some] = (
+                    states @ parts[0],
+                    parts @ (states * left).T,
+                )
+        forecast[1] -= forecast[0]
+        return Outlook(*forecast.take(place, axis=-1))
 
-    def _mixed(self, measure: int, level: int) -> np.ndarray:
-        return np.arange(len(self.belief.mean)).reshape(self.shape)[:, measure, level]
+    def _mixed(self, measure: int, level: int) -> slice:
+        _, n_measures, n_levels = self.shape
+        return slice(measure * n_levels + level, None, n_measures * n_levels)
 
     def latest(self, measure: int, level: int) -> tuple[np.ndarray, np.ndarray]:
         """Give the mean and the covariance of one index's states after the last date."""
-        own = self._mixed(measure, level)
-        means, within = self.belief.mean[own], self.belief.covariance[own].mean(axis=0)
-        return means.mean(axis=0), within + np.cov(means.T, bias=True)
+        means, within, _ = (array[self._mixed(measure, level)] for array in self.belief)
+        if len(means) == 1:
+            return means[0], within[0]
+        return means.mean(axis=0), within.mean(axis=0) + np.cov(means.T, bias=True)
 
     def covariance_ahead(self, measure: int, level: int, h: int) -> np.ndarray:
         """Give the covariance of the effect on the `h` dates after the last, shocks included."""
-        own, (keeps, step, shock, *_) = self._mixed(measure, level), self.dynamics
-        columns = self.structure.columns(self.first + self.n_dates + np.arange(h))
+        draws, structure = self._mixed(measure, level), self.structure
+        columns = structure.columns(self.first + self.n_dates + np.arange(h))
+        step = structure.matrices(self.dynamics.step[draws].mean(axis=0))
         doubt = self.latest(measure, level)[1]
-        lasting = covariance_between_dates(columns, keeps, doubt, step[own].mean(axis=0))
-        return lasting + shock[own].mean() * np.eye(h)
+        lasting = covariance_between_dates(columns, structure.keeps, doubt, step)
+        return lasting + self.dynamics.shock[draws].mean() * np.eye(h)
 
     def _variance(
         self, measure: int, level: int, columns: np.ndarray, lead: np.ndarray
     ) -> np.ndarray:
         """Give the variance of each row of `columns` times the states, at its lead."""
-        keeps, (_, now) = self.dynamics.keeps, self.latest(measure, level)
-        step = self.dynamics.step[self._mixed(measure, level)].mean(axis=0)
+        keeps, (one, other), step, *_ = self.dynamics
+        left = columns * keeps ** lead[:, None]
         # A state that never fades gathers a step each period, and others approach a limit.
-        fading = np.outer(keeps, keeps)
-        limit, walk = ratio(step, 1 - fading), np.where(fading == 1, step, 0)
-        return (
-            _quadratic(columns * keeps ** lead[:, None], now - limit)
-            + _quadratic(columns, limit)
-            + _quadratic(columns, walk) * lead
-        )
+        fading, step = keeps[one] * keeps[other], step[self._mixed(measure, level)].mean(axis=0)
+        limit, walk = ratio(step, 1 - fading), step * (fading == 1)
+        now, then = columns[:, one] * columns[:, other], left[:, one] * left[:, other]
+        doubt = np.vecdot(left @ self.latest(measure, level)[1], left)
+        return doubt + (now - then) @ limit + now @ walk * lead
 
     def variance_of(
         self, parts: tuple[str, ...], level: np.ndarray, lead: np.ndarray, period: np.ndarray
@@ -265,29 +293,40 @@ class Series:
 
     def variance_at(self, measure: int, ahead: np.ndarray) -> np.ndarray:
         """Give the first level's variance so many dates after the next, up to that of a year."""
-        year = min(int(np.ceil(self.structure.almanac.periods_a_year)), 366)
+        year = min(int(np.ceil(self.structure.almanac.periods_a_year)), _LONGEST_YEAR)
         ahead = np.minimum(ahead, year - 1)
         columns = self.structure.columns(self.first + self.n_dates + ahead)
         shock = self.dynamics.shock[self._mixed(measure, 0)].mean()
         return self._variance(measure, 0, columns, ahead + 1) + shock
 
+    @property
+    def state(self) -> dict[str, np.ndarray]:
+        """What was filtered as arrays, for saving. Half of a covariance says all."""
+        mean, covariance, run = self.belief
+        half = covariance[:, *np.triu_indices(mean.shape[1])]
+        by_date = {"states": self.states, "effects": np.array([self.effect, self.shock])}
+        latest = {"mean": mean, "covariance": half, "run": run, "noise": self.noise}
+        return self.structure.state | by_date | latest
 
-def _quadratic(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    return (rows @ matrix * rows).sum(axis=1)
-
-
-def _recent(structure: Structure) -> int:
-    return max(round(structure.almanac.periods_a_year / 6), 3)
-
-
-def _by_series(variances: Variances) -> tuple[np.ndarray, np.ndarray]:
-    """Give the standard deviations and the peaks of each mixed draw, measure and level.
-
-    Levels are many, and share their variances, which are therefore known well. One draw serves.
-    """
-    sd, n_levels = variances.sd, variances.centre.shape[1]
-    if n_levels > 1:
-        sd = np.sqrt((sd**2).mean(axis=0, keepdims=True))
-    sd = sd[np.linspace(0, len(sd), min(len(sd), MIXED_DRAWS), endpoint=False).astype(int)]
-    peaks = np.tile(variances.peaks, (len(sd), 1))
-    return sd.reshape(len(peaks), -1).repeat(n_levels, axis=0), peaks.repeat(n_levels, axis=0)
+    @classmethod
+    def restored(
+        cls, almanac: Almanac, variances: Variances, first: int, state: Mapping[str, np.ndarray]
+    ) -> "Series":
+        """Undo `state`."""
+        structure, mean = Structure.restored(almanac, state), state["mean"]
+        covariance, (one, other) = (
+            np.empty((*mean.shape, mean.shape[1])),
+            np.triu_indices(mean.shape[1]),
+        )
+        covariance[:, one, other] = covariance[:, other, one] = state["covariance"]
+        return cls(
+            structure=structure,
+            variances=variances,
+            dynamics=dynamics_of(structure, variances, len(mean) // variances.centre.size),
+            first=first,
+            states=state["states"],
+            effect=state["effects"][0],
+            shock=state["effects"][1],
+            belief=Belief(mean, covariance, state["run"]),
+            noise=state["noise"],
+        )

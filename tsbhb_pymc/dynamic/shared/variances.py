@@ -18,11 +18,12 @@ from scipy import linalg
 
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.closures import Closures
-from tsbhb_pymc.dynamic.shared.components import JUMPING, Structure, covariance_between_dates
+from tsbhb_pymc.dynamic.shared.components import JUMPING, PEAKED, covariance_between_dates
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNOBSERVED, Index, Readings
 from tsbhb_pymc.dynamic.shared.part import departures, structure_of
 from tsbhb_pymc.dynamic.shared.series import Variances
+from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.dynamic.threads import in_threads
 
 # The work grows as the cube of the dates, and two years of days settle a dozen variances.
@@ -44,7 +45,10 @@ class Kernels:
     @cached_property
     def columns(self) -> dict[str, np.ndarray]:
         """Each component's columns."""
-        return {own.name: own.columns(self.periods) for own in self.structure.components}
+        return {
+            own.name: self.structure.columns(self.periods)[:, self.structure.states_named(own.name)]
+            for own in self.structure.components
+        }
 
     @cached_property
     def impulses(self) -> dict[str, np.ndarray]:
@@ -80,7 +84,7 @@ class Observed:
         """Start with nothing widened."""
         widened = {name: np.ones(len(kernels.periods)) for name in ("shock", *JUMPING)}
         for own in kernels.structure.components:
-            if own.has_peaks and with_peaks:
+            if own.name in PEAKED and with_peaks:
                 widened[own.name] = np.ones(len(own.keeps))
         return cls(kernels, *reading, level, widened)
 
@@ -92,7 +96,8 @@ class Observed:
     @cached_property
     def fixed(self) -> np.ndarray:
         """The covariance that is not learned."""
-        slopes = self.covariates / np.array(self.kernels.structure.covariate_units)
+        start = self.kernels.structure.components[-1].start.diagonal()[: self.covariates.shape[1]]
+        slopes = self.covariates * np.sqrt(start)
         return self.kernels.plain["start"] + slopes @ slopes.T + np.diag(self.noise * ~self.seen)
 
     def covariances(self) -> list[np.ndarray]:
@@ -255,7 +260,7 @@ def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> V
 
     modes = list(in_threads(of_measure, range(len(MEASURES))))
     for measure, component in product(range(len(MEASURES)), structure.components):
-        if component.has_peaks and alone and (indices := modes[measure].indices):
+        if component.name in PEAKED and alone and (indices := modes[measure].indices):
             peaks[measure, structure.states_named(component.name)] = indices[0].widened[
                 component.name
             ]

@@ -1,0 +1,33 @@
+"""The shared part of a format 3 fit, which held its tallies and variances but nothing filtered."""
+
+import json
+from collections.abc import Mapping
+
+import numpy as np
+
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.components import components_of
+from tsbhb_pymc.dynamic.shared.factors import Factor
+from tsbhb_pymc.dynamic.shared.index import Index, Tallies
+from tsbhb_pymc.dynamic.shared.part import SharedPart
+from tsbhb_pymc.dynamic.shared.series import Variances
+from tsbhb_pymc.dynamic.shared.structure import Structure
+from tsbhb_pymc.posterior.state import unprefixed
+
+
+def filtered_state(
+    almanac: Almanac, units: np.ndarray, state: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """Give the arrays that format 4 adds or replaces. `units` are the covariates'.
+
+    The filter and the closures still have the constants of format 3. Whoever changes one must keep
+    its old value here.
+    """
+    first, factors, structures = json.loads(state["shared_factors"].tobytes())
+    places = range(len(factors))
+    return SharedPart.of(
+        [Factor(*fields) for fields in factors],
+        [Index(first, Tallies.restored(f"tallies{k}", state)) for k in places],
+        [Structure(almanac, components_of(almanac, *options, units)) for options in structures],
+        [Variances(**unprefixed(f"variances{k}", state)) for k in places],
+    ).state
