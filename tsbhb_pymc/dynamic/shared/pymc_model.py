@@ -8,8 +8,9 @@ import pytensor.tensor as pt
 
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import MEASURES
+from tsbhb_pymc.dynamic.shared.observed import Observed
 from tsbhb_pymc.dynamic.shared.structure import Structure
-from tsbhb_pymc.dynamic.shared.variances import Observed, VarianceFit
+from tsbhb_pymc.dynamic.shared.variances import VarianceFit
 
 
 def _add_index(

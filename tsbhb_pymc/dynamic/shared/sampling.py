@@ -17,9 +17,10 @@ import pytensor.tensor as pt
 from scipy import linalg
 from scipy.cluster import hierarchy
 
+from tsbhb_pymc.dynamic.shared.observed import Observed
 from tsbhb_pymc.dynamic.shared.series import Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
-from tsbhb_pymc.dynamic.shared.variances import Mode, Observed, VarianceFit
+from tsbhb_pymc.dynamic.shared.variances import Mode, VarianceFit
 from tsbhb_pymc.sampling import nuts
 from tsbhb_pymc.sampling.methods import Method
 from tsbhb_pymc.sampling.program import Arrays, Program

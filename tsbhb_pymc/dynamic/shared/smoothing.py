@@ -3,17 +3,17 @@
 import numpy as np
 from scipy import linalg
 
-from tsbhb_pymc.dynamic.shared.components import JUMPING
 from tsbhb_pymc.dynamic.shared.index import UNITS, Readings
+from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
 from tsbhb_pymc.dynamic.shared.part import SharedPart, departures
-from tsbhb_pymc.dynamic.shared.variances import Kernels, Observed
 from tsbhb_pymc.posterior.descriptions import Components
 
 PARTS = ("trend", "season", "year", "holiday", "drift", "shock")
-MOST_DATES = 1500  # the latest; the work grows as their cube
+# All chosen, to bound the work, which grows as the cube of the dates.
+MOST_DATES = 1500  # the latest
 _MOST_WORK = 200 * 100**3  # distinct draws of the variances, times the cube of the dates
-_FEWEST_DISTINCT = 4
-_ROUNDS = 12  # of widening the tails
+_FEWEST_DISTINCT, _MOST_DISTINCT = 4, 1600
+_ROUNDS, _SETTLED = 12, 0.1  # of widening the tails, and a move of their logs that ends it
 
 
 def _root(covariance: np.ndarray) -> np.ndarray:
@@ -32,21 +32,19 @@ def _observed(shared: SharedPart) -> Observed:
     )
     value, noise, covariates = (reading[UNITS, 0, recent] for reading in readings)
     centred = Readings(value - series.variances.centre[UNITS, 0], noise, covariates)
-    index = Observed.of(
-        Kernels(series.structure, shared.indices[0].periods[recent]), centred, 0, with_peaks=True
-    )
+    layout = Layout.of(series.structure, shared.indices[0].periods[recent])
+    index = Observed.of(layout, centred, 0, with_peaks=True)
     variances = np.exp(2 * np.log(series.variances.sd[:, UNITS]).mean(axis=0))
-    for name in index.widened.keys() - {"shock", *JUMPING}:
-        index.widened[name] = series.variances.peaks[UNITS, series.structure.states_named(name)]
+    index.peaks[:] = series.variances.peaks[UNITS]
     for _ in range(_ROUNDS):
-        if index.score(variances, widen=True)[2] < 0.1:
+        if index.score(variances, widen=True)[2] < _SETTLED:
             break
     return index
 
 
 def _nearest(log_sd: np.ndarray, n_dates: int) -> np.ndarray:
     """Give each draw of the variances one of a few to stand for it, whose matrix is factored."""
-    most = max(_MOST_WORK // max(n_dates, 50) ** 3, _FEWEST_DISTINCT)
+    most = np.clip(_MOST_WORK // n_dates**3, _FEWEST_DISTINCT, _MOST_DISTINCT)
     chosen = np.unique(np.linspace(0, len(log_sd) - 1, most).astype(int))
     squares = (log_sd[chosen] ** 2).sum(axis=1)
     return chosen[(squares - 2 * log_sd @ log_sd[chosen].T).argmin(axis=1)]
@@ -65,7 +63,7 @@ def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -
         component.name: component.part_of for component in structure.components
     }
     names = [*(part_of[name] for name in structure.learned), "trend", "unexplained"]
-    start = index.kernels.plain["start"]
+    start = index.layout.plain["start"]
     kernels = [*parts, start, index.fixed - start]
     roots = [_root(kernel) for kernel in kernels]
     by_part = {name: np.zeros((len(draw), n_dates)) for name in names}
@@ -85,5 +83,5 @@ def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -
             )
     value = np.where(index.seen, index.value, np.nan)
     return Components(
-        index.kernels.periods, value, {name: by_part[name] for name in PARTS if name in by_part}
+        index.layout.periods, value, {name: by_part[name] for name in PARTS if name in by_part}
     )

@@ -17,7 +17,7 @@ from tsbhb_pymc.dynamic.shared import tally_recursions as step
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, Baselines, Tallies
 from tsbhb_pymc.panel.sparse import SparsePanel
 
-_NEWTON_STEPS = 3
+_NEWTON_STEPS = 3  # chosen: few, as the log likelihood of bounds is nearly a parabola
 # The fields of `Tallies` and of `Baselines`, but for their covariates.
 TALLY = np.dtype(
     [(name, "f8", 3) for name in ("observed", "expected", "weight", "reference")]
@@ -52,7 +52,7 @@ EFFECTS = np.dtype(
 
 
 class Sales(NamedTuple):
-    """A panel whose dates count from the index's first. `launch` is a date that is not usual."""
+    """A panel whose dates count from the first that is tallied. A `launch` is not usual."""
 
     start: np.ndarray
     stop: np.ndarray
@@ -157,14 +157,14 @@ def tally_dates(
     covariate_baselines: np.ndarray,
     guides: np.recarray,
     guides_itself: bool,
-    room: tuple[np.recarray, np.recarray],
+    room: tuple[np.recarray, np.recarray, np.ndarray],
 ) -> None:
     """Add a panel to `tallies`, by date and level, and advance its items' `baselines`.
 
-    A baseline `keep`s this share a period. `room` has a `ROW` an item, and `EFFECTS` a level.
+    A baseline `keep`s this share a period. `room` has a `ROW` an item, `EFFECTS` a level, and each
+    item's next line.
     """
-    all_rows, by_level = room
-    next_line = sales.first_line.copy()
+    all_rows, by_level, next_line = room
     for date in range(len(tallies)):
         _set_references(tallies, date)
         today, guide = tallies[date], guides[date]
@@ -216,7 +216,7 @@ def tally(
     by_item = baselines.write_to(empty_records(len(level), BASELINE))
     guides = pilot.write_to(empty_records(by_date.shape, TALLY)) if pilot else by_date
     of_dates, of_items = tallies.covariates.T.copy(), baselines.covariates.T.copy()
-    room = empty_records(len(level), ROW), empty_records(n_levels, EFFECTS)
+    room = empty_records(len(level), ROW), empty_records(n_levels, EFFECTS), sales.first_line.copy()
     tally_dates(
         sales, integers(level), keep, by_date, of_dates, by_item, of_items, guides, not pilot, room
     )

@@ -11,17 +11,23 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.bounds import above, exceeded, tail_moments
 from tsbhb_pymc.dynamic.compiling import scalar
-from tsbhb_pymc.dynamic.shared.index import MISSED_SALES, OCCURRENCE, SIZE, UNITS, UNOBSERVED
+from tsbhb_pymc.dynamic.shared.index import (
+    HALF_A_SALE,
+    MISSED_SALES,
+    OCCURRENCE,
+    SIZE,
+    UNITS,
+    UNOBSERVED,
+)
 
-USUAL_MOVE = (0.05, 0.02)  # the variances of the two effects between dates
-_REFERENCE_GAIN = 0.2
-_TELLING_SALES = 5  # on a date, with fewer of which it moves the reference less
-_LEAST_SIZE_VARIANCE = 0.05**2
-_PRIOR_SALES = 2  # that the prior spread of sizes is worth
-_LEAST_INFORMATION = 0.1  # or a date of low bounds would divide its score by nothing
-_OF_ONES = 0.25  # the variance of log sizes that rounding to 1 may hide
-_LEAST_UNITS = 1e-6  # times the usual, of a reference
-
+USUAL_MOVE = (0.05, 0.02)  # chosen: the variances of the two effects between dates
+_REFERENCE_GAIN = 0.2  # chosen: so a reference follows about five dates
+_TELLING_SALES = 5  # chosen: on a date, with fewer of which it moves the reference less
+_LEAST_SIZE_VARIANCE = 0.05**2  # chosen: or one item of fixed sizes would rule the index
+_PRIOR_SALES = 2  # chosen: that the prior spread of sizes is worth
+_LEAST_INFORMATION = 0.1  # chosen: or a date of low bounds would divide its score by nothing
+_OF_ONES = 0.25  # chosen: the variance of log sizes that rounding to 1 may hide
+_LEAST_UNITS = 1e-6  # chosen: times the usual, which keeps the log of a reference finite
 
 Record = Any
 
@@ -42,7 +48,8 @@ def _trusted(effect: float, information: float, usual_move: float) -> float:
 def odds_surprise(tally: Record) -> float:
     """Give how far the date's log odds lay from its reference, as far as that can be trusted."""
     up, down = tally.observed[OCCURRENCE], tally.expected[OCCURRENCE]
-    return _trusted(log((up + 0.5) / (down + 0.5)), (up + down) / 2, USUAL_MOVE[OCCURRENCE])
+    log_odds = log((up + HALF_A_SALE) / (down + HALF_A_SALE))
+    return _trusted(log_odds, (up + down) / 2, USUAL_MOVE[OCCURRENCE])
 
 
 @scalar

@@ -56,16 +56,19 @@ class Tallying:
         """
         from tsbhb_pymc.dynamic.shared import tally_kernel  # which imports Numba
 
-        first = indices[0].first
+        # Start a date before the first that is new or gains items, whose reference that one gives.
+        first, n_known = indices[0].first, np.isfinite(indices[0].tallies.reference[0, 0]).sum()
+        since = max(panel.start.min(initial=first + n_known) - first - 1, 0)
         # A launch is not usual, since in a log it has a sale by design.
         launch = np.where(items.is_new & (panel.start > first), panel.start, first - 1)
-        sales = tally_kernel.Sales.of(panel, covariates, first, launch, items.sigma, self.whole)
+        sales = tally_kernel.Sales.of(
+            panel, covariates, first + since, launch, items.sigma, self.whole
+        )
 
         def add_to(factor: int) -> None:
-            pilot = self.pilots[factor].tallies if self.pilots else None
+            pilot = self.pilots[factor].tallies[since:] if self.pilots else None
             level, keep = items.levels[factor], 0.5 ** (1 / self.half_life)
-            tally_kernel.tally(
-                sales, level, keep, indices[factor].tallies, baselines[factor], pilot
-            )
+            tallies = indices[factor].tallies[since:]
+            tally_kernel.tally(sales, level, keep, tallies, baselines[factor], pilot)
 
         list(in_threads(add_to, range(len(indices))))
