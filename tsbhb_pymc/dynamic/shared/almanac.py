@@ -13,11 +13,13 @@ from tsbhb_pymc.panel.lines import spread
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.holidays import of_country
 
-DAYS_A_YEAR = 365.2425
+DAYS_A_YEAR = 365.2425  # the Gregorian mean
 # A table does not say whether its dates begin or end its weeks. These weekdays mostly end them.
 _WEEK_ENDS = ("W-FRI", "W-SAT", "W-SUN")
-_NEARLY_A_YEAR = 300  # days
-_FEWEST_A_YEAR = 4  # periods, with fewer of which a year has no shape worth the name
+_NEARLY_A_YEAR = 300  # chosen: days, with fewer of which the year is not worth its work
+_FEWEST_A_YEAR = 4  # chosen: periods, with fewer of which a year has no shape worth the name
+_SHORTEST_YEAR, _WEEKS_A_YEAR = 12, 52  # chosen: of numbered periods, by their season and without
+_YEARS_AHEAD = 10  # chosen: for which a fit keeps a country's holidays
 
 
 def share_of_year(days: np.ndarray) -> np.ndarray:
@@ -28,9 +30,6 @@ def share_of_year(days: np.ndarray) -> np.ndarray:
 def _days_a_period(calendar: Calendar) -> float:
     open_days = calendar.weekmask.count("1") if calendar.unit == "business day" else 7
     return calendar.step * 7 / open_days
-
-
-_YEARS_AHEAD = 10  # for which a fit keeps a country's holidays
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ class Almanac:
         """Periods in a year. Numbered ones count as weeks, unless a long season says otherwise."""
         calendar = self.calendar
         if calendar.unit == "integer":
-            return self.length if self.length >= 12 else 52
+            return self.length if self.length >= _SHORTEST_YEAR else _WEEKS_A_YEAR
         if calendar.unit == "fiscal month":
             return calendar.season_length
         if calendar.unit == "month":

@@ -1,7 +1,5 @@
 """How one date advances what is known of closures."""
 
-from typing import Any
-
 import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import kernel
@@ -10,8 +8,7 @@ from tsbhb_pymc.dynamic.shared.index import MISSED_SALES
 
 @kernel
 def watch_dates(
-    misses: Any,
-    fewest: np.ndarray,
+    misses: np.recarray,
     occasions: np.ndarray,
     silent: np.ndarray,
     expected: np.ndarray,
@@ -19,23 +16,24 @@ def watch_dates(
     shut: np.ndarray,
     silence: np.ndarray,
 ) -> None:
-    """Advance the `Misses` in place, and fill in `shut` and `silence` from their first rows."""
+    """Advance the `misses` in place, and fill in `shut` and `silence` from their first rows."""
     for date in range(len(silent)):
-        explained = False
-        for k in range(len(fewest)):
-            explained |= occasions[date, k] & shut[date, k]
-        counts = silent[date] & (expected[date] > 0) & (not explained)
-        striking = counts & (expected[date] >= MISSED_SALES)
-        silence[date + 1] = silence[date] + striking if silent[date] else 0
-        for k in range(len(fewest)):
-            if not silent[date]:
+        is_silent, missed, too_long = silent[date], expected[date], is_long[date]
+        counts = is_silent & (missed > 0)
+        for k in range(len(misses)):
+            if occasions[date, k] & shut[date, k]:
+                counts = False
+        silence[date + 1] = (silence[date] + (counts & (missed >= MISSED_SALES))) * is_silent
+        for k in range(len(misses)):
+            miss = misses[k]
+            if not is_silent:
                 if occasions[date, k]:
-                    misses.sales[k], misses.dates[k], misses.has_sold[k] = 0.0, 0.0, 1.0
-                misses.sales_then[k], misses.dates_then[k] = misses.sales[k], misses.dates[k]
-            elif is_long[date]:
-                misses.sales[k], misses.dates[k] = misses.sales_then[k], misses.dates_then[k]
-            elif counts and occasions[date, k]:
-                misses.sales[k] += expected[date]
-                misses.dates[k] += 1
-            repeated = misses.dates[k] >= fewest[k] + misses.has_sold[k]
-            shut[date + 1, k] = repeated & (misses.sales[k] >= MISSED_SALES)
+                    miss.sales, miss.dates, miss.has_sold = 0.0, 0.0, 1.0
+                miss.sales_then, miss.dates_then = miss.sales, miss.dates
+            elif too_long:
+                miss.sales, miss.dates = miss.sales_then, miss.dates_then
+            elif counts & occasions[date, k]:
+                miss.sales += missed
+                miss.dates += 1
+            repeated = miss.dates >= miss.fewest + miss.has_sold
+            shut[date + 1, k] = repeated & (miss.sales >= MISSED_SALES)

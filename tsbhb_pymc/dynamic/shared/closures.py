@@ -1,9 +1,6 @@
 """Closures: weekdays, holidays and dates of the year on which nothing sells."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +14,9 @@ _LONGEST_BREAK = 14  # chosen: days, after which silence may be for good
 _NOTABLE_BREAK = 3  # chosen: days, which are more than a weekend
 _FEWEST_REPEATS = 2  # chosen: of a position or a date. One does for a holiday, which is named.
 _RETURN_POWER = 2  # chosen: the higher, the later sales are expected back after a long silence
+# By occasion: the sales and dates missed in a row, now and `then` when anything last sold; whether
+# it has ever had a sale; and the fewest dates that close it if not.
+_MISSES = ("sales", "dates", "sales_then", "dates_then", "has_sold", "fewest")
 
 
 def _occasions(almanac: Almanac, periods: np.ndarray) -> np.ndarray:
@@ -37,34 +37,27 @@ def _longest_break(almanac: Almanac) -> int:
     return max(int(_LONGEST_BREAK / almanac.calendar.days), 1)
 
 
-class Misses(NamedTuple):
-    """By occasion, the sales and dates missed in a row: now, and `then` when anything last sold."""
-
-    sales: np.ndarray
-    dates: np.ndarray
-    sales_then: np.ndarray
-    dates_then: np.ndarray
-    has_sold: np.ndarray
-
-
 @dataclass(frozen=True)
 class Closures:
     """Which occasions count as closed, as of each date from `first` and after the last.
 
     Attributes
     ----------
-    shut, silence : ndarray
-        From the dates before each: by occasion, whether it is closed; and how many dates have gone
-        without a sale since the last, against long odds and with no closure to explain it.
+    shut : ndarray
+        By era and occasion, whether it is closed. An era lasts until that changes.
+    era, silence : ndarray
+        From the dates before each: its era; and how many dates have gone without a sale since the
+        last, against long odds and with no closure to explain it.
     silent, foreseen : ndarray
         By date, whether nothing sold, and whether that was on an occasion known to be closed.
     misses : ndarray
-        The rows of `Misses`, after the last date.
+        By occasion and name in `_MISSES`, after the last date.
     """
 
     almanac: Almanac
     first: int
     shut: np.ndarray
+    era: np.ndarray
     silence: np.ndarray
     silent: np.ndarray
     foreseen: np.ndarray
@@ -74,9 +67,13 @@ class Closures:
     def of(cls, almanac: Almanac, catalogue: Index) -> "Closures":
         """Find the occasions whose latest dates all went without a sale, against long odds."""
         shut = np.zeros_like(_occasions(almanac, np.array([catalogue.first])))
-        misses, none = np.zeros((len(Misses._fields), shut.size)), np.zeros(0, bool)
-        before_data = cls(almanac, catalogue.first, shut, np.zeros(1, np.int64), none, none, misses)
-        return before_data.continued(catalogue)
+        misses = np.zeros((shut.size, len(_MISSES)))
+        is_holiday = np.arange(shut.size) >= almanac.length + _DATES_OF_A_YEAR
+        misses[:, _MISSES.index("fewest")] = np.where(is_holiday, 1, _FEWEST_REPEATS)
+        zero, none = np.zeros(1, np.int64), np.zeros(0, bool)
+        return cls(almanac, catalogue.first, shut, zero, zero, none, none, misses).continued(
+            catalogue
+        )
 
     def continued(self, catalogue: Index) -> "Closures":
         """Take in the dates of the index beyond those already seen."""
@@ -85,34 +82,27 @@ class Closures:
         almanac, silent, seen = self.almanac, catalogue.tallies.sales[0] == 0, len(self.silent)
         dates = np.arange(seen, len(silent))
         occasions = _occasions(almanac, self.first + dates)
-        fewest = np.full(occasions.shape[1], _FEWEST_REPEATS)
-        fewest[almanac.length + _DATES_OF_A_YEAR :] = 1
         # No weekday or holiday is to blame for a long silence that it falls into. Months and weeks
         # need two years to close, so their long closures do count.
         lately = (dates[:, None] - np.arange(_longest_break(almanac) + 1)).clip(0)
         is_long = silent[lately].all(axis=1) & almanac.is_daily
-        shut, misses = np.concatenate([self.shut, occasions]), self.misses.copy()
+        shut, misses = self.shut[-1:].repeat(len(dates) + 1, axis=0), self.misses.copy()
         silence, expected = (
             np.append(self.silence, dates),
             catalogue.tallies.expected_sales[0, dates],
         )
-        watch_dates(
-            Misses(*misses),
-            fewest,
-            occasions,
-            silent[dates],
-            expected,
-            is_long,
-            shut[seen:],
-            silence[seen:],
+        records = misses.view([(name, float) for name in _MISSES])[:, 0].view(np.recarray)
+        watch_dates(records, occasions, silent[dates], expected, is_long, shut, silence[seen:])
+        changes = (shut[1:] != shut[:-1]).any(axis=1)
+        return replace(
+            self,
+            shut=np.concatenate([self.shut, shut[1:][changes]]),
+            era=np.append(self.era, self.era[-1] + changes.cumsum()),
+            silence=silence,
+            silent=silent,
+            foreseen=np.append(self.foreseen, silent[dates] & (occasions & shut[:-1]).any(axis=1)),
+            misses=misses,
         )
-        foreseen = np.append(self.foreseen, silent[dates] & (occasions & shut[seen:-1]).any(axis=1))
-        return Closures(almanac, self.first, shut, silence, silent, foreseen, misses)
-
-    @cached_property
-    def _ever(self) -> np.ndarray:
-        """The occasions that have counted as closed on any date."""
-        return np.flatnonzero(self.shut.any(axis=0))
 
     @property
     def of_holidays(self) -> np.ndarray:
@@ -128,15 +118,15 @@ class Closures:
         After more than a break, sales are the less likely to be back the longer they have been
         gone, and the sooner the period comes.
         """
-        row, lead = np.clip(origin - self.first, 0, len(self.silent)), period - origin + 1
-        silence = np.where(self.silence > _longest_break(self.almanac), self.silence, 0)[row]
-        chance = (lead / (lead + silence)) ** _RETURN_POWER
-        if len(self._ever) and len(period):
+        row, chance = np.clip(origin - self.first, 0, len(self.silent)), np.ones(len(period))
+        gone = np.flatnonzero(self.silence[row] > _longest_break(self.almanac))
+        lead = period[gone] - origin[gone] + 1
+        chance[gone] = (lead / (lead + self.silence[row[gone]])) ** _RETURN_POWER
+        if (ever := self.shut.any(axis=0)).any() and len(period):
             low = period.min()
-            occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))[:, self._ever]
-            rows = np.flatnonzero(occasions.any(axis=1)[period - low])
-            shut = self.shut[:, self._ever][row[rows]]
-            chance[rows[(occasions[period[rows] - low] & shut).any(axis=1)]] = 0
+            occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))
+            is_open = ~(self.shut[:, ever] @ occasions[:, ever].T)
+            chance *= is_open.take(self.era[row] * len(occasions) + period - low)
         return chance
 
     def doubts(self) -> list[str]:
@@ -178,18 +168,9 @@ class Closures:
         if not in_hindsight:
             return self.foreseen
         occasions = _occasions(self.almanac, self.first + np.arange(len(self.silent)))
-        return self.silent & occasions[:, self._ever].any(axis=1)
+        return self.silent & occasions[:, self.shut.any(axis=0)].any(axis=1)
 
     @property
     def state(self) -> dict[str, np.ndarray]:
         """Everything by date and occasion as arrays, for saving."""
-        by_date = np.array([self.silent, self.foreseen], np.uint8)
-        shut = np.packbits(self.shut, axis=1)
-        return {"shut": shut, "silence": self.silence, "dates": by_date, "misses": self.misses}
-
-    @classmethod
-    def restored(cls, almanac: Almanac, first: int, state: Mapping[str, np.ndarray]) -> "Closures":
-        """Undo `state`."""
-        misses, (silent, foreseen) = state["misses"], state["dates"] > 0
-        shut = np.unpackbits(state["shut"], axis=1, count=misses.shape[1]) > 0
-        return cls(almanac, first, shut, state["silence"], silent, foreseen, misses)
+        return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}

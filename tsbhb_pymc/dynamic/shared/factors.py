@@ -7,9 +7,9 @@ import numpy as np
 
 from tsbhb_pymc.posterior.joint import Grouping
 
-# A smaller level has no departure: its items' own filters say all that it could.
+# Chosen: a smaller level has no departure: its items' own filters say all that it could.
 _FEWEST_ITEMS = 3
-MOST_LEVELS = 200  # of a factor, the largest
+MOST_LEVELS = 200  # chosen, to bound the work: of a factor, the largest
 
 
 class Factor(NamedTuple):

@@ -8,8 +8,9 @@ import numpy as np
 
 from tsbhb_pymc.posterior.state import json_bytes
 
+_COMMON_YEAR = 365  # days, after which a fixed date returns
 _SOONEST_RETURN = 350  # days, of a moving feast: Easter after a late one
-# Days from a holiday that have an effect of their own. A rush builds up over a week or two.
+# Chosen: days from a holiday with an effect of their own. A rush builds up over a week or two.
 AROUND = {
     "the second week before": range(-14, -7),
     "the week before": range(-7, -3),
@@ -43,18 +44,18 @@ class Holidays:
         names, code = np.unique(labels, return_inverse=True)
         due = []
         for k in range(len(names)):
-            own = day[code == k]
-            moves = np.abs(np.diff(own) - 365).max(initial=0) > 1
-            due.append(own.max() + (_SOONEST_RETURN if moves else 365))
-        through = min(x for x in due if x > day.max()) - 1
+            returns = day[code == k]
+            moves = np.abs(np.diff(returns) - _COMMON_YEAR).max(initial=0) > 1
+            due.append(returns.max() + (_SOONEST_RETURN if moves else _COMMON_YEAR))
+        through = min(date for date in due if date > day.max()) - 1
         return cls(tuple(names.tolist()), day, code, int(through))
 
     def on(self, days: np.ndarray, offsets: range = range(1)) -> np.ndarray:
         """Mark, by day and name, the days that lie so many days after a holiday."""
-        found = np.zeros((len(days), len(self.names)))
+        marks = np.zeros((len(days), len(self.names)))
         for code in range(len(self.names)):
-            found[:, code] = np.isin(days, self.day[self.code == code, None] + np.array(offsets))
-        return found
+            marks[:, code] = np.isin(days, self.day[self.code == code, None] + np.array(offsets))
+        return marks
 
     def around(self, days: np.ndarray) -> np.ndarray:
         """Mark the days of each stretch of `AROUND`, by day and then stretch and name."""

@@ -174,7 +174,7 @@ class SharedPart:
     ) -> tuple[np.ndarray, np.ndarray]:
         """Give past units over the catalogue's forecast, and the covariates' factor in that."""
         series, index, date = self.series[0], self.indices[0], period - self.first
-        slopes = series.states[-1, UNITS, 0, series.structure.states_of("covariates")]
+        slopes = series.blocks[-1][-1, UNITS, 0, series.structure.states_of("covariates")]
         by_covariates = np.exp(index.readings().covariates[UNITS, 0, date] @ slopes)
         forecast = series.units_factor(origin, period) * by_covariates
         return index.tallies.units_factor()[0, date] / forecast, by_covariates
@@ -205,5 +205,5 @@ class SharedPart:
             factors=tuple(Factor(*fields) for fields in factors),
             indices=tuple(indices),
             series=tuple(series),
-            closures=Closures.restored(almanac, first, unprefixed("closures", state)),
+            closures=Closures(almanac, first, **unprefixed("closures", state)),
         )

@@ -24,10 +24,13 @@ def _add_index(
         return
     # By component, the covariance between dates that it has at a standard deviation of 1.
     kernels = np.array(
-        [[np.diag(x) if x.ndim == 1 else x for x in own.covariances()] for own in indices]
+        [
+            [np.diag(part) if part.ndim == 1 else part for part in index.covariances()]
+            for index in indices
+        ]
     )
-    fixed = np.array([own.fixed for own in indices])
-    value = np.array([own.value for own in indices])
+    fixed = np.array([index.fixed for index in indices])
+    value = np.array([index.value for index in indices])
     if len(dims) == 1:
         kernels, fixed, value = kernels[0], fixed[0], value[0]
     kernels = pm.Data(
@@ -42,13 +45,14 @@ def add_indices(factors: Sequence[Factor], estimates: Sequence[VarianceFit]) -> 
     model, almanac = pm.modelcontext(None), estimates[0].structure.almanac
     dates = almanac.calendar.plain_labels(estimates[0].periods)
     model.add_coords({"date": dates, "other_date": dates})
-    for k, (factor, own) in enumerate(zip(factors, estimates, strict=True)):
-        for measure, mode in zip(MEASURES, own.modes, strict=True):
+    for k, (factor, estimate) in enumerate(zip(factors, estimates, strict=True)):
+        for measure, mode in zip(MEASURES, estimate.modes, strict=True):
             if k == 0:
-                _add_index(measure, own.structure, mode.indices, ("date",))
+                _add_index(measure, estimate.structure, mode.indices, ("date",))
                 continue
             name = f"{measure}_by_factor_{k}"
             model.add_coord(
-                f"{name}_level", [f"{factor.name}={factor.labels[x.level]}" for x in mode.indices]
+                f"{name}_level",
+                [f"{factor.name}={factor.labels[index.level]}" for index in mode.indices],
             )
-            _add_index(name, own.structure, mode.indices, (f"{name}_level", "date"))
+            _add_index(name, estimate.structure, mode.indices, (f"{name}_level", "date"))

@@ -26,11 +26,16 @@ from tsbhb_pymc.sampling.methods import Method
 from tsbhb_pymc.sampling.program import Arrays, Program
 from tsbhb_pymc.sampling.result import Inference
 
-_MOST_CONTRASTS = 60
-_ROUNDS, _POINTS, _WANDERING_STEPS = 2, 120, 200
-_WIDER = 1.5  # the temperature at which the points are found
-_RIDGE = 1e-3
-_THINNING = 3
+# All chosen. The tests compare the draws with the exact posterior.
+_MOST_CONTRASTS = 60  # classes of them, which bounds the work of a step
+_ROUNDS, _POINTS = 2, 120  # together several points for each coefficient of the correction
+_WANDERING_STEPS = 200  # of Metropolis, enough to leave the Normal that the chains start from
+_WIDER = 1.5  # the temperature at which the points are found, so that they reach the tails
+_RIDGE = 1e-3  # which holds the correction where no point tells
+_THINNING = 3  # draws for each that is kept
+_UNLIKE = 100  # the largest weight of a component, and the inverse of the smallest
+_LEAST_REST = 1e-9  # of a contrast's variance, so that rounding does not let it fall to zero
+_REACH = 2  # of a log standard deviation, beyond which the correction levels off
 
 
 class Contrasts(NamedTuple):
@@ -47,17 +52,18 @@ class Contrasts(NamedTuple):
     def of_index(cls, index: Observed, variances: np.ndarray) -> "Contrasts":
         """Choose the contrasts that also keep the components apart, as far as any can."""
         parts = index.covariances()
-        # Unlike weights give each component's directions an eigenvalue of their own.
+        # Unlike weights give each component's directions an eigenvalue of their surrogate.
         mixed = (
-            index.covariance(variances * np.geomspace(0.01, 100, len(parts)), parts) - index.fixed
+            index.covariance(variances * np.geomspace(1 / _UNLIKE, _UNLIKE, len(parts)), parts)
+            - index.fixed
         )
         basis = linalg.eigh(mixed, index.covariance(variances, parts))[1]
         each = [
-            (basis * (x[:, None] * basis if x.ndim == 1 else x @ basis)).sum(axis=0) for x in parts
+            (basis * (part[:, None] * basis if part.ndim == 1 else part @ basis)).sum(axis=0)
+            for part in parts
         ]
         shares = (np.transpose(each) * variances).clip(0)
-        # Rounding must not let a variance fall to zero.
-        shares /= np.maximum(shares.sum(axis=1, keepdims=True) + 1e-9, 1)
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True) + _LEAST_REST, 1)
         return cls(np.ones(len(basis)), (index.value @ basis) ** 2, shares)
 
     @classmethod
@@ -70,7 +76,9 @@ class Contrasts(NamedTuple):
             return cls(count, squares, shares)
         tree = hierarchy.ward(np.sqrt(shares.clip(0)))
         alike = hierarchy.fcluster(tree, _MOST_CONTRASTS, "maxclust") - 1
-        count, squares, *summed = (np.bincount(alike, x) for x in (count, squares, *shares.T))
+        count, squares, *summed = (
+            np.bincount(alike, summand) for summand in (count, squares, *shares.T)
+        )
         return cls(count, squares, np.transpose(summed) / count[:, None])
 
 
@@ -82,7 +90,7 @@ def _log_likelihood(number: Any, squares: Any, shares: Any, move: Any, xp: Any =
 
 def _bounded(move: Any, xp: Any = np) -> Any:
     """Give moves that level off, as a likelihood does once a variance is too small to matter."""
-    return xp.tanh(move / 2)
+    return xp.tanh(move / _REACH)
 
 
 class Surrogate(NamedTuple):
@@ -101,19 +109,23 @@ class Surrogate(NamedTuple):
     @classmethod
     def of(cls, structure: Structure, mode: Mode) -> "Surrogate":
         """Correct the contrasts where they put their mass, and then where the corrected do."""
-        own, (centre, spread), n = Contrasts.of(mode), structure.prior, len(mode.log_sd)
-        information = 2 * own.shares.T * own.number @ own.shares + np.diag(spread**-2)
+        contrasts, (centre, spread), n = Contrasts.of(mode), structure.prior, len(mode.log_sd)
+        information = 2 * contrasts.shares.T * contrasts.number @ contrasts.shares + np.diag(
+            spread**-2
+        )
         root = linalg.cholesky(linalg.inv(information), lower=True)
-        found = cls(own, centre - mode.log_sd, spread, root, np.zeros(n), np.zeros((n, n)))
+        surrogate = cls(
+            contrasts, centre - mode.log_sd, spread, root, np.zeros(n), np.zeros((n, n))
+        )
         rng, points, exact = np.random.default_rng(0), np.zeros((0, n)), np.zeros(0)
         for _ in range(_ROUNDS if mode.indices else 0):
-            new = found._wandered(rng)
+            new = surrogate._wandered(rng)
             at_new = sum(
                 index.log_likelihood(np.exp(2 * (mode.log_sd + new))) for index in mode.indices
             )
             points, exact = np.vstack([points, new]), np.append(exact, at_new)
-            found = found._corrected(points, exact)
-        return found
+            surrogate = surrogate._corrected(points, exact)
+        return surrogate
 
     def log_density(self, move: np.ndarray) -> np.ndarray:
         """Give the log posterior of moves along the last axis, up to a constant."""
@@ -146,9 +158,9 @@ class Surrogate(NamedTuple):
         weight = 1 / (1 + ((height.max() - height) / n) ** 2)
         lacking -= np.median(lacking)
         normal = columns.T * weight @ columns + _RIDGE * np.eye(columns.shape[1])
-        found, quadratic = linalg.solve(normal, columns.T * weight @ lacking), np.zeros((n, n))
-        quadratic[pairs] = found[1 + n :]
-        return self._replace(linear=found[1 : 1 + n], quadratic=quadratic)
+        slopes, quadratic = linalg.solve(normal, columns.T * weight @ lacking), np.zeros((n, n))
+        quadratic[pairs] = slopes[1 + n :]
+        return self._replace(linear=slopes[1 : 1 + n], quadratic=quadratic)
 
 
 @dataclass(frozen=True)
@@ -169,33 +181,35 @@ class _Moves:
             bounded, prior = _bounded(move, pt), (move - centre) / spread
             bent = (terms[..., 3 + n :] * bounded[:, None]).sum(axis=-1)
             rest = (bounded * (linear + bent) - prior**2 / 2).sum(axis=-1)
-            own = contrasts[..., 0], contrasts[..., 1], contrasts[..., 2:]
-            pm.Potential("density", _log_likelihood(*own, move, pt) + rest)
+            classes = contrasts[..., 0], contrasts[..., 1], contrasts[..., 2:]
+            pm.Potential("density", _log_likelihood(*classes, move, pt) + rest)
         return model
 
 
 def program(surrogates: Sequence[Surrogate]) -> Program:
     """Lay the surrogates out alike. Places that one lacks hold a standard Normal."""
-    n_models, n = len(surrogates), max(len(own.root) for own in surrogates)
+    n_models, n = len(surrogates), max(len(surrogate.root) for surrogate in surrogates)
     contrasts = np.zeros((n_models, _MOST_CONTRASTS, 2 + n))
     terms = np.zeros((n_models, n, 3 + 2 * n))
     terms[..., 1], terms[..., 3 : 3 + n] = 1, np.eye(n)
-    for k, own in enumerate(surrogates):
-        table, m = np.column_stack(own.contrasts), len(own.root)
+    for k, surrogate in enumerate(surrogates):
+        table, m = np.column_stack(surrogate.contrasts), len(surrogate.root)
         contrasts[k, : len(table), : 2 + m] = table
-        terms[k, :m, : 3 + m] = np.column_stack([own.centre, own.spread, own.linear, own.root])
-        terms[k, :m, 3 + n : 3 + n + m] = own.quadratic
+        terms[k, :m, : 3 + m] = np.column_stack(
+            [surrogate.centre, surrogate.spread, surrogate.linear, surrogate.root]
+        )
+        terms[k, :m, 3 + n : 3 + n + m] = surrogate.quadratic
     return Program(_Moves(n_models, n), {"contrasts": contrasts, "terms": terms}, n_models)
 
 
-def _thinned(method: Method, own: Program) -> Inference:
+def _thinned(method: Method, model: Program) -> Inference:
     """Run NUTS for longer, and keep as many draws as were asked for.
 
     Variances trade off against each other along bent ridges, which chains are slow to travel.
     """
     draws = method.options.get("draws", nuts.DRAWS)
-    drawn = replace(method, options={**method.options, "draws": _THINNING * draws}).sample(own)
-    trace = {name: x[:, ::_THINNING] for name, x in drawn.trace.items()}
+    drawn = replace(method, options={**method.options, "draws": _THINNING * draws}).sample(model)
+    trace = {name: chains[:, ::_THINNING] for name, chains in drawn.trace.items()}
     trace["diverging"] = drawn.trace["diverging"].reshape(-1, draws, _THINNING).any(axis=-1)
     return Inference({"move": drawn.draws["move"][::_THINNING]}, trace)
 
@@ -204,14 +218,16 @@ def sample(
     estimates: Sequence[VarianceFit], method: Method
 ) -> tuple[tuple[Variances, ...], Mapping]:
     """Draw every factor's standard deviations, and give the method's trace too."""
-    own = program([Surrogate.of(each.structure, mode) for each in estimates for mode in each.modes])
-    drawn = _thinned(method, own) if method.name == "nuts" else method.sample(own)
-    found, trace = [], dict(drawn.trace)
+    model = program(
+        [Surrogate.of(each.structure, mode) for each in estimates for mode in each.modes]
+    )
+    drawn = _thinned(method, model) if method.name == "nuts" else method.sample(model)
+    by_factor, trace = [], dict(drawn.trace)
     for each, move in zip(
         estimates, np.split(drawn.draws["move"], len(estimates), axis=1), strict=True
     ):
         sd = each.variances.sd
-        found.append(each.variances._replace(sd=sd * np.exp(move[..., : sd.shape[-1]])))
+        by_factor.append(each.variances._replace(sd=sd * np.exp(move[..., : sd.shape[-1]])))
     if "pareto_k" in trace:
         trace["pareto_k"] = trace["pareto_k"].max(keepdims=True)
-    return tuple(found), trace
+    return tuple(by_factor), trace

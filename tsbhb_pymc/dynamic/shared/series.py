@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -91,12 +92,12 @@ def dynamics_of(structure: Structure, variances: Variances, n_mixed: int) -> Dyn
 
 @dataclass(frozen=True, kw_only=True)
 class Series:
-    """Filtered indices. Row t of `states` has seen the dates before `first` + t, and no others.
+    """Filtered indices.
 
     Attributes
     ----------
-    states : ndarray
-        By date, measure, level and state.
+    blocks : tuple of ndarray
+        The rows of `states` as they came, so that an update need not copy the earlier ones.
     effect, shock : ndarray
         By measure, level and date: the effect as it was judged once the date was seen, without
         that of covariates, and the date's shock.
@@ -110,7 +111,7 @@ class Series:
     variances: Variances
     dynamics: Dynamics
     first: int
-    states: np.ndarray
+    blocks: tuple[np.ndarray, ...]
     effect: np.ndarray
     shock: np.ndarray
     belief: Belief
@@ -129,12 +130,17 @@ class Series:
             variances=variances,
             dynamics=dynamics_of(structure, variances, n_mixed),
             first=first,
-            states=np.zeros((1, *shape, len(structure.keeps))),
+            blocks=(np.zeros((1, *shape, len(structure.keeps))),),
             effect=np.zeros((*shape, 0)),
             shock=np.zeros((*shape, 0)),
             belief=Belief(mean, structure.matrices(start), np.zeros(len(start))),
             noise=np.zeros(shape[1]),
         )
+
+    @cached_property
+    def states(self) -> np.ndarray:
+        """By date, measure, level and state. Row t has seen the dates before `first` + t alone."""
+        return np.concatenate(self.blocks) if len(self.blocks) > 1 else self.blocks[0]
 
     @property
     def n_dates(self) -> int:
@@ -179,9 +185,10 @@ class Series:
             each_draw(np.where(noise < UNOBSERVED, noise, np.inf)),
         )
         states, recent = mixed(states), readings.noise[UNITS, :, -self.n_recent :]
+        blocks = *self.blocks, states.transpose(2, 0, 1, 3)
         return replace(
             self,
-            states=np.concatenate([self.states, states.transpose(2, 0, 1, 3)]),
+            blocks=blocks if self.n_dates else (np.concatenate(blocks),),
             effect=np.concatenate([self.effect, np.vecdot(states, by_date)], axis=-1),
             shock=np.concatenate([self.shock, mixed(shocks)], axis=-1),
             belief=belief,
@@ -208,11 +215,13 @@ class Series:
         names = ("trend", *Outlook._fields[2:])
         parts = np.array([structure.states_of(name) for name in names], float)
         forecast = np.empty((len(Outlook._fields), len(MEASURES[measures]), len(keys)))
+        back = row - n_dates - 1
+        held = self.blocks[-1] if -back.min() <= len(self.blocks[-1]) else self.states
         for begin in range(0, len(keys), _PAIRS_AT_ONCE):
             some = slice(begin, begin + _PAIRS_AT_ONCE)
             left = kept[lead[some].clip(0)] * columns[target[some]]
             for k, measure in enumerate(range(len(MEASURES))[measures]):
-                states = self.states[row[some], measure, level[some]]
+                states = held[back[some], measure, level[some]]
                 forecast[0, k, some], forecast[1:, k, some] = (
                     states @ parts[0],
                     parts @ (states * left).T,
@@ -324,7 +333,7 @@ class Series:
             variances=variances,
             dynamics=dynamics_of(structure, variances, len(mean) // variances.centre.size),
             first=first,
-            states=state["states"],
+            blocks=(state["states"],),
             effect=state["effects"][0],
             shock=state["effects"][1],
             belief=Belief(mean, covariance, state["run"]),
