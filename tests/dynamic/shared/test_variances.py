@@ -4,8 +4,12 @@ from scipy import optimize, stats
 
 import tsbhb_pymc as tb
 from benchmarks import shared as benchmark
+from tests.dynamic.shared.test_kalman import CALENDARS, FEAST, structure_of
 from tsbhb_pymc.dynamic.shared import sampling, variances
-from tsbhb_pymc.dynamic.shared.index import UNITS
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.components import JUMPING
+from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Readings
+from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.sampling.methods import Method
 
@@ -26,6 +30,67 @@ def log_posterior(estimate, log_sd):
     covariance = index.covariance(np.exp(2 * log_sd), index.covariances())
     prior = stats.norm.logpdf(log_sd, *estimate.structure.prior).sum()
     return prior + stats.multivariate_normal.logpdf(index.value, cov=covariance)
+
+
+@pytest.fixture(params=[(calendar, n) for calendar in CALENDARS for n in (1, 2, 45)], ids=str)
+def widened(request):
+    """An index with a covariate, gaps and wide tails, its variances and its dense covariance."""
+    (calendar, n), rng = request.param, np.random.default_rng(0)
+    structure = structure_of(Almanac.of(calendar, None, 400, FEAST), [2.0])
+    noise = np.where(np.arange(n) % 7 == 3, UNOBSERVED, rng.uniform(0.001, 0.02, n))
+    reading = Readings(rng.standard_t(1, n) / 3, noise, rng.normal(size=(n, 1)))
+    index = Observed.of(Layout.of(structure, np.arange(n)), reading, 0, with_peaks=True)
+    index.shocks[::5], index.jumps[::11], index.peaks[index.may_peak] = 9, (30, 4), 3
+    squares = np.exp(2 * rng.normal(*structure.prior))
+    return index, squares, index.covariance(squares, index.covariances())
+
+
+def test_the_likelihood_and_its_slopes_are_the_dense_normals(widened):
+    index, squares, covariance = widened
+    constant = len(covariance) * np.log(2 * np.pi) / 2
+    expected = stats.multivariate_normal.logpdf(
+        index.value, cov=stats.Covariance.from_cholesky(np.linalg.cholesky(covariance))
+    )
+    assert index.log_likelihood(squares[None]) == pytest.approx(expected + constant)
+    parts = np.array([np.diag(part) if part.ndim == 1 else part for part in index.covariances()])
+    parts, precision = parts * squares[:, None, None], np.linalg.inv(covariance)
+    solved = precision @ index.value
+    means = parts @ solved
+    gradient, information, _ = index.score(squares, widen=False)
+    np.testing.assert_allclose(
+        gradient, means @ solved - (parts * precision).sum(axis=(1, 2)), 1e-6, 1e-7
+    )
+    np.testing.assert_allclose(information, 2 * means @ precision @ means.T, 1e-6, 1e-7)
+
+
+def test_a_tail_is_widened_to_its_mean_square_given_the_index(widened):
+    index, squares, covariance = widened
+    structure, precision = index.layout.structure, np.linalg.inv(covariance)
+    plain, dates = dict(zip(structure.learned, squares, strict=True)), np.arange(len(precision))
+
+    def expected(columns, variance, multiples):
+        with_index = columns * variance * multiples
+        mean, explained = (
+            index.value @ precision @ with_index,
+            (precision @ with_index) * with_index,
+        )
+        square = mean**2 + variance * multiples - explained.sum(axis=0)
+        return (square / variance / 2.5**2).clip(1, 1e4)
+
+    shocks = expected(np.eye(len(dates)), plain["shock"], index.shocks)
+    jumps, peaks, lag = [], index.peaks.copy(), dates[:, None] - dates
+    for name, _, keeps, start, step in structure.components:
+        states = structure.states_named(name)
+        if name in JUMPING:
+            columns = np.tril(keeps ** lag.clip(0))
+            jumps.append(expected(columns, plain[name] * step.item(), index.jumps[:, len(jumps)]))
+        elif index.may_peak[states].any():
+            columns = index.layout.columns[:, states]
+            peaks[states] = expected(columns, plain[name] * start.diagonal(), peaks[states])
+    index.score(squares, widen=True)
+    np.testing.assert_allclose(index.shocks, shocks, 1e-6)
+    np.testing.assert_allclose(index.jumps.T, jumps, 1e-6)
+    np.testing.assert_allclose(index.peaks, peaks, 1e-6)
 
 
 def test_the_mode_is_scipys(estimate):

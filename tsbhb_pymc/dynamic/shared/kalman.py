@@ -70,16 +70,17 @@ def run_filter(
     columns = np.broadcast_to(columns, states.shape)
 
     def run_some(some: np.ndarray) -> None:
+        gains, variances = np.empty(states.shape[1:]), np.empty(value.shape[1])
         for series in some:
+            steps = dynamics.step[[series]].repeat(len(variances), axis=0)
             run[series] = filter_index(
                 (mean[series], covariance[series], run[series]),
-                (dynamics.keeps, dynamics.pairs, dynamics.step[series], dynamics.shock[series]),
+                (dynamics.keeps, dynamics.pairs, steps, columns[series].copy()),
                 (OUTLIER, dynamics.jumping, dynamics.patience),
-                columns[series].copy(),
                 value[series].copy(),
                 noise[series] * dynamics.noise[series],
-                states[series],
-                shocks[series],
+                dynamics.shock[series],
+                (states[series], shocks[series], gains, variances),
             )
 
     n_pieces = min(1 + states.size * len(dynamics.keeps) // _WORK_A_PIECE, len(run))

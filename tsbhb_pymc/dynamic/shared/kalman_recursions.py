@@ -6,6 +6,9 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import kernel, scalar
 
+# The states' `keeps`, the `pairs` that covary, and by date their `steps` and the `columns`.
+Motion = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+
 
 @scalar
 def fade(covariance: np.ndarray, keeps: np.ndarray) -> None:
@@ -31,36 +34,26 @@ def covary(covariance: np.ndarray, columns: np.ndarray, with_index: np.ndarray) 
     return variance
 
 
-@scalar
-def narrow(covariance: np.ndarray, with_index: np.ndarray, variance: float) -> None:
-    """Take out what the index explains, in an order that keeps the covariance exactly symmetric."""
-    precision = 1 / variance
-    for i in range(len(with_index)):
-        with_state = with_index[i]
-        for j in range(len(with_index)):
-            covariance[i, j] -= with_state * with_index[j] * precision
-
-
 @kernel
 def filter_index(
     belief: tuple[np.ndarray, np.ndarray, float],
-    dynamics: tuple[np.ndarray, np.ndarray, np.ndarray, float],
+    motion: Motion,
     outliers: tuple[float, np.ndarray, int],
-    columns: np.ndarray,
     value: np.ndarray,
     noise: np.ndarray,
-    states: np.ndarray,
-    shocks: np.ndarray,
+    shock: float,
+    results: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
 ) -> float:
-    """Advance a belief in place, fill in `states` and `shocks`, and give the run of outliers."""
+    """Advance a belief in place, fill in the `results` by date, and give the run of outliers."""
     mean, covariance, run = belief
-    keeps, pairs, step, shock = dynamics
+    keeps, pairs, steps, columns = motion
     furthest, jumping, patience = outliers
+    states, shocks, gains, variances = results
     for date in range(len(value)):
         fade(covariance, keeps)
-        for pair in range(len(step)):
-            covariance[pairs[0, pair], pairs[1, pair]] += step[pair]
-        surprise, with_index = value[date], states[date]  # whose row is free until the end
+        for pair in range(steps.shape[1]):
+            covariance[pairs[0, pair], pairs[1, pair]] += steps[date, pair]
+        surprise, with_index = value[date], gains[date]
         for i in range(len(mean)):
             mean[i] *= keeps[i]
             surprise -= columns[date, i] * mean[i]
@@ -74,9 +67,13 @@ def filter_index(
             for i in jumping:
                 covariance[i, i] += lasting / len(jumping)
             covary(covariance, columns[date], with_index)
-        narrow(covariance, with_index, variance + extra)
+        variances[date], precision = variance + extra, 1 / (variance + extra)
         for i in range(len(mean)):
-            mean[i] += with_index[i] / (variance + extra) * surprise
-            states[date, i] = mean[i]
-        shocks[date] = (shock + extra - lasting) / (variance + extra) * surprise
+            with_state = with_index[i]
+            for j in range(len(mean)):  # in an order that keeps the covariance exactly symmetric
+                covariance[i, j] -= with_state * with_index[j] * precision
+        for i in range(len(mean)):
+            gains[date, i] = with_index[i] * precision
+            states[date, i] = mean[i] = mean[i] + gains[date, i] * surprise
+        shocks[date] = (shock + extra - lasting) * precision * surprise
     return run

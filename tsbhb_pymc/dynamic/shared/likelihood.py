@@ -14,12 +14,8 @@ import numpy as np
 from scipy import linalg
 
 from tsbhb_pymc.dynamic.compiling import numbers
-from tsbhb_pymc.dynamic.shared.likelihood_recursions import (
-    Motion,
-    find_gains,
-    find_surprises,
-    smooth,
-)
+from tsbhb_pymc.dynamic.shared.kalman_recursions import Motion, filter_index
+from tsbhb_pymc.dynamic.shared.likelihood_recursions import find_surprises, smooth
 
 
 class Smoothed(NamedTuple):
@@ -65,8 +61,19 @@ class Factored:
     @classmethod
     def of(cls, motion: Motion, effects: np.ndarray, noise: np.ndarray) -> "Factored":
         """Take states that are 0 before the first date, and columns of standard Normal effects."""
-        gains, variance = np.empty(motion[-1].shape), noise.copy()
-        find_gains(motion, np.zeros((gains.shape[1], gains.shape[1])), variance, gains)
+        n_dates, n_states = motion[-1].shape
+        (states, gains), (value, shocks, variance) = (
+            np.empty((2, n_dates, n_states)),
+            np.zeros((3, n_dates)),
+        )
+        # Without the rule for outliers, the gains are the same for any values.
+        belief, no_outliers = (
+            (np.zeros(n_states), np.zeros((n_states, n_states)), 0.0),
+            (np.inf, np.zeros(0, np.int64), 1),
+        )
+        filter_index(
+            belief, motion, no_outliers, value, noise, 0.0, (states, shocks, gains, variance)
+        )
         whitened = _whitened(motion, gains, np.sqrt(variance), effects)
         precision = whitened.T @ whitened + np.eye(effects.shape[1])
         root = linalg.lapack.dtrtri(np.linalg.cholesky(precision).T)[0]

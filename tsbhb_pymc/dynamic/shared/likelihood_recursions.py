@@ -7,27 +7,7 @@ Space Methods, chapter 4): `evidence` is their r, and `information` their N.
 import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import kernel
-from tsbhb_pymc.dynamic.shared.kalman_recursions import covary, fade, narrow
-
-# The states' `keeps`, the `pairs` that covary, and by date their `steps` and the `columns`.
-Motion = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-
-
-@kernel
-def find_gains(
-    motion: Motion, covariance: np.ndarray, variance: np.ndarray, gains: np.ndarray
-) -> None:
-    """Add the states' part to each date's `variance`, given the dates before, and find the gain."""
-    keeps, pairs, steps, columns = motion
-    for date in range(len(columns)):
-        fade(covariance, keeps)
-        for pair in range(steps.shape[1]):
-            covariance[pairs[0, pair], pairs[1, pair]] += steps[date, pair]
-        gain = gains[date]
-        variance[date] += covary(covariance, columns[date], gain)
-        narrow(covariance, gain, variance[date])
-        for i in range(len(keeps)):
-            gain[i] /= variance[date]
+from tsbhb_pymc.dynamic.shared.kalman_recursions import Motion, covary, fade
 
 
 @kernel

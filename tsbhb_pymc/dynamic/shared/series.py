@@ -82,7 +82,7 @@ def dynamics_of(structure: Structure, variances: Variances, n_mixed: int) -> Dyn
     return Dynamics(
         keeps=structure.keeps,
         pairs=pairs,
-        step=np.ascontiguousarray(by_pair * step),
+        step=by_pair * step,
         shock=by_name[:, SHOCK],
         noise=by_name[:, NOISE],
         jumping=np.flatnonzero(structure.states_named(*JUMPING)),

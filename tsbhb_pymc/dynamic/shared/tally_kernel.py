@@ -33,7 +33,7 @@ BASELINE = np.dtype(
 # An item that was observed on the date, with what is found of it on the way.
 ROW = np.dtype(
     [
-        *real_fields("demand", "p", "log_size", "doubt", "precision"),
+        *real_fields("demand", "p", "log_size", "variance", "doubt", "precision"),
         ("place", "i8"),
         ("level", "i8"),
         ("is_bound", "?"),
@@ -113,18 +113,6 @@ def _observed(
 
 
 @scalar
-def _set_references(tallies: np.recarray, date: int) -> None:
-    """Give the date's levels their references, unless they have them. The first date's are 0."""
-    for k in range(tallies.shape[1]):
-        today = tallies[date, k]
-        if isnan(today.reference[0]) and date:
-            step.set_reference(today, tallies[date - 1, k])
-        elif isnan(today.reference[0]):
-            for measure in range(len(today.reference)):
-                today.reference[measure] = 0.0
-
-
-@scalar
 def _surprise_given_bounds(
     rows: np.ndarray,
     baselines: np.recarray,
@@ -166,9 +154,10 @@ def tally_dates(
     """
     all_rows, by_level, next_line = room
     for date in range(len(tallies)):
-        _set_references(tallies, date)
         today, guide = tallies[date], guides[date]
         for k in range(len(by_level)):
+            if isnan(today[k].reference[OCCURRENCE]):
+                step.set_reference(today[k], tallies[date - 1, k])
             by_level[k].odds = exp(today[k].reference[OCCURRENCE])
             by_level[k].size_surprise = 0.0 if guides_itself else step.size_surprise(guide[k])
 
@@ -178,9 +167,9 @@ def tally_dates(
             step.fade_baseline(usual, keep)
             step.tally_occurrence(row, usual, today[row.level], by_level[row.level].odds)
             if row.demand > 0:
-                variance = step.size_variance(usual, sales.sigma[row.place], sales.whole)
+                row.variance = step.size_variance(usual, sales.sigma[row.place], sales.whole)
                 row.log_size = log(row.demand)
-                row.precision = usual.n_sizes / (usual.n_sizes + 1) / variance
+                row.precision = usual.n_sizes / (usual.n_sizes + 1) / row.variance
                 any_bound = any_bound or row.is_bound
         if any_bound and guides_itself:
             _surprise_given_bounds(rows, baselines, today, by_level, sales.whole)
@@ -188,7 +177,7 @@ def tally_dates(
             item, usual, tally = row.place, baselines[row.place], today[row.level]
             if row.demand > 0:
                 surprise = by_level[row.level].size_surprise
-                step.tally_size(row, usual, tally, surprise, sales.sigma[item], sales.whole)
+                step.tally_size(row, usual, tally, surprise, sales.whole)
             step.tally_units(row, usual, tally)
             if covariate_baselines.shape[1]:
                 values = sales.covariates[sales.first_cell[item] + date - sales.start[item]]
@@ -212,6 +201,7 @@ def tally(
 ) -> None:
     """Run `tally_dates` on records of one factor's sums, and put the results back."""
     n_levels, n_dates = tallies.sales.shape
+    tallies.reference[:, np.isnan(tallies.reference[0, :, 0]), 0] = 0  # on the very first date
     by_date = tallies.write_to(empty_records((n_dates, n_levels), TALLY))
     by_item = baselines.write_to(empty_records(len(level), BASELINE))
     guides = pilot.write_to(empty_records(by_date.shape, TALLY)) if pilot else by_date

@@ -142,16 +142,14 @@ def score_size(row: Record, usual: Record, today: Record, effects: Record, whole
 
 
 @scalar
-def tally_size(
-    row: Record, usual: Record, today: Record, surprise: float, sigma: float, whole: bool
-) -> None:
+def tally_size(row: Record, usual: Record, today: Record, surprise: float, whole: bool) -> None:
     """Add a log size by its precision. A bound is raised to what is expected above it."""
     recent = recent_size(usual, today)
     score = row.precision * (row.log_size - recent)
     if row.is_bound:
         level, variance = recent + surprise, _over(1.0, row.precision)
         if usual.n_sizes == 0:  # a first sale is all that is known of the item's level
-            level, variance = row.log_size, size_variance(usual, sigma, whole)
+            level, variance = row.log_size, row.variance
         expected = above(row.demand, level, sqrt(variance), whole)
         row.log_size, row.doubt, row.demand = expected.log_size, expected.variance, expected.units
         information = max(expected.information, _LEAST_INFORMATION)

@@ -28,6 +28,9 @@ def filtered_state(
     return SharedPart.of(
         [Factor(*fields) for fields in factors],
         [Index(first, Tallies.restored(f"tallies{k}", state)) for k in places],
-        [Structure(almanac, components_of(almanac, *options, units)) for options in structures],
+        [
+            Structure(almanac, components_of(almanac, start, detailed, units))
+            for start, detailed in structures
+        ],
         [Variances(**unprefixed(f"variances{k}", state)) for k in places],
     ).state
