@@ -63,3 +63,11 @@ def test_an_outlier_passes_and_a_lasting_change_is_followed(n_high, expected):
     structure = structure_of(Almanac.of(Calendar("day"), 1, 60))
     series = filtered(structure, np.append(np.zeros(60), np.full(n_high, 2)), noise=0.001)
     assert forecast(series, 1)[0] == pytest.approx(expected, abs=0.1)
+
+
+def test_no_digit_of_a_forecast_depends_on_the_other_dates_asked_for():
+    structure = structure_of(Almanac.of(Calendar("day"), None, 400, FEAST))
+    series = filtered(structure, np.random.default_rng(0).normal(0, 0.2, 40))
+    origin, period = np.full(50, 40), np.arange(40, 90)
+    alone = [series.units_factor(origin[:1], period[[k]]).item() for k in range(50)]
+    assert series.units_factor(origin, period).tolist() == alone

@@ -220,12 +220,10 @@ class Series:
         for begin in range(0, len(keys), _PAIRS_AT_ONCE):
             some = slice(begin, begin + _PAIRS_AT_ONCE)
             left = kept[lead[some].clip(0)] * columns[target[some]]
-            for k, measure in enumerate(range(len(MEASURES))[measures]):
-                states = held[back[some], measure, level[some]]
-                forecast[0, k, some], forecast[1:, k, some] = (
-                    states @ parts[0],
-                    parts @ (states * left).T,
-                )
+            states = held[back[some], measures, level[some]]
+            # Row by row, so that no digit of one depends on which others are asked for.
+            forecast[0, :, some] = np.vecdot(states, parts[0]).T
+            forecast[1:, :, some] = ((states * left[:, None]) @ parts.T).T
         forecast[1] -= forecast[0]
         return Outlook(*forecast.take(place, axis=-1))
 
@@ -258,9 +256,9 @@ class Series:
         # A state that never fades gathers a step each period, and others approach a limit.
         fading, step = keeps[one] * keeps[other], step[self._mixed(measure, level)].mean(axis=0)
         limit, walk = ratio(step, 1 - fading), step * (fading == 1)
-        now, then = columns[:, one] * columns[:, other], left[:, one] * left[:, other]
-        doubt = np.vecdot(left @ self.latest(measure, level)[1], left)
-        return doubt + (now - then) @ limit + now @ walk * lead
+        now, then = (rows.take(one, 1) * rows.take(other, 1) for rows in (columns, left))
+        doubt = np.vecdot((left[:, None] @ self.latest(measure, level)[1])[:, 0], left)
+        return doubt + np.vecdot(now - then, limit) + np.vecdot(now, walk) * lead
 
     def variance_of(
         self, parts: tuple[str, ...], level: np.ndarray, lead: np.ndarray, period: np.ndarray
