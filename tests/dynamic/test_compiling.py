@@ -15,7 +15,8 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import tsbhb_pymc as tb
-from tsbhb_pymc.dynamic import steps, threads
+from tsbhb_pymc import threads
+from tsbhb_pymc.dynamic import steps
 from tsbhb_pymc.dynamic.bounds import tail_moments
 from tsbhb_pymc.dynamic.items import running
 from tsbhb_pymc.dynamic.items.recursions import run_items

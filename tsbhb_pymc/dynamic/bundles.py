@@ -7,6 +7,11 @@ from typing import Any, Self
 import numpy as np
 
 
+def blank(shape: int | tuple[int, ...], dtype: np.dtype) -> np.recarray:
+    """Give records of zeros whose fields are attributes, as they are in a kernel."""
+    return np.zeros(shape, dtype).view(np.recarray)
+
+
 @dataclass
 class Bundle:
     """Arrays whose last axis is the item, or the date. A field may itself be a bundle."""

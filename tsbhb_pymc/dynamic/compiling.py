@@ -17,7 +17,8 @@ from numba.extending import register_jitable
 from tsbhb_pymc.messages import announce
 
 # A division by zero gives what NumPy gives. There is no `fastmath`, as NaN means unobserved.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+# Kernels allocate nothing, so they can do without counting references, which threads pay dearly for.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _COMPILING = (
     "Compiling the dynamic model for this machine, which takes some seconds. That is done once."
 )
@@ -58,7 +59,7 @@ event.register("numba:compile", _Announcer())
 
 def scalar[Function: Callable](function: Function) -> Function:
     """Let kernels call a function. Called from Python, it stays the plain function that it is."""
-    register_jitable(**_OPTIONS)(function)
+    register_jitable(forceinline=True, **_OPTIONS)(function)
     return function
 
 
@@ -83,11 +84,6 @@ def integers(array: np.ndarray) -> np.ndarray:
 def numbers(array: np.ndarray) -> np.ndarray:
     """Do as `integers`, for real numbers."""
     return np.require(array, np.float64, ["C_CONTIGUOUS", "WRITEABLE"])
-
-
-def empty_records(shape: int | tuple[int, ...], dtype: np.dtype) -> np.recarray:
-    """Give zeros whose fields are attributes, also where NUMBA_DISABLE_JIT runs kernels."""
-    return np.zeros(shape, dtype).view(np.recarray)
 
 
 def real_fields(*names: str) -> list[tuple[str, str]]:

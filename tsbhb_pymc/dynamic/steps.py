@@ -29,7 +29,6 @@ from tsbhb_pymc.dynamic.shared.factors import Factor, factors_of
 from tsbhb_pymc.dynamic.shared.index import Baselines, Index
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
-from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.messages import InputError, listed
 from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
@@ -39,6 +38,7 @@ from tsbhb_pymc.reading.rows.side_columns import MOST_LABELS, with_constants
 from tsbhb_pymc.static.pooling import Pooling
 from tsbhb_pymc.static.posterior import StaticPosterior
 from tsbhb_pymc.static.training import Training
+from tsbhb_pymc.threads import in_threads
 
 # The coefficients are few, so a sample of items with this many periods settles them.
 MOST_CELLS = 1_000_000

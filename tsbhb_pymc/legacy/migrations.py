@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from tsbhb_pymc.legacy.format3.shared import filtered_state
 from tsbhb_pymc.messages import announce
+from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.sampling.priors import Prior
 from tsbhb_pymc.static.priors import resolved, sampled_names
 
@@ -47,10 +49,12 @@ def _from_2(metadata: Metadata, arrays: Arrays) -> None:
 
 
 def _from_3(metadata: Metadata, arrays: Arrays) -> None:
-    """Number a dynamic fit's model, which its state used to tell apart."""
+    """Number a dynamic fit's model, and run the Kalman filter whose results are now kept."""
     state = arrays["state"]
     if metadata["model"] == "DynamicTSBHB":
         state["model_version"] = np.array([1 + ("copula" in state) + ("context" in state)])
+    if "context" in state:
+        state |= filtered_state(Calendar(**metadata["panel"]["calendar"]), state)
 
 
 # By the version that each starts from. They change their arguments in place.

@@ -8,7 +8,8 @@ import tsbhb_pymc as tb
 from benchmarks.common import protocol
 from benchmarks.silence import comebacks
 from tests.builders import long
-from tsbhb_pymc.dynamic.items.records import ITEM, blank
+from tsbhb_pymc.dynamic.bundles import blank
+from tsbhb_pymc.dynamic.items.records import ITEM
 from tsbhb_pymc.dynamic.items.recursions import lengthen_run
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.items.survival import survival

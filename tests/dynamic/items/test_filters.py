@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import tsbhb_pymc as tb
+from tsbhb_pymc.dynamic.bundles import blank
 from tsbhb_pymc.dynamic.items.covariate_recursions import ItemCovariates, covariate_effect, sharpen
 from tsbhb_pymc.dynamic.items.filters import Filters
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
-from tsbhb_pymc.dynamic.items.records import PRIOR, SLOPES, blank
+from tsbhb_pymc.dynamic.items.records import PRIOR, SLOPES
 from tsbhb_pymc.dynamic.shared.index import Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.tallying import Items

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.dynamic import dependence
+from tsbhb_pymc.dynamic.bundles import blank
 from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, Covariates
 from tsbhb_pymc.dynamic.items.own_season import SeasonBins
-from tsbhb_pymc.dynamic.items.records import BIN, ITEM, MOST_RUNGS, PRIOR, SLOPES, Record, blank
+from tsbhb_pymc.dynamic.items.records import BIN, ITEM, MOST_RUNGS, PRIOR, SLOPES, Record
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 
 _LADDER = 4  # the ratio of one half-life to the one before

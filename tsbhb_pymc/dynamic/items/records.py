@@ -91,8 +91,3 @@ RULES = np.dtype(
 DATE = np.dtype(
     [("season_bin", "i8"), ("year_bin", "i8"), ("ends_bin", "?"), ("closed", "?")], align=True
 )
-
-
-def blank(shape: int | tuple[int, ...], dtype: np.dtype) -> np.recarray:
-    """Give zeros whose fields are attributes, also where NUMBA_DISABLE_JIT runs kernels."""
-    return np.zeros(shape, dtype).view(np.recarray)

@@ -4,15 +4,16 @@ import itertools
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.bundles import blank
 from tsbhb_pymc.dynamic.compiling import integers, numbers
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.origins import Origins
-from tsbhb_pymc.dynamic.items.records import BIN, DATE, ITEM, RULES, SLOPES, blank
+from tsbhb_pymc.dynamic.items.records import BIN, DATE, ITEM, RULES, SLOPES
 from tsbhb_pymc.dynamic.items.recursions import Histories, Wanted, run_items
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.shared.part import SharedPart
-from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.panel.sparse import SparsePanel
+from tsbhb_pymc.threads import in_threads
 
 CELLS_A_BLOCK = 30_000  # which are worth a thread
 

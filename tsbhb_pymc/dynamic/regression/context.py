@@ -196,7 +196,7 @@ class Context:
             layout=FilterLayout.of(
                 almanac, numbers["longest_history"], covariates, numbers["whole"]
             ),
-            shared=SharedPart.restored(almanac, covariates.units, state),
+            shared=SharedPart.restored(almanac, state),
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],
             survival=Survival(*state["survival"].tolist()),

@@ -34,12 +34,12 @@ from tsbhb_pymc.dynamic.regression.terms import (
     terms,
 )
 from tsbhb_pymc.dynamic.shared.part import SharedPart
-from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales, spread_evenly
 from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.threads import in_threads
 
 MOST_SALES = 40_000
 _PRIOR_SD = 0.5

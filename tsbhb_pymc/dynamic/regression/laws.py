@@ -12,7 +12,6 @@ from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.dependence import Common, CopulaFactor
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.inputs import Terms
-from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.laws.predictive import Occur, Predictive, by_chance, whole_units
 from tsbhb_pymc.laws.scenarios import ProbitRates, Scenarios
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
@@ -23,6 +22,7 @@ from tsbhb_pymc.posterior.abilities import HasPriors, LooksBack, Regresses
 from tsbhb_pymc.posterior.draws import Draws, PriorDraws, chunks, evenly
 from tsbhb_pymc.posterior.targets import Targets, observed_periods
 from tsbhb_pymc.static.posterior import StaticPosterior
+from tsbhb_pymc.threads import in_threads
 
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
 MIXED_DRAWS = 50

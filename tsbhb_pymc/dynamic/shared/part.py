@@ -189,10 +189,8 @@ class SharedPart:
         return state | prefixed("closures", self.closures.state)
 
     @classmethod
-    def restored(
-        cls, almanac: Almanac, units: np.ndarray, state: Mapping[str, np.ndarray]
-    ) -> "SharedPart":
-        """Undo `state`, which has the covariates' `units` in it."""
+    def restored(cls, almanac: Almanac, state: Mapping[str, np.ndarray]) -> "SharedPart":
+        """Undo `state`."""
         first, factors = json.loads(state["shared_factors"].tobytes())
         indices, series = [], []
         for k in range(len(factors)):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.bundles import blank
 from tsbhb_pymc.dynamic.compiling import (
-    empty_records,
     integers,
     kernel,
     numbers,
@@ -202,11 +202,11 @@ def tally(
     """Run `tally_dates` on records of one factor's sums, and put the results back."""
     n_levels, n_dates = tallies.sales.shape
     tallies.reference[:, np.isnan(tallies.reference[0, :, 0]), 0] = 0  # on the very first date
-    by_date = tallies.write_to(empty_records((n_dates, n_levels), TALLY))
-    by_item = baselines.write_to(empty_records(len(level), BASELINE))
-    guides = pilot.write_to(empty_records(by_date.shape, TALLY)) if pilot else by_date
+    by_date = tallies.write_to(blank((n_dates, n_levels), TALLY))
+    by_item = baselines.write_to(blank(len(level), BASELINE))
+    guides = pilot.write_to(blank(by_date.shape, TALLY)) if pilot else by_date
     of_dates, of_items = tallies.covariates.T.copy(), baselines.covariates.T.copy()
-    room = empty_records(len(level), ROW), empty_records(n_levels, EFFECTS), sales.first_line.copy()
+    room = blank(len(level), ROW), blank(n_levels, EFFECTS), sales.first_line.copy()
     tally_dates(
         sales, integers(level), keep, by_date, of_dates, by_item, of_items, guides, not pilot, room
     )

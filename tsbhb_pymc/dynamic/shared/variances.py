@@ -16,8 +16,8 @@ from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
 from tsbhb_pymc.dynamic.shared.part import departures, structure_of
 from tsbhb_pymc.dynamic.shared.series import Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
-from tsbhb_pymc.dynamic.threads import in_threads
 from tsbhb_pymc.panel.statistics import ratio
+from tsbhb_pymc.threads import in_threads
 
 MOST_DATES = 760  # chosen: the latest. Two years of days settle a dozen variances.
 MAX_STEPS = 60  # chosen: about ten is usual

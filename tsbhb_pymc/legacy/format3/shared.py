@@ -5,24 +5,32 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.items.covariates import Covariates
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.components import components_of
 from tsbhb_pymc.dynamic.shared.factors import Factor
+from tsbhb_pymc.dynamic.shared.holidays import Holidays
 from tsbhb_pymc.dynamic.shared.index import Index, Tallies
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.series import Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
+from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.posterior.state import unprefixed
 
 
-def filtered_state(
-    almanac: Almanac, units: np.ndarray, state: Mapping[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Give the arrays that format 4 adds or replaces. `units` are the covariates'.
+def filtered_state(calendar: Calendar, state: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Give the arrays that format 4 adds or replaces.
 
     The filter and the closures still have the constants of format 3. Whoever changes one must keep
     its old value here.
     """
+    numbers, units = (
+        json.loads(state["context"].tobytes()),
+        Covariates.restored(state["covariates"]).units,
+    )
+    almanac = Almanac(
+        calendar, numbers["season_length"], numbers["has_year"], Holidays.restored(state)
+    )
     first, factors, structures = json.loads(state["shared_factors"].tobytes())
     places = range(len(factors))
     return SharedPart.of(
