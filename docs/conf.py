@@ -26,6 +26,7 @@ root_doc = "docs/index"
 include_patterns = ["docs/**", "notebooks/*.ipynb"]
 exclude_patterns = [".*", "build"]  # spares a walk through the virtual environment
 
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 highlight_language = "none"
 smartquotes_action = "D"  # dashes only, so that quoted values can be pasted

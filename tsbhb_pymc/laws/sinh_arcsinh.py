@@ -20,11 +20,13 @@ _NARROWEST = 1e-4
 _OPEN = 30  # a distance in log size that stands for no end
 _GRID = np.arange(-3, 5.01, 0.5)
 _EXACT_UNITS = 4
+_WIDEST_LOG_SCALE = 8
 
 
 def bounded(log_scale: Any, skew: Any, log_tail: Any, xp: Any = _NUMPY) -> tuple[Any, Any, Any]:
     """Give the scale, skew and tail, held smoothly within a sane range."""
-    return xp.exp(8 * xp.tanh(log_scale / 8)), xp.tanh(skew), xp.exp(xp.tanh(log_tail))
+    scale = xp.exp(_WIDEST_LOG_SCALE * xp.tanh(log_scale / _WIDEST_LOG_SCALE))
+    return scale, xp.tanh(skew), xp.exp(xp.tanh(log_tail))
 
 
 def interval(y: np.ndarray, whole: bool, is_bound: np.ndarray | bool = False) -> np.ndarray:
@@ -64,7 +66,7 @@ def log_chance_and_gradient(linear: np.ndarray, sales: np.ndarray) -> tuple[np.n
         by_u = by_angle * tail / root
         mass = mass + sign * special.ndtr(z)
         slopes += -by_u / scale, -by_u * u, -by_angle, by_angle * bent * tail
-    slopes[1:] *= 1 - (np.log(scale) / 8) ** 2, 1 - skew**2, 1 - np.log(tail) ** 2
+    slopes[1:] *= 1 - (np.log(scale) / _WIDEST_LOG_SCALE) ** 2, 1 - skew**2, 1 - np.log(tail) ** 2
     mass = np.maximum(mass, _FLOOR * width)
     return np.log(mass), slopes / mass
 

@@ -11,12 +11,13 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 MOST_ROWS = 80_000
 _MOST_A_PERIOD = 12
 _HALVINGS = 6  # of a period's weight, over the longest history
+_LONGEST_LEAD = 120
 _STEPS = (np.sqrt(5) - 1) / 2, np.sqrt(2) - 1
 
 
 def longest_lead(longest_history: int) -> int:
     """Give the longest lead that is fitted. A longer one is forecast as this one is."""
-    return int(np.clip(longest_history // 2, 1, 120))
+    return int(np.clip(longest_history // 2, 1, _LONGEST_LEAD))
 
 
 class Rows(NamedTuple):
