@@ -22,6 +22,7 @@ from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.posterior.forecaster import Forecaster, summarise
 from tsbhb_pymc.posterior.targets import Targets
 from tsbhb_pymc.reading.side_tables import covariate_table
+from tsbhb_pymc.threads import in_threads
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -132,10 +133,13 @@ def table(
         raise InputError(f"alias={columns.alias!r} is a column of the data. Choose another.")
     # A chunk at a time, so that only the columns that were asked for are ever held whole.
     values = {name: np.empty(len(targets)) for name in columns.names}
-    for rows in chunks(len(targets), 1):
+
+    def fill(rows: slice) -> None:
         of_chunk = columns.label(summary(record, targets[rows], columns.quantiles, source))
         for name, column in of_chunk.items():
             values[name][rows] = column
+
+    list(in_threads(fill, chunks(len(targets), 2)))
     return record.latest.table(targets.item, targets.period, values)
 
 

@@ -280,12 +280,12 @@ class SparsePanel:
         """Label values with ids and dates of the user's types, perhaps under the `plain` names."""
         names = Names() if plain else self.names
         ids = self.ids if plain and len(self.key) > 1 else self.typed_ids()
+        dates = self.calendar.labels(period)  # first, as they need room to be worked out in
         keys = {
             name: ids.get_level_values(level).take(item)
             for level, name in enumerate([names.id] if plain else self.id_columns)
         }
-        keys[names.time] = self.calendar.labels(period)
-        return pd.DataFrame(keys | dict(columns), copy=False)
+        return pd.DataFrame(keys | {names.time: dates} | dict(columns), copy=False)
 
     def returned(self, table: pd.DataFrame) -> Any:
         """Hand a table back in the library of the user's frame."""

@@ -46,6 +46,7 @@ _PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
 _SURELY_ALIVE = 0.9  # paths draw a stop apart, so the copula must not learn of those
 _REACHES = (2.5, 300.0)
+_RANGED_ROWS, _REACH_SALES = 10_000, 15_000  # samples that show the columns' ranges, and the reach
 
 
 class Regression(NamedTuple):
@@ -123,10 +124,11 @@ def _parts(inputs: InputsOf, sales: np.ndarray, log_lead: np.ndarray) -> list[_P
         among_sales = slice(sales_before[rows.start], sales_before[rows.stop])
         for k, table in enumerate(tables):
             into, kept = (table[:, among_sales], sold) if k else (table[:, rows], slice(None))
-            place, of_origins = piece.place[kept], piece.of_origins[k].values()
-            columns = [column[place] for column in of_origins]
-            columns += [column[kept] for column in piece.of_targets[k].values()]
-            np.stack([piece.offsets[k][kept], *columns], out=into)
+            into[0], n_of_origins = piece.offsets[k][kept], len(piece.of_origins[k])
+            of_origins = np.array([*piece.of_origins[k].values()])
+            into[1 : 1 + n_of_origins] = of_origins.take(piece.place[kept], axis=1)
+            for row, column in enumerate(piece.of_targets[k].values(), 1 + n_of_origins):
+                into[row] = column[kept]
 
     list(in_threads(fill, in_pieces(len(sales))))
     parts = []
@@ -150,7 +152,7 @@ def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
     """Give each column's range, but for its rarest values. What is known in advance keeps those."""
     if not design.shape[1]:
         return np.zeros((2, len(design)))
-    ordered = np.sort(design[:, :: max(design.shape[1] // 10_000, 1)], axis=1)
+    ordered = np.sort(design[:, :: max(design.shape[1] // _RANGED_ROWS, 1)], axis=1)
     outside = round(_RAREST * ordered.shape[1])
     ends = ordered[:, [outside, -1 - outside]].T
     for i, label in enumerate(labels):
@@ -247,7 +249,7 @@ def fit(rows: Rows, snapshots: Snapshots, inputs: InputsOf, context: Context, to
     rates, sizes = in_threads(lambda given: _regression(*given, context), [of_rates, of_sizes])
     p, (location, *shape) = special.expit(rates.linear[0]) * verdict.factor, sizes.linear[:, None]
     size = SinhArcsinh(location, *sinh_arcsinh.bounded(*shape), np.full(location.shape, np.inf))
-    some = evenly(int(sales.sum()), 15_000)
+    some = evenly(int(sales.sum()), _REACH_SALES)
     at_reach = partial(ceiling, p[sales][some], items.largest[place[sales][some]], top)
     low, high = np.hstack([part.ranges for part in parts])
     both = rates.estimate, sizes.estimate

@@ -15,10 +15,11 @@ from scipy import linalg, optimize, sparse
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 
 MAX_ITERATIONS = 200
-FIRST_STEPS = 4  # after which the coordinates are whitened again
+FIRST_STEPS = 6  # after which the coordinates are whitened again
 _NEIGHBOURS = 3  # dates on each side that may share a shock, with falling weights (Newey and West)
 _SCALES = 2.0 ** np.arange(-4, 1.1, 0.5)  # the multiples of a prior's spread that are tried
-_WHITENING_ROWS = 15_000  # which show the curvature well enough to set coordinates by
+_SAMPLED_ROWS = 8000  # which show the curvature well enough to set coordinates by
+_NEAR_ENOUGH = 0.3  # standard errors from the mode, since the posterior takes one more Newton step
 _MANY_TARGETS = 5000  # beyond which the likelihood is as good as quadratic
 
 
@@ -49,35 +50,43 @@ class Clusters(NamedTuple):
         return float(counts @ counts / counts.sum())
 
 
+def _climb(
+    rows: Likelihood,
+    sample: Likelihood,
+    prior: Normal,
+    weight: float,
+    start: np.ndarray,
+    steps: int,
+) -> tuple[np.ndarray, bool]:
+    """Take steps of L-BFGS, in coordinates that a `sample` of the rows whitens."""
+    precision, linear = weight / prior.sd**2, sample.linear(start)
+    if len(linear) == 1:
+        outer = sample.curvature(linear)
+    else:
+        gradients = sample.row_gradients(sample.scored(linear)[1])
+        outer = gradients @ gradients.T
+    outer *= len(rows) / len(sample) * (1 + 1e-9 * np.eye(len(outer)))
+    root = linalg.inv(linalg.cholesky(outer + np.diag(precision)))
+
+    def loss(z: np.ndarray) -> tuple[float, np.ndarray]:
+        coefficients = start + root @ z
+        value, slopes = rows.scored(rows.linear(coefficients))
+        pull = precision * (coefficients - prior.mean)
+        penalty = pull @ (coefficients - prior.mean) / 2
+        return penalty - value.sum(), (pull - rows.gradient(slopes)) @ root
+
+    options = {"maxiter": steps, "maxcor": 30, "gtol": _NEAR_ENOUGH, "ftol": 1e-12}
+    end = optimize.minimize(loss, 0 * start, jac=True, method="L-BFGS-B", options=options)
+    return start + root @ end.x, bool(np.abs(end.jac).max() < 1)
+
+
 def _maximise(
     rows: Likelihood, prior: Normal, weight: float, start: np.ndarray
 ) -> tuple[np.ndarray, bool]:
-    """Find the mode by L-BFGS, in coordinates whitened by the outer product of the gradients."""
-    precision, point = weight / prior.sd**2, start
-    for most in (FIRST_STEPS, MAX_ITERATIONS):
-        some = rows[:: max(len(rows) // _WHITENING_ROWS, 1)]
-        linear = some.linear(point)
-        if len(linear) == 1:
-            outer = some.curvature(linear)
-        else:
-            gradients = some.row_gradients(some.scored(linear)[1])
-            outer = gradients @ gradients.T
-        outer *= len(rows) / len(some)
-        root = linalg.inv(
-            linalg.cholesky(outer * (1 + 1e-9 * np.eye(len(outer))) + np.diag(precision))
-        )
-
-        def loss(z: np.ndarray, origin: np.ndarray = point, root: np.ndarray = root) -> tuple:
-            coefficients = origin + root @ z
-            value, slopes = rows.scored(rows.linear(coefficients))
-            pull = precision * (coefficients - prior.mean)
-            penalty = pull @ (coefficients - prior.mean) / 2
-            return penalty - value.sum(), (pull - rows.gradient(slopes)) @ root
-
-        options = {"maxiter": most, "maxcor": 30, "gtol": 0.1, "ftol": 1e-12}
-        found = optimize.minimize(loss, 0 * point, jac=True, method="L-BFGS-B", options=options)
-        point = point + root @ found.x
-    return point, bool(np.abs(found.jac).max() < 1)
+    """Find the mode: roughly on a sample of the rows, and then on all."""
+    sample = rows[np.arange(0, len(rows), max(len(rows) // _SAMPLED_ROWS, 1))]
+    near, _ = _climb(sample, sample, prior, weight * len(sample) / len(rows), start, FIRST_STEPS)
+    return _climb(rows, sample, prior, weight, near, MAX_ITERATIONS)
 
 
 def _at_least(matrix: np.ndarray, floor: float) -> np.ndarray:
@@ -106,8 +115,7 @@ class LocalLikelihood:
         colour = vectors * np.sqrt(values) / sd[:, None]
 
         def summed(code: np.ndarray) -> np.ndarray:
-            member = sparse.csr_array((np.ones(len(code)), (code, np.arange(len(code)))))
-            return member @ by_row
+            return sparse.csc_array((np.ones(len(code)), code, np.arange(len(code) + 1))) @ by_row
 
         items, cells = (summed(pd.factorize(key)[0]) for key in (clusters.item, clusters.cell))
         dates = summed(clusters.date - clusters.date.min())

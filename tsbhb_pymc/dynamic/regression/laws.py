@@ -27,7 +27,7 @@ from tsbhb_pymc.threads import in_threads
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
 MIXED_DRAWS = 50
 # Rows at a time: few enough for the processor's cache, and enough to be worth a thread.
-_ROWS = 16_384
+_ROWS = 32_768
 _SURELY_ALIVE = 0.95  # above which a stop is not worth a scenario of its own
 
 TermsOf = Callable[[slice], Terms]  # gives those of a run of some targets

@@ -1,7 +1,6 @@
 """The two regressions' likelihoods: of whether a period has a sale, and of its size."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import special
@@ -33,8 +32,8 @@ class Likelihood:
     def __len__(self) -> int:
         return self.offsets.shape[1]
 
-    def __getitem__(self, rows: Any) -> "Likelihood":
-        designs = [design[:, rows] for design in self.designs]
+    def __getitem__(self, rows: np.ndarray) -> "Likelihood":
+        designs = [design.take(rows, axis=1) for design in self.designs]
         return Likelihood(self.offsets[:, rows], designs, self.outcome[:, rows])
 
     def split(self, coefficients: np.ndarray) -> list[np.ndarray]:
@@ -62,7 +61,10 @@ class Likelihood:
 
     def row_gradients(self, slopes: np.ndarray) -> np.ndarray:
         """Give the same by coefficient and row."""
-        return np.vstack([x * slope for x, slope in zip(self.designs, slopes, strict=True)])
+        gradients = np.empty((sum(map(len, self.designs)), len(self)))
+        for design, slope, into in zip(self.designs, slopes, self.split(gradients), strict=True):
+            np.multiply(design, slope, out=into)
+        return gradients
 
     def curvature(self, linear: np.ndarray) -> np.ndarray:
         """Give minus the Hessian of the log likelihood; for occurrence, its expectation."""

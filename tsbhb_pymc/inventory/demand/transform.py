@@ -15,6 +15,7 @@ from tsbhb_pymc.inventory.demand.grids import Grids, chosen_grids, guessed_reach
 from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeDemand
 from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.panel.lines import alike
+from tsbhb_pymc.threads import in_threads
 
 # Items times points times scenarios in a batch. More would leave the processor's cache, and fewer
 # would spend the time in Python.
@@ -23,6 +24,7 @@ _BATCH_CELLS = 60_000
 _SHARED_CELLS = 100_000
 # Levels are sought up to so many times the grid's length, which tells how long it should have been.
 _FARTHEST_LEVEL = 4
+_WORTH_THREADS = 10_000  # items times periods
 
 
 def _batches(items: np.ndarray, grids: Grids) -> Iterator[np.ndarray]:
@@ -105,7 +107,10 @@ class Transform:
         grids = chosen_grids(self.scenarios, self.total, self._widest_step, reach, aim)
         held = (grids.points > 0) & (grids.rate_nodes > 0) & (grids.size_nodes > 0)
         items = items[held[items]]
+        is_long = not self.scenarios.steady and len(items) * self.periods >= _WORTH_THREADS
         for places in alike(np.maximum(len(items) * grids.points[items], _SHARED_CELLS)):
             batches = list(_batches(items[places], grids))
-            some, laws = np.concatenate(batches), list(map(partial(self._laws, grids), batches))
+            # A steady batch, or a few items' batches, are too little work to hand to a thread.
+            apply = in_threads if is_long else map
+            some, laws = np.concatenate(batches), list(apply(partial(self._laws, grids), batches))
             yield some, self._cycle(some, grids, laws)
