@@ -252,7 +252,7 @@ def test_the_dynamic_model_passes_on_a_tie_until_it_is_kept_from_using_it():
     record = record_of(fit)
     own = record.posterior.coefficients
     draws = own.draws.copy()
-    draws[:, own.places("size")["tie", "to the other"]] -= 0.3
+    draws[:, own.places("size")["tie", "log odds"]] -= 0.3
     posterior = replace(record.posterior, coefficients=replace(own, draws=draws))
     wrong = tb.Fit(replace(record, posterior=posterior))
     assert "dependence" in checks.flags(wrong)

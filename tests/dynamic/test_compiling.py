@@ -15,7 +15,6 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 import tsbhb_pymc as tb
-from tsbhb_pymc import threads
 from tsbhb_pymc.dynamic import steps
 from tsbhb_pymc.dynamic.bounds import tail_moments
 from tsbhb_pymc.dynamic.items import running
@@ -23,6 +22,7 @@ from tsbhb_pymc.dynamic.items.recursions import run_items
 from tsbhb_pymc.dynamic.shared.kalman_recursions import filter_index
 from tsbhb_pymc.dynamic.shared.tally_kernel import tally_dates
 from tsbhb_pymc.models.fit import record_of
+from tsbhb_pymc.posterior import threads
 
 KERNEL = """
 from tsbhb_pymc.dynamic.compiling import kernel

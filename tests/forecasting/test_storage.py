@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import h5netcdf
@@ -11,6 +12,8 @@ from scipy import stats
 
 import tsbhb_pymc as tb
 from tests.builders import histories, long
+from tsbhb_pymc.dynamic.regression.context import LATEST
+from tsbhb_pymc.models.fit import record_of
 
 FIXTURES = {
     "v1-dynamic.nc": [5.7771633, 12.0],
@@ -107,6 +110,44 @@ def test_format_version_3_opens():
     later = fit.update(long({0: [4]}, "2025-04-01", "MS").assign(promo=1))
     found = [own.forecast(1, X_df=future)["DynamicTSBHB"].sum() for own in (fit, later)]
     assert found == pytest.approx([18.56372220, 18.34769714], rel=1e-6)
+
+
+def test_format_version_4_opens():
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / "v4-dynamic.nc")
+    future = pd.DataFrame({"ds": ["2025-04-01", "2025-05-01"], "promo": [1, 0]})
+    later = fit.update(long({0: [4]}, "2025-04-01", "MS").assign(promo=1))
+    before, after = (each.forecast(1, X_df=future)["DynamicTSBHB"] for each in (fit, later))
+    assert list(before[:3]) == pytest.approx([3.1159293, 3.6941301, 3.5570327], rel=1e-6)
+    assert list(after[:3]) == pytest.approx([2.9148081, 3.6774743, 3.5404475], rel=1e-6)
+
+
+def test_loading_and_forecasting_run_no_filter(dynamic_fit, tmp_path):
+    """Every filter is compiled, so none can run without Numba."""
+    dynamic_fit.save(tmp_path / "fit.nc")
+    script = (
+        "import sys; sys.modules['numba'] = None; import tsbhb_pymc as tb;"
+        "print(tb.load(sys.argv[1]).forecast(3)['DynamicTSBHB'].sum())"
+    )
+    said = subprocess.check_output([sys.executable, "-c", script, tmp_path / "fit.nc"])
+    assert float(said) == dynamic_fit.forecast(3)["DynamicTSBHB"].sum()
+
+
+@pytest.mark.parametrize("name", ["v1-dynamic", "v2-dynamic-daily", "v3-dynamic"])
+def test_an_earlier_model_stays_itself_when_saved_again(name, tmp_path):
+    fit = tb.load(Path(__file__).parents[1] / "fixtures" / f"{name}.nc")
+    fit.save(tmp_path / "fit.nc")
+    again = tb.load(tmp_path / "fit.nc")
+    pd.testing.assert_frame_equal(again.fitted_values(), fit.fitted_values(), check_exact=True)
+    assert record_of(again).posterior.state["model_version"] == int(name[1])
+
+
+def test_a_newer_model(dynamic_fit, tmp_path):
+    record = record_of(dynamic_fit)
+    context = replace(record.posterior.context, version=LATEST._replace(number=99))
+    newer = replace(record, posterior=replace(record.posterior, context=context))
+    tb.Fit(newer).save(tmp_path / "fit.nc")
+    with pytest.raises(tb.InputError, match=r"version 99 of the dynamic model.*Upgrade"):
+        tb.load(tmp_path / "fit.nc")
 
 
 def test_a_sampled_fit_of_version_1_keeps_its_priors_and_its_mean(tmp_path, caplog):

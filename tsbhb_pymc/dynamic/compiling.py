@@ -17,7 +17,7 @@ from numba.extending import register_jitable
 from tsbhb_pymc.messages import announce
 
 # A division by zero gives what NumPy gives. There is no `fastmath`, as NaN means unobserved.
-# Kernels allocate nothing, so they can do without counting references, which threads pay dearly for.
+# Kernels allocate nothing, so they need not count references, which is slow among threads.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 _COMPILING = (
     "Compiling the dynamic model for this machine, which takes some seconds. That is done once."

@@ -34,11 +34,11 @@ from tsbhb_pymc.panel import limits
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales
 from tsbhb_pymc.posterior.draws import evenly
+from tsbhb_pymc.posterior.threads import in_threads
 from tsbhb_pymc.reading.rows.side_columns import MOST_LABELS, with_constants
 from tsbhb_pymc.static.pooling import Pooling
 from tsbhb_pymc.static.posterior import StaticPosterior
 from tsbhb_pymc.static.training import Training
-from tsbhb_pymc.threads import in_threads
 
 # The coefficients are few, so a sample of items with this many periods settles them.
 MOST_CELLS = 1_000_000

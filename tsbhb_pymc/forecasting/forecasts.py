@@ -21,8 +21,8 @@ from tsbhb_pymc.posterior.abilities import LooksBack, Regresses, offers
 from tsbhb_pymc.posterior.draws import chunks
 from tsbhb_pymc.posterior.forecaster import Forecaster, summarise
 from tsbhb_pymc.posterior.targets import Targets
+from tsbhb_pymc.posterior.threads import in_threads
 from tsbhb_pymc.reading.side_tables import covariate_table
-from tsbhb_pymc.threads import in_threads
 
 if TYPE_CHECKING:
     import xarray as xr

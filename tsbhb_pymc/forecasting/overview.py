@@ -88,8 +88,8 @@ def _memory(record: FitRecord) -> list[str]:
         for words, span in zip(_PARTS.values(), forgets.memory_spans(), strict=True)
         if np.isfinite(span)
     ]
-    said = f"Memory: a typical item's forecast follows half of a lasting change {', and '.join(spans)}."
-    return [said] if spans else []
+    said = "Memory: a typical item's forecast follows half of a lasting change "
+    return [said + ", and ".join(spans) + "."] if spans else []
 
 
 def _as_it_stands(record: FitRecord) -> list[str]:

@@ -7,7 +7,7 @@ from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.components import components_of, covariance_between_dates
 from tsbhb_pymc.dynamic.shared.holidays import Holidays
 from tsbhb_pymc.dynamic.shared.index import UNITS, Readings
-from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
+from tsbhb_pymc.dynamic.shared.observed import Observed, StateSpace
 from tsbhb_pymc.dynamic.shared.series import Series, Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.panel.calendar import Calendar
@@ -39,7 +39,7 @@ def test_the_filter_gives_the_conditional_normal(calendar, monkeypatch):
     structure = structure_of(Almanac.of(calendar, None, 400, FEAST))
     value, variances = np.random.default_rng(0).normal(0, 0.2, 40), np.exp(2 * structure.prior[0])
     reading = Readings(np.zeros(50), np.append(np.full(40, 0.01), np.zeros(10)), np.zeros((50, 0)))
-    index = Observed.of(Layout.of(structure, np.arange(50)), reading, 0, with_peaks=True)
+    index = Observed.of(StateSpace.of(structure, np.arange(50)), reading, 0, with_peaks=True)
     whole = index.covariance(variances, index.covariances())
     gain = np.linalg.solve(whole[:40, :40], whole[:40, 40:]).T
     series = filtered(structure, value)

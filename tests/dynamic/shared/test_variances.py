@@ -9,7 +9,7 @@ from tsbhb_pymc.dynamic.shared import sampling, variances
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.components import JUMPING
 from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Readings
-from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
+from tsbhb_pymc.dynamic.shared.observed import Observed, StateSpace
 from tsbhb_pymc.models.fit import record_of
 from tsbhb_pymc.sampling.methods import Method
 
@@ -39,7 +39,7 @@ def widened(request):
     structure = structure_of(Almanac.of(calendar, None, 400, FEAST), [2.0])
     noise = np.where(np.arange(n) % 7 == 3, UNOBSERVED, rng.uniform(0.001, 0.02, n))
     reading = Readings(rng.standard_t(1, n) / 3, noise, rng.normal(size=(n, 1)))
-    index = Observed.of(Layout.of(structure, np.arange(n)), reading, 0, with_peaks=True)
+    index = Observed.of(StateSpace.of(structure, np.arange(n)), reading, 0, with_peaks=True)
     index.shocks[::5], index.jumps[::11], index.peaks[index.may_peak] = 9, (30, 4), 3
     squares = np.exp(2 * rng.normal(*structure.prior))
     return index, squares, index.covariance(squares, index.covariances())
@@ -65,7 +65,7 @@ def test_the_likelihood_and_its_slopes_are_the_dense_normals(widened):
 
 def test_a_tail_is_widened_to_its_mean_square_given_the_index(widened):
     index, squares, covariance = widened
-    structure, precision = index.layout.structure, np.linalg.inv(covariance)
+    structure, precision = index.space.structure, np.linalg.inv(covariance)
     plain, dates = dict(zip(structure.learned, squares, strict=True)), np.arange(len(precision))
 
     def expected(columns, variance, multiples):
@@ -85,7 +85,7 @@ def test_a_tail_is_widened_to_its_mean_square_given_the_index(widened):
             columns = np.tril(keeps ** lag.clip(0))
             jumps.append(expected(columns, plain[name] * step.item(), index.jumps[:, len(jumps)]))
         elif index.may_peak[states].any():
-            columns = index.layout.columns[:, states]
+            columns = index.space.columns[:, states]
             peaks[states] = expected(columns, plain[name] * start.diagonal(), peaks[states])
     index.score(squares, widen=True)
     np.testing.assert_allclose(index.shocks, shocks, 1e-6)

@@ -14,7 +14,7 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 
 @dataclass(frozen=True)
 class Memory:
-    """All items' filters as of their last periods, and by factor their levels in the shared part."""
+    """All items' filters as of their last periods, and their levels in the shared part."""
 
     filters: Filters
     levels: np.ndarray

@@ -13,7 +13,7 @@ from tsbhb_pymc.dynamic.items.recursions import Histories, Wanted, run_items
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.threads import in_threads
+from tsbhb_pymc.posterior.threads import in_threads
 
 CELLS_A_BLOCK = 30_000  # which are worth a thread
 
@@ -46,7 +46,8 @@ def _histories(
     layout: FilterLayout,
     shared: SharedPart,
 ) -> Histories:
-    periods = np.arange(panel.start.min(), max(panel.stop.max(), panel.start.min() + 1))
+    first = panel.start.min(initial=shared.stop)
+    periods = np.arange(first, panel.stop.max(initial=first + 1))
     known = (
         np.clip(periods, shared.first, shared.stop - 1) - shared.first
     )  # an open one has no index
@@ -62,7 +63,7 @@ def _histories(
         first_cell=integers(np.cumsum(panel.length) - panel.length),
         slopes=numbers(layout.covariates.slopes),
         dates=_dates(periods, shared.closed[known], layout),
-        first_date=int(periods[0]),
+        first_date=int(first),
         shared=numbers(effects[:, known]),
         levels=integers(rows.T),
     )

@@ -82,7 +82,7 @@ class Features:
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """The ladder of recent mean log sizes against `TSBHB`'s, with the item's cycles taken out."""
+        """The ladder of recent mean log sizes against `TSBHB`'s, less the item's cycles."""
         departures = self.logs - self.sales * self.base_log_size
         return departures / (self.sales + ALL_TIME_WORTH) - self.seasonal
 

@@ -1,12 +1,11 @@
 """From a panel to the regression's coefficients, by any method."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, special
 
 from tsbhb_pymc.dynamic.items.filters import Filters, Snapshots, size_sd, traits
@@ -17,20 +16,14 @@ from tsbhb_pymc.dynamic.regression import copula_fitting, laplace
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients, ceiling
 from tsbhb_pymc.dynamic.regression.context import Context, InputsOf
 from tsbhb_pymc.dynamic.regression.inputs import LEAD, PARTS, Label
-from tsbhb_pymc.dynamic.regression.laplace import Clusters, Normal, RegressionFit
+from tsbhb_pymc.dynamic.regression.laplace import Clusters, RegressionFit
 from tsbhb_pymc.dynamic.regression.laws import in_pieces, predictive
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
+from tsbhb_pymc.dynamic.regression.priors import prior_of
 from tsbhb_pymc.dynamic.regression.rows import Rows
 from tsbhb_pymc.dynamic.regression.terms import (
-    BREAK,
-    BY_COVARIATE,
-    CONTRAST,
     ITEM_YEAR,
-    ITS_SEASON,
-    ITS_YEAR,
-    OWN_SLOPES,
     SEASONAL,
-    SHARED_WEIGHTS,
     terms,
 )
 from tsbhb_pymc.dynamic.shared.part import SharedPart
@@ -39,10 +32,9 @@ from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales, spread_evenly
 from tsbhb_pymc.posterior.draws import evenly
-from tsbhb_pymc.threads import in_threads
+from tsbhb_pymc.posterior.threads import in_threads
 
 MOST_SALES = 40_000
-_PRIOR_SD = 0.5
 _RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
 _SURELY_ALIVE = 0.9  # paths draw a stop apart, so the copula must not learn of those
 _REACHES = (2.5, 300.0)
@@ -85,33 +77,6 @@ class _Part(NamedTuple):
     ranges: np.ndarray
 
 
-def _prior(parts: list[_Part], units: Mapping[str, float]) -> Normal:
-    """Centre the regression on `TSBHB` with the shared part and the items' own estimates.
-
-    Slopes are in natural units. Terms that start at 0 have spreads that are learned by effect.
-    """
-
-    of_sizes = len(parts) > 1
-
-    def of(effect: str, term: str) -> tuple[float, float, str | None]:
-        if effect == "covariate":
-            return 0, 1 / units[term], None
-        if effect == "past covariate":
-            return 0, _PRIOR_SD / units[term.rpartition(", ")[0]], None
-        if effect == "scale" and term.startswith(BY_COVARIATE):
-            return 0, _PRIOR_SD / units[term.removeprefix(BY_COVARIATE)], effect
-        if (effect, term) in (*SHARED_WEIGHTS.values(), OWN_SLOPES, CONTRAST):
-            return 1, _PRIOR_SD / 2, None
-        if effect == BREAK:
-            return 0, _PRIOR_SD, None
-        if of_sizes and (effect, term) in (ITS_SEASON, ITS_YEAR):
-            return 1, _PRIOR_SD, None
-        return 0, _PRIOR_SD, None if term == "intercept" else effect
-
-    mean, sd, family = zip(*(of(*label) for part in parts for label in part.labels), strict=True)
-    return Normal(np.array(mean, float), np.array(sd), pd.factorize(np.array(family, object))[0])
-
-
 def _parts(inputs: InputsOf, sales: np.ndarray, log_lead: np.ndarray) -> list[_Part]:
     """Give occurrence's part for all rows, and the parts of size for just the `sales`."""
     like, sales_before = terms(inputs(slice(1))), np.append(0, np.cumsum(sales))
@@ -145,7 +110,9 @@ def _regression(
 ) -> Regression:
     rows = Likelihood(np.array([x.offset for x in parts]), [x.design for x in parts], outcome)
     units = {column.term: column.unit for column in context.layout.covariates.columns}
-    return Regression(rows, laplace.estimate(rows, clusters, _prior(parts, units)))
+    return Regression(
+        rows, laplace.estimate(rows, clusters, prior_of([part.labels for part in parts], units))
+    )
 
 
 def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:

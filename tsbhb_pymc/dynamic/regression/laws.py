@@ -21,8 +21,8 @@ from tsbhb_pymc.panel.statistics import ItemStats, moments, ratio
 from tsbhb_pymc.posterior.abilities import HasPriors, LooksBack, Regresses
 from tsbhb_pymc.posterior.draws import Draws, PriorDraws, chunks, evenly
 from tsbhb_pymc.posterior.targets import Targets, observed_periods
+from tsbhb_pymc.posterior.threads import in_threads
 from tsbhb_pymc.static.posterior import StaticPosterior
-from tsbhb_pymc.threads import in_threads
 
 # Doubt about the coefficients is a small part of a forecast's, and each draw costs a whole law.
 MIXED_DRAWS = 50

@@ -76,13 +76,13 @@ def _occurrence_of_origins(inputs: Inputs, item: Features) -> Named:
         ("base", "log odds"): item.log_odds,
         **_memory(inputs, item.rates),
         ("memory", "half-life 4 by log odds"): _BY_LOG_ODDS * item.rates[QUICK] * item.log_odds,
-        ("zero run", "log length"): np.log1p(item.items.quiet),
-        ("zero run", "missed sales"): np.log1p(item.items.quiet * item.chance),
-        ("cross", "log size"): item.log_size,
-        ("cross", "last sale"): item.last_sale,
-        ("cross", "lumpiness"): item.lumpiness,
+        ("death", "log length"): np.log1p(item.items.quiet),
+        ("death", "missed sales"): np.log1p(item.items.quiet * item.chance),
+        ("tie", "log size"): item.log_size,
+        ("tie", "last sale"): item.last_sale,
+        ("tie", "lumpiness"): item.lumpiness,
     }
-    fading = ("base", "log odds"), ("memory", "half-life 4"), ("zero run", "log length")
+    fading = ("base", "log odds"), ("memory", "half-life 4"), ("death", "log length")
     return columns | _by_lead(columns, *fading)
 
 
@@ -113,11 +113,11 @@ def _size_of_origins(inputs: Inputs, item: Features) -> Named:
         ("memory", "last sale"): item.last_sale,
         ("memory", "half-life 1 by error"): item.sizes[0] * item.log_errors[0],
         ("memory", "half-life 4 by error"): item.sizes[QUICK] * item.log_errors[0],
-        ("cross", "log odds"): item.log_odds,
+        ("tie", "log odds"): item.log_odds,
     }
     if "year" in inputs.cycles:
         columns[ITEM_YEAR, "carry-over"] = item.foretold("year")[0]
-    return columns | _by_lead(columns, ("base", "log size"), *memory, ("cross", "log odds"))
+    return columns | _by_lead(columns, ("base", "log size"), *memory, ("tie", "log odds"))
 
 
 def _size_of_targets(inputs: Inputs, item: Features) -> Named:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.threads import in_threads
+from tsbhb_pymc.posterior.threads import in_threads
 
 OUTLIER = 3.0  # chosen: standard deviations, the usual limit of a control chart
 _WORK_A_PIECE = 1_000_000  # dates times squared states, for less of which a thread does not pay

@@ -22,7 +22,7 @@ _WIDEST = 1e4  # chosen: times a variance, which is a hundred standard deviation
 
 
 @dataclass(frozen=True)
-class Layout:
+class StateSpace:
     """A structure on consecutive dates, with the states that move set apart from the effects.
 
     Attributes
@@ -49,7 +49,7 @@ class Layout:
     start: np.ndarray
 
     @classmethod
-    def of(cls, structure: Structure, periods: np.ndarray) -> "Layout":
+    def of(cls, structure: Structure, periods: np.ndarray) -> "StateSpace":
         """Lay a structure out."""
         pairs, start, step = structure.entries
         moves, stepping = structure.matrices(step).any(axis=0), step != 0
@@ -86,7 +86,7 @@ class Observed:
         Those multiples: by date; by date and name in `JUMPING`; and by state, if it `may_peak`.
     """
 
-    layout: Layout
+    space: StateSpace
     value: np.ndarray
     noise: np.ndarray
     covariates: np.ndarray
@@ -97,12 +97,14 @@ class Observed:
     may_peak: np.ndarray
 
     @classmethod
-    def of(cls, layout: Layout, reading: Readings, level: int, *, with_peaks: bool) -> "Observed":
+    def of(
+        cls, space: StateSpace, reading: Readings, level: int, *, with_peaks: bool
+    ) -> "Observed":
         """Start with nothing widened."""
-        n_dates, n_states = layout.columns.shape
+        n_dates, n_states = space.columns.shape
         tails = np.ones(n_dates), np.ones((n_dates, len(JUMPING))), np.ones(n_states)
         return cls(
-            layout, *reading, level, *tails, layout.structure.states_named(*PEAKED) & with_peaks
+            space, *reading, level, *tails, space.structure.states_named(*PEAKED) & with_peaks
         )
 
     @property
@@ -113,25 +115,25 @@ class Observed:
     @cached_property
     def _columns(self) -> tuple[np.ndarray, np.ndarray]:
         """Those of the moving states, and those of the effects at a standard deviation of 1."""
-        layout, columns = self.layout, self.layout.columns.copy()
-        columns[:, layout.structure.states_of("covariates")] = self.covariates
-        effects = columns.compress(~layout.moves, axis=1) * np.sqrt(layout.start)
-        return columns.compress(layout.moves, axis=1), effects
+        space, columns = self.space, self.space.columns.copy()
+        columns[:, space.structure.states_of("covariates")] = self.covariates
+        effects = columns.compress(~space.moves, axis=1) * np.sqrt(space.start)
+        return columns.compress(space.moves, axis=1), effects
 
     def _factored(self, variances: np.ndarray) -> "Factored":
         from tsbhb_pymc.dynamic.shared.likelihood import Factored  # which imports Numba
 
-        layout, (moving, effects) = self.layout, self._columns
-        by_state = layout.structure.by_state(variances) * self.peaks
-        steps = np.tile(layout.step, (len(self.value), 1))
-        steps[:, layout.jumping] *= self.jumps
-        steps[0] += layout.first_step
-        steps *= by_state[layout.moves][layout.pairs[0]]
+        space, (moving, effects) = self.space, self._columns
+        by_state = space.structure.by_state(variances) * self.peaks
+        steps = np.tile(space.step, (len(self.value), 1))
+        steps[:, space.jumping] *= self.jumps
+        steps[0] += space.first_step
+        steps *= by_state[space.moves][space.pairs[0]]
         noise = (
             np.where(self.seen, variances[NOISE], 1) * self.noise + variances[SHOCK] * self.shocks
         )
-        motion = layout.structure.keeps[layout.moves], layout.pairs, steps, moving
-        return Factored.of(motion, effects * np.sqrt(by_state[~layout.moves]), noise)
+        motion = space.structure.keeps[space.moves], space.pairs, steps, moving
+        return Factored.of(motion, effects * np.sqrt(by_state[~space.moves]), noise)
 
     def log_likelihood(self, variances: np.ndarray) -> np.ndarray:
         """Give the log likelihood of each row of variances, up to a constant."""
@@ -139,26 +141,26 @@ class Observed:
 
     def score(self, variances: np.ndarray, widen: bool) -> tuple[np.ndarray, np.ndarray, float]:
         """Give the gradient and information by log standard deviation, and the tails' move."""
-        layout, structure, factored = self.layout, self.layout.structure, self._factored(variances)
+        space, structure, factored = self.space, self.space.structure, self._factored(variances)
         smoothed, steps, (moving, effects) = (
             factored.smoothed(self.value),
             factored.motion[2],
             self._columns,
         )
         of_moving, of_effects = (
-            structure.scaled_by[:, layout.moves],
-            structure.scaled_by[:, ~layout.moves],
+            structure.scaled_by[:, space.moves],
+            structure.scaled_by[:, ~space.moves],
         )
         noises = np.array(
             [variances[NOISE] * self.noise * self.seen, variances[SHOCK] * self.shocks]
         )
         by_state = structure.by_state(variances)
 
-        gradient = of_moving[:, layout.pairs[0]] @ (steps * smoothed.step_scores).sum(axis=0)
+        gradient = of_moving[:, space.pairs[0]] @ (steps * smoothed.step_scores).sum(axis=0)
         gradient += of_effects @ smoothed.effect_scores
         gradient[[NOISE, SHOCK]] = noises @ smoothed.noise_scores
         # The average information is that of a regression on the components' smoothed means.
-        sizes = smoothed.effects * np.sqrt(by_state * self.peaks)[~layout.moves]
+        sizes = smoothed.effects * np.sqrt(by_state * self.peaks)[~space.moves]
         means = (moving * smoothed.states) @ of_moving.T + effects @ (of_effects * sizes).T
         means[:, [NOISE, SHOCK]] = (noises * smoothed.solved).T
         information = 2 * factored.inner(means)
@@ -167,11 +169,11 @@ class Observed:
 
         # By these shares of its variance, each term's mean square given the index is the larger.
         of_shocks, of_peaks = noises[SHOCK] * smoothed.noise_scores, np.zeros(len(self.peaks))
-        of_peaks[~layout.moves] = smoothed.effect_scores
-        jumps = self.jumps * (by_state[layout.moves][layout.pairs[0]] * layout.step)[layout.jumping]
+        of_peaks[~space.moves] = smoothed.effect_scores
+        jumps = self.jumps * (by_state[space.moves][space.pairs[0]] * space.step)[space.jumping]
         moved = max(
             _widen(self.shocks, of_shocks),
-            _widen(self.jumps, jumps * smoothed.step_scores[:, layout.jumping]),
+            _widen(self.jumps, jumps * smoothed.step_scores[:, space.jumping]),
             _widen(self.peaks, of_peaks * self.may_peak),
         )
         return gradient, information, moved
@@ -179,14 +181,14 @@ class Observed:
     @cached_property
     def fixed(self) -> np.ndarray:
         """The covariance between dates that is not learned."""
-        is_fixed = ~self.layout.structure.scaled_by.any(axis=0)
-        effects = self._columns[1][:, is_fixed[~self.layout.moves]]
+        is_fixed = ~self.space.structure.scaled_by.any(axis=0)
+        effects = self._columns[1][:, is_fixed[~self.space.moves]]
         return effects @ effects.T + np.diag(self.noise * ~self.seen)
 
     def covariances(self) -> list[np.ndarray]:
         """Give the matrix that each learned variance multiplies, or else its diagonal."""
-        layout, structure = self.layout, self.layout.structure
-        parts = {"noise": self.noise * self.seen, "shock": self.shocks} | layout.plain
+        space, structure = self.space, self.space.structure
+        parts = {"noise": self.noise * self.seen, "shock": self.shocks} | space.plain
         for name, _, keeps, _, step in structure.components:
             if name in JUMPING:
                 multiples = self.jumps[:, JUMPING.index(name)]
@@ -195,7 +197,7 @@ class Observed:
                 parts[name] = parts[name] + columns * (multiples[multiples > 1] - 1) @ columns.T
             elif name in PEAKED:
                 states = structure.states_named(name)
-                columns = self._columns[1][:, states[~layout.moves]]
+                columns = self._columns[1][:, states[~space.moves]]
                 parts[name] = columns * self.peaks[states] @ columns.T
         return [parts[name] for name in structure.learned]
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from tsbhb_pymc.dynamic.shared.index import UNITS, Readings
-from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
+from tsbhb_pymc.dynamic.shared.observed import Observed, StateSpace
 from tsbhb_pymc.dynamic.shared.part import SharedPart, departures
 from tsbhb_pymc.posterior.descriptions import Components
 
@@ -32,8 +32,8 @@ def _observed(shared: SharedPart) -> Observed:
     )
     value, noise, covariates = (reading[UNITS, 0, recent] for reading in readings)
     centred = Readings(value - series.variances.centre[UNITS, 0], noise, covariates)
-    layout = Layout.of(series.structure, shared.indices[0].periods[recent])
-    index = Observed.of(layout, centred, 0, with_peaks=True)
+    space = StateSpace.of(series.structure, shared.indices[0].periods[recent])
+    index = Observed.of(space, centred, 0, with_peaks=True)
     variances = np.exp(2 * np.log(series.variances.sd[:, UNITS]).mean(axis=0))
     index.peaks[:] = series.variances.peaks[UNITS]
     for _ in range(_ROUNDS):
@@ -63,7 +63,7 @@ def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -
         component.name: component.part_of for component in structure.components
     }
     names = [*(part_of[name] for name in structure.learned), "trend", "unexplained"]
-    start = index.layout.plain["start"]
+    start = index.space.plain["start"]
     kernels = [*parts, start, index.fixed - start]
     roots = [_root(kernel) for kernel in kernels]
     by_part = {name: np.zeros((len(draw), n_dates)) for name in names}
@@ -83,5 +83,5 @@ def components(shared: SharedPart, draw: np.ndarray, rng: np.random.Generator) -
             )
     value = np.where(index.seen, index.value, np.nan)
     return Components(
-        index.layout.periods, value, {name: by_part[name] for name in PARTS if name in by_part}
+        index.space.periods, value, {name: by_part[name] for name in PARTS if name in by_part}
     )

@@ -14,7 +14,7 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.shared.index import Baselines, Index
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.threads import in_threads
+from tsbhb_pymc.posterior.threads import in_threads
 
 
 class Items(NamedTuple):

@@ -12,12 +12,12 @@ from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.closures import Closures
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import MEASURES, UNOBSERVED, Index, Readings
-from tsbhb_pymc.dynamic.shared.observed import Layout, Observed
+from tsbhb_pymc.dynamic.shared.observed import Observed, StateSpace
 from tsbhb_pymc.dynamic.shared.part import departures, structure_of
 from tsbhb_pymc.dynamic.shared.series import Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.panel.statistics import ratio
-from tsbhb_pymc.threads import in_threads
+from tsbhb_pymc.posterior.threads import in_threads
 
 MOST_DATES = 760  # chosen: the latest. Two years of days settle a dozen variances.
 MAX_STEPS = 60  # chosen: about ten is usual
@@ -80,12 +80,12 @@ def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> V
     """Learn each measure's variances from the latest dates."""
     weight = (readings.noise < UNOBSERVED) / (readings.noise + _USUAL_SWING**2)
     centre = ratio((weight * readings.value).sum(axis=-1), weight.sum(axis=-1))
-    layout, alone = Layout.of(structure, periods[-MOST_DATES:]), centre.shape[1] == 1
+    space, alone = StateSpace.of(structure, periods[-MOST_DATES:]), centre.shape[1] == 1
     centred = readings._replace(value=readings.value - centre[..., None])
 
     def observed(measure: int, level: int) -> Observed:
         latest = Readings(*(reading[measure, level, -MOST_DATES:] for reading in centred))
-        return Observed.of(layout, latest, level, with_peaks=alone)
+        return Observed.of(space, latest, level, with_peaks=alone)
 
     def of_measure(measure: int) -> Mode:
         levels = _some_levels(readings.noise[measure, :, -MOST_DATES:])
@@ -94,7 +94,7 @@ def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> V
     modes, none = list(in_threads(of_measure, range(len(MEASURES)))), np.ones(len(structure.keeps))
     sd = np.exp([[log_sd for log_sd, _, _ in modes]])
     peaks = np.array([indices[0].peaks if indices else none for _, indices, _ in modes])
-    return VarianceFit(structure, Variances(sd, peaks, centre), modes, layout.periods)
+    return VarianceFit(structure, Variances(sd, peaks, centre), modes, space.periods)
 
 
 def estimates(

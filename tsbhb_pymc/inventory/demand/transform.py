@@ -15,7 +15,7 @@ from tsbhb_pymc.inventory.demand.grids import Grids, chosen_grids, guessed_reach
 from tsbhb_pymc.inventory.demand.lattice import Lattice, LatticeDemand
 from tsbhb_pymc.laws.scenarios import Scenarios
 from tsbhb_pymc.panel.lines import alike
-from tsbhb_pymc.threads import in_threads
+from tsbhb_pymc.posterior.threads import in_threads
 
 # Items times points times scenarios in a batch. More would leave the processor's cache, and fewer
 # would spend the time in Python.
