@@ -49,7 +49,7 @@ def _from_2(metadata: Metadata, arrays: Arrays) -> None:
 
 
 def _from_3(metadata: Metadata, arrays: Arrays) -> None:
-    """Give a dynamic fit's model its number, and run the Kalman filter whose results are now kept."""
+    """Give a dynamic model its number, and run the Kalman filter whose results are now kept."""
     state = arrays["state"]
     if metadata["model"] == "DynamicTSBHB":
         state["model_version"] = np.array([1 + ("copula" in state) + ("context" in state)])

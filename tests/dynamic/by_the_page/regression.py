@@ -67,16 +67,16 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
 
     occurrence = {
         ("base", "intercept"): 1,
-        ("base", "log odds"): o,
         ("memory", "half-life 4 by log odds"): 0.3 * r[4] * o,
         ("death", "log length"): log(1 + q),
         ("death", "missed sales"): log(1 + q * p1),
         ("break", "log length"): on_break * (log(1 + q) - 2),
         ("break", "log chance to be active"): log(active),
+        ("break", "surprise"): 2 * min(-item.silence.Lambda / 8, 1) * item.silence.has_sold,
         ("tie", "log size"): m,
         ("tie", "last sale"): d0,
         ("tie", "lumpiness"): u,
-        ("lead", "base: log odds"): o,
+        ("lead", "log odds"): o,
         ("lead", "memory: half-life 4"): r[4],
         ("lead", "death: log length"): log(1 + q),
     }
@@ -154,6 +154,7 @@ def linear(offset, terms, coefficients, lead):
     """The predictor, given each term's coefficient and its range in training."""
     for (effect, term), value in terms.items():
         coefficient, low, high = coefficients[effect, term]
+        value = value / sqrt(lead) if term == "surprise" else value
         held = value if effect in NOT_HELD else min(max(value, low), high)
         by_lead = effect == "lead" or term == "rise by lead"
         offset += coefficient * held * (log(lead) if by_lead else 1)

@@ -28,6 +28,7 @@ _LONGEST_MEMORY = 16  # the half-life of the longest rung that earns terms, but 
 _SLOW = 2  # its place on the ladder
 _BY_LOG_ODDS = 0.3  # brings a product with the log odds to the scale of the other terms
 _TYPICAL_LOG_RUN = 2  # about which the length of a break is centred
+_LONG_ODDS = 8  # the log odds against a run, beyond which it is no more surprising
 _PEAK = 4  # standard errors, at which half of a bin's departure is believed
 
 Named = dict[Label, np.ndarray]
@@ -73,7 +74,7 @@ def of_calendar_and_covariates(inputs: Inputs, part: int) -> Named:
 def _occurrence_of_origins(inputs: Inputs, item: Features) -> Named:
     columns = {
         INTERCEPT: np.ones(len(item.chance)),
-        ("base", "log odds"): item.log_odds,
+        (LEAD, "log odds"): item.log_odds,
         **_memory(inputs, item.rates),
         ("memory", "half-life 4 by log odds"): _BY_LOG_ODDS * item.rates[QUICK] * item.log_odds,
         ("death", "log length"): np.log1p(item.items.quiet),
@@ -82,15 +83,16 @@ def _occurrence_of_origins(inputs: Inputs, item: Features) -> Named:
         ("tie", "last sale"): item.last_sale,
         ("tie", "lumpiness"): item.lumpiness,
     }
-    fading = ("base", "log odds"), ("memory", "half-life 4"), ("death", "log length")
-    return columns | _by_lead(columns, *fading)
+    return columns | _by_lead(columns, ("memory", "half-life 4"), ("death", "log length"))
 
 
 def _occurrence_of_targets(inputs: Inputs, item: Features) -> Named:
     log_length = np.log1p(item.items.quiet)[inputs.place] - _TYPICAL_LOG_RUN
+    surprise = np.minimum(-item.items.silences.log_chance / _LONG_ODDS, 1) * (item.n_sales > 0)
     columns = of_calendar_and_covariates(inputs, 0) | {
         (BREAK, "log length"): inputs.silence.on_break * log_length,
         (BREAK, "log chance to be active"): np.log(inputs.silence.active),
+        (BREAK, "surprise"): 2 * surprise[inputs.place] / np.sqrt(inputs.lead),
     }
     for cycle, bins in inputs.cycles.items():
         columns[cycle_label(inputs, cycle)], *neighbours = log_odds_ratio(bins)
