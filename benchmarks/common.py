@@ -70,11 +70,11 @@ def verdict(what, value, at_most=float("inf"), at_least=float("-inf")):
     print(f"{what}: {value:.4g} (target {target}: {outcome})")
 
 
-def classical_tsb(frame, h=28):
+def classical_tsb(frame, h=28, freq="D"):
     from statsforecast import StatsForecast
     from statsforecast.models import TSB
 
-    return StatsForecast([TSB(0.5, 0.45)], freq="D").forecast(h=h, df=frame)
+    return StatsForecast([TSB(0.5, 0.45)], freq=freq).forecast(h=h, df=frame)
 
 
 def repeated(panel, times):

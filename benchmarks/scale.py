@@ -72,8 +72,8 @@ def main():
             verdict("ten times the items, time with start-up", in_all, at_most=12)
             verdict("ten times the items, memory", memory, at_most=12)
         verdict("GB for the largest", costs[-1][1], at_most=4)
-        verdict("dynamic, ten times the items, time", dynamic[2][0] / dynamic[1][0], at_most=12)
-        verdict("dynamic, GB for the largest", dynamic[-1][1], at_most=4)
+        verdict("dynamic, ten times the items, time", dynamic[2][0] / dynamic[1][0], at_most=11)
+        verdict("dynamic, GB for the largest", dynamic[-1][1], at_most=3)
         write_m5_sized(path, rng)
         ours, theirs = measure(FORECAST, path), measure("pd.read_csv(path)", path)
         print(

@@ -103,9 +103,9 @@ def speed():
     )
     for name in ("totals", "cumulated"):
         verdict(f"{name} by 70 groups / their fit", seconds[name] / seconds["fit"], at_most=3)
-    panels = {f"{n:,} days": catalogue(1000, n) for n in (400, 1600, 6400)}
-    times = [*race({k: lambda x=x: model.fit(x) for k, x in panels.items()}, repeats=1).values()]
-    verdict("four times the dates, time", max(np.divide(times[1:], times[:-1])), at_most=4.8)
+    panels = {f"{n:,} days": catalogue(1000, n) for n in (64, 640, 6400)}
+    times = [*race({k: lambda x=x: model.fit(x) for k, x in panels.items()}, repeats=3).values()]
+    verdict("ten times the dates, time", max(np.divide(times[1:], times[:-1])), at_most=11)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,16 @@
 import numpy as np
 
 import tsbhb_pymc as tb
-from benchmarks.common import classical_tsb, online_retail, race, repeated, run, timed, verdict
+from benchmarks.common import (
+    classical_tsb,
+    online_retail,
+    protocol,
+    race,
+    repeated,
+    run,
+    timed,
+    verdict,
+)
 from tsbhb_pymc.evaluation.boosting import lightgbm
 from tsbhb_pymc.evaluation.metrics import QUANTILES
 
@@ -34,9 +43,17 @@ def main():
             name: lambda big=big: tb.DynamicTSBHB().fit(big).forecast(28)
             for name, big in larger.items()
         },
-        repeats=3,
+        repeats=7,
     )
-    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=10)
+    verdict("dynamic / TSB", dynamic["dynamic"] / dynamic["TSB"], at_most=4)
+    parts = protocol("Carparts")[0].split(6)[0].to_frame()
+    monthly = race(
+        {
+            "TSB": lambda: classical_tsb(parts, 6, "MS"),
+            "dynamic": lambda: tb.DynamicTSBHB().fit(parts).forecast(6),
+        }
+    )
+    verdict("dynamic / TSB, on Carparts", monthly["dynamic"] / monthly["TSB"], at_most=4)
     item, lead = np.arange(train.n_items).repeat(28), np.tile(np.arange(1, 29), train.n_items)
     trees, _ = timed(lambda: lightgbm(train, item, lead, QUANTILES))
     verdict(f"dynamic / LightGBM ({trees:.0f} s)", dynamic["quantiles"] / trees, at_most=0.1)

@@ -96,7 +96,7 @@ def speed():
     seconds = race(work, repeats=7)
     for name in fits:
         for kind in KINDS:
-            verdict(f"{name}, {kind} / TSB", seconds[f"{name}, {kind}"] / seconds["TSB"], at_most=8)
+            verdict(f"{name}, {kind} / TSB", seconds[f"{name}, {kind}"] / seconds["TSB"], at_most=4)
         slower = seconds[f"{name}, orders due on all days"] / seconds[f"{name}, orders"]
         verdict(f"{name}, orders due on all days / on one", slower, at_most=2)
     direct = fits["TSBHB"].stock_levels(**CYCLE)
