@@ -14,7 +14,6 @@ from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.context import Context
 from tsbhb_pymc.dynamic.regression.inputs import Terms
-from tsbhb_pymc.dynamic.regression.laws import first_draw
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, UNITS, Baselines
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.panel.statistics import ratio
@@ -101,16 +100,8 @@ class Pull:
         usual, weights = float(baselines.usual_units[items].sum()), np.ones(len(items))
         coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))
         if len(items) > MOST_ITEMS:
-            inputs, terms = (
-                context.ahead(memory, stop[items], Targets(items, stop[items])),
-                context.version.terms,
-            )
-            law = first_draw(
-                coefficients,
-                lambda rows: terms(inputs(rows).on_average()),
-                len(items),
-                context.whole,
-            )
+            inputs = context.ahead(memory, stop[items], Targets(items, stop[items]))
+            law = context.law(coefficients, lambda rows: inputs(rows).on_average(), len(items))
             chosen, weights = in_proportion(law.mean(), MOST_ITEMS)
             items = items[chosen]
         return cls(
@@ -125,15 +116,13 @@ class Pull:
 
     def _gaps(self, periods: np.ndarray) -> np.ndarray:
         n, series = len(self.weights), self.context.shared.series[0]
-        targets = Targets(np.tile(np.arange(n), len(periods)), periods.repeat(n))
+        targets = Targets(np.arange(n).repeat(len(periods)), np.tile(periods, n))
         inputs = self.context.ahead(self.members, np.full(len(targets), self.origin), targets)
-        terms, whole = self.context.version.terms, self.context.whole
-        moments = Moments.of(
-            first_draw(self.coefficients, lambda rows: terms(inputs(rows)), len(targets), whole)
-        )
+        moments = Moments.of(self.context.law(self.coefficients, inputs, len(targets)))
         # Not a product of matrices, whose last digit would depend on the other periods.
         summands = np.array([moments.point, moments.variance, moments.point * (1 - moments.p)])
-        total, variance, by_chance = np.vecdot(summands.reshape(3, -1, n), self.weights)
+        by_period = np.ascontiguousarray(summands.reshape(3, n, -1).swapaxes(1, 2))
+        total, variance, by_chance = np.vecdot(by_period, self.weights)
         expected = self.usual * series.units_factor(np.full(len(periods), self.origin), periods)
         gap = (np.log(ratio(expected, total, 1)) - self.excess).clip(-_WIDEST_GAP, _WIDEST_GAP)
         # A gap that a few large items may have made by themselves says little of the others. The

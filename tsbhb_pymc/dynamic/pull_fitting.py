@@ -9,9 +9,7 @@ from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.pull import Strength, in_proportion
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.context import Context, InputsOf
-from tsbhb_pymc.dynamic.regression.inputs import Terms
-from tsbhb_pymc.dynamic.regression.laws import first_draw
-from tsbhb_pymc.dynamic.regression.terms import terms
+from tsbhb_pymc.dynamic.regression.inputs import Inputs
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.panel.statistics import order_by_sales, ratio
 from tsbhb_pymc.posterior.draws import evenly
@@ -84,7 +82,7 @@ def strength(
     if not len(past.total):
         return _UNLEARNED
     period, n_totals, n_rows = past.period, len(past.period), len(past.total)
-    law = first_draw(coefficients, lambda rows: terms(inputs(rows)), n_rows, context.whole)
+    law = context.law(coefficients, inputs, n_rows)
     demand = law.completed(past.demand, past.is_bound, context.whole)
     sold, summed = (
         np.bincount(past.total, past.weight * units, n_totals) for units in (demand, law.mean())
@@ -96,15 +94,11 @@ def strength(
     excess = 0.0
     if context.layout.covariates.columns:
 
-        def as_usual(rows: slice) -> Terms:
+        def as_usual(rows: slice) -> Inputs:
             piece = inputs(rows)
-            return terms(
-                replace(
-                    piece, covariates={name: 0 * away for name, away in piece.covariates.items()}
-                )
-            )
+            return replace(piece, covariates={name: 0 * x for name, x in piece.covariates.items()})
 
-        means = first_draw(coefficients, as_usual, n_rows, context.whole).mean()
+        means = context.law(coefficients, as_usual, n_rows).mean()
         at_usual = np.bincount(past.total, past.weight * means, n_totals)
         excess = np.log(ratio(ratio(sold, by_index), at_usual * by_covariates, 1)[usable]).mean()
     of_items, of_index = np.log(ratio(sold, summed)[usable]), np.log(by_index[usable])

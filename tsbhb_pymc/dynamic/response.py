@@ -16,6 +16,7 @@ from tsbhb_pymc.posterior.targets import Targets
 
 _MOST_ITEMS, _N_SPANS = 200, 16
 _FEWEST = 3  # sales, and zeros, of an item whose filters can show a change
+_FOR_EVER = 1e12  # a half-life
 _CHANGE = 0.1  # of the log odds or the log size
 
 
@@ -23,10 +24,9 @@ def _changed(items: Record, half_life: np.ndarray, span: float, part: int) -> Re
     """Give the filters, had the latest `span` periods' odds or sizes been higher."""
     items, n_rungs = items.copy(), len(half_life)
     span_in_history = np.minimum(span, items.age)
-    rate = np.log(2) / np.minimum(half_life, 1e12)
-    change = (
-        _CHANGE * np.expm1(-np.outer(span_in_history, rate)) / np.expm1(-np.outer(items.age, rate))
-    )
+    rate = np.log(2) / np.minimum(half_life, _FOR_EVER)
+    recent, all_time = (np.expm1(-np.outer(n, rate)) for n in (span_in_history, items.age))
+    change = _CHANGE * recent / all_time
     sales, zeros, logs = (sums[:, :n_rungs] for sums in (items.sales, items.zeros, items.logs))
     if part == 0:
         gain = change * ratio(sales * zeros, sales + zeros)
@@ -46,11 +46,11 @@ def _changed(items: Record, half_life: np.ndarray, span: float, part: int) -> Re
 def memory_spans(forecaster: DynamicForecaster) -> np.ndarray:
     """Give the median item's span for occurrence and for size; NaN where there is none to tell."""
     context, spans = forecaster.context, np.full(2, np.nan)
-    stats, draws = forecaster.stats, forecaster.coefficients.draws
-    coefficients = replace(forecaster.coefficients, draws=draws.mean(axis=0, keepdims=True))
-    for part, telling in enumerate([np.minimum(stats.m, stats.n - stats.m), stats.m]):
-        has_sold = forecaster.memory.filters.items.largest > 0
-        items = np.flatnonzero((telling >= _FEWEST) & has_sold)
+    filters, always = forecaster.memory.filters.items, len(context.layout.half_life) - 1
+    sales, zeros = filters.sales[:, always], filters.zeros[:, always]
+    mean = forecaster.coefficients.draws.mean(axis=0, keepdims=True)
+    for part, telling in enumerate([np.minimum(sales, zeros), sales]):
+        items = np.flatnonzero(telling >= _FEWEST)
         if not len(items := items[evenly(len(items), _MOST_ITEMS)]):
             continue
         stop = forecaster.stop[items]
@@ -60,7 +60,7 @@ def memory_spans(forecaster: DynamicForecaster) -> np.ndarray:
         for span in tried:
             changed = replace(inputs, items=_changed(inputs.items, inputs.half_life, span, part))
             terms = context.version.terms(changed)
-            linear.append(coefficients.linear(terms, part, coefficients.draws)[0][0])
+            linear.append(forecaster.coefficients.linear(terms, part, mean)[0][0])
         followed = np.maximum.accumulate(np.median(np.array(linear) - linear[0], axis=1)) / _CHANGE
         spans[part] = np.interp(0.5, followed, tried, right=np.nan)
     return spans

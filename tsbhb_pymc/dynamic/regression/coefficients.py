@@ -24,10 +24,10 @@ def ceiling(p: np.ndarray, largest: np.ndarray, top: float, reach: float) -> np.
     A law of log sizes has so long a tail that its mean would otherwise follow sales that no one
     has seen.
     """
-    own = np.where(largest > 0, largest, top) * np.minimum(
-        reach, _MOST_TIMES_LARGEST / np.maximum(p, 1e-9)
+    times = np.minimum(reach, _MOST_TIMES_LARGEST / np.maximum(p, 1e-9))
+    return np.log(
+        np.minimum(times * np.where(largest > 0, largest, top), _MOST_TIMES_LARGEST * top)
     )
-    return np.log(np.minimum(own, _MOST_TIMES_LARGEST * top))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +44,7 @@ class Coefficients:
         Each one's posterior standard deviation, and its Normal prior.
     low, high : ndarray
         The range of its column in training. All but covariates are held within it.
+        One of the effect `LEAD` is held before it is multiplied, except in models before 4.
     top, reach : float
         As in `ceiling`.
     """
@@ -66,11 +67,8 @@ class Coefficients:
 
     def linear(self, terms: Terms, k: int, draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give a part's value by draw and row, and how much of it the covariates make."""
-        places, of_origins, of_targets = (
-            self.places(PARTS[k]),
-            terms.of_origins[k],
-            terms.of_targets[k],
-        )
+        places = self.places(PARTS[k])
+        of_origins, of_targets = terms.of_origins[k], terms.of_targets[k]
 
         def summed(columns: Columns, labels: list[Label], *, held: bool = True) -> np.ndarray:
             if not labels:

@@ -13,13 +13,16 @@ from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.records import PRIOR
 from tsbhb_pymc.dynamic.items.silence import Survival
+from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.inputs import Inputs, Terms
+from tsbhb_pymc.dynamic.regression.laws import chance_and_size, predictive
 from tsbhb_pymc.dynamic.regression.terms import MODEL_VERSION, SHARED_WEIGHTS, terms
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.holidays import Holidays
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.dynamic.shared.series import Outlook
 from tsbhb_pymc.dynamic.shared.tallying import Tallying
+from tsbhb_pymc.laws.predictive import Predictive
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.posterior.state import json_bytes
@@ -86,7 +89,7 @@ class Context:
         chance_open = self.shared.closures.chance_open(origin, period)
         if given is not None:
             chance_open = np.where(covariates.closed(given), 0, chance_open)
-        items, place, age = snapshots.items, snapshots.place, snapshots.items.age[snapshots.place]
+        items, place = snapshots.items, snapshots.place
         cycles = {
             "season": (self.layout.season, snapshots.season_bins),
             "year": (year, snapshots.year_bins),
@@ -101,7 +104,7 @@ class Context:
             silence=self.survival.of(items, place, period - origin + 1),
             shared=outlook,
             cycles={
-                name: cycle.for_targets(windows, origin, period, age)
+                name: cycle.for_targets(windows, origin, period, items.age[place])
                 for name, (cycle, windows) in cycles.items()
                 if cycle.n_bins
             },
@@ -114,6 +117,15 @@ class Context:
             covariate_sums=snapshots.covariate_sums.T,
             slopes=snapshots.slopes,
         )
+
+    def law(self, coefficients: Coefficients, inputs: InputsOf, n_rows: int) -> Predictive:
+        """Give the law of so many forecasts, under the first draw of the coefficients."""
+
+        def terms_of(rows: slice) -> Terms:
+            return self.version.terms(inputs(rows))
+
+        p, size = chance_and_size(coefficients, terms_of, n_rows, np.zeros(1, int))
+        return predictive(p, size, self.whole)
 
     def ahead(self, memory: Memory, origin: np.ndarray, targets: Targets) -> InputsOf:
         """Give the inputs of targets that lie after their items' last periods."""

@@ -15,17 +15,12 @@ from tsbhb_pymc.dynamic.items.survival import survival
 from tsbhb_pymc.dynamic.regression import copula_fitting, laplace
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients, ceiling
 from tsbhb_pymc.dynamic.regression.context import Context, InputsOf
-from tsbhb_pymc.dynamic.regression.inputs import LEAD, PARTS, Label
 from tsbhb_pymc.dynamic.regression.laplace import Clusters, RegressionFit
-from tsbhb_pymc.dynamic.regression.laws import in_pieces, predictive
+from tsbhb_pymc.dynamic.regression.laws import predictive
 from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 from tsbhb_pymc.dynamic.regression.priors import prior_of
 from tsbhb_pymc.dynamic.regression.rows import Rows
-from tsbhb_pymc.dynamic.regression.terms import (
-    ITEM_YEAR,
-    SEASONAL,
-    terms,
-)
+from tsbhb_pymc.dynamic.regression.tables import PartTable, part_tables
 from tsbhb_pymc.dynamic.shared.part import SharedPart
 from tsbhb_pymc.laws import sinh_arcsinh
 from tsbhb_pymc.laws.sinh_arcsinh import SinhArcsinh
@@ -35,10 +30,9 @@ from tsbhb_pymc.posterior.draws import evenly
 from tsbhb_pymc.posterior.threads import in_threads
 
 MOST_SALES = 40_000
-_RAREST = 0.0005  # this share of a column's values, at each end, lies outside its range
 _SURELY_ALIVE = 0.9  # paths draw a stop apart, so the copula must not learn of those
 _REACHES = (2.5, 300.0)
-_RANGED_ROWS, _REACH_SALES = 10_000, 15_000  # samples that show the columns' ranges, and the reach
+_REACH_SALES = 15_000  # a sample that shows the reach
 
 
 class Regression(NamedTuple):
@@ -65,70 +59,16 @@ class Fitted:
     @property
     def converged(self) -> bool:
         """Whether both optimisers did."""
-        return all(own.estimate.converged for own in self.regressions)
-
-
-class _Part(NamedTuple):
-    """One part's columns, by label and row, and the offset of each row."""
-
-    labels: tuple[Label, ...]
-    offset: np.ndarray
-    design: np.ndarray
-    ranges: np.ndarray
-
-
-def _parts(inputs: InputsOf, sales: np.ndarray, log_lead: np.ndarray) -> list[_Part]:
-    """Give occurrence's part for all rows, and the parts of size for just the `sales`."""
-    like, sales_before = terms(inputs(slice(1))), np.append(0, np.cumsum(sales))
-    labels = [(*a, *b) for a, b in zip(like.of_origins, like.of_targets, strict=True)]
-    lengths = [len(sales)] + [sales_before[-1]] * (len(PARTS) - 1)
-    tables = [np.empty((1 + len(names), n)) for names, n in zip(labels, lengths, strict=True)]
-
-    def fill(rows: slice) -> None:
-        piece, sold = terms(inputs(rows)), np.flatnonzero(sales[rows])
-        among_sales = slice(sales_before[rows.start], sales_before[rows.stop])
-        for k, table in enumerate(tables):
-            into, kept = (table[:, among_sales], sold) if k else (table[:, rows], slice(None))
-            into[0], n_of_origins = piece.offsets[k][kept], len(piece.of_origins[k])
-            of_origins = np.array([*piece.of_origins[k].values()])
-            into[1 : 1 + n_of_origins] = of_origins.take(piece.place[kept], axis=1)
-            for row, column in enumerate(piece.of_targets[k].values(), 1 + n_of_origins):
-                into[row] = column[kept]
-
-    list(in_threads(fill, in_pieces(len(sales))))
-    parts = []
-    for k, (names, table) in enumerate(zip(labels, tables, strict=True)):
-        parts.append(_Part(names, table[0], table[1:], _ranges(table[1:], names)))
-        for (effect, _), column in zip(names, table[1:], strict=True):
-            if effect == LEAD:
-                column *= log_lead[sales] if k else log_lead
-    return parts
+        return all(regression.estimate.converged for regression in self.regressions)
 
 
 def _regression(
-    parts: list[_Part], outcome: np.ndarray, clusters: Clusters, context: Context
+    parts: list[PartTable], outcome: np.ndarray, clusters: Clusters, context: Context
 ) -> Regression:
-    rows = Likelihood(np.array([x.offset for x in parts]), [x.design for x in parts], outcome)
+    offsets, designs, labels, _ = zip(*parts, strict=True)
+    rows = Likelihood(np.array(offsets), list(designs), outcome)
     units = {column.term: column.unit for column in context.layout.covariates.columns}
-    return Regression(
-        rows, laplace.estimate(rows, clusters, prior_of([part.labels for part in parts], units))
-    )
-
-
-def _ranges(design: np.ndarray, labels: tuple[Label, ...]) -> np.ndarray:
-    """Give each column's range, but for its rarest values. What is known in advance keeps those."""
-    if not design.shape[1]:
-        return np.zeros((2, len(design)))
-    ordered = np.sort(design[:, :: max(design.shape[1] // _RANGED_ROWS, 1)], axis=1)
-    outside = round(_RAREST * ordered.shape[1])
-    ends = ordered[:, [outside, -1 - outside]].T
-    for i, label in enumerate(labels):
-        if label[0] == "covariate":
-            ends[:, i] = design[i].min(), design[i].max()
-        elif label[0] in (SEASONAL, ITEM_YEAR, "panel level", "own slope"):
-            # A peak is rare, and a later update may be the first to show it.
-            ends[:, i] = -np.inf, np.inf
-    return ends
+    return Regression(rows, laplace.estimate(rows, clusters, prior_of(labels, units)))
 
 
 def _reach(
@@ -159,16 +99,18 @@ def _reach(
 
 
 def _copula(
-    rows: Rows, own: np.ndarray, p: np.ndarray, sales: np.ndarray, scores: np.ndarray
+    rows: Rows, of_rows: np.ndarray, p: np.ndarray, sales: np.ndarray, scores: np.ndarray
 ) -> np.ndarray:
-    """Fit both parts' dependence. `own` has the rows' traits, and `scores` the sales' ends."""
+    """Fit both parts' dependence. `of_rows` are traits, and `scores` the sales' ends."""
     pairs = np.flatnonzero(rows.pair) + np.array([[0], [1]])
     of_sales = pairs[:, sales[pairs].all(axis=0)]
     low, high = scores[:, (np.cumsum(sales) - 1)[of_sales]]
     return np.array(
         [
-            copula_fitting.of_sales(rows.demand[pairs] > 0, p[pairs], own[:, pairs].swapaxes(0, 1)),
-            copula_fitting.of_sizes(low, high, own[:, of_sales].swapaxes(0, 1)),
+            copula_fitting.of_sales(
+                rows.demand[pairs] > 0, p[pairs], of_rows[:, pairs].swapaxes(0, 1)
+            ),
+            copula_fitting.of_sizes(low, high, of_rows[:, of_sales].swapaxes(0, 1)),
         ]
     )
 
@@ -189,10 +131,8 @@ def training_rows(panel: SparsePanel, shared: SharedPart) -> Rows:
 def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:
     """Learn what sets items apart and how silences end, from the filters after the history."""
     items = filters.items
-    going_on, is_centred = (
-        Runs.going_on(items[items.silences.sales > 0]),
-        items.age >= context.layout.year.periods,
-    )
+    going_on = Runs.going_on(items[items.silences.sales > 0])
+    is_centred = items.age >= context.layout.year.periods
     return replace(
         context,
         contrast=contrast(filters.year_bins[is_centred, :-1], size_sd(items)[is_centred]),
@@ -203,11 +143,8 @@ def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:
 def fit(rows: Rows, snapshots: Snapshots, inputs: InputsOf, context: Context, top: float) -> Fitted:
     """Fit the regression to forecasts, which come first among the `snapshots` and the `inputs`."""
     sales = _some_sales(rows)
-    parts, items, place = (
-        _parts(inputs, sales, np.log(rows.lead)),
-        snapshots.items,
-        snapshots.place[: len(sales)],
-    )
+    parts = part_tables(inputs, sales, np.log(rows.lead))
+    items, place = snapshots.items, snapshots.place[: len(sales)]
     keys = (rows.item, rows.period, rows.cell)
     ends = sinh_arcsinh.interval(rows.demand[sales], context.whole, rows.is_bound[sales])
     verdict = context.survival.of(items, place, rows.lead)
@@ -222,10 +159,10 @@ def fit(rows: Rows, snapshots: Snapshots, inputs: InputsOf, context: Context, to
     both = rates.estimate, sizes.estimate
     coefficients = Coefficients(
         labels=tuple(part.labels for part in parts),
-        draws=np.concatenate([own.mean for own in both])[None],
-        sd=np.concatenate([np.sqrt(own.covariance.diagonal()) for own in both]),
-        prior_mean=np.concatenate([own.prior.mean for own in both]),
-        prior_sd=np.concatenate([own.prior.sd for own in both]),
+        draws=np.concatenate([estimate.mean for estimate in both])[None],
+        sd=np.concatenate([np.sqrt(estimate.covariance.diagonal()) for estimate in both]),
+        prior_mean=np.concatenate([estimate.prior.mean for estimate in both]),
+        prior_sd=np.concatenate([estimate.prior.sd for estimate in both]),
         low=low,
         high=high,
         top=top,

@@ -59,13 +59,6 @@ def predictive(p: np.ndarray, size: SinhArcsinh, whole: bool) -> Predictive:
     return Predictive(p, np.hstack(list(means)), size, whole)
 
 
-def first_draw(
-    coefficients: Coefficients, terms_of: TermsOf, n_rows: int, whole: bool
-) -> Predictive:
-    """Give each row's law under the first draw."""
-    return predictive(*chance_and_size(coefficients, terms_of, n_rows, np.zeros(1, int)), whole)
-
-
 def _mixed(draw: np.ndarray, n_draws: int) -> np.ndarray:
     """Give, for any draws, the nearest among those that laws are mixed over."""
     return draw * min(n_draws, MIXED_DRAWS) // n_draws
