@@ -79,6 +79,12 @@ def test_it_works_where_nothing_can_be_written(read_only_install):
     assert "Set NUMBA_CACHE_DIR" in said
 
 
+def test_other_libraries_can_still_compile_what_they_generate():
+    namespace = {}
+    exec("def twice(x): return 2 * x", namespace)  # as PyTensor does, which gives no module
+    assert numba.njit(namespace["twice"])(2) == 4
+
+
 def test_any_number_of_cores_gives_the_same_digits(monkeypatch):
     monkeypatch.setattr(steps, "MOST_CELLS", 2000)
     monkeypatch.setattr(steps, "ITEMS_AT_ONCE", 16)

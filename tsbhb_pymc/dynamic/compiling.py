@@ -47,7 +47,8 @@ class _Announcer(event.Listener):
     """Explains the wait. Numba calls it only for what its cache lacks."""
 
     def on_start(self, compilation: event.Event) -> None:
-        if compilation.data["dispatcher"].py_func.__module__.startswith(__package__):
+        module = compilation.data["dispatcher"].py_func.__module__  # None for generated code
+        if module and module.startswith(__package__):
             _say_once(_COMPILING)
 
     def on_end(self, compilation: event.Event) -> None:
