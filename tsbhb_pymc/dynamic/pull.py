@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from tsbhb_pymc.dynamic.items.memory import Memory
@@ -134,7 +135,7 @@ class Pull:
 
     def gap(self, period: np.ndarray) -> np.ndarray:
         """Give the log of the index's total over the summed means, as far as all items share it."""
-        periods, place = np.unique(period, return_inverse=True)
+        place, periods = pd.factorize(period)
         new = np.array([t for t in periods.tolist() if t not in self.known_gaps], int)
         for rows in chunks(len(new), len(self.weights)) if len(new) else ():
             self.known_gaps.update(

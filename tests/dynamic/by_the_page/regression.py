@@ -76,7 +76,8 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
         ("tie", "log size"): m,
         ("tie", "last sale"): d0,
         ("tie", "lumpiness"): u,
-        ("lead", "log odds"): o,
+        ("base", "log odds"): o,
+        ("memory", "just sold"): q == 0 and item.silence.has_sold,
         ("lead", "memory: half-life 4"): r[4],
         ("lead", "death: log length"): log(1 + q),
     }
@@ -131,7 +132,6 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
         odds = rho / (1 - rho) + gs
         occurrence["item's year", "neighbours"] = log((1 + A_ / 2) / (1 + B_ / 2))
         occurrence["item's year", "contrast"] = log((1 + go * A) / (1 + go * B))
-        occurrence["item's year", "size"] = D / (M + 1)
         size["item's year", "neighbours"] = D_ / (M_ + 1)
         size["item's year", "credible neighbours"] = Z(M_) * over(D_, M_) - Z(M) * D_bar
         size["item's year", "contrast"] = (credibility(M, odds / (1 + odds)) - Z(M)) * D_bar
@@ -154,7 +154,7 @@ def linear(offset, terms, coefficients, lead):
     """The predictor, given each term's coefficient and its range in training."""
     for (effect, term), value in terms.items():
         coefficient, low, high = coefficients[effect, term]
-        value = value / sqrt(lead) if term == "surprise" else value
+        value = value / {"surprise": sqrt(lead), "just sold": lead}.get(term, 1)
         held = value if effect in NOT_HELD else min(max(value, low), high)
         by_lead = effect == "lead" or term == "rise by lead"
         offset += coefficient * held * (log(lead) if by_lead else 1)

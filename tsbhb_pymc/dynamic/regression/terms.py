@@ -74,7 +74,7 @@ def of_calendar_and_covariates(inputs: Inputs, part: int) -> Named:
 def _occurrence_of_origins(inputs: Inputs, item: Features) -> Named:
     columns = {
         INTERCEPT: np.ones(len(item.chance)),
-        (LEAD, "log odds"): item.log_odds,
+        ("base", "log odds"): item.log_odds,
         **_memory(inputs, item.rates),
         ("memory", "half-life 4 by log odds"): _BY_LOG_ODDS * item.rates[QUICK] * item.log_odds,
         ("death", "log length"): np.log1p(item.items.quiet),
@@ -89,7 +89,9 @@ def _occurrence_of_origins(inputs: Inputs, item: Features) -> Named:
 def _occurrence_of_targets(inputs: Inputs, item: Features) -> Named:
     log_length = np.log1p(item.items.quiet)[inputs.place] - _TYPICAL_LOG_RUN
     surprise = np.minimum(-item.items.silences.log_chance / _LONG_ODDS, 1) * (item.n_sales > 0)
+    just_sold = (item.items.quiet == 0) & (item.n_sales > 0)
     columns = of_calendar_and_covariates(inputs, 0) | {
+        ("memory", "just sold"): just_sold[inputs.place] / inputs.lead,
         (BREAK, "log length"): inputs.silence.on_break * log_length,
         (BREAK, "log chance to be active"): np.log(inputs.silence.active),
         (BREAK, "surprise"): 2 * surprise[inputs.place] / np.sqrt(inputs.lead),
@@ -100,7 +102,6 @@ def _occurrence_of_targets(inputs: Inputs, item: Features) -> Named:
             columns[ITEM_YEAR, "neighbours"] = neighbours[0]
         if cycle == "year":
             columns[CONTRAST] = log_odds_ratio(bins, inputs.contrast[0])[0]
-            columns[ITEM_YEAR, "size"] = bins.logs[0] / (bins.n_sizes[0] + 1)
     return columns
 
 
