@@ -17,6 +17,7 @@ from tsbhb_pymc.dynamic.regression.likelihoods import Likelihood
 MAX_ITERATIONS = 200
 FIRST_STEPS = 6  # after which the coordinates are whitened again
 _NEIGHBOURS = 3  # dates on each side that may share a shock, with falling weights (Newey and West)
+_ITEMS_A_COEFFICIENT = 4  # with fewer, the items' own sums are not trusted to show the variance
 _SCALES = 2.0 ** np.arange(-4, 1.1, 0.5)  # the multiples of a prior's spread that are tried
 _SAMPLED_ROWS = 8000  # which show the curvature well enough to set coordinates by
 _NEAR_ENOUGH = 0.3  # standard errors from the mode, since the posterior takes one more Newton step
@@ -125,7 +126,7 @@ class LocalLikelihood:
             shared += lagged + lagged.T
         # With few items their sums cannot show every direction, and the repeats give the least.
         repeats = clusters.repeats
-        floor = np.clip(repeats * len(point) / len(items), 1, repeats)
+        floor = np.clip(repeats * _ITEMS_A_COEFFICIENT * len(point) / len(items), 1, repeats)
         by_item = _at_least(whiten.T @ (items.T @ items) @ whiten, floor)
         trust = linalg.inv(by_item + _at_least(whiten.T @ shared @ whiten, 0))
         return cls(point, colour @ trust @ whiten.T @ dates.sum(axis=0), colour @ trust @ colour.T)
