@@ -8,7 +8,7 @@ from tsbhb_pymc.models.fit import record_of
 
 @pytest.mark.parametrize("step_sd", [0.02, 0.05])
 def test_memory_is_as_long_as_that_of_the_best_exponential_smoothing(step_sd):
-    """Muth (1960) gives the best weight for a random walk seen through noise."""
+    """For a random walk seen through noise, the best weight is the Kalman filter's final gain."""
     rng, noise_sd = np.random.default_rng(0), 0.2
     logs = 3 + rng.normal(0, step_sd, (300, 100)).cumsum(1) + rng.normal(0, noise_sd, (300, 100))
     fit = tb.DynamicTSBHB(season_length=1).fit(long(dict(enumerate(np.exp(logs)))))
