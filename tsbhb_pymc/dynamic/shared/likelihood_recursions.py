@@ -1,7 +1,6 @@
 """How one date advances the passes of `likelihood.py`. Arrays that are given empty are filled in.
 
-The backward pass is the disturbance smoother (Durbin and Koopman, Time Series Analysis by State
-Space Methods, chapter 4): `evidence` is their r, and `information` their N.
+The backward pass is the disturbance smoother: `evidence` is its usual r, and `information` its N.
 """
 
 import numpy as np
