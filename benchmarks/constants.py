@@ -35,6 +35,7 @@ from importlib import import_module
 from importlib.machinery import SourceFileLoader
 from itertools import batched
 from pathlib import Path
+from unittest import mock
 
 import numba
 import xarray as xr
@@ -98,12 +99,24 @@ def name_of(node):
 
 
 @cache
+def lent_to_kernels():
+    """Name the functions that another file hands to `scalar`, in place of decorating them."""
+    calls = (node for file in PACKAGE.rglob("*.py") for node in syntax(file))
+    return {
+        name_of(node.args[0])
+        for node in calls
+        if isinstance(node, ast.Call) and name_of(node.func) in COMPILING
+    }
+
+
+@cache
 def kernel_lines(file):
     """Give the lines of a file that Numba compiles."""
     return {
         (file, line)
         for node in syntax(file)
-        if isinstance(node, ast.FunctionDef) and COMPILING & set(map(name_of, node.decorator_list))
+        if isinstance(node, ast.FunctionDef)
+        and (COMPILING & set(map(name_of, node.decorator_list)) or node.name in lent_to_kernels())
         for line in range(node.lineno, node.end_lineno + 1)
     }
 
@@ -335,6 +348,12 @@ def main():
         if any(line in kernel_lines(line[0]) for line in lines)
     )
     gc.freeze()
+
+    # An error counts as noticed, so the rewritten package must first work with nothing scaled.
+    updating = next(place for place, pin in enumerate(pins.PINS) if pin.kind == "updated")
+    with mock.patch.object(numba.config, "CACHE_DIR", CACHES.name):
+        if in_a_fork(outcome_of, [], updating) != UNNOTICED:
+            sys.exit("A pin fails once the constants are looked up, although none is scaled.")
 
     traces = [in_a_fork(lines_reached, place) for place in range(len(pins.PINS))]
     # Computed pins come first, so that another kind is named only where it alone notices.

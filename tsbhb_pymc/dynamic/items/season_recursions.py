@@ -17,8 +17,9 @@ from tsbhb_pymc.dynamic.items.records import MOST_RUNGS, Record
 # In sales. Less than `ALL_TIME_WORTH`, or the level that a season is measured from would lag.
 _WORTH_IN_CYCLE = 0.1
 
-for _formula in (credibility, repeating_share, typical_depth):
-    scalar(_formula)
+scalar(credibility)
+scalar(repeating_share)
+scalar(typical_depth)
 
 
 class Foretold(NamedTuple):
