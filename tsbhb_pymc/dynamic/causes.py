@@ -15,6 +15,7 @@ from scipy import special
 from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
 from tsbhb_pymc.dynamic.items.covariates import CovariateColumn
+from tsbhb_pymc.dynamic.items.fading import Given, fade_names
 from tsbhb_pymc.dynamic.items.filters import size_sd
 from tsbhb_pymc.dynamic.items.own_season import doubt, share_of
 from tsbhb_pymc.dynamic.items.records import Record
@@ -23,9 +24,11 @@ from tsbhb_pymc.dynamic.pull import pulled
 from tsbhb_pymc.dynamic.regression.inputs import PARTS, Inputs, Label, Terms
 from tsbhb_pymc.dynamic.regression.laws import MIXED_DRAWS, in_pieces
 from tsbhb_pymc.dynamic.regression.terms import (
+    FADE,
     ITS_SEASON,
     ITS_YEAR,
     OWN_SLOPES,
+    SHARED_WEIGHTS,
 )
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.posterior.causes import USUAL, Cause, variance_of_log_mean
@@ -74,12 +77,23 @@ class _Piece:
         return ratio(self._items.shifts.T, self._items.periods)
 
     @cached_property
-    def _ordinary_covariates(self) -> dict[str, np.ndarray]:
+    def _ordinary_values(self) -> np.ndarray:
         """A flag or a label is off, and a number at the item's usual value."""
         covariates = self.posterior.context.layout.covariates
-        values = np.full((len(covariates.columns), len(self.targets)), np.nan)
+        values = np.array(covariates.usual(self.inputs.covariate_sums))
         values[[_is_switch(column) for column in covariates.columns]] = 0
-        return covariates.departures(self.inputs.covariate_sums, values)[0]
+        return values
+
+    @cached_property
+    def _ordinary_covariates(self) -> dict[str, np.ndarray]:
+        covariates = self.posterior.context.layout.covariates
+        return covariates.departures(self.inputs.covariate_sums, self._ordinary_values)[0]
+
+    def _steady(self, period: np.ndarray | None) -> dict[str, np.ndarray]:
+        """Give the terms of fading where covariates have long had their ordinary values."""
+        fading, values = self.posterior.context.fading, self._ordinary_values
+        given = Given(values, np.zeros_like(values))
+        return fading.terms(self.inputs.covariate_sums, given, period) if fading else {}
 
     def _apart(self, name: str) -> str:
         """Leave a cause's name to any covariate that has it."""
@@ -111,6 +125,7 @@ class _Piece:
         return replace(
             self.inputs.on_average(),
             covariates=self._ordinary_covariates,
+            fades=self._steady(None),
             silence=Verdict(alive=one, on_break=0 * one, back=one),
             chance_open=one,
         )
@@ -144,8 +159,12 @@ class _Piece:
                 now,
                 shared=now.shared._replace(**{part: getattr(full.shared, part)}),
                 cycles={**now.cycles, of_item: full.cycles[of_item]},
+                fades=self._steady(self.targets.period),  # which mend the season
             )
             yield self._apart(name), now, self._of_cycle(part, of_item, label)
+        if almanac.has_month:
+            now = replace(now, shared=now.shared._replace(month=full.shared.month))
+            yield self._apart("day of the month"), now, self.shared["month"]
         if almanac.holidays:
             yield self._apart("holiday"), replace(now, shared=full.shared), self.shared["holiday"]
 
@@ -165,6 +184,18 @@ class _Piece:
                     chance_open=np.where(column.closes & (away > 0.5), 0, now.chance_open),
                 )
             yield f"{name} (covariate)" if name == USUAL else name, now, variance
+            terms = [term for own in columns if own.name == name for term in fade_names(own)]
+            if terms and full.fades:
+                now, variance = self._faded(now, terms)
+                yield self._apart(f"{name} fade"), now, variance
+
+    def _faded(self, now: Inputs, terms: list[str]) -> tuple[Inputs, np.ndarray]:
+        """Put back how new a covariate's value is, and give the variance of that."""
+        fades, variance = dict(now.fades), np.zeros((2, len(self.targets)))
+        for term in terms:
+            fades[term] = self.inputs.fades[term]
+            variance += ((fades[term] - now.fades[term]) * self._weight((FADE, term))[1]) ** 2
+        return replace(now, fades=fades), variance
 
     def _stages(self, ordinary: Inputs) -> Iterator[_Stage]:
         """Put the causes back, one after another."""
@@ -214,7 +245,7 @@ def _of_targets(
     posterior: DynamicForecaster, covariates: Sequence[str], targets: Targets
 ) -> dict[str, Cause]:
     origin, levels = posterior.stop[targets.item], posterior.memory.levels[:, targets.item]
-    parts = {"level": _LEVEL, "season": ("season",), "year": ("year",), "holiday": ("holiday",)}
+    parts = {"level": _LEVEL} | {name: (name,) for name in SHARED_WEIGHTS}
     shared = {
         name: posterior.shared.variance_of(components, levels, origin, targets.period)
         for name, components in parts.items()

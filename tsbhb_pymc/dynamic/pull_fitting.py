@@ -96,7 +96,9 @@ def strength(
 
         def as_usual(rows: slice) -> Inputs:
             piece = inputs(rows)
-            return replace(piece, covariates={name: 0 * x for name, x in piece.covariates.items()})
+            covariates = {name: 0 * x for name, x in piece.covariates.items()}
+            fades = {name: 0 * x for name, x in piece.fades.items()}
+            return replace(piece, covariates=covariates, fades=fades)
 
         means = context.law(coefficients, as_usual, n_rows).mean()
         at_usual = np.bincount(past.total, past.weight * means, n_totals)

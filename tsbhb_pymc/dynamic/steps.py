@@ -13,6 +13,7 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.groupings import indexed_groupings
 from tsbhb_pymc.dynamic.items.covariates import Covariates
+from tsbhb_pymc.dynamic.items.fading import Fading, given_within
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
@@ -229,7 +230,11 @@ class Steps:
         wanted = Origins(*np.hstack([rows.origins, past.origins]))
         snapshots, ended = memory.take_in(panel, covariates, self.layout, context.shared, wanted)
         context = fitting.with_learned(context, memory.filters, ended)
-        levels, given = memory.levels[:, wanted.item], wanted.of_targets(panel, covariates)
+        if given := given_within(panel, covariates, context.shared, wanted):
+            sums = snapshots.covariate_sums.T
+            fading = Fading.of(self.layout.covariates, self.almanac, sums, given, wanted.period)
+            context = replace(context, fading=fading)
+        levels = memory.levels[:, wanted.item]
         inputs, n_rows = context.along(snapshots, levels, wanted, given), len(rows.item)
 
         def of_past(piece: slice) -> Inputs:

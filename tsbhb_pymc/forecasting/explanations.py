@@ -14,7 +14,7 @@ from tsbhb_pymc.posterior.abilities import Explains, offers
 from tsbhb_pymc.posterior.causes import Cause
 from tsbhb_pymc.posterior.targets import Targets
 
-_MOST_CAUSES = 10  # beside the covariates
+_MOST_CAUSES = 10  # beside the covariates and their fades
 
 
 def causes(record: FitRecord, targets: Targets) -> dict[str, Cause]:
@@ -40,7 +40,7 @@ def explain(record: FitRecord, h: int, items: Any, level: Any, X_df: Any) -> Any
             f"An explanation has a column {listed(clashes)}, as the data do. Rename it."
         )
     places = np.arange(panel.n_items) if items is None else find_items(record, items)
-    h, most = arguments.whole_number("h", h), _MOST_CAUSES + len(record.model.covariates)
+    h, most = arguments.whole_number("h", h), _MOST_CAUSES + 2 * len(record.model.covariates)
     limits.check_rows(h * len(places) * most, f"Explaining h={h:,}", 8 + 2 * len(columns.levels))
     targets = future(record, h, X_df, places)
     by_cause = causes(record, targets)

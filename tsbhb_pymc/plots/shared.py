@@ -25,6 +25,7 @@ _DRAWS, _MOST_GROUPS = 400, 12
 _TITLES = {
     "trend": "Trend",
     "season": "Season",
+    "month": "The month",
     "year": "The year",
     "holiday": "Holidays",
     "drift": "Drift, which fades",

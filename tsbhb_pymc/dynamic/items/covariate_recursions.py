@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.compiling import scalar
+from tsbhb_pymc.dynamic.compiling import kernel, scalar
 from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES
 from tsbhb_pymc.dynamic.items.filters import sd_from_errors
 from tsbhb_pymc.dynamic.items.levels import SLOW, Period, chance_of_sale
@@ -98,3 +98,19 @@ def sum_in(sums: np.ndarray, values: np.ndarray, seen: bool) -> None:
         for column in range(len(values)):
             sums[life, column] = _FADE[life] * sums[life, column] + (values[column] if seen else 0)
         sums[life, -1] = _FADE[life] * sums[life, -1] + (1 if seen else 0)
+
+
+@kernel
+def find_novelty(
+    sums: np.ndarray, length: np.ndarray, values: np.ndarray, seen: np.ndarray, novelty: np.ndarray
+) -> None:
+    """Advance items' sums through runs of cells, and measure each value from its recent mean."""
+    first = 0
+    for run in range(len(length)):
+        own = sums[run]
+        for cell in range(first, first + length[run]):
+            if own[0, -1] > 0:
+                for column in range(values.shape[1]):
+                    novelty[cell, column] = values[cell, column] - own[0, column] / own[0, -1]
+            sum_in(own, values[cell], seen[cell])
+        first += length[run]

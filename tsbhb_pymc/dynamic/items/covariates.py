@@ -199,11 +199,18 @@ class Covariates:
         lines = demand != 0
         return replace(panel, item=item[lines], period=period[lines], value=demand[lines]), x
 
-    def values(self, given: Mapping[str, np.ndarray], n_rows: int) -> np.ndarray:
-        """Give each column on the scale on which it acts; NaN where it is missing."""
+    def values(
+        self, given: Mapping[str, np.ndarray], n_rows: int, *, strict: bool = True
+    ) -> np.ndarray:
+        """Give each column on the scale on which it acts; NaN where it is missing.
+
+        A value that has no log is refused if `strict`, and otherwise missing.
+        """
         found = np.empty((len(self.columns), n_rows))
         for i, column in enumerate(self.columns):
             x = given.get(column.name, np.full(n_rows, np.nan))
+            if column.logged and not strict:
+                x = np.where(x > 0, x, np.nan)
             if column.logged and (x <= 0).any():
                 raise InputError(
                     f"The covariate {column.name!r} was always positive, so it acts through its "
@@ -236,6 +243,13 @@ class Covariates:
                 )
         return x
 
+    def usual(self, sums: np.ndarray) -> list[np.ndarray]:
+        """Give by column each row's all-time mean, from `sums` by column, half-life and row."""
+        return [
+            np.where(sums[-1, -1] > 0, ratio(sums[i, -1], sums[-1, -1]), column.usual)
+            for i, column in enumerate(self.columns)
+        ]
+
     def departures(
         self, sums: np.ndarray, x: np.ndarray | None
     ) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
@@ -244,8 +258,7 @@ class Covariates:
         `sums` is by column, half-life and row. Without `x` the targets are at their usual values.
         """
         now, past = {}, {}
-        for i, column in enumerate(self.columns):
-            usual = np.where(sums[-1, -1] > 0, ratio(sums[i, -1], sums[-1, -1]), column.usual)
+        for i, (column, usual) in enumerate(zip(self.columns, self.usual(sums), strict=True)):
             now[column.term] = np.nan_to_num((usual if x is None else x[i]) - usual)
             past[column.term] = np.nan_to_num(sums[i, :-1] - usual * sums[-1, :-1]) / (
                 sums[-1, :-1] + 0.5

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tsbhb_pymc.dynamic.items.covariates import Covariates
+from tsbhb_pymc.dynamic.items.fading import Fading, Given, given_ahead, given_within
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
@@ -55,6 +56,7 @@ class Context:
     longest_lead: int
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
     survival: Survival
+    fading: Fading | None = None  # without covariates, and before model 4, there is none
     version: Version = LATEST
 
     @property
@@ -77,18 +79,19 @@ class Context:
         outlook: Outlook,
         origin: np.ndarray,
         period: np.ndarray,
-        given: np.ndarray | None,
+        given: Given | None,
     ) -> Inputs:
         """Line up what is known. Unless `given`, covariates are at each item's usual values."""
         covariates, structure = self.layout.covariates, self.shared.series[0].structure
-        now, past = covariates.departures(snapshots.covariate_sums.T, given)
+        sums = snapshots.covariate_sums.T
+        now, past = covariates.departures(sums, given.values if given else None)
         year = self.layout.year
         contrast = (
             self.contrast[:, year.count(period) % year.n_bins] if year.n_bins else self.contrast
         )
         chance_open = self.shared.closures.chance_open(origin, period)
         if given is not None:
-            chance_open = np.where(covariates.closed(given), 0, chance_open)
+            chance_open = np.where(covariates.closed(given.values), 0, chance_open)
         items, place = snapshots.items, snapshots.place
         cycles = {
             "season": (self.layout.season, snapshots.season_bins),
@@ -114,7 +117,8 @@ class Context:
             ),
             covariates=now,
             past_covariates=past,
-            covariate_sums=snapshots.covariate_sums.T,
+            fades=self.fading.terms(sums, given, period) if self.fading else {},
+            covariate_sums=sums,
             slopes=snapshots.slopes,
         )
 
@@ -129,15 +133,17 @@ class Context:
 
     def ahead(self, memory: Memory, origin: np.ndarray, targets: Targets) -> InputsOf:
         """Give the inputs of targets that lie after their items' last periods."""
+        covariates = self.layout.covariates
         outlooks, place = self.shared.outlook(
             memory.levels[:, targets.item], origin, targets.period
         )
 
         def of(rows: slice) -> Inputs:
             some, given = targets[rows], None
-            if some.covariates:
-                given = self.layout.covariates.values(some.covariates, len(some))
             snapshots = memory.filters.snapshots(self.layout, some.item, some.period)
+            if some.covariates and covariates.columns:
+                sums = snapshots.covariate_sums
+                given = given_ahead(covariates, sums, self.shared, origin[rows], some)
             return self.inputs(
                 snapshots, outlooks.take(place[rows]), origin[rows], some.period, given
             )
@@ -145,18 +151,15 @@ class Context:
         return of
 
     def along(
-        self, snapshots: Snapshots, levels: np.ndarray, origins: Origins, covariates: np.ndarray
+        self, snapshots: Snapshots, levels: np.ndarray, origins: Origins, given: Given | None
     ) -> InputsOf:
         """Give the inputs of forecasts from inside a history. All arguments are by forecast."""
         _, origin, period = origins
         outlooks, place = self.shared.outlook(levels, origin, period)
 
         def of(rows: slice) -> Inputs:
-            given, outlook = (
-                covariates[:, rows] if len(covariates) else None,
-                outlooks.take(place[rows]),
-            )
-            return self.inputs(snapshots.take(rows), outlook, origin[rows], period[rows], given)
+            some, outlook = given.take(rows) if given else None, outlooks.take(place[rows])
+            return self.inputs(snapshots.take(rows), outlook, origin[rows], period[rows], some)
 
         return of
 
@@ -172,7 +175,8 @@ class Context:
         afresh = Memory(Filters.before_data(prior, self.layout), memory.levels[:, places])
         snapshots, _ = afresh.take_in(panel, covariates, self.layout, self.shared, origins)
         levels = afresh.levels[:, origins.item]
-        return self.along(snapshots, levels, origins, origins.of_targets(panel, covariates))
+        given = given_within(panel, covariates, self.shared, origins)
+        return self.along(snapshots, levels, origins, given)
 
     @property
     def state(self) -> dict[str, np.ndarray]:
@@ -181,6 +185,7 @@ class Context:
         numbers = {
             "season_length": almanac.length,
             "has_year": almanac.has_year,
+            "has_month": almanac.has_month,
             "longest_history": self.layout.longest_history,
             "longest_lead": self.longest_lead,
             "whole": self.whole,
@@ -192,6 +197,8 @@ class Context:
             "survival": np.array(self.survival),
             "covariates": self.layout.covariates.state,
         }
+        if self.fading:
+            found["fading"] = self.fading.slopes
         return found | self.shared.state | (almanac.holidays.state if almanac.holidays else {})
 
     @classmethod
@@ -202,7 +209,11 @@ class Context:
         numbers = json.loads(state["context"].tobytes())
         covariates = Covariates.restored(state["covariates"])
         almanac = Almanac(
-            calendar, numbers["season_length"], numbers["has_year"], Holidays.restored(state)
+            calendar,
+            numbers["season_length"],
+            numbers["has_year"],
+            Holidays.restored(state),
+            numbers.get("has_month", False),  # which format 3 did not have
         )
         return cls(
             layout=FilterLayout.of(
@@ -212,5 +223,6 @@ class Context:
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],
             survival=Survival(*state["survival"].tolist()),
+            fading=Fading(covariates, almanac, state["fading"]) if "fading" in state else None,
             version=version,
         )

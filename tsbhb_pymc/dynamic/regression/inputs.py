@@ -34,11 +34,12 @@ class Inputs:
     chance_open: np.ndarray
     silence: Verdict
     shared: Outlook
-    shared_parts: tuple[str, ...]  # those of season, year and holiday that the model has
+    shared_parts: tuple[str, ...]  # those of season, month, year and holiday that the model has
     cycles: Mapping[str, Bins]  # the item's own season and year, where they are followed
     contrast: np.ndarray  # by part, how far the time of year sets items apart
     covariates: Mapping[str, np.ndarray]  # each less the item's own usual value
     past_covariates: Mapping[str, np.ndarray]  # the same of its recent values, by half-life
+    fades: Mapping[str, np.ndarray]  # how new their values are, as `Fading.terms` gives it
     covariate_sums: np.ndarray
     slopes: Record
 
@@ -52,7 +53,7 @@ class Inputs:
         return replace(
             self,
             chance_open=np.where(self.chance_open > 0, self.chance_open, 1),
-            shared=self.shared._replace(season=none, year=none, holiday=none),
+            shared=self.shared._replace(season=none, month=none, year=none, holiday=none),
             cycles={name: bins.flat() for name, bins in self.cycles.items()},
         )
 

@@ -11,6 +11,7 @@ from tsbhb_pymc.dynamic.regression.terms import (
     BREAK,
     BY_COVARIATE,
     CONTRAST,
+    FADE,
     ITS_SEASON,
     ITS_YEAR,
     OWN_SLOPES,
@@ -29,6 +30,8 @@ def _of_term(
         return 0, 1 / units[term], None
     if effect == "past covariate":
         return 0, _PRIOR_SD / units[term.rpartition(", ")[0]], None
+    if effect == FADE:
+        return 0, _PRIOR_SD / units[term.rpartition(", ")[0]], effect
     if effect == "scale" and term.startswith(BY_COVARIATE):
         return 0, _PRIOR_SD / units[term.removeprefix(BY_COVARIATE)], effect
     # These are estimates of the effect already, and so start at a weight of 1.

@@ -14,7 +14,7 @@ from tsbhb_pymc.messages import counted
 from tsbhb_pymc.posterior.descriptions import EffectRows, Parameter
 from tsbhb_pymc.posterior.targets import Targets
 
-_FIRST = ("memory", "season", "holiday", "covariate", "death", "tie")
+_FIRST = ("memory", "season", "holiday", "covariate", "fade", "death", "tie")
 # How far beyond its range in training a covariate may go unremarked, as a share of that range.
 _LEEWAY = 0.5
 
@@ -25,7 +25,7 @@ def term_names(labels: Iterable[Label]) -> list[str]:
 
 
 def shared_weights(coefficients: Coefficients) -> dict[str, Weight]:
-    """Give the regression's weights on the shared season, year and holidays."""
+    """Give the regression's weights on the shared season, month, year and holidays."""
     found, places = {}, [coefficients.places(part) for part in PARTS[:2]]
     for name, label in SHARED_WEIGHTS.items():
         if label in places[0]:

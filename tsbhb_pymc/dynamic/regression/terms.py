@@ -15,9 +15,10 @@ from tsbhb_pymc.panel.statistics import ratio
 MODEL_VERSION = 4
 
 INTERCEPT, OWN_SLOPES = ("base", "intercept"), ("own slope", "weight")
-SEASONAL, ITEM_YEAR, BREAK = "season weight", "item's year", "break"
+SEASONAL, ITEM_YEAR, BREAK, FADE = "season weight", "item's year", "break", "fade"
 SHARED_WEIGHTS = {
     "season": (SEASONAL, "the panel's"),
+    "month": (SEASONAL, "the panel's month"),
     "year": (SEASONAL, "the panel's year"),
     "holiday": (SEASONAL, "holidays"),
 }
@@ -66,6 +67,7 @@ def of_calendar_and_covariates(inputs: Inputs, part: int) -> Named:
         # The filters have taken out a first estimate of its past effect, which these correct.
         for half_life, past in zip(HALF_LIVES, inputs.past_covariates[name], strict=False):
             columns["past covariate", f"{name}, {rung_name(half_life)}"] = past
+    columns |= {(FADE, name): novelty for name, novelty in inputs.fades.items()}
     if inputs.covariates:
         columns[OWN_SLOPES] = inputs.own_slopes()[part]
     return columns
@@ -168,7 +170,7 @@ def _scale_of_origins(item: Features) -> Named:
 
 def _scale_of_targets(inputs: Inputs, item: Features) -> Named:
     shared = inputs.shared
-    move = shared.season[1] + shared.year[1] + shared.holiday[1]
+    move = shared.season[1] + shared.month[1] + shared.year[1] + shared.holiday[1]
     columns = {("scale", "seasonal move"): np.abs(move)}
     if bins := inputs.cycles.get("year"):
         share = item.shares["year"][inputs.place]

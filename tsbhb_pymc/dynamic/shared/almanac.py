@@ -14,9 +14,12 @@ from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.reading.holidays import of_country
 
 DAYS_A_YEAR = 365.2425  # the Gregorian mean
+LONGEST_MONTH = 31
+_LAST_DAYS = 3  # chosen: counted from a month's end. With more, February would lose its 25th.
 # A table does not say whether its dates begin or end its weeks. These weekdays mostly end them.
 _WEEK_ENDS = ("W-FRI", "W-SAT", "W-SUN")
 _NEARLY_A_YEAR = 300  # chosen: days, with fewer of which the year is not worth its work
+_SOME_MONTHS = 120  # chosen: days, with fewer of which a payday is not told from chance
 _FEWEST_A_YEAR = 4  # chosen: periods, with fewer of which a year has no shape worth the name
 _SHORTEST_YEAR, _WEEKS_A_YEAR = 12, 52  # chosen: of numbered periods, by their season and without
 _YEARS_AHEAD = 10  # chosen: for which a fit keeps a country's holidays
@@ -42,12 +45,15 @@ class Almanac:
         Periods in the season; 1 if there is none.
     has_year : bool
         Whether demand may follow the year. For months and weeks that is the season itself.
+    has_month : bool
+        Whether it may follow the day of the month.
     """
 
     calendar: Calendar
     length: int
     has_year: bool
     holidays: Holidays | None = None
+    has_month: bool = False
 
     @classmethod
     def of(
@@ -59,17 +65,19 @@ class Almanac:
     ) -> "Almanac":
         """Follow the year, unless the user's `season_length` takes its place or rules it out.
 
-        Days must nearly fill a year, since following it takes much time and memory.
+        Days must nearly fill a year, since following it takes much time and memory. They follow
+        the month sooner.
         """
-        length = season_length or calendar.season_length
+        length, has_month = season_length or calendar.season_length, False
         if calendar.unit == "integer" or season_length == 1:
             has_year = False
         elif calendar.days == 1:
-            has_year = longest_history * _days_a_period(calendar) >= _NEARLY_A_YEAR
+            days = longest_history * _days_a_period(calendar)
+            has_year, has_month = days >= _NEARLY_A_YEAR, days >= _SOME_MONTHS
         else:
             often_enough = DAYS_A_YEAR / calendar.days >= _FEWEST_A_YEAR
             has_year = often_enough and length == calendar.season_length
-        return cls(calendar, length, has_year, holidays)
+        return cls(calendar, length, has_year, holidays, has_month)
 
     @property
     def is_daily(self) -> bool:
@@ -97,6 +105,14 @@ class Almanac:
         """Give each period's position in the season."""
         low, high = (period.min(), period.max()) if len(period) else (0, 0)
         return self.calendar.season(np.arange(low, high + 1), self.length)[period - low]
+
+    def day_of_month(self, periods: np.ndarray) -> np.ndarray:
+        """Count from 0. A month's last periods get the numbers of a long month's last days."""
+        day = self.calendar.times(periods).astype("datetime64[D]")
+        month = day.astype("datetime64[M]")
+        open_days = self.calendar.weekmask if self.calendar.unit == "business day" else "1111111"
+        left = np.busday_count(day, (month + np.timedelta64(1, "M")).astype(day.dtype), open_days)
+        return np.where(left <= _LAST_DAYS, LONGEST_MONTH - left, (day - month).astype(int))
 
     def days_of(self, periods: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the first day of each period, and how many it has."""

@@ -38,6 +38,8 @@ def columns_of(almanac: Almanac, name: str, n_states: int, periods: np.ndarray) 
             return almanac.averaged(
                 lambda day: _between_knots(share_of_year(day), n_states), periods
             )
+        case "month":
+            return np.eye(n_states)[almanac.day_of_month(periods)] - 1 / n_states
         case "working_days":
             return almanac.averaged(_working_days, periods)
         case "holiday" if almanac.holidays:

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.almanac import LONGEST_MONTH, Almanac
 from tsbhb_pymc.dynamic.shared.holidays import AROUND
 
 JUMPING = ("level", "swell")  # the components that a sudden, lasting change goes into
 # Those whose single states may be far larger than the rest, as Christmas is among weeks.
-PEAKED = ("season", "year_detail", "holiday", "around_holiday")
+PEAKED = ("season", "month", "year_detail", "holiday", "around_holiday")
 # Chosen: one move that passes at once and one that lingers, and shapes that outlast their cycles.
 _HALF_LIFE_OF_DRIFT, _HALF_LIFE_OF_SWELL = 1, 24  # periods
 _HALF_LIFE_OF_SLOPE, _HALF_LIFE_OF_WEEKDAYS = 1, 0.5  # years
@@ -36,7 +36,7 @@ class Component(NamedTuple):
     name : str
         That of its columns, and of its standard deviation if that is learned.
     part_of : str
-        What a user sees it as a part of: trend, drift, season, year or holiday.
+        What a user sees it as a part of: trend, drift, season, month, year or holiday.
     keeps : ndarray
         The share of each state that is left a period later.
     start, step : ndarray
@@ -73,7 +73,7 @@ def _trend(a_year: float, start_sd: float) -> list[Component]:
 
 
 def _seasons(almanac: Almanac, detailed: bool) -> list[Component]:
-    """Make the season by position, and the year by date."""
+    """Make the season by position, and the month and the year by date."""
     a_year, seasons = almanac.periods_a_year, []
     by_date = almanac.has_year and not almanac.calendar.unit.endswith("month")
     if almanac.length > 1 and not (almanac.season_is_year and by_date):
@@ -82,6 +82,8 @@ def _seasons(almanac: Almanac, detailed: bool) -> list[Component]:
         if not almanac.season_is_year:
             lasts = max(_HALF_LIFE_OF_WEEKDAYS * a_year, _HALF_LIFE_OF_SHAPE * almanac.length)
             seasons.append(_stationary("season_change", "season", positions, lasts))
+    if almanac.has_month and detailed:
+        seasons.append(_stationary("month", "month", np.ones(LONGEST_MONTH)))
     if almanac.has_year:
         part_of = "season" if almanac.season_is_year else "year"
         spectrum = np.arange(1, min(a_year // 2, _MOST_HARMONICS) + 1) ** -_SMOOTHNESS
@@ -109,7 +111,8 @@ def components_of(
 ) -> tuple[Component, ...]:
     """Give the components of an index that begins about `start_sd` from zero.
 
-    If `detailed`, stretches of a few days in the year and around holidays have states of their own.
+    If `detailed`, the days of the month, and stretches of a few days in the year and around
+    holidays, have states of their own.
     `units` are the covariates', whose means over the items have slopes.
     """
     return (

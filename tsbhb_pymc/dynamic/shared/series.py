@@ -47,7 +47,7 @@ class Outlook(NamedTuple):
     ----------
     level : ndarray
         The trend as it stood at the origin.
-    growth, drift, season, year, holiday : ndarray
+    growth, drift, season, month, year, holiday : ndarray
         What the slope adds by the target, and the target's other parts.
     """
 
@@ -55,6 +55,7 @@ class Outlook(NamedTuple):
     growth: np.ndarray
     drift: np.ndarray
     season: np.ndarray
+    month: np.ndarray
     year: np.ndarray
     holiday: np.ndarray
 

@@ -8,7 +8,7 @@ from tsbhb_pymc.dynamic.shared.observed import Observed, StateSpace
 from tsbhb_pymc.dynamic.shared.part import SharedPart, departures
 from tsbhb_pymc.posterior.descriptions import Components
 
-PARTS = ("trend", "season", "year", "holiday", "drift", "shock")
+PARTS = ("trend", "season", "month", "year", "holiday", "drift", "shock")
 # All chosen, to bound the work, which grows as the cube of the dates.
 MOST_DATES = 1500  # the latest
 _MOST_WORK = 200 * 100**3  # distinct draws of the variances, times the cube of the dates

@@ -24,6 +24,7 @@ MEDIANS = {
     "swell": 0.03,
     "season": 0.06,
     "season_change": 0.03,
+    "month": 0.01,
     "year": 0.06,
     "year_detail": 0.04,
     "working_days": 0.3,

@@ -22,7 +22,7 @@ MEANS = [0, 2]  # the places of p_mean and mu0 among the five
 _OTHER_EFFECTS = (
     *("overall", "spread", "predictor", "memory", "season", "covariate", "death", "tie", "base"),
     *("lead", "panel level", "season weight", "past covariate", "scale", "skew", "tail"),
-    *("holiday", "own slope", "pull", "break", "silence", "item's year"),
+    *("holiday", "own slope", "pull", "break", "silence", "item's year", "fade"),
 )
 _NODES, _WEIGHTS = special.roots_hermitenorm(9)
 _SAVED = ("coefficients", "spread", "error", "spread_error", "doubt", "late")
