@@ -16,6 +16,7 @@ _PRIOR_SD = np.append(2.0, np.ones(N_TRAITS - 1))
 
 def _fitted(product: np.ndarray, expected: Expected, traits: np.ndarray) -> np.ndarray:
     """Match the products of standardised residuals. `traits` is by member, trait and pair."""
+    traits = np.ascontiguousarray(traits)  # or each product with them is several times as slow
 
     def loss(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
         share = shared_part(coefficients, traits)

@@ -1,6 +1,7 @@
 """The two regressions' likelihoods: of whether a period has a sale, and of its size."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from scipy import special
@@ -73,11 +74,15 @@ class Likelihood:
             of_zero = np.maximum(1 - selling + selling * none, 1e-300)
             root = self.row_gradients(none * np.sqrt(selling * (1 - none) / of_zero))
             return root @ root.T
-        slopes, blocks = self.scored(linear)[1], []
-        for k, design in enumerate(self.designs):
+        slopes, designs, bends = self.scored(linear)[1], self.designs, []
+        for k in range(len(designs)):
             moved = linear.copy()
             step = _NUDGE * (np.exp(np.minimum(linear[1], 0)) if k == 0 else 1)
             moved[k] += step
-            blocks.append(design @ self.row_gradients((slopes - self.scored(moved)[1]) / step).T)
-        found = np.vstack(blocks)
-        return (found + found.T) / 2
+            bends.append((slopes - self.scored(moved)[1]) / step)
+        # The matrix is symmetric, and so half of its blocks say all.
+        blocks = [[np.zeros((len(one), len(other))) for other in designs] for one in designs]
+        for j, k in combinations_with_replacement(range(len(designs)), 2):
+            blocks[j][k] = designs[j] @ (designs[k] * ((bends[j][k] + bends[k][j]) / 2)).T
+        upper = np.block(blocks)
+        return np.triu(upper) + np.triu(upper, 1).T

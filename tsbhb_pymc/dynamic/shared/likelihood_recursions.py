@@ -5,7 +5,7 @@ The backward pass is the disturbance smoother: `evidence` is its usual r, and `i
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.compiling import kernel
+from tsbhb_pymc.dynamic.compiling import kernel, scalar
 from tsbhb_pymc.dynamic.shared.kalman_recursions import Motion, covary, fade
 
 
@@ -23,6 +23,19 @@ def find_surprises(motion: Motion, gains: np.ndarray, mean: np.ndarray, values: 
             gain = gains[date, i]
             for series in range(values.shape[1]):
                 mean[i, series] += gain * values[date, series]
+
+
+@scalar
+def dot(x: np.ndarray, y: np.ndarray) -> float:
+    """Sum products in four strands, which a processor can work on at once."""
+    a = b = c = d = 0.0
+    rest = len(x) % 4
+    for i in range(rest):
+        a += x[i] * y[i]
+    for i in range(rest, len(x), 4):
+        a, b = a + x[i] * y[i], b + x[i + 1] * y[i + 1]
+        c, d = c + x[i + 2] * y[i + 2], d + x[i + 3] * y[i + 3]
+    return a + b + c + d
 
 
 @kernel
@@ -58,10 +71,7 @@ def smooth(
                 information[i, j] += rest * columns[date, j] - column * with_gain[j]
         for pair in range(steps.shape[1]):
             i, j = pairs[0, pair], pairs[1, pair]
-            score = -information[i, j]
-            for series in range(solved.shape[1]):
-                score += evidence[i, series] * evidence[j, series]
-            scores[date, pair] = score
+            scores[date, pair] = dot(evidence[i], evidence[j]) - information[i, j]
             states[date, i] += steps[date, pair] * evidence[j, 0]
     for date in range(1, len(columns)):
         for i in range(len(keeps)):
