@@ -18,7 +18,7 @@ from tsbhb_pymc.models.fit import record_of
 
 PAGE = Path(__file__).parents[2] / "docs" / "models" / "equations.md"
 PREDICTORS = ("occurrence", "size", "scale", "skew", "tail")
-HEAVY_TAILED = ("season", "year_detail", "holiday", "around_holiday")
+HEAVY_TAILED = ("season", "month", "year_detail", "holiday", "around_holiday")
 CASES = {  # A panel, its periods, and leads that reach its closures, holidays and a second year.
     "days": (panels.by_day, "days", [*range(1, 9), 30, 56, 57, 130, 292, 293, 315, 340, 366, 370]),
     "weeks": (panels.by_week, "weeks", [1, 2, 3, 4, 9, 30, 53, 54, 90]),

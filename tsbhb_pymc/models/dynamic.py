@@ -44,7 +44,7 @@ class DynamicTSBHB(Model):
         groups of a column, a mapping or a hierarchy also get a shared part of their own.
     season_length : int, optional
         By default 7 days, 5 business days, 52 weeks, 12 months or 4 quarters. Days also follow
-        the year. 1 means no season at all.
+        the month and the year. 1 means no season at all.
     holidays : str, DataFrame or path, optional
         A country such as ``"US"`` or a region such as ``"DE-BY"``, for its public holidays. Or a
         table of dates and names, which must cover the history and the horizon.

@@ -203,8 +203,8 @@ class Fit:
         -------
         DataFrame
             A row for each item, period and ``cause``, with its ``factor``. The first cause is
-            ``usual``, in units, and a covariate's is its name. The factors of an item and period
-            multiply to its mean forecast.
+            ``usual``, in units, and a covariate's is its name, followed by its fade, as in
+            ``promo fade``. The factors of an item and period multiply to its mean forecast.
         """
         return explanations.explain(self._record, h, items, level, X_df)
 
@@ -489,8 +489,8 @@ class Fit:
         After NUTS or ADVI the posterior holds the hyperparameters by ``group``, and a
         hierarchy's overall values, spreads, effects and slopes. After empirical
         Bayes it holds only item draws given the estimates, which stand in ``constant_data``.
-        By any method, a dynamic fit's also has the catalogue's ``trend``, ``season``, ``year``,
-        ``holiday``, ``drift`` and ``shock`` by ``date``, as far as the model has them.
+        By any method, a dynamic fit's also has the catalogue's ``trend``, ``season``, ``month``,
+        ``year``, ``holiday``, ``drift`` and ``shock`` by ``date``, as far as the model has them.
 
         Parameters
         ----------

@@ -81,8 +81,9 @@ def components(fit: Fit) -> Figure:
     style.finish(top, "The catalogue's units, like for like", "", "log units")
     for ax, (name, draws) in zip(others, parts.items(), strict=True):
         shown, title = slice(None), _TITLES[name]
-        if name == "season" and len(dates) > 3 * _CYCLES_SHOWN * almanac.length:
-            shown = slice(-_CYCLES_SHOWN * almanac.length, None)
+        cycle = {"season": almanac.length, "month": round(almanac.periods_a_year / 12)}.get(name)
+        if cycle and len(dates) > 3 * _CYCLES_SHOWN * cycle:
+            shown = slice(-_CYCLES_SHOWN * cycle, None)
             title = f"{title}, its last {_CYCLES_SHOWN} cycles"
         else:
             ax.sharex(top)
@@ -90,10 +91,10 @@ def components(fit: Fit) -> Figure:
         _band(
             ax,
             dates[shown],
-            (draws if name in ("trend", "year", "drift") else draws + blank)[:, shown],
+            (draws if name in ("trend", "month", "year", "drift") else draws + blank)[:, shown],
         )
         _time_axis(ax, dates)
-        if shown.start and almanac.is_daily:
+        if shown.start and almanac.is_daily and name == "season":
             ax.xaxis.set_major_formatter(DateFormatter("%a %d %b"))
         style.finish(ax, title, "", "log units")
     figure.supxlabel("Bands are 89% intervals.", fontsize=8.5, color=style.INK)

@@ -12,6 +12,7 @@ class Almanac:
         self.P = 12 if unit == "months" else 365.2425 / self.d
         self.N = {"days": 7, "weeks": 52, "months": 12}[unit]
         self.has_year = unit != "days" or self.T >= 300
+        self.has_month = unit == "days" and self.T >= 120
         self.holidays = {}
         if holidays is not None:
             for name, rows in holidays.groupby("name"):
@@ -43,6 +44,11 @@ class Almanac:
         if self.unit == "weeks":
             return min((self.date(t).dayofyear - 1) // 7, 51)
         return self.date(t).month - 1 if self.unit == "months" else self.weekday(self.days(t)[0])
+
+    def day_of_month(self, t):
+        date = self.date(t)
+        later = date.days_in_month - date.day
+        return 31 - later if later < 3 else date.day
 
     def occasions(self, t):
         found = [("position", self.position(t))]

@@ -106,7 +106,9 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
         ("scale", "slow error by few sales"): slow * w,
         ("scale", "quick move"): abs(d[4]),
         ("scale", "slow move"): abs(d[item.slow]),
-        ("scale", "seasonal move"): abs(sum(shared["s"][p] for p in ("season", "year", "holiday"))),
+        ("scale", "seasonal move"): abs(
+            sum(shared["s"][p] for p in ("season", "month", "year", "holiday"))
+        ),
         ("lead", "scale"): 1,
         ("lead", "scale: quick error"): quick,
         ("lead", "scale: slow error"): slow,
@@ -119,6 +121,8 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
         terms["season weight", "the panel's"] = parts["season"]
         if len(item.cycles) == 2:
             terms["season weight", "the panel's year"] = parts["year"]
+        if almanac.has_month:
+            terms["season weight", "the panel's month"] = parts["month"]
         if almanac.holidays:
             terms["season weight", "holidays"] = parts["holiday"]
     for name, cycle in zip(("the item's", "the item's year"), item.cycles.values(), strict=False):

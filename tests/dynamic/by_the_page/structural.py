@@ -9,6 +9,7 @@ from scipy.linalg import block_diag
 from .almanac import AROUND
 from .indices import UNOBSERVED
 
+CALENDAR = ("season", "month", "year", "holiday")
 Component = namedtuple("Component", "part columns keeps start step")
 
 
@@ -38,6 +39,9 @@ def components(al):
     def season(t):
         return knots(N, al.position(t) / N)
 
+    def month(t):
+        return (np.arange(1, 32) == al.day_of_month(t)) - 1 / 31
+
     def waves(day):
         return np.concatenate([wave(2 * pi * j * al.phi(day)) for wave in (np.cos, np.sin)])
 
@@ -66,6 +70,8 @@ def components(al):
         found["season"] = stationary("season", season, 1, [1] * N)
     if al.unit == "days":
         found["season_change"] = stationary("season", season, k(max(P / 2, 12 * N)), [1] * N)
+    if al.has_month:
+        found["month"] = stationary("month", month, 1, [1] * 31)
     if al.has_year:
         j = np.arange(1.0, int(min(P / 2, 8)) + 1)
         found["year"] = stationary(year, averaged(waves), k(12 * P), [*j**-2 / sum(j**-2)] * 2)
@@ -124,7 +130,7 @@ class Filtered:
 
     def parts(self, h):
         each = self.columns(self.almanac.T - 1 + h) * self.K**h * self.a
-        parts = {p: each[self.part == p].sum() for p in ("drift", "season", "year", "holiday")}
+        parts = {p: each[self.part == p].sum() for p in ("drift", *CALENDAR)}
         level = self.a[self.part == "trend"].sum()
         return parts | {"level": level, "growth": each[self.part == "trend"].sum() - level}
 
