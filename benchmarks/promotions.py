@@ -12,6 +12,17 @@ from tsbhb_pymc.evaluation.metrics import QUANTILES
 N_SHOPS, N_DAYS, HORIZON, N_PANELS = 300, 920, 42, 4
 LIFT = np.array([0, 0.46, 0.34, 0.29, 0.26, 0.2])  # of log sales, by day of the promotion
 WEEKDAYS = np.array([0.06, 0, -0.03, -0.02, 0.06, 0, 0])
+TREES = {
+    "objective": "quantile",
+    "learning_rate": 0.08,
+    "min_data_in_leaf": 200,
+    "feature_fraction": 0.7,
+    "max_bin": 63,
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "verbosity": -1,
+}
 
 
 def shops(seed):
@@ -69,8 +80,7 @@ def trees(frame, train):
     data = lightgbm.Dataset(x, y / unit, free_raw_data=False)
     item, ahead = np.divmod(np.arange(train.n_items * HORIZON), HORIZON)
     x, _, unit = rows(item, np.full(len(item), N_DAYS - 1), ahead + 1)
-    settings = boosting._SETTINGS | {"objective": "quantile"}
-    models = (lightgbm.train(settings | {"alpha": q}, data, boosting.ROUNDS) for q in QUANTILES)
+    models = (lightgbm.train(TREES | {"alpha": q}, data, boosting.ROUNDS) for q in QUANTILES)
     return np.sort([model.predict(x, num_threads=1).clip(0) * unit for model in models], axis=0).T
 
 

@@ -7,7 +7,6 @@ import pytest
 import tsbhb_pymc as tb
 from tests.builders import long
 from tsbhb_pymc.dynamic.items.fading import given_ahead
-from tsbhb_pymc.dynamic.regression import laws
 from tsbhb_pymc.forecasting.forecasts import future
 from tsbhb_pymc.models.fit import record_of
 
@@ -113,11 +112,10 @@ def test_a_fitted_value_is_the_forecast_of_its_day(fading):
         np.testing.assert_allclose(within["fade", term], ahead["fade", term], atol=1e-12)
 
 
-def test_rows_in_any_pieces_and_order_get_the_same(fading, monkeypatch):
+def test_rows_in_any_pieces_and_order_get_the_same(fading):
     fit, later = fading
     record, whole = record_of(fit), fit.forecast(H, X_df=later)[NAME].to_numpy()
     rows = np.random.default_rng(0).permutation(len(whole))[:50]
-    monkeypatch.setattr(laws, "_ROWS", 7)
     some = future(record, H, later)[rows][10:]
     np.testing.assert_allclose(record.posterior.law(some).mean(), whole[rows[10:]], rtol=1e-12)
 
@@ -137,6 +135,13 @@ def test_totals_and_paths_have_it(fading):
     np.testing.assert_allclose(fit.totals(H, X_df=later)[NAME], summed)
     paths = fit.sample(H, 200, X_df=later, random_seed=0)
     np.testing.assert_allclose(paths.sum("item").mean("sample"), summed, rtol=0.02)
+
+
+def test_stock_levels_have_it(fading):
+    fit, later = fading
+    mean = fit.forecast(3, X_df=later).groupby("unique_id")[NAME].sum()
+    levels = fit.stock_levels(lead_time=2, X_df=later)
+    np.testing.assert_allclose(levels["order_up_to"] - levels["safety_stock"], mean, rtol=0.01)
 
 
 def test_a_new_item_has_it(fading):
