@@ -65,6 +65,12 @@ def test_explain_shows_the_fade_and_a_running_promotion_goes_on(fading):
     np.testing.assert_allclose(fade[5:11], 0, atol=0.01)
 
 
+def test_shut_sundays_do_not_pass_for_a_lack_of_promotion(fading):
+    on_odds, on_size = record_of(fading[0]).posterior.context.layout.covariates.slopes[:, 0]
+    assert on_odds == 0
+    assert on_size == pytest.approx(FADING.mean(), abs=0.02)
+
+
 def test_it_shrinks_to_nothing_where_the_lift_is_steady():
     history, later = shops(STEADY)
     fit = tb.DynamicTSBHB(covariates="promo").fit(history)

@@ -89,6 +89,13 @@ def _closes(column: CovariateColumn, x: np.ndarray, item: np.ndarray, sold: np.n
     return bool(rate[item[marked]].sum() >= MISSED_SALES)
 
 
+def _is_shut(item: np.ndarray, period: np.ndarray, sold: np.ndarray) -> np.ndarray:
+    """Mark the periods on whose date nothing sold, against long odds."""
+    date = period - period.min(initial=np.iinfo(period.dtype).max)
+    rate = ratio(np.bincount(item, sold), np.bincount(item))
+    return ((np.bincount(date, sold) == 0) & (np.bincount(date, rate[item]) >= MISSED_SALES))[date]
+
+
 def _without_zeros(x: np.ndarray, panel: SparsePanel, stand_in: float) -> np.ndarray:
     item = np.repeat(np.arange(panel.n_items), panel.length)
     total, count = (np.bincount(item, own, panel.n_items) for own in (np.nan_to_num(x), x > 0))
@@ -129,7 +136,7 @@ class Covariates:
         """Learn them from the observed periods."""
         if not names:
             return cls((), {})
-        item, _, demand = panel.cells()
+        item, period, demand = panel.cells()
         seen, texts = ~np.isnan(demand), [name for name in names if name in panel.categories]
         columns = tuple(column for name in names for column in _columns(panel, name, seen))
         plain = cls(columns, {k: list(map(label_code, panel.categories[k])) for k in texts})
@@ -148,6 +155,8 @@ class Covariates:
             for column, own in zip(columns, x, strict=True)
         ]
         seen &= ~(x[closes] == 1).any(axis=0)
+        # Or a promotion would get the credit for never falling on a Sunday, when shops are shut.
+        seen[seen] = ~_is_shut(item[seen], period[seen], sold[seen])
         of_odds = _slopes_within_items(
             x[:, seen], sold[seen], item[seen], plain.units, of_odds=True
         )
