@@ -98,13 +98,14 @@ class Pull:
         if shared.closures.silence[origin - shared.first]:  # which no index has seen
             return None
         items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
-        usual, weights = float(baselines.usual_units[items].sum()), np.ones(len(items))
+        weights = baselines.selling[items]
+        usual = float(weights @ baselines.usual_units[items])
         coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))
         if len(items) > MOST_ITEMS:
             inputs = context.ahead(memory, stop[items], Targets(items, stop[items]))
             law = context.law(coefficients, lambda rows: inputs(rows).on_average(), len(items))
-            chosen, weights = in_proportion(law.mean(), MOST_ITEMS)
-            items = items[chosen]
+            chosen, stands_for = in_proportion(weights * law.mean(), MOST_ITEMS)
+            items, weights = items[chosen], weights[chosen] * stands_for
         return cls(
             context=context,
             coefficients=coefficients,

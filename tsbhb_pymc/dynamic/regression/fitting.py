@@ -122,10 +122,9 @@ def _some_sales(rows: Rows) -> np.ndarray:
 
 
 def training_rows(panel: SparsePanel, shared: SharedPart) -> Rows:
-    """Choose the forecasts to learn from. None is of a date on which the catalogue was shut."""
+    """Choose the forecasts to learn from. None is of a date that was shut or wild."""
     rows = Rows.of(panel, order_by_sales(panel))
-    closed = shared.closures.recurring(in_hindsight=True) | shared.closures.lasting()
-    return rows.take(~closed[rows.period - shared.first])
+    return rows.take(~shared.unusual()[rows.period - shared.first])
 
 
 def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:

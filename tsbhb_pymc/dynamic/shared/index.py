@@ -5,7 +5,7 @@ There are three measures. `units` weighs items by what they sell, and follows th
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,24 @@ MISSED_SALES = 10
 HALF_A_SALE = 0.5  # Haldane's correction, which keeps the log odds of no sale finite
 _LEAST_NOISE = 1e-8  # chosen: or an exact index of units would have no variance
 _LEAST_BEND = 0.01  # chosen: it keeps the log of no units finite, however small the noise
+_ODDS_OF_A_STOP = 0.01  # chosen: after a sale, that the item stops or goes out of season
+
+
+def chance_selling(missed: Any) -> Any:
+    """Give the chance that an item is selling at all, if its run of zeros is `missed` unlikely."""
+    chance = np.exp(-missed)
+    return chance / (chance + _ODDS_OF_A_STOP * (1 - chance))
 
 
 @dataclass
 class Baselines(Bundle):
-    """Faded sums by item, with the dates' effects taken out, which say what is usual for it."""
+    """Faded sums by item, with the dates' effects taken out, which say what is usual for it.
+
+    Attributes
+    ----------
+    odds, missed : ndarray
+        The item's odds of a sale as of its last one, and minus the log chance of its zeros since.
+    """
 
     sales: np.ndarray
     zeros: np.ndarray
@@ -35,6 +48,8 @@ class Baselines(Bundle):
     units: np.ndarray
     exposure: np.ndarray
     periods: np.ndarray
+    odds: np.ndarray
+    missed: np.ndarray
     covariates: np.ndarray  # by column
 
     @classmethod
@@ -46,6 +61,11 @@ class Baselines(Bundle):
     def usual_units(self) -> np.ndarray:
         """Each item's units on a date whose index is 0."""
         return ratio(self.units, self.exposure)
+
+    @property
+    def selling(self) -> np.ndarray:
+        """Each item's weight in the index."""
+        return chance_selling(self.missed)
 
 
 @dataclass
@@ -64,6 +84,8 @@ class Tallies(Bundle):
         How many items were observed, how many sold, and how many usually would.
     reference : ndarray
         By measure, the recent effect about which the sums were taken. This does not add up.
+    cull : ndarray
+        The evidence that the silent items have stopped together. Nor does this.
     """
 
     observed: np.ndarray
@@ -76,6 +98,7 @@ class Tallies(Bundle):
     sales: np.ndarray
     expected_sales: np.ndarray
     reference: np.ndarray
+    cull: np.ndarray
 
     @classmethod
     def none(cls, n_levels: int, n_dates: int, n_covariates: int) -> "Tallies":
@@ -95,7 +118,7 @@ class Tallies(Bundle):
 
     def __add__(self, other: "Tallies") -> "Tallies":
         sums = {name: mine + getattr(other, name) for name, mine in vars(self).items()}
-        return Tallies(**sums | {"reference": self.reference})
+        return Tallies(**sums | {"reference": self.reference, "cull": self.cull})
 
     def occurrence(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the log odds ratio of a sale, and its sampling variance."""

@@ -17,6 +17,7 @@ from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Baselines, Index,
 from tsbhb_pymc.dynamic.shared.series import Outlook, Series, Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
+from tsbhb_pymc.dynamic.shared.wild import wild_dates
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.posterior.state import json_bytes, prefixed, unprefixed
 
@@ -126,6 +127,12 @@ class SharedPart:
     def closed(self) -> np.ndarray:
         """By date, whether it was a known closure."""
         return self.closures.past()
+
+    def unusual(self) -> np.ndarray:
+        """Mark, in hindsight, the dates that were closed or wild, which no regression should see."""
+        (readings,) = departures(self.factors[:1], self.indices[:1], self.closed)
+        is_wild = wild_dates(readings, self.almanac)[:UNITS, 0].any(axis=0)
+        return is_wild | self.closures.recurring(in_hindsight=True) | self.closures.lasting()
 
     def realised(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give past effects as they were judged at the time, and the rows of items' `levels`.

@@ -21,19 +21,18 @@ _NEWTON_STEPS = 3  # chosen: few, as the log likelihood of bounds is nearly a pa
 # The fields of `Tallies` and of `Baselines`, but for their covariates.
 TALLY = np.dtype(
     [(name, "f8", 3) for name in ("observed", "expected", "weight", "reference")]
-    + real_fields("concentration", "squares", "items", "sales", "expected_sales"),
+    + real_fields("concentration", "squares", "items", "sales", "expected_sales", "cull"),
     align=True,
 )
 BASELINE = np.dtype(
-    real_fields(
-        "sales", "zeros", "n_sizes", "log_sizes", "size_squares", "units", "exposure", "periods"
-    ),
+    real_fields("sales", "zeros", "odds", "missed", "n_sizes", "log_sizes", "size_squares")
+    + real_fields("units", "exposure", "periods"),
     align=True,
 )
 # An item that was observed on the date, with what is found of it on the way.
 ROW = np.dtype(
     [
-        *real_fields("demand", "p", "log_size", "variance", "doubt", "precision"),
+        *real_fields("demand", "p", "selling", "weight", "log_size", "variance", "doubt", "precision"),
         ("place", "i8"),
         ("level", "i8"),
         ("is_bound", "?"),
@@ -45,6 +44,8 @@ ROW = np.dtype(
 EFFECTS = np.dtype(
     [
         *real_fields("odds", "odds_surprise", "size_surprise", "units", "slope", "information"),
+        *real_fields("sold", "due", "fresh_sold", "fresh_due", "units_weight"),
+        ("is_cull", "?"),
         ("tells_odds", "?"),
     ],
     align=True,
@@ -160,12 +161,20 @@ def tally_dates(
                 step.set_reference(today[k], tallies[date - 1, k])
             by_level[k].odds = exp(today[k].reference[OCCURRENCE])
             by_level[k].size_surprise = 0.0 if guides_itself else step.size_surprise(guide[k])
+            by_level[k].sold = by_level[k].due = 0.0
+            by_level[k].fresh_sold = by_level[k].fresh_due = 0.0
 
         rows, any_bound = all_rows[: _observed(sales, level, date, next_line, all_rows)], False
         for row in rows:
+            step.fade_baseline(baselines[row.place], keep)
+            step.expect(row, baselines[row.place], by_level[row.level])
+        for k in range(len(by_level)):
+            if guides_itself and date > 0:
+                today[k].cull = step.cull_evidence(tallies[date - 1, k].cull, by_level[k])
+            by_level[k].is_cull = guide[k].cull > step.SURELY_A_CULL
+        for row in rows:
             usual = baselines[row.place]
-            step.fade_baseline(usual, keep)
-            step.tally_occurrence(row, usual, today[row.level], by_level[row.level].odds)
+            step.tally_occurrence(row, usual, today[row.level], by_level[row.level])
             if row.demand > 0:
                 row.variance = step.size_variance(usual, sales.sigma[row.place], sales.whole)
                 row.log_size = log(row.demand)

@@ -4,7 +4,7 @@
 the date's effects were: it is `today` itself, or else a pilot's.
 """
 
-from math import exp, log, sqrt
+from math import exp, log, log1p, sqrt
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from tsbhb_pymc.dynamic.shared.index import (
     SIZE,
     UNITS,
     UNOBSERVED,
+    chance_selling,
 )
 
 USUAL_MOVE = (0.05, 0.02)  # chosen: the variances of the two effects between dates
@@ -28,8 +29,16 @@ _PRIOR_SALES = 2  # chosen: that the prior spread of sizes is worth
 _LEAST_INFORMATION = 0.1  # chosen: or a date of low bounds would divide its score by nothing
 _OF_ONES = 0.25  # chosen: the variance of log sizes that rounding to 1 may hide
 _LEAST_UNITS = 1e-6  # chosen: times the usual, which keeps the log of a reference finite
+_WILD = 4  # chosen: usual moves, at which a surprise is as likely a real one as chance
+_LONGEST_STEP = 2  # chosen: usual moves, of a reference; and times the usual, of units
+_FRESH = log(2)  # chosen: a run of zeros that is no less likely than not
+_FALL = 0.75  # chosen: of the sales that were due, above which no cull is looked for
+_SWING = 0.05  # chosen: the variance of the log of fresh items' sales, beyond chance
+SURELY_A_CULL, _MOST_EVIDENCE = 1.0, 5.0  # chosen: log Bayes factors
 
 Record = Any
+
+scalar(chance_selling)
 
 
 @scalar
@@ -39,9 +48,20 @@ def _over(top: float, bottom: float) -> float:
 
 @scalar
 def _trusted(effect: float, information: float, usual_move: float) -> float:
-    """Shrink an effect. Taken whole, a few items' chance results would send an index wandering."""
+    """Shrink an effect. Taken whole, a few items' chance results would send an index wandering.
+
+    A wild one is no chance, and any of it that was left would stay in the baselines.
+    """
     noise = min(1 / information, UNOBSERVED) if information > 0 else UNOBSERVED
-    return effect / (1 + noise / usual_move)
+    by_chance = 1 / (1 + (effect**2 / (_WILD**2 * (noise + usual_move))) ** 2)
+    return effect * (1 - by_chance * noise / (noise + usual_move))
+
+
+@scalar
+def _step(surprise: float, usual_move: float) -> float:
+    """Give a reference's move, which one wild date must not carry far."""
+    longest = _LONGEST_STEP * sqrt(usual_move)
+    return _REFERENCE_GAIN * min(max(surprise, -longest), longest)
 
 
 @scalar
@@ -67,6 +87,13 @@ def units_factor(tally: Record) -> float:
 
 
 @scalar
+def units_weight(tally: Record) -> float:
+    """Give what a date's units count for in what is usual: less, if they were far above it."""
+    most = _LONGEST_STEP * exp(tally.reference[UNITS])
+    return most / max(units_factor(tally), most)
+
+
+@scalar
 def is_shut(tally: Record) -> bool:
     """Whether nothing sold, against long odds."""
     return tally.sales == 0 and tally.expected_sales >= MISSED_SALES
@@ -79,10 +106,10 @@ def set_reference(today: Record, before: Record) -> None:
         today.reference[measure] = before.reference[measure]
     if is_shut(before):
         return
-    today.reference[OCCURRENCE] += _REFERENCE_GAIN * odds_surprise(before)
-    today.reference[SIZE] += _REFERENCE_GAIN * size_surprise(before)
+    today.reference[OCCURRENCE] += _step(odds_surprise(before), USUAL_MOVE[OCCURRENCE])
+    today.reference[SIZE] += _step(size_surprise(before), USUAL_MOVE[SIZE])
     gain = _REFERENCE_GAIN * before.expected_sales / (before.expected_sales + _TELLING_SALES)
-    units = (1 - gain) * exp(before.reference[UNITS]) + gain * units_factor(before)
+    units = (1 - gain) * exp(before.reference[UNITS]) + gain * units_factor(before) * units_weight(before)
     today.reference[UNITS] = log(max(units, _LEAST_UNITS))
 
 
@@ -114,17 +141,48 @@ def recent_size(usual: Record, today: Record) -> float:
 
 
 @scalar
-def tally_occurrence(row: Record, usual: Record, today: Record, odds: float) -> None:
-    """Add to Mantel and Haenszel's two sums. `odds` is the factor of the date's reference."""
-    row.p = _over(usual.sales * odds, usual.sales * odds + usual.zeros)
+def expect(row: Record, usual: Record, effects: Record) -> None:
+    """Find an item's chances, and count its sale among all and among the *fresh* items'."""
+    row.p = _over(usual.sales * effects.odds, usual.sales * effects.odds + usual.zeros)
+    row.selling = chance_selling(usual.missed) if usual.missed > 0 else 1.0
+    sold = row.selling if row.demand > 0 and row.p > 0 else 0.0
+    effects.sold += sold
+    effects.due += row.selling * row.p
+    if usual.missed < _FRESH:
+        effects.fresh_sold += sold
+        effects.fresh_due += row.selling * row.p
+
+
+@scalar
+def cull_evidence(so_far: float, effects: Record) -> float:
+    """Weigh two causes of a fall in sales: that some items stopped, against that all slowed.
+
+    If some stopped, the fresh items sell as usual. If all slowed, they fall as far as the rest.
+    """
+    if effects.sold == 0:
+        return so_far
+    share = _over(effects.sold, effects.due)
+    if not 0 < share < _FALL:
+        return 0.0
+    log_factor = -effects.fresh_sold * log(share) - effects.fresh_due * (1 - share)
+    return min(max(so_far + log_factor / (1 + _SWING * effects.fresh_due), 0.0), _MOST_EVIDENCE)
+
+
+@scalar
+def tally_occurrence(row: Record, usual: Record, today: Record, effects: Record) -> None:
+    """Add to Mantel and Haenszel's two sums.
+
+    The item's weight rests on earlier dates, so it leaves out no fall that all items share.
+    """
+    row.weight = 0.0 if effects.is_cull and usual.missed >= _FRESH else row.selling
     today.items += 1
-    today.expected_sales += row.p
+    today.expected_sales += row.weight * row.p
     if row.demand == 0:
-        today.expected[OCCURRENCE] += row.p
+        today.expected[OCCURRENCE] += row.weight * row.p
         return
     today.sales += 1
     if usual.sales + usual.zeros > 0:
-        today.observed[OCCURRENCE] += 1 - row.p
+        today.observed[OCCURRENCE] += row.weight * (1 - row.p)
 
 
 @scalar
@@ -164,7 +222,8 @@ def tally_units(row: Record, usual: Record, today: Record) -> None:
     """Add an item's units, and those that are usual for it."""
     if usual.exposure > 0:
         units = usual.units / usual.exposure
-        today.observed[UNITS] += row.demand
+        units *= row.weight
+        today.observed[UNITS] += row.weight * row.demand
         today.expected[UNITS] += units
         # By Taylor's law an item's variance grows about as its mean to the power of 1.5.
         today.concentration += units * sqrt(units)
@@ -181,7 +240,8 @@ def tally_covariates(
     keep: float,
 ) -> None:
     """Add how far an item's covariates lie from the usual, and advance its `sums` of them."""
-    weights = row.p * (1 - row.p), row.precision, _over(usual.units, usual.exposure)
+    of_units = row.weight * _over(usual.units, usual.exposure)
+    weights = row.weight * row.p * (1 - row.p), row.precision, of_units
     for measure in range(len(weights)):
         today.weight[measure] += weights[measure]
     for column in range(len(values)):
@@ -197,7 +257,7 @@ def tally_covariates(
 def judge_date(guide: Record, effects: Record, is_first: bool) -> None:
     """Read a date's effects off its tally. On a log's first date all items sell, by design."""
     effects.odds_surprise, effects.size_surprise = odds_surprise(guide), size_surprise(guide)
-    effects.units = units_factor(guide)
+    effects.units, effects.units_weight = units_factor(guide), units_weight(guide)
     effects.tells_odds = not (is_shut(guide) or (is_first and guide.sales >= guide.items))
 
 
@@ -208,18 +268,22 @@ def advance_baseline(row: Record, usual: Record, today: Record, effects: Record)
     if effects.tells_odds and not row.is_launch:
         # Sales and zeros share the date's surprise so that an item's own part in it cancels.
         if sold:
-            usual.sales += exp(-row.p * effects.odds_surprise)
+            usual.sales += row.weight * exp(-row.p * effects.odds_surprise)
         else:
-            usual.zeros += exp((1 - row.p) * effects.odds_surprise) * effects.odds
+            usual.zeros += row.weight * exp((1 - row.p) * effects.odds_surprise) * effects.odds
+            usual.missed += log1p(usual.odds * effects.odds)
+            usual.missed += SURELY_A_CULL if row.weight == 0 else 0.0
     if sold:
+        usual.odds, usual.missed = usual.sales / (usual.zeros + 1), 0.0
         plain, n_sizes = row.log_size - today.reference[SIZE] - effects.size_surprise, usual.n_sizes
         error = plain - _over(usual.log_sizes, n_sizes)
         usual.size_squares += n_sizes / (n_sizes + 1) * (error**2 + row.doubt)
         usual.n_sizes += 1
         usual.log_sizes += plain
+    weight = row.weight * effects.units_weight
     if usual.exposure > 0:
-        today.squares += (row.demand - usual.units / usual.exposure * effects.units) ** 2
+        today.squares += (weight * (row.demand - usual.units / usual.exposure * effects.units)) ** 2
     if not row.is_launch:
-        usual.units += row.demand
-        usual.exposure += effects.units
+        usual.units += weight * row.demand
+        usual.exposure += weight * effects.units
         usual.periods += 1

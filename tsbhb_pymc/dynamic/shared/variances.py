@@ -16,6 +16,7 @@ from tsbhb_pymc.dynamic.shared.observed import Observed, StateSpace
 from tsbhb_pymc.dynamic.shared.part import departures, structure_of
 from tsbhb_pymc.dynamic.shared.series import Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
+from tsbhb_pymc.dynamic.shared.wild import wild_dates
 from tsbhb_pymc.panel.statistics import ratio
 from tsbhb_pymc.posterior.threads import in_threads
 
@@ -77,7 +78,9 @@ class VarianceFit(NamedTuple):
 
 
 def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> VarianceFit:
-    """Learn each measure's variances from the latest dates."""
+    """Learn each measure's variances from the latest dates, but for the wild ones."""
+    is_wild = wild_dates(readings, structure.almanac)
+    readings = readings._replace(noise=np.where(is_wild, UNOBSERVED, readings.noise))
     weight = (readings.noise < UNOBSERVED) / (readings.noise + _USUAL_SWING**2)
     centre = ratio((weight * readings.value).sum(axis=-1), weight.sum(axis=-1))
     space, alone = StateSpace.of(structure, periods[-MOST_DATES:]), centre.shape[1] == 1

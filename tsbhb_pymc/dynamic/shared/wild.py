@@ -1,0 +1,30 @@
+"""Wild dates: those that lie grossly far from their neighbours, and did not recur.
+
+A month that was booked thirty times over says nothing of how far other months may swing.
+"""
+
+import numpy as np
+import pandas as pd
+
+from tsbhb_pymc.dynamic.shared.almanac import Almanac
+from tsbhb_pymc.dynamic.shared.index import UNOBSERVED, Readings
+
+_NEIGHBOURS = 9  # chosen: dates, whose median a wild season of four does not move
+_GROSS, _SURE = np.log(3), 5  # chosen: a factor that few seasons have, and standard deviations
+_SD_A_MEDIAN = 1.48  # derived: a Normal's standard deviation over its median absolute value
+
+
+def wild_dates(readings: Readings, almanac: Almanac) -> np.ndarray:
+    """Mark them, by measure, level and date."""
+    value, noise = (np.vstack(by_measure).T for by_measure in (readings.value, readings.noise))
+    index = pd.DataFrame(np.where(noise < UNOBSERVED, value, np.nan))
+    away = index - index.rolling(_NEIGHBOURS, 1, center=True).median()
+    sd = np.maximum(_SD_A_MEDIAN * away.abs().median().to_numpy(), np.sqrt(noise))
+    is_wild = away.abs() > np.maximum(_GROSS, _SURE * sd)
+    # A feast's date moves by a period or so from year to year.
+    lags = [almanac.length] if almanac.length > 1 else []
+    lags += [round(almanac.periods_a_year) + slip for slip in (-1, 0, 1)]
+    for lag in lags if is_wild.any(axis=None) else ():
+        for other in (away.shift(lag), away.shift(-lag)):
+            is_wild &= ~(other / away > 1 / 3)
+    return is_wild.to_numpy().T.reshape(readings.value.shape)
