@@ -44,7 +44,7 @@ ROW = np.dtype(
 EFFECTS = np.dtype(
     [
         *real_fields("odds", "odds_surprise", "size_surprise", "units", "slope", "information"),
-        *real_fields("sold", "due", "fresh_sold", "fresh_due", "units_weight"),
+        *real_fields("sold", "due", "fresh_sold", "fresh_due", "units_weight", "centre"),
         ("is_cull", "?"),
         ("tells_odds", "?"),
     ],
@@ -114,6 +114,25 @@ def _observed(
 
 
 @scalar
+def _centre(
+    rows: np.ndarray, baselines: np.recarray, today: np.recarray, by_level: np.recarray
+) -> None:
+    """Find the departure in size that most of each level's sales share, by reweighted means."""
+    for turn in range(_NEWTON_STEPS):
+        for effects in by_level:
+            effects.slope = effects.information = 0.0
+        for row in rows:
+            if row.demand > 0 and not row.is_bound:
+                usual, effects, weight = baselines[row.place], by_level[row.level], row.precision
+                if turn > 0:
+                    weight *= step.typicality(row, usual, today[row.level], effects.centre)
+                effects.slope += weight * (row.log_size - step.recent_size(usual, today[row.level]))
+                effects.information += weight
+        for effects in by_level:
+            effects.centre = effects.slope / effects.information if effects.information else 0.0
+
+
+@scalar
 def _surprise_given_bounds(
     rows: np.ndarray,
     baselines: np.recarray,
@@ -161,6 +180,7 @@ def tally_dates(
                 step.set_reference(today[k], tallies[date - 1, k])
             by_level[k].odds = exp(today[k].reference[OCCURRENCE])
             by_level[k].size_surprise = 0.0 if guides_itself else step.size_surprise(guide[k])
+            by_level[k].centre = step.size_departure(guide[k])
             by_level[k].sold = by_level[k].due = 0.0
             by_level[k].fresh_sold = by_level[k].fresh_due = 0.0
 
@@ -180,6 +200,12 @@ def tally_dates(
                 row.log_size = log(row.demand)
                 row.precision = usual.n_sizes / (usual.n_sizes + 1) / row.variance
                 any_bound = any_bound or row.is_bound
+        if guides_itself:
+            _centre(rows, baselines, today, by_level)
+        for row in rows:
+            if row.demand > 0:
+                centre = by_level[row.level].centre
+                row.precision *= step.typicality(row, baselines[row.place], today[row.level], centre)
         if any_bound and guides_itself:
             _surprise_given_bounds(rows, baselines, today, by_level, sales.whole)
         for row in rows:

@@ -31,6 +31,7 @@ _OF_ONES = 0.25  # chosen: the variance of log sizes that rounding to 1 may hide
 _LEAST_UNITS = 1e-6  # chosen: times the usual, which keeps the log of a reference finite
 _WILD = 4  # chosen: usual moves, at which a surprise is as likely a real one as chance
 _LONGEST_STEP = 2  # chosen: usual moves, of a reference; and times the usual, of units
+_APART = 2.5  # chosen: standard deviations, beyond which a sale speaks for itself alone
 _FRESH = log(2)  # chosen: a run of zeros that is no less likely than not
 _FALL = 0.75  # chosen: of the sales that were due, above which no cull is looked for
 _SWING = 0.05  # chosen: the variance of the log of fresh items' sales, beyond chance
@@ -73,10 +74,15 @@ def odds_surprise(tally: Record) -> float:
 
 
 @scalar
+def size_departure(tally: Record) -> float:
+    """Give how far the date's log sizes lay from its reference."""
+    return _over(tally.observed[SIZE], tally.expected[SIZE])
+
+
+@scalar
 def size_surprise(tally: Record) -> float:
-    """Give the same of its log sizes."""
-    precision = tally.expected[SIZE]
-    return _trusted(_over(tally.observed[SIZE], precision), precision, USUAL_MOVE[SIZE])
+    """Give as much of that as can be trusted."""
+    return _trusted(size_departure(tally), tally.expected[SIZE], USUAL_MOVE[SIZE])
 
 
 @scalar
@@ -183,6 +189,13 @@ def tally_occurrence(row: Record, usual: Record, today: Record, effects: Record)
     today.sales += 1
     if usual.sales + usual.zeros > 0:
         today.observed[OCCURRENCE] += row.weight * (1 - row.p)
+
+
+@scalar
+def typicality(row: Record, usual: Record, today: Record, centre: float) -> float:
+    """Give the share of its weight that a sale keeps: less, far from the date's `centre`."""
+    squared = row.precision * (row.log_size - recent_size(usual, today) - centre) ** 2
+    return 1.0 if row.is_bound else _APART**2 / max(squared, _APART**2)
 
 
 @scalar
