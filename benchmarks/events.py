@@ -118,9 +118,11 @@ def wild_period(catalogue, clock, share, ago):
 
 
 def stray_line(catalogue, clock):
-    """Sundays, or Aprils, are shut, and one unit is booked on the last."""
+    """Sundays are shut, or some weeks of April, and one unit is booked on the last."""
     dates = catalogue.dates
     shut = dates.dayofweek == 6 if clock.freq == "D" else dates.month == 4
+    if clock.freq == "W-MON":
+        shut = np.isin((dates.dayofyear - 1) // 7, [14, 15, 16])
     catalogue.change(1, shut, chance=0)
     catalogue.booked[0, np.flatnonzero(shut[: catalogue.origin])[-1]] = 1
 

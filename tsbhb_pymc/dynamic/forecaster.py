@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from tsbhb_pymc.dynamic.checkpoints import Checkpoint
 from tsbhb_pymc.dynamic.items.filters import traits
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
@@ -29,6 +30,8 @@ class DynamicForecaster(RegressionPosterior):
         By factor, what its index takes to be usual for each item.
     pull, strength : Pull or None, and Strength
         The gap between the summed means and the index's forecast, and the share of it to close.
+    checkpoint : Checkpoint or None
+        The state from before an update that left some items behind.
     """
 
     context: Context
@@ -36,6 +39,7 @@ class DynamicForecaster(RegressionPosterior):
     baselines: tuple[Baselines, ...]
     strength: Strength
     pull: Pull | None = None
+    checkpoint: Checkpoint | None = None
 
     def with_pull(self) -> Self:
         """Compare the items, as they now stand, with the index."""

@@ -9,6 +9,7 @@ import pandas as pd
 
 from tsbhb_pymc.dynamic import updates
 from tsbhb_pymc.dynamic.causes import dynamic_causes
+from tsbhb_pymc.dynamic.checkpoints import Checkpoint
 from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.joint import SharedLaw, new_factor
@@ -135,6 +136,7 @@ class DynamicPosterior(
             memory=self.memory[items],
             baselines=tuple(of_factor[items] for of_factor in self.baselines),
             stop=self.stop[keep],
+            checkpoint=None,
         )
 
     @property
@@ -149,6 +151,7 @@ class DynamicPosterior(
             **self.context.state,
             **self.memory.state,
             **others,
+            **(self.checkpoint.state if self.checkpoint else {}),
         }
 
     @classmethod
@@ -171,4 +174,5 @@ class DynamicPosterior(
             memory=Memory.restored(context.layout, state),
             baselines=tuple(Baselines.restored(f"baselines{k}", state) for k in factors),
             strength=Strength(*state["pull"].tolist()),
+            checkpoint=Checkpoint.restored(context, panel.settled(), state),
         ).with_pull()

@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import special
 
 from tsbhb_pymc.dynamic.items.memory import Memory
+from tsbhb_pymc.dynamic.items.presence import belief
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
 from tsbhb_pymc.dynamic.regression.context import Context
 from tsbhb_pymc.dynamic.regression.inputs import Terms
@@ -98,7 +99,9 @@ class Pull:
         if shared.closures.silence[origin - shared.first]:  # which no index has seen
             return None
         items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
-        weights = baselines.selling[items]
+        # The index says nothing of the items that come and go with their own seasons.
+        seasonal = belief(memory.filters.items.year.presence[items])
+        weights = baselines.selling[items] * (1 - seasonal)
         usual = float(weights @ baselines.usual_units[items])
         coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))
         if len(items) > MOST_ITEMS:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from tsbhb_pymc.legacy.format3.items import watched_from_now
 from tsbhb_pymc.legacy.format3.shared import filtered_state
 from tsbhb_pymc.messages import announce
 from tsbhb_pymc.panel.calendar import Calendar
@@ -55,6 +56,7 @@ def _from_3(metadata: Metadata, arrays: Arrays) -> None:
         state["model_version"] = np.array([1 + ("copula" in state) + ("context" in state)])
     if "context" in state:
         state |= filtered_state(Calendar(**metadata["panel"]["calendar"]), state)
+        state |= watched_from_now(state)
 
 
 # By the version that each starts from. They change their arguments in place.

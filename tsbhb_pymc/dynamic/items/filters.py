@@ -14,7 +14,16 @@ from tsbhb_pymc.dynamic import dependence
 from tsbhb_pymc.dynamic.bundles import blank
 from tsbhb_pymc.dynamic.items.covariates import HALF_LIVES, Covariates
 from tsbhb_pymc.dynamic.items.own_season import SeasonBins
-from tsbhb_pymc.dynamic.items.records import BIN, ITEM, MOST_RUNGS, PRIOR, SLOPES, Record
+from tsbhb_pymc.dynamic.items.records import (
+    BIN,
+    CHANGE,
+    ITEM,
+    KEPT_CHANGES,
+    MOST_RUNGS,
+    PRIOR,
+    SLOPES,
+    Record,
+)
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 
 _LADDER = 4  # the ratio of one half-life to the one before
@@ -103,6 +112,8 @@ class Filters(NamedTuple):
         By half-life and covariate. A last column sums the periods.
     slopes : ndarray
         By covariate.
+    changes : ndarray
+        By part (occurrence, size): the candidate for a change, and then the latest changes.
     """
 
     items: Record
@@ -110,6 +121,7 @@ class Filters(NamedTuple):
     year_bins: Record
     covariate_sums: np.ndarray
     slopes: Record
+    changes: Record
 
     @classmethod
     def before_data(cls, prior: Mapping[str, np.ndarray], layout: FilterLayout) -> "Filters":
@@ -125,6 +137,7 @@ class Filters(NamedTuple):
             year_bins=blank((n_items, layout.year.n_bins + 1), BIN),
             covariate_sums=np.zeros((n_items, len(HALF_LIVES), n_columns + 1 if n_columns else 0)),
             slopes=slopes,
+            changes=blank((n_items, 2, 1 + KEPT_CHANGES), CHANGE),
         )
 
     def take(self, items: np.ndarray) -> "Filters":
@@ -151,6 +164,7 @@ class Filters(NamedTuple):
             "_year_open_bin": self.year_bins[:, -1:],
             "_covariates": self.covariate_sums,
             "_slopes": self.slopes,
+            "_changes": self.changes,
         }
         return dict(
             field

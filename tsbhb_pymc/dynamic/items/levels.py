@@ -17,6 +17,8 @@ class Period(NamedTuple):
     ----------
     zeros : float
         What it counts for as a period without a sale: less on a slow date, and more on a busy one.
+    misses : float
+        The same, but whatever the item's own cycles say of the date.
     log_size, doubt : float
         Of a sale, and the variance that a bound leaves of it.
     units : float
@@ -28,6 +30,7 @@ class Period(NamedTuple):
     seen: bool
     sold: bool
     zeros: float
+    misses: float
     log_size: float
     doubt: float
     units: float
@@ -36,11 +39,17 @@ class Period(NamedTuple):
 
 
 @scalar
+def all_time_chance(item: Record, rules: Record) -> float:
+    """Give the share of periods with a sale, with the prior's as one more period."""
+    sales, zeros = item.sales[rules.always], item.zeros[rules.always]
+    return (sales + item.alpha / (item.alpha + item.beta)) / (sales + zeros + 1)
+
+
+@scalar
 def chance_of_sale(item: Record, rules: Record, rung: int) -> float:
     """Give the chance of a sale on an average date, shrunk toward the all-time chance."""
-    sales, zeros = item.sales[rules.always], item.zeros[rules.always]
-    all_time = (sales + item.alpha / (item.alpha + item.beta)) / (sales + zeros + 1)
-    return (item.sales[rung] + all_time) / (item.sales[rung] + item.zeros[rung] + 1)
+    sales = item.sales[rung] + all_time_chance(item, rules)
+    return sales / (item.sales[rung] + item.zeros[rung] + 1)
 
 
 @scalar

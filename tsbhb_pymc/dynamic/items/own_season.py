@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tsbhb_pymc.dynamic.items.records import Record
+from tsbhb_pymc.dynamic.items import presence
+from tsbhb_pymc.dynamic.items.records import BIN, Record
 from tsbhb_pymc.dynamic.shared.almanac import DAYS_A_YEAR, Almanac
 from tsbhb_pymc.panel.calendar import Calendar
 from tsbhb_pymc.panel.statistics import ratio
@@ -29,16 +30,30 @@ _NEARLY_ZERO, _NEARLY_ONE = 1e-300, 0.999
 
 
 class Bins(NamedTuple):
-    """The fields of `records.BIN`, each as an array."""
+    """The sums of some `records.BIN`, and the `shift` of the log odds by the item's own pattern."""
 
     sales: np.ndarray
     zeros: np.ndarray
     logs: np.ndarray
     n_sizes: np.ndarray
+    shift: np.ndarray
 
     def flat(self) -> "Bins":
         """Give the same without any departure."""
-        return Bins(0 * self.sales, 0 * self.zeros, 0 * self.logs, self.n_sizes)
+        return Bins(0 * self.sales, 0 * self.zeros, 0 * self.logs, self.n_sizes, 0 * self.shift)
+
+
+class Standing(NamedTuple):
+    """By forecast: its item's age, usual chance of a sale, and evidence of a pattern."""
+
+    age: np.ndarray
+    chance: np.ndarray
+    evidence: np.ndarray
+
+    @classmethod
+    def of(cls, items: Record, place: np.ndarray, cycle: str) -> "Standing":
+        """Read the items at each `place`."""
+        return cls(items.age[place], items[cycle].usual[place], items[cycle].presence[place])
 
 
 @dataclass(frozen=True)
@@ -79,9 +94,14 @@ class SeasonBins:
         return 0 < self.n_bins < self.periods
 
     @property
+    def is_short(self) -> bool:
+        """Whether many cycles pass while an item's level stays as it is."""
+        return self.periods < _SHORT
+
+    @property
     def span(self) -> int:
         """The periods that stand for one cycle in half-lives. Short cycles need many to show."""
-        return _AS_IF if self.periods < _SHORT else self.periods
+        return _AS_IF if self.is_short else self.periods
 
     @property
     def bins_keep(self) -> float:
@@ -110,24 +130,28 @@ class SeasonBins:
         return windows.take(self.count(period) % self.n_bins, axis=0)
 
     def for_targets(
-        self, windows: Record, origin: np.ndarray, period: np.ndarray, age: np.ndarray
+        self, windows: Record, origin: np.ndarray, period: np.ndarray, item: Standing
     ) -> Bins:
         """Sum up each forecast's `window`: a row for the target's bin, and one for its neighbours.
 
         An item's bins say nothing until its first cycle is over.
         """
-        sums = np.asarray(windows).view(np.float32).reshape(*windows.shape, len(Bins._fields))
+        sums = np.asarray(windows).view(np.float32).reshape(*windows.shape, len(BIN))
         by_offset = sums.transpose(1, 2, 0).astype(float, order="C")
-        by_offset *= age >= self.periods
+        by_offset *= item.age >= self.periods
         middle = self.reach
-        if not self.reach:
-            return Bins(*by_offset[middle, :, None])
-        around, bins_ahead = by_offset[middle].copy(), self.count(period) - self.count(origin)
+        around = by_offset[middle].copy()
+        bins_ahead = self.count(period) - self.count(origin) if self.reach else 0
         for offset in range(1, self.reach + 1):
             # A bin that has just been passed says more of the level than of the season.
             earlier = by_offset[middle - offset] * (bins_ahead >= offset)
             around += (1 - offset / (self.reach + 1)) * (earlier + by_offset[middle + offset])
-        return Bins(*np.stack([by_offset[middle], around], axis=1))
+        rows = np.stack([by_offset[middle], around], axis=1) if self.reach else around[:, None]
+        sales, zeros, logs, n_sizes, misses = rows
+        own, nearby = (n_sizes[0], misses[0]), (n_sizes[-1], misses[-1])
+        in_bin = presence.chance_in_bin(own, nearby, self.reach, item.chance)
+        shift = np.log(presence.odds_factor(in_bin, item.chance, item.evidence))
+        return Bins(sales, zeros, logs, n_sizes, shift)
 
 
 # These three serve the recursions too, and so take numbers as well as arrays.
@@ -188,6 +212,6 @@ def contrast(by_item: Record, sd: np.ndarray) -> np.ndarray:
     Gives, by part and bin, the extra variance of the items' departures. That of sizes is in units
     of each item's own variance, whose root is `sd`.
     """
-    bins = Bins(*(by_item[name].T.astype(float) for name in Bins._fields))
-    of_occurrence = _beyond_usual(bins.sales - bins.zeros, (bins.sales + bins.zeros) / 2)
-    return np.array([of_occurrence, _beyond_usual(bins.logs / sd, bins.n_sizes)])
+    sales, zeros, logs, n_sizes, _ = (by_item[name].T.astype(float) for name in BIN.names or ())
+    of_occurrence = _beyond_usual(sales - zeros, (sales + zeros) / 2)
+    return np.array([of_occurrence, _beyond_usual(logs / sd, n_sizes)])

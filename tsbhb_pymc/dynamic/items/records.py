@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 MOST_RUNGS = 5  # of the ladder of half-lives
+KEPT_CHANGES = 3  # the latest, of an item's rate and of its size
 PRIOR = ("alpha", "beta", "mu0", "tau", "sigma")
 
 Record = Any  # one of a type below, or an array of them
@@ -19,6 +20,7 @@ BIN = np.dtype(
         ("zeros", "f4"),
         ("logs", "f4"),  # D, the sum of its log sizes' departures
         ("n_sizes", "f4"),  # N, their number
+        ("misses", "f4"),  # G, its zeros, whatever the item's level was
     ]
 )
 # Faded sums over the sales whose bin had a past, which tell how well a cycle repeats.
@@ -29,6 +31,8 @@ _CYCLE = np.dtype(
         ("noise", "f8"),  # their squared differences
         ("pairs", "f8"),  # their number
         ("depth", "f8"),  # the sizes that their bins held
+        ("presence", "f8"),  # the log Bayes factor that the bins say when the item sells
+        ("usual", "f8"),  # the chance of a sale that their pattern departs from
     ]
 )
 _SILENCES = np.dtype(
@@ -47,7 +51,9 @@ ITEM = np.dtype(
         ("sales", "f8", MOST_RUNGS),  # S, by half-life
         ("zeros", "f8", MOST_RUNGS),  # F: a zero counts for less on a slow date
         ("logs", "f8", MOST_RUNGS),  # L, the sum of log sizes
+        ("forgotten", "f8", 2),  # what changes have added to the all-time F and L
         ("age", "f8"),  # periods passed
+        ("unwatched", "f8"),  # the first of those, that a release without a monitor took in
         ("periods", "f8"),  # periods observed
         ("squares", "f8"),  # the sum of squared log sizes
         ("units", "f8"),  # the sum of sizes
@@ -64,16 +70,28 @@ ITEM = np.dtype(
     ],
     align=True,
 )
+# A change of an item's rate or size, or the likeliest candidate for one.
+CHANGE = np.dtype(
+    [
+        ("since", "i4"),  # the period of its first sale
+        ("evidence", "f4"),  # the log Bayes factor
+        ("before", "f4"),  # the chance of a sale until then, or the log size and its spread
+        ("spread", "f4"),
+        ("sales", "f4"),  # since then, and the sum of the zeros before them or of their log sizes
+        ("total", "f4"),
+    ]
+)
 # A Normal belief about an item's departure from one covariate's slopes on occurrence and size.
 SLOPES = np.dtype([("mean", "f8", 2), ("variance", "f8", 2)])
 
 # What `FilterLayout` says. `rung` is that of the item's level over a cycle.
 _CYCLE_RULES = np.dtype(
     [
-        *[(name, "i8") for name in ("periods", "n_bins", "rung")],
+        *[(name, "i8") for name in ("periods", "n_bins", "reach", "rung")],
         ("trust_keeps", "f8"),
         ("bins_keep", "f4"),
         ("has_wide_bins", "?"),
+        ("is_short", "?"),
     ],
     align=True,
 )

@@ -11,6 +11,7 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.bounds import Expected, above
 from tsbhb_pymc.dynamic.compiling import kernel, scalar
+from tsbhb_pymc.dynamic.items.change_recursions import forget, tamed, watch_sale
 from tsbhb_pymc.dynamic.items.covariate_recursions import (
     ItemCovariates,
     covariate_effect,
@@ -28,12 +29,15 @@ from tsbhb_pymc.dynamic.items.season_recursions import (
     advance_cycle,
     centre,
     foretell,
+    own_odds,
     seasonal_rise,
+    usual_in_cycle,
 )
 from tsbhb_pymc.dynamic.items.silence import LEAST_CHANCE, PRIOR_COUNT
 
 _ERROR_MEMORY = 0.97  # the share of the sums of errors that is left a sale later
 _MOST_ZEROS = 20.0  # that one period without a sale counts for, however busy the date
+_MONTHS = 12  # in a year. Out of season, a run fades in about one.
 _SURELY_A_BREAK = log(1e-4)  # the chance of a run
 
 
@@ -119,7 +123,8 @@ def judge_sale(
     # A bound's doubt adds to an absolute error what a Normal's would on average.
     quick_error = sqrt((log_size - quick) ** 2 + 2 / pi * doubt)
     slow_error = sqrt((log_size - slow) ** 2 + 2 / pi * doubt)
-    return Period(True, True, 0.0, log_size - size_shift, doubt, units, quick_error, slow_error)
+    plain = log_size - size_shift
+    return Period(True, True, 0.0, 0.0, plain, doubt, units, quick_error, slow_error)
 
 
 @scalar
@@ -131,7 +136,6 @@ def add_sale(item: Record, rules: Record, now: Period, size_shift: float) -> Non
         item.n_errors = _ERROR_MEMORY * item.n_errors + 1
     item.squares += now.log_size**2 + now.doubt
     item.units += now.units * exp(-size_shift)
-    item.largest = max(item.largest, now.units)
     item.last = now.log_size
 
 
@@ -155,6 +159,14 @@ def lengthen_run(item: Record, zeros: float) -> None:
     so_far = max(run.zeros + PRIOR_COUNT + item.quiet + (zeros - 1) / 2, LEAST_CHANCE)
     run.log_chance -= zeros * log1p((run.sales + PRIOR_COUNT) / so_far)
     item.quiet += zeros
+
+
+@scalar
+def excuse_run(item: Record, rules: Record, odds_factor: float) -> None:
+    """Let a run fade while the item is out of season, since a season may end some weeks early."""
+    keep = 1 - (1 - odds_factor) ** 2 * min(_MONTHS / rules.year.periods, 1.0)
+    item.quiet *= keep
+    item.silences.log_chance *= keep
 
 
 @scalar
@@ -202,7 +214,7 @@ def run_items(
     """
     has_covariates = len(away) > 0
     for place in range(first, stop):
-        item = filters.items[place]
+        item, changes = filters.items[place], filters.changes[place]
         season, year = filters.season_bins[place], filters.year_bins[place]
         covariates = ItemCovariates(
             filters.covariate_sums[place], filters.slopes[place], histories.slopes, away
@@ -239,13 +251,25 @@ def run_items(
 
             # What the period counts for, given the filters as they stand.
             of_season = of_year = NOTHING
-            if seen and demand > 0:
+            odds, sold, found = exp(odds_shift), seen and demand > 0, (False, False)
+            by_season = by_year = 1.0
+            if seen:
+                by_season = own_odds(
+                    item, rules, item.season, rules.season, season, date.season_bin, odds, sold
+                )
+                by_year = own_odds(
+                    item, rules, item.year, rules.year, year, date.year_bin, odds, sold
+                )
+            if sold:
                 of_season = foretell(item, item.season, rules.season, season[date.season_bin])
                 of_year = foretell(item, item.year, rules.year, year[date.year_bin])
                 now = judge_sale(item, rules, demand, is_bound, size_shift, of_season, of_year)
+                item.largest = max(item.largest, now.units)
+                found = watch_sale(item, rules, changes, period, now.log_size, of_season, of_year)
             else:
-                zeros = min(exp(odds_shift), _MOST_ZEROS) if seen else 0.0
-                now = Period(seen, False, zeros, 0.0, 0.0, 0.0, 0.0, 0.0)
+                odds = odds if seen else 0.0
+                zeros, misses = min(odds * by_season * by_year, _MOST_ZEROS), min(odds, _MOST_ZEROS)
+                now = Period(seen, False, zeros, misses, 0.0, 0.0, 0.0, 0.0, 0.0)
 
             # The counts advance last, as the others measure from them.
             if has_covariates:
@@ -263,14 +287,20 @@ def run_items(
                     item, rules, item.year, rules.year, of_year, now, today, year[-1], ends
                 )
             if now.sold:
+                now = tamed(item, rules, now, of_season, of_year)
                 add_sale(item, rules, now, size_shift)
             add_counts(item, rules, now)
             item.silences.unseen = 0.0 if seen else item.silences.unseen + 1
             if now.sold:
+                forget(item, rules, changes, found, of_season, of_year)
                 end_run(item)
             elif seen:
                 lengthen_run(item, now.zeros)
+                if by_year < 1:
+                    excuse_run(item, rules, by_year)
             if rules.season.n_bins and item.age == rules.season.periods:
                 centre(item, item.season, season)
             if rules.year.n_bins and item.age == rules.year.periods:
                 centre(item, item.year, year)
+            item.season.usual = usual_in_cycle(item, rules, rules.season, season)
+            item.year.usual = usual_in_cycle(item, rules, rules.year, year)

@@ -25,7 +25,7 @@ def _rules(layout: FilterLayout) -> np.record:
     rules.always, rules.whole = n_rungs - 1, layout.whole
     for record, cycle in ((rules.season, layout.season), (rules.year, layout.year)):
         record["rung"] = layout.rung_for(cycle)
-        for name in ("periods", "n_bins", "trust_keeps", "bins_keep", "has_wide_bins"):
+        for name in set(record.dtype.names) - {"rung"}:
             record[name] = getattr(cycle, name)
     return rules
 

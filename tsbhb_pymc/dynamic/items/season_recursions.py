@@ -4,19 +4,32 @@
 period's bin.
 """
 
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import scalar
 from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH
-from tsbhb_pymc.dynamic.items.levels import Period, all_time_level, chance_of_sale, level
+from tsbhb_pymc.dynamic.items.levels import (
+    Period,
+    all_time_chance,
+    all_time_level,
+    chance_of_sale,
+    level,
+)
 from tsbhb_pymc.dynamic.items.own_season import QUICK, credibility, repeating_share, typical_depth
+from tsbhb_pymc.dynamic.items.presence import belief, chance_in_bin, odds_factor
 from tsbhb_pymc.dynamic.items.records import MOST_RUNGS, Record
 
 # In sales. Less than `ALL_TIME_WORTH`, or the level that a season is measured from would lag.
 _WORTH_IN_CYCLE = 0.1
+# Of the evidence for a pattern of sales, so that one can begin and end within a few cycles.
+_LEAST_EVIDENCE, _MOST_EVIDENCE = -3.0, 15.0
 
+scalar(belief)
+scalar(chance_in_bin)
+scalar(odds_factor)
 scalar(credibility)
 scalar(repeating_share)
 scalar(typical_depth)
@@ -58,6 +71,52 @@ def foretell(item: Record, memory: Record, cycle: Record, today: Record) -> Fore
 
 
 @scalar
+def own_odds(
+    item: Record,
+    rules: Record,
+    memory: Record,
+    cycle: Record,
+    bins: np.recarray,
+    place: int,
+    shared_odds: float,
+    sold: bool,
+) -> float:
+    """Give the factor of the item's own pattern on a period's odds, and then score that pattern.
+
+    The bins that have just been passed are left out, as they say more of the level.
+    """
+    if not cycle.n_bins or item.age < cycle.periods or item.age <= item.unwatched:
+        return 1.0
+    sales = misses = 0.0
+    for offset in range(cycle.reach + 1):
+        later, weight = bins[(place + offset) % cycle.n_bins], 1 - offset / (cycle.reach + 1)
+        sales += weight * later.n_sizes
+        misses += weight * later.misses
+    own, usual = (bins[place].n_sizes, bins[place].misses), memory.usual
+    in_bin = chance_in_bin(own, (sales, misses), cycle.reach, usual)
+    factor = odds_factor(in_bin, usual, memory.presence) if memory.presence > 0 else 1.0
+    by_level = usual if cycle.is_short else chance_of_sale(item, rules, cycle.rung)
+    better = in_bin / by_level if sold else (1 - in_bin) / (1 - by_level)
+    better *= (1 + by_level * (shared_odds - 1)) / (1 + in_bin * (shared_odds - 1))
+    if better > 0:  # which it is unless both were certain
+        memory.presence = min(max(memory.presence + log(better), _LEAST_EVIDENCE), _MOST_EVIDENCE)
+    return factor
+
+
+@scalar
+def usual_in_cycle(item: Record, rules: Record, cycle: Record, bins: np.recarray) -> float:
+    """Give the chance that a pattern departs from. A short cycle's bins follow the level too."""
+    all_time = all_time_chance(item, rules)
+    if not cycle.is_short:
+        return all_time
+    sales, periods = all_time, 1.0
+    for place in range(cycle.n_bins):
+        sales += bins[place].n_sizes
+        periods += np.float64(bins[place].n_sizes) + bins[place].misses
+    return sales / periods
+
+
+@scalar
 def seasonal_rise(item: Record, memory: Record, foretold: Foretold, rung: int) -> float:
     """Give how far the cycle puts a sale above the level, which has some season in it already."""
     in_level = foretold.past_weight * memory.past[rung] / (item.sales[rung] + ALL_TIME_WORTH)
@@ -89,6 +148,7 @@ def gather(
     into: Record,
 ) -> None:
     """Add a period's departures from the item's level to a bin; in a first cycle, plain sums."""
+    into.misses += now.misses
     if item.age < cycle.periods:
         into.zeros += now.zeros
         if now.sold:
@@ -113,6 +173,7 @@ def _fade(sums: Record, keep: np.float32) -> None:
     sums.zeros *= keep
     sums.logs *= keep
     sums.n_sizes *= keep
+    sums.misses *= keep
 
 
 @scalar
@@ -138,6 +199,7 @@ def advance_cycle(
         today.zeros += open_bin.zeros
         today.logs += open_bin.logs
         today.n_sizes += open_bin.n_sizes
+        today.misses += open_bin.misses
         _fade(open_bin, np.float32(0))
     for rung in range(MOST_RUNGS):
         memory.past[rung] = rules.fade[rung] * memory.past[rung] + foretold.mean

@@ -1,8 +1,9 @@
 """Learning how often silent items come back, from the runs that ended and those that go on."""
 
 import numpy as np
-from scipy import optimize
+from scipy import optimize, special
 
+from tsbhb_pymc.dynamic.items.records import Record
 from tsbhb_pymc.dynamic.items.silence import Runs, Survival
 from tsbhb_pymc.posterior.draws import evenly
 
@@ -12,6 +13,7 @@ _PRIOR, _PRIOR_SD = np.log(UNLEARNED), np.array([2.0, 1.5, 1.0, 0.3])
 _MOST_RUNS = 1000  # of each kind
 _UNLIKELY = np.log(0.02)  # the chance of a run, below which it is sampled apart
 _FURTHEST = 5  # prior standard deviations, which keeps the search finite
+_N_TRIED = 101  # odds of a stop
 
 
 def _thinned(runs: Runs) -> tuple[Runs, np.ndarray]:
@@ -59,3 +61,16 @@ def survival(ended: Runs, going_on: Runs) -> Survival:
     bounds = optimize.Bounds(_PRIOR - _FURTHEST * _PRIOR_SD, _PRIOR + _FURTHEST * _PRIOR_SD)
     mode = optimize.minimize(loss, _PRIOR, method="L-BFGS-B", jac=True, bounds=bounds, tol=1e-11)
     return Survival(*np.exp(mode.x).tolist())
+
+
+def with_stops_of(law: Survival, items: Record) -> Survival:
+    """Learn again how often items stop, which the runs that go on and the exposures say."""
+    going_on, weight = _thinned(Runs.going_on(items[items.silences.sales > 0]))
+    otherwise = going_on.a * np.exp(going_on.log_chance) + law.breaks * law.lasting(going_on.zeros)
+    logs = _PRIOR[1] + _PRIOR_SD[1] * np.linspace(-_FURTHEST, _FURTHEST, _N_TRIED)
+    stops = np.exp(logs)
+    log_density = (
+        np.log(otherwise + stops[:, None]) @ weight - stops * items.silences.exposure.sum()
+    )
+    log_density -= ((logs - _PRIOR[1]) / _PRIOR_SD[1]) ** 2 / 2
+    return law._replace(stops=float(np.exp(special.softmax(log_density) @ logs)))

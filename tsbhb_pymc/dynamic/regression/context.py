@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from tsbhb_pymc.dynamic.items.fading import Fading, Given, given_ahead, given_wi
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
+from tsbhb_pymc.dynamic.items.own_season import Standing
 from tsbhb_pymc.dynamic.items.records import PRIOR
 from tsbhb_pymc.dynamic.items.silence import Survival
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
@@ -97,6 +99,7 @@ class Context:
             "season": (self.layout.season, snapshots.season_bins),
             "year": (year, snapshots.year_bins),
         }
+        standing = partial(Standing.of, items, place)
         return Inputs(
             items=items,
             place=place,
@@ -107,7 +110,7 @@ class Context:
             silence=self.survival.of(items, place, period - origin + 1),
             shared=outlook,
             cycles={
-                name: cycle.for_targets(windows, origin, period, items.age[place])
+                name: cycle.for_targets(windows, origin, period, standing(name))
                 for name, (cycle, windows) in cycles.items()
                 if cycle.n_bins
             },
@@ -173,6 +176,7 @@ class Context:
         panel, covariates = self.layout.covariates.open_cells(history.take(keep))
         prior = {name: memory.filters.items[name][places] for name in PRIOR}
         afresh = Memory(Filters.before_data(prior, self.layout), memory.levels[:, places])
+        afresh.filters.items.unwatched = memory.filters.items.unwatched[places]
         snapshots, _ = afresh.take_in(panel, covariates, self.layout, self.shared, origins)
         levels = afresh.levels[:, origins.item]
         given = given_within(panel, covariates, self.shared, origins)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from tsbhb_pymc.dynamic.items import own_prior
 from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH
 from tsbhb_pymc.dynamic.items.own_season import credibility, share_of, typical_depth
 from tsbhb_pymc.dynamic.regression.inputs import Inputs
@@ -41,7 +42,8 @@ class Features:
         )
         self.n_sales = n_sales = self.sales[-1]
         n_periods = n_sales + self.zeros[-1]
-        base = occurrence_probability(n_periods, n_sales, items.alpha, items.beta).clip(*_CHANCES)
+        alpha, beta = own_prior.rate_prior(items, n_sales, n_periods)
+        base = occurrence_probability(n_periods, n_sales, alpha, beta).clip(*_CHANCES)
         self.chance = ((n_sales + base) / (n_periods + 1)).clip(*_CHANCES)
         self.base_log_odds, self.log_odds = special.logit(base), special.logit(self.chance)
 
@@ -49,7 +51,8 @@ class Features:
         scatter = np.maximum(items.squares - ratio(self.logs[-1] ** 2, n_sales), 0)
         variance = size.item_variance(n_sales, scatter, self.sigma, _VARIANCE_PRIOR_DF)
         mean = ratio(self.logs[-1], n_sales)
-        posterior = size.size_posterior(n_sales, mean, variance, items.mu0, items.tau)
+        tau = own_prior.size_spread(items, n_sales, mean, variance)
+        posterior = size.size_posterior(n_sales, mean, variance, items.mu0, tau)
         hidden = inputs.whole * _HIDDEN_VARIANCE * np.exp(-2 * posterior.mean.clip(0))
         self.base_log_size = posterior.mean
         self.base_log_sd = np.log(size.predictive_log_variance(posterior) + hidden) / 2
@@ -91,6 +94,14 @@ class Features:
         """The same of the last sale alone."""
         seasonal = self.seasonal[0] * (self.sales[0] + ALL_TIME_WORTH) / (self.sales[0] + _NO_SALES)
         return np.where(self.n_sales > 0, self.items.last - self.base_log_size - seasonal, 0)
+
+    @cached_property
+    def forgotten(self) -> np.ndarray:
+        """By part, how far changes have moved its all-time log odds and log size."""
+        zeros, logs = self.items.forgotten.T
+        remembered = np.maximum(self.zeros[-1] - zeros, 0)
+        of_odds = np.log((remembered + _HALF_COUNT) / (self.zeros[-1] + _HALF_COUNT))
+        return np.array([of_odds, ratio(logs, self.n_sales)])
 
     @cached_property
     def log_size(self) -> np.ndarray:

@@ -23,6 +23,7 @@ SHARED_WEIGHTS = {
     "holiday": (SEASONAL, "holidays"),
 }
 ITS_SEASON, ITS_YEAR = (SEASONAL, "the item's"), (SEASONAL, "the item's year")
+FORGOTTEN = ("change", "forgotten")
 CONTRAST = (ITEM_YEAR, "contrast")
 BY_COVARIATE = "covariate "  # begins a term of the scale
 _LONGEST_MEMORY = 16  # the half-life of the longest rung that earns terms, but for all time
@@ -79,6 +80,7 @@ def _occurrence_of_origins(inputs: Inputs, item: Features) -> Named:
         ("base", "log odds"): item.log_odds,
         **_memory(inputs, item.rates),
         ("memory", "half-life 4 by log odds"): _BY_LOG_ODDS * item.rates[QUICK] * item.log_odds,
+        FORGOTTEN: item.forgotten[0],
         ("death", "log length"): np.log1p(item.items.quiet),
         ("death", "missed sales"): np.log1p(item.items.quiet * item.chance),
         ("tie", "log size"): item.log_size,
@@ -116,13 +118,16 @@ def _size_of_origins(inputs: Inputs, item: Features) -> Named:
         ("base", "lumpiness"): item.lumpiness,
         **memory,
         ("memory", "last sale"): item.last_sale,
+        FORGOTTEN: item.forgotten[1],
         ("memory", "half-life 1 by error"): item.sizes[0] * item.log_errors[0],
         ("memory", "half-life 4 by error"): item.sizes[QUICK] * item.log_errors[0],
         ("tie", "log odds"): item.log_odds,
     }
     if "year" in inputs.cycles:
         columns[ITEM_YEAR, "carry-over"] = item.foretold("year")[0]
-    return columns | _by_lead(columns, ("base", "log size"), *memory, ("tie", "log odds"))
+    return columns | _by_lead(
+        columns, ("base", "log size"), *memory, ("tie", "log odds"), FORGOTTEN
+    )
 
 
 def _size_of_targets(inputs: Inputs, item: Features) -> Named:
@@ -181,11 +186,17 @@ def _scale_of_targets(inputs: Inputs, item: Features) -> Named:
     return columns
 
 
+def own_pattern(inputs: Inputs) -> np.ndarray:
+    """Give the shift of the log odds by when in its cycles the item sells."""
+    return sum((bins.shift for bins in inputs.cycles.values()), np.zeros(len(inputs.place)))
+
+
 def offsets(inputs: Inputs, item: Features) -> list[np.ndarray]:
     """Give by part what `TSBHB` would say, at the level that the items share."""
     shared, place = inputs.shared, inputs.place
     level, none = shared.level + shared.drift + shared.growth, np.zeros(len(place))
     log_odds, log_size = item.base_log_odds[place], item.base_log_size[place]
+    log_odds = log_odds + own_pattern(inputs)
     return [log_odds + level[0], log_size + level[1], item.base_log_sd[place], none, none]
 
 

@@ -1,11 +1,13 @@
 """Closures: weekdays, holidays and dates of the year on which nothing sells."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
 from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.index import Index
+from tsbhb_pymc.dynamic.shared.off_seasons import in_long_silence, is_seasonal
 from tsbhb_pymc.panel.calendar import first_day, month_of
 
 _LONGEST_MONTH = 31
@@ -14,9 +16,10 @@ _LONGEST_BREAK = 14  # chosen: days, after which silence may be for good
 _NOTABLE_BREAK = 3  # chosen: days, which are more than a weekend
 _FEWEST_REPEATS = 2  # chosen: of a position or a date. One does for a holiday, which is named.
 _RETURN_POWER = 2  # chosen: the higher, the later sales are expected back after a long silence
+_STRAY = 0.1  # chosen: of the sales that were due, up to which they may be stray lines
 # By occasion: the sales and dates missed in a row, now and `then` when anything last sold; whether
-# it has ever had a sale; and the fewest dates that close it if not.
-_MISSES = ("sales", "dates", "sales_then", "dates_then", "has_sold", "fewest")
+# it has ever had a sale; the fewest dates that close it if not; and whether its last had none.
+_MISSES = ("sales", "dates", "sales_then", "dates_then", "has_sold", "fewest", "was_empty")
 
 
 def _occasions(almanac: Almanac, periods: np.ndarray) -> np.ndarray:
@@ -49,9 +52,11 @@ class Closures:
         From the dates before each: its era; and how many dates have gone without a sale since the
         last, against long odds and with no closure to explain it.
     silent, foreseen : ndarray
-        By date, whether nothing sold, and whether that was on an occasion known to be closed.
+        By date, whether nothing sold but stray lines, and whether it was known to be closed.
     misses : ndarray
         By occasion and name in `_MISSES`, after the last date.
+    unwatched : ndarray
+        How many of the first dates a release took in that knew no stray lines or off-seasons.
     """
 
     almanac: Almanac
@@ -62,37 +67,39 @@ class Closures:
     silent: np.ndarray
     foreseen: np.ndarray
     misses: np.ndarray
+    unwatched: np.ndarray
 
     @classmethod
-    def of(cls, almanac: Almanac, catalogue: Index) -> "Closures":
+    def of(cls, almanac: Almanac, catalogue: Index, unwatched: int = 0) -> "Closures":
         """Find the occasions whose latest dates all went without a sale, against long odds."""
         shut = np.zeros_like(_occasions(almanac, np.array([catalogue.first])))
         misses = np.zeros((shut.size, len(_MISSES)))
         is_holiday = np.arange(shut.size) >= almanac.length + _DATES_OF_A_YEAR
         misses[:, _MISSES.index("fewest")] = np.where(is_holiday, 1, _FEWEST_REPEATS)
         zero, none = np.zeros(1, np.int64), np.zeros(0, bool)
-        return cls(almanac, catalogue.first, shut, zero, zero, none, none, misses).continued(
-            catalogue
+        before_data = cls(
+            almanac, catalogue.first, shut, zero, zero, none, none, misses, zero + unwatched
         )
+        return before_data.continued(catalogue)
 
     def continued(self, catalogue: Index) -> "Closures":
         """Take in the dates of the index beyond those already seen."""
-        from tsbhb_pymc.dynamic.shared.closure_recursions import watch_dates  # which imports Numba
+        from tsbhb_pymc.dynamic.compiling import numbers  # which imports Numba
+        from tsbhb_pymc.dynamic.shared.closure_recursions import watch_dates
 
-        almanac, silent, seen = self.almanac, catalogue.tallies.sales[0] == 0, len(self.silent)
-        dates = np.arange(seen, len(silent))
+        almanac, seen = self.almanac, len(self.silent)
+        sales, expected = catalogue.tallies.sales[0], catalogue.tallies.expected_sales[0]
+        dates = np.arange(seen, len(sales))
         occasions = _occasions(almanac, self.first + dates)
+        is_few = (sales <= _STRAY * expected) & (np.arange(len(sales)) >= self.unwatched)
         # No weekday or holiday is to blame for a long silence that it falls into. Months and weeks
         # need two years to close, so their long closures do count.
-        lately = (dates[:, None] - np.arange(_longest_break(almanac) + 1)).clip(0)
-        is_long = silent[lately].all(axis=1) & almanac.is_daily
+        too_long = _longest_break(almanac) if almanac.is_daily else 0
         shut, misses = self.shut[-1:].repeat(len(dates) + 1, axis=0), self.misses.copy()
-        silence, expected = (
-            np.append(self.silence, dates),
-            catalogue.tallies.expected_sales[0, dates],
-        )
+        silence, silent = np.append(self.silence, dates), np.append(self.silent, sales[seen:] == 0)
         records = misses.view([(name, float) for name in _MISSES])[:, 0].view(np.recarray)
-        watch_dates(records, occasions, silent[dates], expected, is_long, shut, silence[seen:])
+        by_date = sales == 0, is_few, numbers(expected)
+        watch_dates(records, occasions, by_date, too_long, shut, silent, silence)
         changes = (shut[1:] != shut[:-1]).any(axis=1)
         return replace(
             self,
@@ -112,16 +119,30 @@ class Closures:
             return np.zeros(len(names), bool)
         return self.shut[-1, self.almanac.length + _DATES_OF_A_YEAR :]
 
+    @cached_property
+    def _seasonal(self) -> np.ndarray:
+        """From the dates before each, whether the catalogue keeps an off-season."""
+        year = round(self.almanac.periods_a_year)
+        seasonal = is_seasonal(self.silent, year, _longest_break(self.almanac))
+        return seasonal & (np.arange(len(seasonal)) > self.unwatched) & self.almanac.has_year
+
     def chance_open(self, origin: np.ndarray, period: np.ndarray) -> np.ndarray:
         """Give the chance that anything can sell, from the dates before each period's `origin`.
 
         After more than a break, sales are the less likely to be back the longer they have been
-        gone, and the sooner the period comes.
+        gone, and the sooner the period comes. But a catalogue with an off-season does as last year.
         """
         row, chance = np.clip(origin - self.first, 0, len(self.silent)), np.ones(len(period))
         gone = np.flatnonzero(self.silence[row] > _longest_break(self.almanac))
         lead = period[gone] - origin[gone] + 1
         chance[gone] = (lead / (lead + self.silence[row[gone]])) ** _RETURN_POWER
+        seasonal = np.flatnonzero(self._seasonal[row])
+        if len(seasonal):
+            year, last = round(self.almanac.periods_a_year), row[seasonal] - 1
+            last_time = last - (last + self.first - period[seasonal]) % year
+            chance[seasonal] = ~in_long_silence(self.silent, _longest_break(self.almanac))[
+                last_time
+            ]
         if (ever := self.shut.any(axis=0)).any() and len(period):
             low = period.min()
             occasions = _occasions(self.almanac, np.arange(low, period.max() + 1))
@@ -134,7 +155,9 @@ class Closures:
         silence, calendar = int(self.silence[-1]), self.almanac.calendar
         if silence * calendar.days < _NOTABLE_BREAK:
             return []
-        if silence > _longest_break(self.almanac):
+        if self._seasonal[-1]:
+            taken = "The forecast takes that for the off-season, which ends as it did last year."
+        elif silence > _longest_break(self.almanac):
             taken = "The forecast is near zero at first, as sales may have stopped for good."
         else:
             taken = "The forecast takes that for a break, after which sales are as before."
@@ -173,4 +196,4 @@ class Closures:
     @property
     def state(self) -> dict[str, np.ndarray]:
         """Everything by date and occasion as arrays, for saving."""
-        return {name: array for name, array in vars(self).items() if isinstance(array, np.ndarray)}
+        return {field.name: getattr(self, field.name) for field in fields(self)[2:]}

@@ -63,10 +63,11 @@ class SharedPart:
         indices: Sequence[Index],
         structures: Sequence[Structure],
         variances: Sequence[Variances],
+        unwatched: int = 0,
     ) -> "SharedPart":
-        """Filter the indices from their first date."""
+        """Filter the indices from their first date. `unwatched` is as in `Closures`."""
         series = map(Series.before_data, structures, variances, repeat(indices[0].first))
-        closures = Closures.of(structures[0].almanac, indices[0])
+        closures = Closures.of(structures[0].almanac, indices[0], unwatched)
         return cls._filtered(factors, indices, list(series), closures)
 
     @classmethod
@@ -102,11 +103,13 @@ class SharedPart:
         if panel.start[panel.length > 0].min() >= self.stop > self.first + 1:
             closures = self.closures.continued(indices[0])
             return self._filtered(self.factors, indices, self.series, closures)
-        # Dates that were filtered already have gained items.
+        return self.refiltered(indices)  # since dates that were filtered have gained items
+
+    def refiltered(self, indices: Sequence[Index]) -> "SharedPart":
+        """Filter other indices by the same models."""
         structures = [series.structure for series in self.series]
-        return self.of(
-            self.factors, indices, structures, [series.variances for series in self.series]
-        )
+        variances = [series.variances for series in self.series]
+        return self.of(self.factors, indices, structures, variances, self.closures.unwatched.item())
 
     @property
     def almanac(self) -> Almanac:
@@ -129,7 +132,7 @@ class SharedPart:
         return self.closures.past()
 
     def unusual(self) -> np.ndarray:
-        """Mark, in hindsight, the dates that were closed or wild, which no regression should see."""
+        """Mark, in hindsight, the dates that were closed or wild."""
         (readings,) = departures(self.factors[:1], self.indices[:1], self.closed)
         is_wild = wild_dates(readings, self.almanac)[:UNITS, 0].any(axis=0)
         return is_wild | self.closures.recurring(in_hindsight=True) | self.closures.lasting()

@@ -32,7 +32,9 @@ BASELINE = np.dtype(
 # An item that was observed on the date, with what is found of it on the way.
 ROW = np.dtype(
     [
-        *real_fields("demand", "p", "selling", "weight", "log_size", "variance", "doubt", "precision"),
+        *real_fields(
+            "demand", "p", "selling", "weight", "log_size", "variance", "doubt", "precision"
+        ),
         ("place", "i8"),
         ("level", "i8"),
         ("is_bound", "?"),
@@ -205,7 +207,9 @@ def tally_dates(
         for row in rows:
             if row.demand > 0:
                 centre = by_level[row.level].centre
-                row.precision *= step.typicality(row, baselines[row.place], today[row.level], centre)
+                row.precision *= step.typicality(
+                    row, baselines[row.place], today[row.level], centre
+                )
         if any_bound and guides_itself:
             _surprise_given_bounds(rows, baselines, today, by_level, sales.whole)
         for row in rows:

@@ -115,7 +115,9 @@ def set_reference(today: Record, before: Record) -> None:
     today.reference[OCCURRENCE] += _step(odds_surprise(before), USUAL_MOVE[OCCURRENCE])
     today.reference[SIZE] += _step(size_surprise(before), USUAL_MOVE[SIZE])
     gain = _REFERENCE_GAIN * before.expected_sales / (before.expected_sales + _TELLING_SALES)
-    units = (1 - gain) * exp(before.reference[UNITS]) + gain * units_factor(before) * units_weight(before)
+    units = (1 - gain) * exp(before.reference[UNITS]) + gain * units_factor(before) * units_weight(
+        before
+    )
     today.reference[UNITS] = log(max(units, _LEAST_UNITS))
 
 

@@ -33,12 +33,14 @@ def filtered_state(calendar: Calendar, state: Mapping[str, np.ndarray]) -> dict[
     )
     first, factors, structures = json.loads(state["shared_factors"].tobytes())
     places = range(len(factors))
+    culls = {f"tallies{k}_cull": np.zeros_like(state[f"tallies{k}_sales"]) for k in places}
     return SharedPart.of(
         [Factor(*fields) for fields in factors],
-        [Index(first, Tallies.restored(f"tallies{k}", state)) for k in places],
+        [Index(first, Tallies.restored(f"tallies{k}", {**state, **culls})) for k in places],
         [
             Structure(almanac, components_of(almanac, start, detailed, units))
             for start, detailed in structures
         ],
         [Variances(**unprefixed(f"variances{k}", state)) for k in places],
+        unwatched=state["tallies0_sales"].shape[1],
     ).state

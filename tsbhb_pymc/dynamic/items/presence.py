@@ -1,0 +1,37 @@
+"""When in a cycle an item sells at all, as a summer range or a standing order does.
+
+The catalogue's weights suit its typical item, which has no such pattern. So each item keeps score
+of how much better its own bins have foretold its sales than its level has, and is believed so far.
+
+These formulas serve the recursions too, and so take numbers as well as arrays.
+"""
+
+from typing import Any
+
+import numpy as np
+
+_ODDS_AGAINST = 50  # that an item has such a pattern
+_WORTH_OF_USUAL = 0.25  # in periods, of the item's all-time chance. Little, so that none is none.
+_WORTH_OF_NEIGHBOURS = 0.7  # in periods, for each bin of their reach
+_SUREST = 1e-6  # which keeps odds finite
+
+
+def chance_in_bin(own: tuple[Any, Any], around: tuple[Any, Any], reach: int, usual: Any) -> Any:
+    """Give a bin's chance of a sale, from its `own` sales and zeros and those of all `around`."""
+    nearby = (around[0] + _WORTH_OF_USUAL * usual) / (around[0] + around[1] + _WORTH_OF_USUAL)
+    if reach == 0:
+        return nearby
+    worth = _WORTH_OF_NEIGHBOURS * reach
+    return (own[0] + worth * nearby) / (own[0] + own[1] + worth)
+
+
+def belief(evidence: Any) -> Any:
+    """Give the chance that an item has a pattern. With no evidence for one, that is none."""
+    odds = np.expm1(np.maximum(evidence, 0.0))
+    return odds / (odds + _ODDS_AGAINST)
+
+
+def odds_factor(in_bin: Any, usual: Any, evidence: Any) -> Any:
+    """Give what an item's pattern multiplies its odds of a sale by."""
+    chance = usual + belief(evidence) * (in_bin - usual)
+    return (chance + _SUREST) / (usual + _SUREST) * (1 - usual + _SUREST) / (1 - chance + _SUREST)
