@@ -46,8 +46,8 @@ ROW = np.dtype(
 EFFECTS = np.dtype(
     [
         *real_fields("odds", "odds_surprise", "size_surprise", "units", "slope", "information"),
-        *real_fields("sold", "due", "fresh_sold", "fresh_due", "units_weight", "centre"),
-        ("is_cull", "?"),
+        *real_fields("sold", "due", "fresh", "fresh_sold", "fresh_due", "cull"),
+        *real_fields("units_weight", "centre"),
         ("tells_odds", "?"),
     ],
     align=True,
@@ -184,7 +184,7 @@ def tally_dates(
             by_level[k].size_surprise = 0.0 if guides_itself else step.size_surprise(guide[k])
             by_level[k].centre = step.size_departure(guide[k])
             by_level[k].sold = by_level[k].due = 0.0
-            by_level[k].fresh_sold = by_level[k].fresh_due = 0.0
+            by_level[k].fresh = by_level[k].fresh_sold = by_level[k].fresh_due = 0.0
 
         rows, any_bound = all_rows[: _observed(sales, level, date, next_line, all_rows)], False
         for row in rows:
@@ -193,7 +193,7 @@ def tally_dates(
         for k in range(len(by_level)):
             if guides_itself and date > 0:
                 today[k].cull = step.cull_evidence(tallies[date - 1, k].cull, by_level[k])
-            by_level[k].is_cull = guide[k].cull > step.SURELY_A_CULL
+            by_level[k].cull = guide[k].cull if guide[k].cull > step.SURELY_A_CULL else 0.0
         for row in rows:
             usual = baselines[row.place]
             step.tally_occurrence(row, usual, today[row.level], by_level[row.level])

@@ -32,8 +32,9 @@ _LEAST_UNITS = 1e-6  # chosen: times the usual, which keeps the log of a referen
 _WILD = 4  # chosen: usual moves, at which a surprise is as likely a real one as chance
 _LONGEST_STEP = 2  # chosen: usual moves, of a reference; and times the usual, of units
 _APART = 2.5  # chosen: standard deviations, beyond which a sale speaks for itself alone
-_FRESH = log(2)  # chosen: a run of zeros that is no less likely than not
-_FALL = 0.75  # chosen: of the sales that were due, above which no cull is looked for
+_FRESH = log(3 / 2)  # chosen: minus the log chance of a run, within which an item has just sold
+_SUREST = 0.9  # chosen: the chance of a sale, so that one fresh item's zero refutes no cull
+_FALL = 0.85  # chosen: of the sales that were due, above which no cull is looked for
 _SWING = 0.05  # chosen: the variance of the log of fresh items' sales, beyond chance
 SURELY_A_CULL, _MOST_EVIDENCE = 1.0, 5.0  # chosen: log Bayes factors
 
@@ -157,6 +158,7 @@ def expect(row: Record, usual: Record, effects: Record) -> None:
     effects.sold += sold
     effects.due += row.selling * row.p
     if usual.missed < _FRESH:
+        effects.fresh += row.selling if row.p > 0 else 0.0
         effects.fresh_sold += sold
         effects.fresh_due += row.selling * row.p
 
@@ -172,7 +174,9 @@ def cull_evidence(so_far: float, effects: Record) -> float:
     share = _over(effects.sold, effects.due)
     if not 0 < share < _FALL:
         return 0.0
-    log_factor = -effects.fresh_sold * log(share) - effects.fresh_due * (1 - share)
+    p = min(_over(effects.fresh_due, effects.fresh), _SUREST)
+    log_factor = (effects.fresh - effects.fresh_sold) * log((1 - p) / (1 - share * p))
+    log_factor -= effects.fresh_sold * log(share)
     return min(max(so_far + log_factor / (1 + _SWING * effects.fresh_due), 0.0), _MOST_EVIDENCE)
 
 
@@ -182,7 +186,7 @@ def tally_occurrence(row: Record, usual: Record, today: Record, effects: Record)
 
     The item's weight rests on earlier dates, so it leaves out no fall that all items share.
     """
-    row.weight = 0.0 if effects.is_cull and usual.missed >= _FRESH else row.selling
+    row.weight = 0.0 if effects.cull > 0 and usual.missed >= _FRESH else row.selling
     today.items += 1
     today.expected_sales += row.weight * row.p
     if row.demand == 0:
@@ -287,7 +291,7 @@ def advance_baseline(row: Record, usual: Record, today: Record, effects: Record)
         else:
             usual.zeros += row.weight * exp((1 - row.p) * effects.odds_surprise) * effects.odds
             usual.missed += log1p(usual.odds * effects.odds)
-            usual.missed += SURELY_A_CULL if row.weight == 0 else 0.0
+            usual.missed += effects.cull if row.weight == 0 else 0.0
     if sold:
         usual.odds, usual.missed = usual.sales / (usual.zeros + 1), 0.0
         plain, n_sizes = row.log_size - today.reference[SIZE] - effects.size_surprise, usual.n_sizes
