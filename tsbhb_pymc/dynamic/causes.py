@@ -17,6 +17,7 @@ from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
 from tsbhb_pymc.dynamic.items.covariates import CovariateColumn
 from tsbhb_pymc.dynamic.items.fading import Given, fade_names
 from tsbhb_pymc.dynamic.items.filters import size_sd
+from tsbhb_pymc.dynamic.items.own_prior import rate_prior
 from tsbhb_pymc.dynamic.items.own_season import doubt, share_of
 from tsbhb_pymc.dynamic.items.records import Record
 from tsbhb_pymc.dynamic.items.silence import Verdict
@@ -112,7 +113,8 @@ class _Piece:
         m, shift = filters.sales[:, always], self._past_level
         if covariates.columns:
             shift = shift + covariates.slopes @ np.array([*self._ordinary_covariates.values()])
-        rate = occurrence_probability(m + filters.zeros[:, always], m, filters.alpha, filters.beta)
+        periods = m + filters.zeros[:, always] - filters.forgotten[:, 0]
+        rate = occurrence_probability(periods, m, *rate_prior(filters, m, periods))
         p = special.expit(special.logit(rate) + shift[0])
         # Its prior counts as one more sale, but fades, as it may be of far larger items.
         worth, prior = 1 / (m + 1) ** 2, np.exp(filters.mu0 + filters.sigma**2 / 2)

@@ -63,8 +63,8 @@ class Pull:
 
     Attributes
     ----------
-    weights : ndarray
-        How many items each of the `members` stands for.
+    weights, in_index : ndarray
+        How many items each of the `members` stands for, and how far the index speaks for it.
     usual : float
         Their units on a date whose index is 0.
     excess : float
@@ -78,6 +78,7 @@ class Pull:
     origin: int
     members: Memory
     weights: np.ndarray
+    in_index: np.ndarray
     usual: float
     excess: float
     known_gaps: dict[int, float] = field(default_factory=dict)
@@ -101,20 +102,21 @@ class Pull:
         items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
         # The index says nothing of the items that come and go with their own seasons.
         seasonal = belief(memory.filters.items.year.presence[items])
-        weights = baselines.selling[items] * (1 - seasonal)
-        usual = float(weights @ baselines.usual_units[items])
+        in_index, weights = baselines.selling[items] * (1 - seasonal), np.ones(len(items))
+        usual = float(in_index @ baselines.usual_units[items])
         coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))
         if len(items) > MOST_ITEMS:
             inputs = context.ahead(memory, stop[items], Targets(items, stop[items]))
             law = context.law(coefficients, lambda rows: inputs(rows).on_average(), len(items))
-            chosen, stands_for = in_proportion(weights * law.mean(), MOST_ITEMS)
-            items, weights = items[chosen], weights[chosen] * stands_for
+            chosen, weights = in_proportion(law.mean(), MOST_ITEMS)
+            items, in_index = items[chosen], in_index[chosen]
         return cls(
             context=context,
             coefficients=coefficients,
             origin=origin,
             members=memory[items],
             weights=weights,
+            in_index=in_index,
             usual=usual,
             excess=excess,
         )
@@ -127,7 +129,8 @@ class Pull:
         # Not a product of matrices, whose last digit would depend on the other periods.
         summands = np.array([moments.point, moments.variance, moments.point * (1 - moments.p)])
         by_period = np.ascontiguousarray(summands.reshape(3, n, -1).swapaxes(1, 2))
-        total, variance, by_chance = np.vecdot(by_period, self.weights)
+        total, _, by_chance = np.vecdot(by_period, self.weights * self.in_index)
+        variance = np.vecdot(by_period[1], self.weights)  # An item that stopped shook the index.
         expected = self.usual * series.units_factor(np.full(len(periods), self.origin), periods)
         gap = (np.log(ratio(expected, total, 1)) - self.excess).clip(-_WIDEST_GAP, _WIDEST_GAP)
         # A gap that a few large items may have made by themselves says little of the others. The

@@ -116,10 +116,8 @@ def forget_size(item: Record, rules: Record, change: Record, seasonal: float, is
     logs = item.logs[rules.always] = n_sales * change.total / change.sales + seasonal
     item.forgotten[SIZE] += logs - earlier
     item.squares += (logs**2 - earlier**2) / n_sales
-    item.units *= exp((logs - earlier) / n_sales)
     if is_new:  # The step itself was no scatter.
         item.squares = logs**2 / n_sales + n_sales * change.spread**2
-        item.units = n_sales * exp(logs / n_sales + change.spread**2 / 2)
 
 
 @scalar

@@ -12,6 +12,7 @@ import numpy as np
 from tsbhb_pymc.dynamic.compiling import scalar
 from tsbhb_pymc.dynamic.items.filters import ALL_TIME_WORTH
 from tsbhb_pymc.dynamic.items.levels import (
+    SLOW,
     Period,
     all_time_chance,
     all_time_level,
@@ -95,7 +96,7 @@ def own_odds(
     own, usual = (bins[place].n_sizes, bins[place].misses), memory.usual
     in_bin = chance_in_bin(own, (sales, misses), cycle.reach, usual)
     factor = odds_factor(in_bin, usual, memory.presence) if memory.presence > 0 else 1.0
-    by_level = usual if cycle.is_short else chance_of_sale(item, rules, cycle.rung)
+    by_level = usual if cycle.is_short else chance_of_sale(item, rules, min(cycle.rung, SLOW))
     better = in_bin / by_level if sold else (1 - in_bin) / (1 - by_level)
     better *= (1 + by_level * (shared_odds - 1)) / (1 + in_bin * (shared_odds - 1))
     if better > 0:  # which it is unless both were certain

@@ -19,6 +19,7 @@ UNOBSERVED = 1e6  # the sampling variance of a date that says nothing; any vast 
 # Chosen: so many sales fail to come by chance less than once in twenty thousand times.
 MISSED_SALES = 10
 HALF_A_SALE = 0.5  # Haldane's correction, which keeps the log odds of no sale finite
+_GIVEN = ("reference", "cull", "centre")  # the fields of `Tallies` that are no sums
 _LEAST_NOISE = 1e-8  # chosen: or an exact index of units would have no variance
 _LEAST_BEND = 0.01  # chosen: it keeps the log of no units finite, however small the noise
 _ODDS_OF_A_STOP = 0.01  # chosen: after a sale, that the item stops or goes out of season
@@ -82,10 +83,9 @@ class Tallies(Bundle):
         What the sampling variance of units is proportional to, and the squared errors.
     items, sales, expected_sales : ndarray
         How many items were observed, how many sold, and how many usually would.
-    reference : ndarray
-        By measure, the recent effect about which the sums were taken. This does not add up.
-    cull : ndarray
-        The evidence that the silent items have stopped together. Nor does this.
+    reference, cull, centre : ndarray
+        What the sums were taken under, which does not add up: by measure, the recent effect; the
+        evidence that silent items have stopped together; and the departure that most sizes share.
     """
 
     observed: np.ndarray
@@ -99,6 +99,7 @@ class Tallies(Bundle):
     expected_sales: np.ndarray
     reference: np.ndarray
     cull: np.ndarray
+    centre: np.ndarray
 
     @classmethod
     def none(cls, n_levels: int, n_dates: int, n_covariates: int) -> "Tallies":
@@ -118,7 +119,7 @@ class Tallies(Bundle):
 
     def __add__(self, other: "Tallies") -> "Tallies":
         sums = {name: mine + getattr(other, name) for name, mine in vars(self).items()}
-        return Tallies(**sums | {"reference": self.reference, "cull": self.cull})
+        return Tallies(**sums | {name: getattr(self, name) for name in _GIVEN})
 
     def occurrence(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the log odds ratio of a sale, and its sampling variance."""
@@ -208,10 +209,11 @@ class Index:
         return Index(first, tallies)
 
     def emptied(self) -> "Index":
-        """Give the same dates and references, without any item."""
+        """Give the same dates, and what their sums were taken under, without any item."""
         n_covariates = len(self.tallies.covariates)
         none = Tallies.none(self.n_levels, len(self.periods), n_covariates)
-        return Index(self.first, replace(none, reference=self.tallies.reference.copy()))
+        given = {name: getattr(self.tallies, name).copy() for name in _GIVEN}
+        return Index(self.first, replace(none, **given))
 
     def __add__(self, other: "Index") -> "Index":
         return Index(self.first, self.tallies + other.tallies)

@@ -21,7 +21,8 @@ _NEWTON_STEPS = 3  # chosen: few, as the log likelihood of bounds is nearly a pa
 # The fields of `Tallies` and of `Baselines`, but for their covariates.
 TALLY = np.dtype(
     [(name, "f8", 3) for name in ("observed", "expected", "weight", "reference")]
-    + real_fields("concentration", "squares", "items", "sales", "expected_sales", "cull"),
+    + real_fields("concentration", "squares", "items", "sales", "expected_sales")
+    + real_fields("cull", "centre"),
     align=True,
 )
 BASELINE = np.dtype(
@@ -45,9 +46,9 @@ ROW = np.dtype(
 # What a level's date means for its items.
 EFFECTS = np.dtype(
     [
-        *real_fields("odds", "odds_surprise", "size_surprise", "units", "slope", "information"),
+        *real_fields("odds", "odds_surprise", "size_surprise", "units", "units_weight"),
+        *real_fields("slope", "information"),
         *real_fields("sold", "due", "fresh", "fresh_sold", "fresh_due", "cull"),
-        *real_fields("units_weight", "centre"),
         ("tells_odds", "?"),
     ],
     align=True,
@@ -127,11 +128,11 @@ def _centre(
             if row.demand > 0 and not row.is_bound:
                 usual, effects, weight = baselines[row.place], by_level[row.level], row.precision
                 if turn > 0:
-                    weight *= step.typicality(row, usual, today[row.level], effects.centre)
+                    weight *= step.typicality(row, usual, today[row.level])
                 effects.slope += weight * (row.log_size - step.recent_size(usual, today[row.level]))
                 effects.information += weight
-        for effects in by_level:
-            effects.centre = effects.slope / effects.information if effects.information else 0.0
+        for k, effects in enumerate(by_level):
+            today[k].centre = effects.slope / effects.information if effects.information else 0.0
 
 
 @scalar
@@ -182,7 +183,6 @@ def tally_dates(
                 step.set_reference(today[k], tallies[date - 1, k])
             by_level[k].odds = exp(today[k].reference[OCCURRENCE])
             by_level[k].size_surprise = 0.0 if guides_itself else step.size_surprise(guide[k])
-            by_level[k].centre = step.size_departure(guide[k])
             by_level[k].sold = by_level[k].due = 0.0
             by_level[k].fresh = by_level[k].fresh_sold = by_level[k].fresh_due = 0.0
 
@@ -193,7 +193,7 @@ def tally_dates(
         for k in range(len(by_level)):
             if guides_itself and date > 0:
                 today[k].cull = step.cull_evidence(tallies[date - 1, k].cull, by_level[k])
-            by_level[k].cull = guide[k].cull if guide[k].cull > step.SURELY_A_CULL else 0.0
+            by_level[k].cull = today[k].cull if today[k].cull > step.SURELY_A_CULL else 0.0
         for row in rows:
             usual = baselines[row.place]
             step.tally_occurrence(row, usual, today[row.level], by_level[row.level])
@@ -206,10 +206,7 @@ def tally_dates(
             _centre(rows, baselines, today, by_level)
         for row in rows:
             if row.demand > 0:
-                centre = by_level[row.level].centre
-                row.precision *= step.typicality(
-                    row, baselines[row.place], today[row.level], centre
-                )
+                row.precision *= step.typicality(row, baselines[row.place], today[row.level])
         if any_bound and guides_itself:
             _surprise_given_bounds(rows, baselines, today, by_level, sales.whole)
         for row in rows:

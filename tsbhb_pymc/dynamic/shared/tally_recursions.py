@@ -75,15 +75,10 @@ def odds_surprise(tally: Record) -> float:
 
 
 @scalar
-def size_departure(tally: Record) -> float:
-    """Give how far the date's log sizes lay from its reference."""
-    return _over(tally.observed[SIZE], tally.expected[SIZE])
-
-
-@scalar
 def size_surprise(tally: Record) -> float:
-    """Give as much of that as can be trusted."""
-    return _trusted(size_departure(tally), tally.expected[SIZE], USUAL_MOVE[SIZE])
+    """Give the same of its log sizes."""
+    precision = tally.expected[SIZE]
+    return _trusted(_over(tally.observed[SIZE], precision), precision, USUAL_MOVE[SIZE])
 
 
 @scalar
@@ -198,9 +193,9 @@ def tally_occurrence(row: Record, usual: Record, today: Record, effects: Record)
 
 
 @scalar
-def typicality(row: Record, usual: Record, today: Record, centre: float) -> float:
-    """Give the share of its weight that a sale keeps: less, far from the date's `centre`."""
-    squared = row.precision * (row.log_size - recent_size(usual, today) - centre) ** 2
+def typicality(row: Record, usual: Record, today: Record) -> float:
+    """Give the share of its weight that a sale keeps: less, far from the date's centre."""
+    squared = row.precision * (row.log_size - recent_size(usual, today) - today.centre) ** 2
     return 1.0 if row.is_bound else _APART**2 / max(squared, _APART**2)
 
 

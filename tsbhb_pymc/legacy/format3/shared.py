@@ -33,10 +33,14 @@ def filtered_state(calendar: Calendar, state: Mapping[str, np.ndarray]) -> dict[
     )
     first, factors, structures = json.loads(state["shared_factors"].tobytes())
     places = range(len(factors))
-    culls = {f"tallies{k}_cull": np.zeros_like(state[f"tallies{k}_sales"]) for k in places}
+    unknown = {
+        f"tallies{k}_{name}": np.zeros_like(state[f"tallies{k}_sales"])
+        for k in places
+        for name in ("cull", "centre")
+    }
     return SharedPart.of(
         [Factor(*fields) for fields in factors],
-        [Index(first, Tallies.restored(f"tallies{k}", {**state, **culls})) for k in places],
+        [Index(first, Tallies.restored(f"tallies{k}", {**state, **unknown})) for k in places],
         [
             Structure(almanac, components_of(almanac, start, detailed, units))
             for start, detailed in structures
