@@ -15,6 +15,7 @@ LEVELS = np.array([0.1, 0.25, 0.5, 0.75, 0.9])
 N_ITEMS, N_FUTURES = 60, 100
 # The rule has no loss where nothing can sell. So both losses gain this share of an ordinary one.
 FLOOR = 0.1
+KINDS = ("alike", "varied", "sparse")  # of catalogues
 WILD = -1  # a regime that never returns
 
 
@@ -31,7 +32,7 @@ class Clock(NamedTuple):
 CLOCKS = {
     "day": Clock("D", 224, 14, 364, 42),
     "week": Clock("W-MON", 130, 8, 52, 16),
-    "month": Clock("MS", 48, 6, 12, 9),
+    "month": Clock("MS", 60, 6, 12, 12),
 }
 
 
@@ -49,13 +50,15 @@ class Catalogue:
     booked: np.ndarray  # units that were booked whatever the law says; NaN elsewhere
 
     @classmethod
-    def steady(cls, clock, varied, rng, end="2024-03-25"):
-        """Make items that are all alike, or `varied` in rate and size."""
+    def steady(cls, clock, kind, rng, end):
+        """Make items of one of the `KINDS`."""
         past = pd.date_range(end=end, periods=clock.history, freq=clock.freq)
         dates = pd.date_range(past[0], periods=clock.history + clock.ahead, freq=clock.freq)
         ones = np.ones((N_ITEMS, len(dates)))
-        chance = rng.uniform(0.5, 1, (N_ITEMS, 1)) if varied else 0.8
-        size = 3 + rng.lognormal(1.8, 0.9, (N_ITEMS, 1)) if varied else 10
+        chance, size = {"alike": (0.8, 10), "sparse": (0.3, 5)}.get(kind) or (
+            rng.uniform(0.5, 1, (N_ITEMS, 1)),
+            3 + rng.lognormal(1.8, 0.9, (N_ITEMS, 1)),
+        )
         regime, touched = np.zeros(ones.shape, int), np.zeros(N_ITEMS, bool)
         laws = chance * ones, size * ones
         return cls(dates, clock.history, *laws, regime, ones > 0, touched, np.nan * ones)
@@ -194,13 +197,16 @@ def pinball(quantiles, futures):
 class Trial:
     """One event in one catalogue, with its history as a table."""
 
-    def __init__(self, event, period, varied, seed=0):
+    def __init__(self, event, period, kind, seed=0):
         rng, event, clock = np.random.default_rng(seed), EVENTS[event], CLOCKS[period]
+        if kind == "sparse":  # whose evidence takes longer to come
+            clock = clock._replace(history=2 * clock.history, plain=2 * clock.plain)
         if event.end:  # three years, and far enough ahead to pass the turn of the season
             clock = clock._replace(history=3 * clock.year, ahead=clock.year // 3)
         self.clock, ahead = clock, slice(clock.history, None)
-        self.catalogue = catalogue = Catalogue.steady(clock, varied, rng, event.end or SPRING)
+        self.catalogue = catalogue = Catalogue.steady(clock, kind, rng, event.end or SPRING)
         ordinary = catalogue.draw(rng, ahead, [N_FUTURES])
+        self.ordinary_mean = ordinary.mean()
         self.floor = FLOOR * pinball(np.quantile(ordinary, LEVELS, 0).transpose(1, 2, 0), ordinary)
         event.happen(catalogue, clock)
         sales = np.where(np.isnan(catalogue.booked), catalogue.draw(rng), catalogue.booked)

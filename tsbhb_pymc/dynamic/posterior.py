@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from tsbhb_pymc.dynamic import updates
+from tsbhb_pymc.dynamic import refitting, updates
 from tsbhb_pymc.dynamic.causes import dynamic_causes
 from tsbhb_pymc.dynamic.checkpoints import Checkpoint
 from tsbhb_pymc.dynamic.forecaster import DynamicForecaster
@@ -126,6 +126,10 @@ class DynamicPosterior(
     def updated(self, later: LaterPeriods) -> Self:
         """Take in later periods."""
         return updates.updated(self, later)
+
+    def reasons_to_refit(self) -> list[str]:
+        """Say what has happened since the fit that a refit would learn from."""
+        return refitting.reasons_to_refit(self)
 
     def take(self, keep: np.ndarray) -> Self:
         """Keep the items that a boolean mask marks. They are pulled as they were among all."""

@@ -200,6 +200,7 @@ class Steps:
         return Context(
             layout=self.layout,
             shared=SharedPart.of(self.factors, indices, structures, learned),
+            learned_until=int(indices[0].periods[-1]) + 1,
             longest_lead=longest_lead(int(self.sample.length.max())),
             contrast=np.zeros((2, self.layout.year.n_bins)),
             survival=UNLEARNED,

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from tsbhb_pymc.forecasting.record import FitRecord
-from tsbhb_pymc.messages import InputError, announce, counted, listed
+from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
 from tsbhb_pymc.posterior.abilities import Updatable
@@ -28,7 +28,11 @@ from tsbhb_pymc.static import pooling
 
 def update(record: FitRecord, new_rows: Any) -> FitRecord:
     """Give `Fit.update`."""
-    return _taken_in(record, later_rows(record.latest, new_rows), {})
+    later = _taken_in(record, later_rows(record.latest, new_rows), {})
+    reasons = later.requiring(Updatable).reasons_to_refit()
+    untold = [reason for reason in reasons if reason not in later.notices]
+    announce(map(Doubt, untold))
+    return replace(later, notices=(*later.notices, *untold))
 
 
 def _taken_in(record: FitRecord, rows: LaterRows, labels: Mapping[Any, str]) -> FitRecord:

@@ -138,6 +138,10 @@ class Updatable(Protocol):
     def updated(self, later: LaterPeriods) -> Posterior:
         """Give the posterior after them."""
 
+    def reasons_to_refit(self) -> list[str]:
+        """Say where updates have brought what only a new fit can learn."""
+        return []
+
 
 class Rewinds(Protocol):
     """Can cheaply say what it would have known earlier."""

@@ -12,14 +12,15 @@ from math import exp, log, log1p, sqrt
 import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import scalar
-from tsbhb_pymc.dynamic.items.changes import LOG_ODDS_AGAINST, chance_since
 from tsbhb_pymc.dynamic.items.levels import Period
 from tsbhb_pymc.dynamic.items.presence import belief
 from tsbhb_pymc.dynamic.items.records import Record
 from tsbhb_pymc.dynamic.items.season_recursions import Foretold
+from tsbhb_pymc.dynamic.items.silence import PRIOR_COUNT
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE
 
-_MOST_A_SALE = 2.0  # of evidence, so that a short rush or one long break is no change
+_YEARS_A_CHANGE = 20  # between an item's changes, before any evidence
+_MOST_A_SALE = 2.5  # of evidence, so that a short rush or one long break is no change
 _FEWEST_BEFORE = 3  # sales, with fewer of which there is no level to depart from
 _SD_OF_A_STEP = 1.0  # of the log size
 _DEGREES = 5  # of freedom, of log sizes about their level
@@ -27,7 +28,11 @@ _LEAST_SPREAD = 0.05  # of log sizes, so that a standing order's slip is no chan
 _WILD, _GROSS = 5, log(5)  # standard deviations and a log factor, beyond both of which is wild
 _FEWEST_TO_TAME = 8  # sales, with fewer of which a large one may be the item's way
 
-scalar(chance_since)
+
+@scalar
+def chance_since(sales: float, zeros: float) -> float:
+    """Give the chance of a sale from counts, under Jeffreys' prior."""
+    return (sales + PRIOR_COUNT) / (sales + zeros + 2 * PRIOR_COUNT)
 
 
 @scalar
@@ -37,67 +42,69 @@ def _log_density(error: float, variance: float) -> float:
 
 
 @scalar
-def _evidence(part: int, change: Record, value: float) -> float:
-    """Give the log Bayes factor of a sale's log size, or of the zeros before it, for a change."""
-    if part == OCCURRENCE:
-        # The zeros have a Beta-geometric law, in which each acts at the middle of its run.
-        sales, zeros = change.sales + 0.5, change.total + 0.5
-        after = sales / (sales + zeros + value)
-        gain = log(after / change.before) - value * (
-            log1p(sales / (zeros + max(value - 1, 0.0) / 2)) + log1p(-change.before)
-        )
-    else:
-        variance = np.float64(change.spread) ** 2
-        worth = change.sales + variance / _SD_OF_A_STEP**2
-        after = change.before + (change.total - change.sales * change.before) / worth
-        gain = _log_density(value - after, variance * (1 + 1 / worth))
-        # An item that has merely become erratic is far from its level too.
-        error = abs(value - change.before)
-        erratic = -log(max(error, 2 * change.spread)) - 1
-        gain -= max(_log_density(error, variance), erratic)
-    return min(gain, _MOST_A_SALE)
+def _log_chance_of_gap(gap: float, sales: float, zeros: float) -> float:
+    """Give that of so many zeros and then a sale, after these counts. Each zero acts mid-gap."""
+    return log(sales / (sales + zeros + gap)) - gap * log1p(sales / (zeros + max(gap - 1, 0.0) / 2))
 
 
 @scalar
-def _extend(part: int, change: Record, value: float) -> None:
-    change.evidence += _evidence(part, change, value)
+def rate_evidence(change: Record, gap: float, earlier: float) -> float:
+    """Give the log Bayes factor of the zeros before a sale. `earlier` sales precede the change."""
+    sales, zeros = change.sales + PRIOR_COUNT, change.total + PRIOR_COUNT
+    unchanged = _log_chance_of_gap(gap, sales + earlier, zeros + earlier * (1 / change.before - 1))
+    return _log_chance_of_gap(gap, sales, zeros) - unchanged
+
+
+@scalar
+def size_evidence(change: Record, log_size: float, earlier: float) -> float:
+    """Give the same of its log size."""
+    variance, risen = change.spread**2, change.total - change.sales * change.before
+    worth, in_all = change.sales + variance / _SD_OF_A_STEP**2, change.sales + earlier
+    changed = _log_density(log_size - change.before - risen / worth, variance * (1 + 1 / worth))
+    error = abs(log_size - change.before - risen / in_all)
+    # An item that has merely become erratic is far from its level too.
+    erratic = -log(max(error, 2 * change.spread)) - 1
+    return changed - max(_log_density(error, variance * (1 + 1 / in_all)), erratic)
+
+
+@scalar
+def _extend(part: int, change: Record, value: float, n_sales: float) -> None:
+    if part == OCCURRENCE:
+        evidence = rate_evidence(change, value, n_sales - change.sales)
+    else:
+        evidence = size_evidence(change, value, n_sales - change.sales)
+    change.log_odds += min(evidence, _MOST_A_SALE)
     change.sales += 1
     change.total += value
 
 
 @scalar
-def _begin(change: Record, period: int, before: float, spread: float) -> None:
-    change.since, change.before, change.spread = period, before, spread
-    change.evidence = change.sales = change.total = 0.0
-
-
-@scalar
 def watch(
-    part: int, changes: np.recarray, period: int, value: float, before: float, spread: float
+    part: int, changes: np.recarray, afresh: np.recarray, value: float, n_sales: float
 ) -> bool:
-    """Take in a sale, and say whether it has made the candidate a change.
+    """Take in a sale after `n_sales` others, and say whether it has made the candidate a change.
 
-    The candidate goes on, or begins again here from the level `before`, whichever is likelier.
+    The candidate goes on, or begins `afresh` with this sale, whichever is likelier.
     """
-    candidate = changes[0]
-    if changes[1].sales > 0:
-        _extend(part, changes[1], value)
-    going_on = -np.inf
-    if candidate.sales > 0:
-        going_on = candidate.evidence + _evidence(part, candidate, value)
-    earlier = candidate.since, candidate.before, candidate.spread, candidate.sales, candidate.total
-    _begin(candidate, period, before, spread)
-    _extend(part, candidate, value)
-    if going_on > candidate.evidence:
-        candidate.since, candidate.before, candidate.spread = earlier[:3]
-        candidate.evidence, candidate.sales = going_on, earlier[3] + 1
-        candidate.total = earlier[4] + value
-    if candidate.evidence < LOG_ODDS_AGAINST:
+    _extend(part, afresh[0], value, n_sales)
+    for change in (changes[0], changes[1]):
+        if change.sales > 0:
+            _extend(part, change, value, n_sales)
+    if changes[0].sales == 0 or afresh[0].log_odds >= changes[0].log_odds:
+        changes[0] = afresh[0]
+    if changes[0].log_odds < 0:
         return False
     for place in range(len(changes) - 1, 0, -1):
         changes[place] = changes[place - 1]
-    candidate.sales = 0.0
+    changes[0].sales = 0.0
     return True
+
+
+@scalar
+def _begin(change: Record, rules: Record, period: int, before: float, spread: float) -> None:
+    change.since, change.before, change.spread = period, before, spread
+    change.log_odds = -log(_YEARS_A_CHANGE * rules.year.periods)
+    change.sales = change.total = 0.0
 
 
 @scalar
@@ -162,22 +169,28 @@ def watch_sale(
     item: Record,
     rules: Record,
     changes: np.recarray,
+    room: np.recarray,
     period: int,
     log_size: float,
     season: Foretold,
     year: Foretold,
 ) -> tuple[bool, bool]:
-    """Judge a sale before the filters take it in, and say by part whether a change was found."""
+    """Judge a sale before the filters take it in, and say by part whether a change was found.
+
+    `room` has one `CHANGE` to work in.
+    """
     n_sales, logs = item.sales[rules.always], item.logs[rules.always]
     if n_sales < _FEWEST_BEFORE or item.age < item.unwatched:
         return False, False
     of_rate = False
     if not _has_a_season(item):
         chance = chance_since(n_sales, max(item.zeros[rules.always] - item.quiet, 0.0))
-        of_rate = watch(OCCURRENCE, changes[OCCURRENCE], period, item.quiet, chance, 0.0)
+        _begin(room[0], rules, period, chance, 0.0)
+        of_rate = watch(OCCURRENCE, changes[OCCURRENCE], room, item.quiet, n_sales)
     before = (logs - _seasonal(item, rules, season, year)) / n_sales
     plain = log_size - season.weight * season.mean - year.weight * year.mean
-    return of_rate, watch(SIZE, changes[SIZE], period, plain, before, _spread(item, rules))
+    _begin(room[0], rules, period, before, _spread(item, rules))
+    return of_rate, watch(SIZE, changes[SIZE], room, plain, n_sales)
 
 
 @scalar

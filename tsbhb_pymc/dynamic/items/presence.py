@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-_ODDS_AGAINST = 50  # that an item has such a pattern
+_ODDS_AGAINST = 200  # that an item has such a pattern
 _WORTH_OF_USUAL = 0.25  # in periods, of the item's all-time chance. Little, so that none is none.
 _WORTH_OF_NEIGHBOURS = 0.7  # in periods, for each bin of their reach
 _SUREST = 1e-6  # which keeps odds finite

@@ -74,7 +74,7 @@ ITEM = np.dtype(
 CHANGE = np.dtype(
     [
         ("since", "i4"),  # the period of its first sale
-        ("evidence", "f4"),  # the log Bayes factor
+        ("log_odds", "f4"),  # of the change, given the sales so far
         ("before", "f4"),  # the chance of a sale until then, or the log size and its spread
         ("spread", "f4"),
         ("sales", "f4"),  # since then, and the sum of the zeros before them or of their log sizes

@@ -207,10 +207,12 @@ def run_items(
     snapshots: Snapshots,
     ended: np.ndarray,
     away: np.ndarray,
+    room: np.recarray,
 ) -> None:
     """Take in the periods of the items from `first` up to `stop`.
 
-    `ended` gets, by line, the `Runs` that a sale there ends. `away` is room for `ItemCovariates`.
+    `ended` gets, by line, the `Runs` that a sale there ends. `away` is room for `ItemCovariates`,
+    and `room` for a `CHANGE`.
     """
     has_covariates = len(away) > 0
     for place in range(first, stop):
@@ -265,7 +267,9 @@ def run_items(
                 of_year = foretell(item, item.year, rules.year, year[date.year_bin])
                 now = judge_sale(item, rules, demand, is_bound, size_shift, of_season, of_year)
                 item.largest = max(item.largest, now.units)
-                found = watch_sale(item, rules, changes, period, now.log_size, of_season, of_year)
+                found = watch_sale(
+                    item, rules, changes, room, period, now.log_size, of_season, of_year
+                )
             else:
                 odds = odds if seen else 0.0
                 zeros, misses = min(odds * by_season * by_year, _MOST_ZEROS), min(odds, _MOST_ZEROS)

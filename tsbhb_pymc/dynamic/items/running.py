@@ -8,7 +8,7 @@ from tsbhb_pymc.dynamic.bundles import blank
 from tsbhb_pymc.dynamic.compiling import integers, numbers
 from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.origins import Origins
-from tsbhb_pymc.dynamic.items.records import BIN, DATE, ITEM, RULES, SLOPES
+from tsbhb_pymc.dynamic.items.records import BIN, CHANGE, DATE, ITEM, RULES, SLOPES
 from tsbhb_pymc.dynamic.items.recursions import Histories, Wanted, run_items
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.shared.part import SharedPart
@@ -110,7 +110,9 @@ def run(
 
     def run_block(items: tuple[int, int]) -> None:
         away = np.zeros(filters.slopes.shape[1])
-        run_items(*items, filters, rules, histories, wanted, snapshots, ended, away)
+        run_items(
+            *items, filters, rules, histories, wanted, snapshots, ended, away, blank(1, CHANGE)
+        )
 
     block = np.cumsum(panel.length + 1) // CELLS_A_BLOCK
     edges = [0, *(np.flatnonzero(np.diff(block)) + 1).tolist(), len(block)]

@@ -55,6 +55,7 @@ class Context:
 
     layout: FilterLayout
     shared: SharedPart
+    learned_until: int  # the date after the training window
     longest_lead: int
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
     survival: Survival
@@ -197,6 +198,7 @@ class Context:
         found = {
             "context": json_bytes(numbers),
             "model_version": np.array([self.version.number]),
+            "learned_until": np.array([self.learned_until]),
             "contrast": self.contrast,
             "survival": np.array(self.survival),
             "covariates": self.layout.covariates.state,
@@ -224,6 +226,7 @@ class Context:
                 almanac, numbers["longest_history"], covariates, numbers["whole"]
             ),
             shared=SharedPart.restored(almanac, state),
+            learned_until=state["learned_until"].item(),
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],
             survival=Survival(*state["survival"].tolist()),

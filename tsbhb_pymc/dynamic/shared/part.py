@@ -13,7 +13,15 @@ from tsbhb_pymc.dynamic.shared.almanac import Almanac
 from tsbhb_pymc.dynamic.shared.closures import Closures
 from tsbhb_pymc.dynamic.shared.components import components_of
 from tsbhb_pymc.dynamic.shared.factors import Factor
-from tsbhb_pymc.dynamic.shared.index import UNITS, UNOBSERVED, Baselines, Index, Readings, Tallies
+from tsbhb_pymc.dynamic.shared.index import (
+    SIZE,
+    UNITS,
+    UNOBSERVED,
+    Baselines,
+    Index,
+    Readings,
+    Tallies,
+)
 from tsbhb_pymc.dynamic.shared.series import Outlook, Series, Variances
 from tsbhb_pymc.dynamic.shared.structure import Structure
 from tsbhb_pymc.dynamic.shared.tallying import Items, Tallying
@@ -23,6 +31,7 @@ from tsbhb_pymc.posterior.state import json_bytes, prefixed, unprefixed
 
 # Chosen: how far from zero an index may begin. A level's is only a departure.
 _START_OF_CATALOGUE, _START_OF_LEVEL = 1.0, 0.3
+_LEAP = 0.5  # chosen: a shock to all log sizes, which ordinary dates do not have
 
 
 def structure_of(almanac: Almanac, factor: Factor, units: np.ndarray) -> Structure:
@@ -132,9 +141,13 @@ class SharedPart:
         return self.closures.past()
 
     def unusual(self) -> np.ndarray:
-        """Mark, in hindsight, the dates that were closed or wild."""
+        """Mark, in hindsight, the dates that were closed or wild, or whose sizes leapt unforeseen.
+
+        A regression would learn from those to scale up whatever else was high on that date.
+        """
         (readings,) = departures(self.factors[:1], self.indices[:1], self.closed)
         is_wild = wild_dates(readings, self.almanac)[:UNITS, 0].any(axis=0)
+        is_wild |= np.abs(self.series[0].shock[SIZE, 0]) > _LEAP
         return is_wild | self.closures.recurring(in_hindsight=True) | self.closures.lasting()
 
     def realised(self, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

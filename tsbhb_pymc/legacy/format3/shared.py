@@ -38,7 +38,7 @@ def filtered_state(calendar: Calendar, state: Mapping[str, np.ndarray]) -> dict[
         for k in places
         for name in ("cull", "centre")
     }
-    return SharedPart.of(
+    shared = SharedPart.of(
         [Factor(*fields) for fields in factors],
         [Index(first, Tallies.restored(f"tallies{k}", {**state, **unknown})) for k in places],
         [
@@ -47,4 +47,5 @@ def filtered_state(calendar: Calendar, state: Mapping[str, np.ndarray]) -> dict[
         ],
         [Variances(**unprefixed(f"variances{k}", state)) for k in places],
         unwatched=state["tallies0_sales"].shape[1],
-    ).state
+    )
+    return shared.state | {"learned_until": np.array([shared.stop])}
