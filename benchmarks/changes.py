@@ -1,4 +1,4 @@
-"""After each of many events, the dynamic model beside a rule that knows it, and an update beside a fit.
+"""After many events: the dynamic model beside a rule that knows them, and updates beside refits.
 
     python -m benchmarks.changes [N_SEEDS]
 

@@ -161,7 +161,7 @@ def tamed(item: Record, rules: Record, now: Period, season: Foretold, year: Fore
         return now
     quick, slow = min(now.quick_error, furthest), min(now.slow_error, furthest)
     log_size, units = now.log_size - cut, now.units * exp(-cut)
-    return Period(True, True, 0.0, 0.0, log_size, now.doubt, units, quick, slow)
+    return Period(True, True, now.zeros, 0.0, log_size, now.doubt, units, quick, slow)
 
 
 @scalar
@@ -171,7 +171,7 @@ def watch_sale(
     changes: np.recarray,
     room: np.recarray,
     period: int,
-    log_size: float,
+    now: Period,
     season: Foretold,
     year: Foretold,
 ) -> tuple[bool, bool]:
@@ -185,10 +185,11 @@ def watch_sale(
     of_rate = False
     if not _has_a_season(item):
         chance = chance_since(n_sales, max(item.zeros[rules.always] - item.quiet, 0.0))
+        gap = max(item.quiet + now.zeros, 0.0)
         _begin(room[0], rules, period, chance, 0.0)
-        of_rate = watch(OCCURRENCE, changes[OCCURRENCE], room, item.quiet, n_sales)
+        of_rate = watch(OCCURRENCE, changes[OCCURRENCE], room, gap, n_sales)
     before = (logs - _seasonal(item, rules, season, year)) / n_sales
-    plain = log_size - season.weight * season.mean - year.weight * year.mean
+    plain = now.log_size - season.weight * season.mean - year.weight * year.mean
     _begin(room[0], rules, period, before, _spread(item, rules))
     return of_rate, watch(SIZE, changes[SIZE], room, plain, n_sales)
 

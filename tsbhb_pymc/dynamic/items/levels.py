@@ -16,9 +16,10 @@ class Period(NamedTuple):
     Attributes
     ----------
     zeros : float
-        What it counts for as a period without a sale: less on a slow date, and more on a busy one.
+        What it adds to the periods without a sale: less on a slow date, and more on a busy one. A
+        sale adds some, too, if its period is worth several by the item's own pattern.
     misses : float
-        The same, but whatever the item's own cycles say of the date.
+        The same, but for that pattern.
     log_size, doubt : float
         Of a sale, and the variance that a bound leaves of it.
     units : float

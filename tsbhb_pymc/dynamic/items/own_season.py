@@ -150,7 +150,8 @@ class SeasonBins:
         sales, zeros, logs, n_sizes, misses = rows
         own, nearby = (n_sizes[0], misses[0]), (n_sizes[-1], misses[-1])
         in_bin = presence.chance_in_bin(own, nearby, self.reach, item.chance)
-        shift = np.log(presence.odds_factor(in_bin, item.chance, item.evidence))
+        chance = presence.believed(in_bin, item.chance, item.evidence)
+        shift = np.log(presence.odds_factor(chance, item.chance))
         return Bins(sales, zeros, logs, n_sizes, shift)
 
 

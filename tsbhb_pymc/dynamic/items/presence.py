@@ -31,7 +31,11 @@ def belief(evidence: Any) -> Any:
     return odds / (odds + _ODDS_AGAINST)
 
 
-def odds_factor(in_bin: Any, usual: Any, evidence: Any) -> Any:
-    """Give what an item's pattern multiplies its odds of a sale by."""
-    chance = usual + belief(evidence) * (in_bin - usual)
+def believed(in_bin: Any, usual: Any, evidence: Any) -> Any:
+    """Give a bin's chance of a sale, as far as the item's pattern is believed."""
+    return usual + belief(evidence) * (in_bin - usual)
+
+
+def odds_factor(chance: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Give the odds of a `believed` chance over the usual ones."""
     return (chance + _SUREST) / (usual + _SUREST) * (1 - usual + _SUREST) / (1 - chance + _SUREST)

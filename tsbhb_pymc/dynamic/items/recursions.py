@@ -29,7 +29,7 @@ from tsbhb_pymc.dynamic.items.season_recursions import (
     advance_cycle,
     centre,
     foretell,
-    own_odds,
+    own_exposure,
     seasonal_rise,
     usual_in_cycle,
 )
@@ -109,6 +109,7 @@ def judge_sale(
     size_shift: float,
     of_season: Foretold,
     of_year: Foretold,
+    exposure: float,
 ) -> Period:
     """Measure a sale against what the item's levels and cycles expected of it."""
     quick = level(item, rules, QUICK) + size_shift
@@ -124,7 +125,7 @@ def judge_sale(
     quick_error = sqrt((log_size - quick) ** 2 + 2 / pi * doubt)
     slow_error = sqrt((log_size - slow) ** 2 + 2 / pi * doubt)
     plain = log_size - size_shift
-    return Period(True, True, 0.0, 0.0, plain, doubt, units, quick_error, slow_error)
+    return Period(True, True, exposure - 1, 0.0, plain, doubt, units, quick_error, slow_error)
 
 
 @scalar
@@ -146,7 +147,7 @@ def add_counts(item: Record, rules: Record, now: Period) -> None:
     for rung in range(MOST_RUNGS):
         fade = rules.fade[rung]
         item.sales[rung] = fade * item.sales[rung] + sale
-        item.zeros[rung] = fade * item.zeros[rung] + now.zeros
+        item.zeros[rung] = max(fade * item.zeros[rung] + now.zeros, 0.0)
         item.logs[rung] = fade * item.logs[rung] + now.log_size
     item.age += 1
     item.periods += 1 if now.seen else 0
@@ -162,9 +163,9 @@ def lengthen_run(item: Record, zeros: float) -> None:
 
 
 @scalar
-def excuse_run(item: Record, rules: Record, odds_factor: float) -> None:
+def excuse_run(item: Record, rules: Record, exposure: float) -> None:
     """Let a run fade while the item is out of season, since a season may end some weeks early."""
-    keep = 1 - (1 - odds_factor) ** 2 * min(_MONTHS / rules.year.periods, 1.0)
+    keep = 1 - (1 - exposure) ** 2 * min(_MONTHS / rules.year.periods, 1.0)
     item.quiet *= keep
     item.silences.log_chance *= keep
 
@@ -256,23 +257,24 @@ def run_items(
             odds, sold, found = exp(odds_shift), seen and demand > 0, (False, False)
             by_season = by_year = 1.0
             if seen:
-                by_season = own_odds(
+                by_season = own_exposure(
                     item, rules, item.season, rules.season, season, date.season_bin, odds, sold
                 )
-                by_year = own_odds(
+                by_year = own_exposure(
                     item, rules, item.year, rules.year, year, date.year_bin, odds, sold
                 )
+            exposure = min(by_season * by_year, _MOST_ZEROS)
             if sold:
                 of_season = foretell(item, item.season, rules.season, season[date.season_bin])
                 of_year = foretell(item, item.year, rules.year, year[date.year_bin])
-                now = judge_sale(item, rules, demand, is_bound, size_shift, of_season, of_year)
-                item.largest = max(item.largest, now.units)
-                found = watch_sale(
-                    item, rules, changes, room, period, now.log_size, of_season, of_year
+                now = judge_sale(
+                    item, rules, demand, is_bound, size_shift, of_season, of_year, exposure
                 )
+                item.largest = max(item.largest, now.units)
+                found = watch_sale(item, rules, changes, room, period, now, of_season, of_year)
             else:
                 odds = odds if seen else 0.0
-                zeros, misses = min(odds * by_season * by_year, _MOST_ZEROS), min(odds, _MOST_ZEROS)
+                zeros, misses = min(odds * exposure, _MOST_ZEROS), min(odds, _MOST_ZEROS)
                 now = Period(seen, False, zeros, misses, 0.0, 0.0, 0.0, 0.0, 0.0)
 
             # The counts advance last, as the others measure from them.

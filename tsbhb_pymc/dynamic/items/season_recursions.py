@@ -20,7 +20,7 @@ from tsbhb_pymc.dynamic.items.levels import (
     level,
 )
 from tsbhb_pymc.dynamic.items.own_season import QUICK, credibility, repeating_share, typical_depth
-from tsbhb_pymc.dynamic.items.presence import belief, chance_in_bin, odds_factor
+from tsbhb_pymc.dynamic.items.presence import belief, believed, chance_in_bin
 from tsbhb_pymc.dynamic.items.records import MOST_RUNGS, Record
 
 # In sales. Less than `ALL_TIME_WORTH`, or the level that a season is measured from would lag.
@@ -30,7 +30,7 @@ _LEAST_EVIDENCE, _MOST_EVIDENCE = -3.0, 15.0
 
 scalar(belief)
 scalar(chance_in_bin)
-scalar(odds_factor)
+scalar(believed)
 scalar(credibility)
 scalar(repeating_share)
 scalar(typical_depth)
@@ -72,7 +72,7 @@ def foretell(item: Record, memory: Record, cycle: Record, today: Record) -> Fore
 
 
 @scalar
-def own_odds(
+def own_exposure(
     item: Record,
     rules: Record,
     memory: Record,
@@ -82,7 +82,7 @@ def own_odds(
     shared_odds: float,
     sold: bool,
 ) -> float:
-    """Give the factor of the item's own pattern on a period's odds, and then score that pattern.
+    """Give how many ordinary periods this one is worth by the item's pattern, and score that.
 
     The bins that have just been passed are left out, as they say more of the level.
     """
@@ -95,13 +95,13 @@ def own_odds(
         misses += weight * later.misses
     own, usual = (bins[place].n_sizes, bins[place].misses), memory.usual
     in_bin = chance_in_bin(own, (sales, misses), cycle.reach, usual)
-    factor = odds_factor(in_bin, usual, memory.presence) if memory.presence > 0 else 1.0
+    exposure = believed(in_bin, usual, memory.presence) / usual if memory.presence > 0 else 1.0
     by_level = usual if cycle.is_short else chance_of_sale(item, rules, min(cycle.rung, SLOW))
     better = in_bin / by_level if sold else (1 - in_bin) / (1 - by_level)
     better *= (1 + by_level * (shared_odds - 1)) / (1 + in_bin * (shared_odds - 1))
     if better > 0:  # which it is unless both were certain
         memory.presence = min(max(memory.presence + log(better), _LEAST_EVIDENCE), _MOST_EVIDENCE)
-    return factor
+    return exposure
 
 
 @scalar
@@ -158,7 +158,7 @@ def gather(
             into.n_sizes += 1.0
         return
     chance = chance_of_sale(item, rules, cycle.rung)
-    into.zeros += now.zeros * chance
+    into.zeros = max(into.zeros + now.zeros * chance, 0.0)
     if now.sold:
         into.sales += 1 - chance
     if now.sold and item.sales[rules.always] > 0:
