@@ -101,7 +101,7 @@ class Pull:
             return None
         items = np.flatnonzero((stop == origin) & (baselines.exposure > 0))
         # The index says nothing of the items that come and go with their own seasons.
-        seasonal = belief(memory.filters.items.year.presence[items])
+        seasonal = belief(memory.filters.items.year.presence[items], context.against["year"])
         in_index, weights = baselines.selling[items] * (1 - seasonal), np.ones(len(items))
         usual = float(in_index @ baselines.usual_units[items])
         coefficients = replace(coefficients, draws=coefficients.draws.mean(axis=0, keepdims=True))

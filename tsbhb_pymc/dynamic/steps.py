@@ -21,7 +21,7 @@ from tsbhb_pymc.dynamic.items.survival import UNLEARNED
 from tsbhb_pymc.dynamic.pull import Strength, common_origin
 from tsbhb_pymc.dynamic.pull_fitting import PastTotals, strength
 from tsbhb_pymc.dynamic.regression import fitting
-from tsbhb_pymc.dynamic.regression.context import Context, tallying_for
+from tsbhb_pymc.dynamic.regression.context import UNLEARNED_ODDS, Context, tallying_for
 from tsbhb_pymc.dynamic.regression.inputs import Inputs
 from tsbhb_pymc.dynamic.regression.rows import longest_lead
 from tsbhb_pymc.dynamic.shared import variances
@@ -204,6 +204,7 @@ class Steps:
             longest_lead=longest_lead(int(self.sample.length.max())),
             contrast=np.zeros((2, self.layout.year.n_bins)),
             survival=UNLEARNED,
+            against=UNLEARNED_ODDS,
         )
 
     def _top(self) -> float:

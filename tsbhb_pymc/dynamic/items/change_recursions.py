@@ -13,7 +13,7 @@ import numpy as np
 
 from tsbhb_pymc.dynamic.compiling import scalar
 from tsbhb_pymc.dynamic.items.levels import Period
-from tsbhb_pymc.dynamic.items.presence import belief
+from tsbhb_pymc.dynamic.items.presence import ODDS_AGAINST, belief
 from tsbhb_pymc.dynamic.items.records import Record
 from tsbhb_pymc.dynamic.items.season_recursions import Foretold
 from tsbhb_pymc.dynamic.items.silence import PRIOR_COUNT
@@ -137,7 +137,7 @@ def _seasonal(item: Record, rules: Record, season: Foretold, year: Foretold) -> 
 @scalar
 def _has_a_season(item: Record) -> bool:
     """Whether the item more likely than not comes and goes with the year, which is no change."""
-    return belief(item.year.presence) > 0.5
+    return belief(item.year.presence, ODDS_AGAINST) > 0.5
 
 
 @scalar

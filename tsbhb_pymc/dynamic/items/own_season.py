@@ -44,16 +44,17 @@ class Bins(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """By forecast: its item's age, usual chance of a sale, and evidence of a pattern."""
+    """By forecast: its item's age, usual chance of a sale, and belief in its pattern."""
 
     age: np.ndarray
     chance: np.ndarray
-    evidence: np.ndarray
+    belief: np.ndarray
 
     @classmethod
-    def of(cls, items: Record, place: np.ndarray, cycle: str) -> "Standing":
+    def of(cls, items: Record, place: np.ndarray, cycle: str, against: float) -> "Standing":
         """Read the items at each `place`."""
-        return cls(items.age[place], items[cycle].usual[place], items[cycle].presence[place])
+        belief = presence.belief(items[cycle].presence, against)
+        return cls(items.age[place], items[cycle].usual[place], belief[place])
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,7 @@ class SeasonBins:
         sales, zeros, logs, n_sizes, misses = rows
         own, nearby = (n_sizes[0], misses[0]), (n_sizes[-1], misses[-1])
         in_bin = presence.chance_in_bin(own, nearby, self.reach, item.chance)
-        chance = presence.believed(in_bin, item.chance, item.evidence)
+        chance = presence.believed(in_bin, item.chance, item.belief)
         shift = np.log(presence.odds_factor(chance, item.chance))
         return Bins(sales, zeros, logs, n_sizes, shift)
 

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-_ODDS_AGAINST = 200  # that an item has such a pattern
+ODDS_AGAINST = 200.0  # that an item has such a pattern, before the catalogue says how many do
+_WORTH_OF_ODDS, _ROUNDS = 50, 10  # in items; and rounds of learning them
 _WORTH_OF_USUAL = 0.25  # in periods, of the item's all-time chance. Little, so that none is none.
 _WORTH_OF_NEIGHBOURS = 0.7  # in periods, for each bin of their reach
 _SUREST = 1e-6  # which keeps odds finite
@@ -25,15 +26,25 @@ def chance_in_bin(own: tuple[Any, Any], around: tuple[Any, Any], reach: int, usu
     return (own[0] + worth * nearby) / (own[0] + own[1] + worth)
 
 
-def belief(evidence: Any) -> Any:
+def belief(evidence: Any, against: float) -> Any:
     """Give the chance that an item has a pattern. With no evidence for one, that is none."""
     odds = np.expm1(np.maximum(evidence, 0.0))
-    return odds / (odds + _ODDS_AGAINST)
+    return odds / (odds + against)
 
 
-def believed(in_bin: Any, usual: Any, evidence: Any) -> Any:
-    """Give a bin's chance of a sale, as far as the item's pattern is believed."""
-    return usual + belief(evidence) * (in_bin - usual)
+def odds_against(evidence: np.ndarray) -> float:
+    """Learn the odds against a pattern from all items' evidence, by expectation-maximisation."""
+    against, of_prior = ODDS_AGAINST, _WORTH_OF_ODDS / (1 + ODDS_AGAINST)
+    for _ in range(_ROUNDS):
+        against = (len(evidence) + _WORTH_OF_ODDS) / (
+            belief(evidence, against).sum() + of_prior
+        ) - 1
+    return min(against, ODDS_AGAINST)  # so that one item's pattern counts in any catalogue
+
+
+def believed(in_bin: Any, usual: Any, weight: Any) -> Any:
+    """Give a bin's chance of a sale, if the `belief` in the item's pattern has this weight."""
+    return usual + weight * (in_bin - usual)
 
 
 def odds_factor(chance: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from tsbhb_pymc.dynamic.items.levels import (
     level,
 )
 from tsbhb_pymc.dynamic.items.own_season import QUICK, credibility, repeating_share, typical_depth
-from tsbhb_pymc.dynamic.items.presence import belief, believed, chance_in_bin
+from tsbhb_pymc.dynamic.items.presence import ODDS_AGAINST, belief, believed, chance_in_bin
 from tsbhb_pymc.dynamic.items.records import MOST_RUNGS, Record
 
 # In sales. Less than `ALL_TIME_WORTH`, or the level that a season is measured from would lag.
@@ -95,7 +95,8 @@ def own_exposure(
         misses += weight * later.misses
     own, usual = (bins[place].n_sizes, bins[place].misses), memory.usual
     in_bin = chance_in_bin(own, (sales, misses), cycle.reach, usual)
-    exposure = believed(in_bin, usual, memory.presence) / usual if memory.presence > 0 else 1.0
+    weight = belief(memory.presence, ODDS_AGAINST) if memory.presence > 0 else 0.0
+    exposure = believed(in_bin, usual, weight) / usual
     by_level = usual if cycle.is_short else chance_of_sale(item, rules, min(cycle.rung, SLOW))
     better = in_bin / by_level if sold else (1 - in_bin) / (1 - by_level)
     better *= (1 + by_level * (shared_odds - 1)) / (1 + in_bin * (shared_odds - 1))

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from tsbhb_pymc.dynamic.items.filters import FilterLayout, Filters, Snapshots
 from tsbhb_pymc.dynamic.items.memory import Memory
 from tsbhb_pymc.dynamic.items.origins import Origins
 from tsbhb_pymc.dynamic.items.own_season import Standing
+from tsbhb_pymc.dynamic.items.presence import ODDS_AGAINST
 from tsbhb_pymc.dynamic.items.records import PRIOR
 from tsbhb_pymc.dynamic.items.silence import Survival
 from tsbhb_pymc.dynamic.regression.coefficients import Coefficients
@@ -42,6 +42,7 @@ class Version(NamedTuple):
 
 
 LATEST = Version(MODEL_VERSION, terms)
+UNLEARNED_ODDS = {"season": ODDS_AGAINST, "year": ODDS_AGAINST}
 
 
 def tallying_for(almanac: Almanac, whole: bool) -> Tallying:
@@ -59,6 +60,7 @@ class Context:
     longest_lead: int
     contrast: np.ndarray  # of the year, as `own_season.contrast` gives it
     survival: Survival
+    against: Mapping[str, float]  # by cycle, the odds against an item's own pattern of sales
     fading: Fading | None = None  # without covariates, and before model 4, there is none
     version: Version = LATEST
 
@@ -100,7 +102,7 @@ class Context:
             "season": (self.layout.season, snapshots.season_bins),
             "year": (year, snapshots.year_bins),
         }
-        standing = partial(Standing.of, items, place)
+        standing = {name: Standing.of(items, place, name, self.against[name]) for name in cycles}
         return Inputs(
             items=items,
             place=place,
@@ -111,7 +113,7 @@ class Context:
             silence=self.survival.of(items, place, period - origin + 1),
             shared=outlook,
             cycles={
-                name: cycle.for_targets(windows, origin, period, standing(name))
+                name: cycle.for_targets(windows, origin, period, standing[name])
                 for name, (cycle, windows) in cycles.items()
                 if cycle.n_bins
             },
@@ -194,6 +196,7 @@ class Context:
             "longest_history": self.layout.longest_history,
             "longest_lead": self.longest_lead,
             "whole": self.whole,
+            "against": dict(self.against),
         }
         found = {
             "context": json_bytes(numbers),
@@ -230,6 +233,7 @@ class Context:
             longest_lead=numbers["longest_lead"],
             contrast=state["contrast"],
             survival=Survival(*state["survival"].tolist()),
+            against=numbers.get("against", UNLEARNED_ODDS),
             fading=Fading(covariates, almanac, state["fading"]) if "fading" in state else None,
             version=version,
         )

@@ -10,6 +10,7 @@ from scipy import optimize, special
 
 from tsbhb_pymc.dynamic.items.filters import Filters, Snapshots, size_sd, traits
 from tsbhb_pymc.dynamic.items.own_season import contrast
+from tsbhb_pymc.dynamic.items.presence import odds_against
 from tsbhb_pymc.dynamic.items.silence import Runs
 from tsbhb_pymc.dynamic.items.survival import survival
 from tsbhb_pymc.dynamic.regression import copula_fitting, laplace
@@ -136,6 +137,7 @@ def with_learned(context: Context, filters: Filters, ended: Runs) -> Context:
         context,
         contrast=contrast(filters.year_bins[is_centred, :-1], size_sd(items)[is_centred]),
         survival=survival(ended, going_on),
+        against={cycle: odds_against(items[cycle].presence) for cycle in context.against},
     )
 
 
