@@ -19,6 +19,8 @@ UNOBSERVED = 1e6  # the sampling variance of a date that says nothing; any vast 
 # Chosen: so many sales fail to come by chance less than once in twenty thousand times.
 MISSED_SALES = 10
 HALF_A_SALE = 0.5  # Haldane's correction, which keeps the log odds of no sale finite
+SURELY_A_CULL = 1.0  # chosen: a log Bayes factor
+_DEEP, _DATES_TO_SHOW = 0.6, 6  # chosen: a share of the sales due; and dates in which a cull shows
 _GIVEN = ("reference", "cull", "centre")  # the fields of `Tallies` that are no sums
 _LEAST_NOISE = 1e-8  # chosen: or an exact index of units would have no variance
 _LEAST_BEND = 0.01  # chosen: it keeps the log of no units finite, however small the noise
@@ -121,6 +123,14 @@ class Tallies(Bundle):
         sums = {name: mine + getattr(other, name) for name, mine in vars(self).items()}
         return Tallies(**sums | {name: getattr(self, name) for name in _GIVEN})
 
+    def misread(self) -> np.ndarray:
+        """Mark the deep falls that led up to a cull, and were taken for a fall of all items."""
+        is_cull, misread = self.cull > SURELY_A_CULL, np.zeros(self.cull.shape, bool)
+        is_fall = (self.sales < _DEEP * self.expected_sales) & ~is_cull
+        for _ in range(_DATES_TO_SHOW if is_cull.any() else 0):
+            misread[:, :-1] = is_fall[:, :-1] & (is_cull | misread)[:, 1:]
+        return misread
+
     def occurrence(self) -> tuple[np.ndarray, np.ndarray]:
         """Give the log odds ratio of a sale, and its sampling variance."""
         up, down = self.observed[OCCURRENCE], self.expected[OCCURRENCE]
@@ -192,6 +202,9 @@ class Index:
         tallies, scatter = self.tallies[since:], self.tallies.scatter()[:, since:]
         measures = tallies.occurrence(), tallies.size(), tallies.units(scatter)
         value, noise = np.array(measures).swapaxes(0, 1)
+        noise[[OCCURRENCE, UNITS]] = np.where(
+            self.tallies.misread()[:, since:], UNOBSERVED, noise[[OCCURRENCE, UNITS]]
+        )
         # The first date defines zero, as precisely as the next is known.
         if not since and noise.shape[-1] > 1:
             noise[..., 0] = noise[..., 1]

@@ -15,6 +15,7 @@ from tsbhb_pymc.dynamic.shared.components import components_of
 from tsbhb_pymc.dynamic.shared.factors import Factor
 from tsbhb_pymc.dynamic.shared.index import (
     SIZE,
+    SURELY_A_CULL,
     UNITS,
     UNOBSERVED,
     Baselines,
@@ -109,10 +110,12 @@ class SharedPart:
             return self
         indices = [index.covering(panel) for index in self.indices]
         tallying.add(indices, baselines, panel, covariates, items)
-        if panel.start[panel.length > 0].min() >= self.stop > self.first + 1:
+        n_seen = self.stop - self.first
+        has_cull = any((index.tallies.cull[:, n_seen:] > SURELY_A_CULL).any() for index in indices)
+        if panel.start[panel.length > 0].min() >= self.stop > self.first + 1 and not has_cull:
             closures = self.closures.continued(indices[0])
             return self._filtered(self.factors, indices, self.series, closures)
-        return self.refiltered(indices)  # since dates that were filtered have gained items
+        return self.refiltered(indices)  # since filtered dates have gained items, or were misread
 
     def refiltered(self, indices: Sequence[Index]) -> "SharedPart":
         """Filter other indices by the same models."""

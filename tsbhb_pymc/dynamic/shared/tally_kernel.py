@@ -14,7 +14,7 @@ from tsbhb_pymc.dynamic.compiling import (
     scalar,
 )
 from tsbhb_pymc.dynamic.shared import tally_recursions as step
-from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, Baselines, Tallies
+from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE, SURELY_A_CULL, Baselines, Tallies
 from tsbhb_pymc.panel.sparse import SparsePanel
 
 _NEWTON_STEPS = 3  # chosen: few, as the log likelihood of bounds is nearly a parabola
@@ -193,7 +193,7 @@ def tally_dates(
         for k in range(len(by_level)):
             if guides_itself and date > 0:
                 today[k].cull = step.cull_evidence(tallies[date - 1, k].cull, by_level[k])
-            by_level[k].cull = today[k].cull if today[k].cull > step.SURELY_A_CULL else 0.0
+            by_level[k].cull = today[k].cull if today[k].cull > SURELY_A_CULL else 0.0
         for row in rows:
             usual = baselines[row.place]
             step.tally_occurrence(row, usual, today[row.level], by_level[row.level])

@@ -36,7 +36,7 @@ _FRESH = log(3 / 2)  # chosen: minus the log chance of a run, within which an it
 _SUREST = 0.9  # chosen: the chance of a sale, so that one fresh item's zero refutes no cull
 _FALL = 0.85  # chosen: of the sales that were due, above which no cull is looked for
 _SWING = 0.05  # chosen: the variance of the log of fresh items' sales, beyond chance
-SURELY_A_CULL, _MOST_EVIDENCE = 1.0, 5.0  # chosen: log Bayes factors
+_MOST_EVIDENCE = 5.0  # chosen: for a cull, so that a few dates can refute it
 
 Record = Any
 
