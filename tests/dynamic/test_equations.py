@@ -1,6 +1,7 @@
 """The fitted model against a second implementation, written from docs/models/equations.md."""
 
 import re
+from collections import Counter
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,7 +13,7 @@ from scipy.optimize import minimize
 import tsbhb_pymc as tb
 from tests.dynamic.by_the_page import panels
 from tests.dynamic.by_the_page.model import Model
-from tests.dynamic.by_the_page.regression import prior_mean
+from tests.dynamic.by_the_page.regression import prior_mean, widened
 from tests.dynamic.by_the_page.silences import log_posterior
 from tsbhb_pymc.models.fit import record_of
 
@@ -27,6 +28,9 @@ CASES = {  # A panel, its periods, and leads that reach its closures, holidays a
     "a long silence": (lambda: panels.silent_for(15), "days", [1, 2, 7, 50]),
     "few months": (panels.few_months, "months", [1, 2, 13]),
     "closed each year": (panels.closed_each_year, "weeks", [*range(1, 15), 27, 63, 64, 65]),
+    "events": (panels.eventful, "days", [*range(1, 9), 30]),
+    "in the off-season": (lambda: panels.off_season(197), "weeks", [1, 8, 9, 10, 26, 48, 49, 62]),
+    "before the off-season": (lambda: panels.off_season(182), "weeks", [1, 10, 11, 23, 24, 40]),
 }
 
 pytestmark = pytest.mark.filterwarnings("ignore:No item has sold since")
@@ -129,3 +133,41 @@ def test_the_panel_of_days_reaches_the_rare_rules():
     assert model.shared["s"].outliers > model.shared["s"].jumps > 0
     assert model.learned.omega["s"]["around_holiday"].max() > 1
     assert any(item.silence.q_star and item.silence.q for item in model.items.values())
+
+
+def reached_by(model):
+    return set(sum((item.reached for item in model.items.values()), Counter(model.indices.reached)))
+
+
+def test_the_panel_of_events_reaches_their_rules():
+    _, model = both("events")
+    assert reached_by(model) >= {
+        "a cull",
+        "a misread date",
+        "a size far from the centre",
+        "a bounded step",
+        "bounded units",
+        "a change of rate",
+        "a change of size",
+        "a forgotten break",
+        "a tamed sale",
+        "a pattern in the season",
+    }
+    assert model.shared["s"].wild == {50}
+    assert model.indices.sales[62] == 1
+    assert 62 in model.closures.unobserved
+
+
+@pytest.mark.parametrize("case", ["in the off-season", "before the off-season"])
+def test_the_panels_with_an_off_season_reach_its_rules(case):
+    _, model = both(case)
+    assert model.closures.has_off_season
+    assert {model.closures.open(h) for h in CASES[case][2]} == {0, 1}
+    assert "a pattern in the year" in reached_by(model)
+    assert model.Theta["year"] < 200
+
+
+def test_some_priors_are_widened():
+    items = [item for case in CASES for item in both(case)[1].items.values()]
+    assert any(widened(item)[0] < 0.99 * item.alpha for item in items)
+    assert any(widened(item)[2] > 1.01 * item.tau for item in items)

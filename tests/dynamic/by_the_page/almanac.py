@@ -10,6 +10,7 @@ class Almanac:
         self.first, self.T, self.unit = dates[0], len(dates), unit
         self.d = {"days": 1, "weeks": 7, "months": 30.4}[unit]
         self.P = 12 if unit == "months" else 365.2425 / self.d
+        self.Y = round(self.P)
         self.N = {"days": 7, "weeks": 52, "months": 12}[unit]
         self.has_year = unit != "days" or self.T >= 300
         self.has_month = unit == "days" and self.T >= 120

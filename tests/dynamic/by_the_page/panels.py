@@ -98,3 +98,29 @@ def closed_each_year():
         {"date": pd.date_range("2018-04-11", periods=7, freq="360D"), "name": "a"}
     )
     return long(dates, y), feasts
+
+
+def eventful():
+    """Days with items that change or keep to a weekday, a wild date, stray lines and a cull."""
+    rng = np.random.default_rng(7)
+    dates = pd.date_range("2022-03-07", periods=140)
+    y = np.ceil(demand(rng, dates, 60, 365, np.full(140, 1.0)))
+    y[70:, 7] *= 10  # changes of size, and of rate
+    y[:, 8] = 3 * (rng.random(140) < np.where(np.arange(140) < 100, 0.1, 0.95))
+    y[:, 9] = 5 * (dates.dayofweek == 2)  # a standing order
+    y[121, 10] = 3000  # a wild sale
+    y[50] *= 30  # a date that was booked many times over
+    y[dates.dayofweek == 6] *= 0
+    y[62, 11] = 1  # a stray line on a Sunday
+    y[-12:, 25:] = 0  # a cull
+    return long(dates, y), None
+
+
+def off_season(n_weeks):
+    """Weeks of a catalogue that shuts each winter, and of which some items sell only in summer."""
+    rng = np.random.default_rng(8)
+    dates = pd.date_range("2019-04-01", periods=n_weeks, freq="W-MON")
+    y = np.ceil(demand(rng, dates, 36, 52, np.full(n_weeks, 1.0)))
+    y[~dates.month.isin([6, 7, 8]), -6:] = 0
+    y[dates.month.isin([12, 1, 2])] *= 0
+    return long(dates, y), None

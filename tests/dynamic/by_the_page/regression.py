@@ -18,7 +18,7 @@ def contrasts(items, measure):
     for b in range(items[0].cycles["year"].K):
         w, information = [], []
         for item in items:
-            A, B, D, M = item.cycles["year"].of_bin(b)
+            A, B, D, M, _ = item.cycles["year"].of_bin(b)
             u, info = (A - B, (A + B) / 2) if measure == "o" else (D / item.varsigma, M)
             if info > 0:
                 w.append(min(u**2 / info, 25))
@@ -33,22 +33,48 @@ def contrasts(items, measure):
     }
 
 
-def with_neighbours(year, origin, target):
-    r, b = round(year.K / 20), year.bin(target)
-    ahead = sum(year.bin(t) != year.bin(t + 1) for t in range(origin + 1, target))
-    return sum((1 - abs(j) / (r + 1)) * year.of_bin(b + j) for j in range(-min(r, ahead), r + 1))
+def odds_against(cycles):
+    """Theta, from one cycle of each item."""
+    Theta = 200
+    for _ in range(10):
+        Theta = (len(cycles) + 50) / (sum(cycle.belief(Theta) for cycle in cycles) + 50 / 201) - 1
+    return min(Theta, 200)
 
 
-def predictors(item, almanac, h, shared, gamma, theta, whole):
+def bins_ahead(cycle, origin, target):
+    return sum(cycle.bin(t) != cycle.bin(t + 1) for t in range(origin + 1, target))
+
+
+def pattern(item, Theta, origin, target):
+    total = 0
+    for name, cycle in item.cycles.items():
+        b = cycle.believed(item, Theta[name], cycle.bin(target), bins_ahead(cycle, origin, target))
+        u = cycle.usual(item)
+        total += log((b + 1e-6) * (1 - u + 1e-6) / ((1 - b + 1e-6) * (u + 1e-6)))
+    return total
+
+
+def widened(item):
+    """Alpha, beta and tau, and the item's variance v."""
+    S, N, worth = item.S[inf], item.S[inf] + item.F[inf], item.alpha + item.beta
+    v = (20 * max(item.sigma, 0.03) ** 2 + item.R) / (20 + max(S - 1, 0))
+    p, tau = item.alpha / worth, item.tau
+    if N and (V_p := ((S / N - p) / 3) ** 2 - p * (1 - p) / N) > 0:
+        worth = min(worth, max(p * (1 - p) / V_p - 1, 1))
+    if S:
+        tau = sqrt(max(tau**2, ((item.L[inf] / S - item.mu0) / 3) ** 2 - v / S))
+    return p * worth, (1 - p) * worth, tau, v
+
+
+def predictors(item, almanac, h, shared, gamma, theta, Theta, whole):
     """Each predictor's offset, and its terms by (effect, term), before any log lead is put in."""
     S, F, L, origin = item.S, item.F, item.L, almanac.T - 1
     sigma, n = max(item.sigma, 0.03), S[inf] + F[inf]
-    p0 = np.clip((S[inf] + item.alpha) / (n + item.alpha + item.beta), 1e-9, 1 - 1e-6)
+    alpha, beta, tau, v = widened(item)
+    p0 = np.clip((S[inf] + alpha) / (n + alpha + beta), 1e-9, 1 - 1e-6)
     p1 = np.clip((S[inf] + p0) / (n + 1), 1e-9, 1 - 1e-6)
-    R = max(item.Q - over(L[inf] ** 2, S[inf]), 0)
-    v = (20 * sigma**2 + R) / (20 + max(S[inf] - 1, 0))
-    mu = (L[inf] + item.mu0 * v / item.tau**2) / (S[inf] + v / item.tau**2)
-    s = sqrt(v + v / (S[inf] + v / item.tau**2) + whole * 0.03 * exp(-2 * max(mu, 0)))
+    mu = (L[inf] + item.mu0 * v / tau**2) / (S[inf] + v / tau**2)
+    s = sqrt(v + v / (S[inf] + v / tau**2) + whole * 0.03 * exp(-2 * max(mu, 0)))
 
     o, m, w = logit(p1), mu - item.mu0, (S[inf] + 1) ** -0.5
     r, c, d = {}, {}, {}
@@ -63,11 +89,12 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
     e = {k: log((E + sigma / 2) / (item.n_E + 1)) for k, E in item.E.items()}
     quick, slow = (e[k] - log(s * sqrt(2 / pi)) for k in (4, item.slow))
     q, (on_break, active, _) = item.silence.q, item.silence.chances(h, theta)
-    rise = shared["s"]["level"] - over(item.G, item.n)
+    rise = shared["s"]["level"] - over(item.Gamma, item.n)
 
     occurrence = {
         ("base", "intercept"): 1,
         ("memory", "half-life 4 by log odds"): 0.3 * r[4] * o,
+        ("change", "forgotten"): log((max(F[inf] - item.Phi_o, 0) + 0.5) / (F[inf] + 0.5)),
         ("death", "log length"): log(1 + q),
         ("death", "missed sales"): log(1 + q * p1),
         ("break", "log length"): on_break * (log(1 + q) - 2),
@@ -89,6 +116,8 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
         ("memory", "last sale"): d0,
         ("memory", "half-life 1 by error"): d[1] * e[4],
         ("memory", "half-life 4 by error"): d[4] * e[4],
+        ("change", "forgotten"): over(item.Phi_s, S[inf]),
+        ("lead", "change: forgotten"): over(item.Phi_s, S[inf]),
         ("tie", "log odds"): o,
         ("panel level", "rise"): rise,
         ("panel level", "rise by lead"): rise,
@@ -126,12 +155,13 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
         if almanac.holidays:
             terms["season weight", "holidays"] = parts["holiday"]
     for name, cycle in zip(("the item's", "the item's year"), item.cycles.values(), strict=False):
-        A, B, D, M = cycle.of_bin(cycle.bin(origin + h))
+        A, B, D, M, _ = cycle.of_bin(cycle.bin(origin + h))
         occurrence["season weight", name] = log((1 + A / 2) / (1 + B / 2))
         size["season weight", name] = cycle.Z(M) * over(D, M)
     if year := item.cycles.get("year"):
         b, Z, rho = year.bin(origin + h), year.Z, year.rho
-        (A, B, D, M), (A_, B_, D_, M_) = year.of_bin(b), with_neighbours(year, origin, origin + h)
+        A, B, D, M, _ = year.of_bin(b)
+        A_, B_, D_, M_, _ = year.with_neighbours(b, bins_ahead(year, origin, origin + h))
         D_bar, go, gs = over(D, M), gamma["o"].get(b, 0), gamma["s"].get(b, 0)
         odds = rho / (1 - rho) + gs
         occurrence["item's year", "neighbours"] = log((1 + A_ / 2) / (1 + B_ / 2))
@@ -146,7 +176,10 @@ def predictors(item, almanac, h, shared, gamma, theta, whole):
 
     moved = {k: parts["level"] + parts["growth"] + parts["drift"] for k, parts in shared.items()}
     return {
-        "occurrence": (logit(p0) + moved["o"], occurrence),
+        "occurrence": (
+            logit(p0) + pattern(item, Theta, origin, origin + h) + moved["o"],
+            occurrence,
+        ),
         "size": (mu + moved["s"], size),
         "scale": (log(s), scale),
         "skew": (0, {("skew", "intercept"): 1}),

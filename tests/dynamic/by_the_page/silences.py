@@ -19,18 +19,26 @@ class Silence:
     def run(self):
         return self.a, self.b, self.q, self.Lambda
 
+    @property
+    def is_break(self):
+        return self.has_sold and self.Lambda < log(1e-4)
+
     def advance(self, seen, z, f, S, F):
         self.o = 0 if seen else self.o + 1
         if z:
             if self.has_sold:
                 self.ended.append(self.run)
-                if self.Lambda < log(1e-4):
-                    self.q_star = max(self.q_star, self.q)
+            if self.is_break:
+                self.q_star = max(self.q_star, self.q)
             self.a, self.b, self.q, self.Lambda, self.has_sold = S + 0.5, F + 0.5, 0, 0, True
             self.exposure += 1 / self.a
         elif seen:
             self.Lambda -= f * log(1 + self.a / max(self.b + self.q + (f - 1) / 2, 1e-4))
             self.q += f
+
+    def excuse(self, omega_y, Y):
+        keep = 1 - (1 - omega_y) ** 2 * min(12 / Y, 1)
+        self.q, self.Lambda = keep * self.q, keep * self.Lambda
 
     def chances(self, h, theta):
         """Break, active and selling."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from .almanac import AROUND
-from .indices import UNOBSERVED
+from .indices import UNOBSERVED, wild_dates
 
 CALENDAR = ("season", "month", "year", "holiday")
 Component = namedtuple("Component", "part columns keeps start step")
@@ -104,6 +104,8 @@ class Filtered:
         self.shock, noise = sigma["shock"] ** 2, sigma["noise"] ** 2
         x, v = np.array(x), np.array(v)
         counted = [t for t in range(almanac.T) if v[t] < UNOBSERVED and t not in unlearned]
+        self.wild = wild_dates(almanac, x, v, counted)
+        counted = [t for t in counted if t not in self.wild]
         self.centre = np.average(x[counted], weights=1 / (v[counted] + 0.1**2))
         self.nu = noise * v[-max(round(almanac.P / 6), 3) :].min()
 
