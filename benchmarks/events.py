@@ -93,6 +93,11 @@ def step_and_back(catalogue, clock):
     catalogue.change(0.05, catalogue.since(2 * clock.plain) & ~catalogue.since(clock.plain), size=5)
 
 
+def pause(catalogue, clock):
+    away = catalogue.since(2 * clock.plain) & ~catalogue.since(clock.plain // 2)
+    catalogue.change(0.05, away, chance=0, regime=WILD)
+
+
 def takes_off(catalogue, clock):
     catalogue.change(0.05, ~catalogue.since(2 * clock.plain), chance=0.1)
 
@@ -160,6 +165,7 @@ EVENTS = {
     "all step up": Event(partial(step, share=1, size=3)),
     "all sell less often": Event(partial(step, share=1, chance=0.25)),
     "up and back": Event(step_and_back),
+    "a few pause": Event(pause),
     "a few take off": Event(takes_off),
     "a few slow down": Event(slows_down),
     "a few launches": Event(partial(launch, share=0.05)),

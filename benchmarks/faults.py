@@ -1,5 +1,6 @@
 """Simulated panels for the checks: sound ones, and ones with a known fault."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -87,7 +88,9 @@ def with_fault(model, fault, seed):
     sound, faulty = planted("drift apart" if fault == "drift" else fault, seed, DAYS).split(DAYS)
     season_length = 1 if fault == "weekday pattern" else None
     fit = tb.DynamicTSBHB(season_length=season_length).fit(sound)
-    return (immortal(fit) if fault == "large items that die" else fit).update(faulty)
+    with warnings.catch_warnings(action="ignore", category=tb.FitWarning):  # that it needs a refit
+        fit = fit.update(faulty)
+    return immortal(fit) if fault == "large items that die" else fit
 
 
 def immortal(fit):

@@ -28,10 +28,12 @@ def comebacks(fit):
     return (silent["y"] > 0).sum() / silent["p"].sum()
 
 
-def later_comebacks(panel, h, n_origins=8):
+def later_comebacks(panel, h, n_origins=24):
     """The same over the `h` periods after several origins, from fits that have not seen them."""
     first, last, sold, expected = panel.start.min(), panel.stop.max(), 0, 0
-    for origin in np.linspace(first + (last - first) / 3, last - h, n_origins).astype(int):
+    for origin in np.unique(
+        np.linspace(first + (last - first) / 4, last - h, n_origins).astype(int)
+    ):
         own = panel.take((panel.start < origin) & (panel.stop > origin))
         train, test = own.split_at(np.full(own.n_items, origin), 1)
         rows = own.window(own.start, test.start + 1).to_frame()
@@ -52,7 +54,10 @@ def panels():
     yield "M5 subset", protocol("M5")[0], 28
     yield "bakery", tb.read_panel(DATA / "bakery.csv.gz"), 28
     yield "Walmart", tb.read_panel(DATA / "walmart.csv.gz"), 8
-    yield "Carparts", protocol("Carparts")[0], 6
+    vn2 = pd.read_csv(DATA / "vn2" / "sales.csv").drop(columns=["Store", "Product"])
+    yield "VN2", tb.Panel.from_frame(vn2.rename_axis("unique_id")), 8
+    for name, h in {"Carparts": 6, "Auto": 6, "RAF": 12, "PBS": 12}.items():
+        yield name, protocol(name)[0], h
 
 
 def main():
@@ -64,11 +69,9 @@ def main():
         for name, panel, h in panels()
     }
     print(markdown(pd.DataFrame(rows).T.rename_axis("panel"), 2))
-    for name in ("Online Retail", "M5 subset"):
-        for kind, value in rows[name].items():
-            verdict(
-                f"{name}, {kind}: log of sales over forecast", abs(np.log(value)), np.log(4 / 3)
-            )
+    for name, ratios in rows.items():
+        off = abs(np.log(ratios["later origins"]))
+        verdict(f"{name}, later origins: log of sales over forecast", off, np.log(4 / 3))
 
 
 if __name__ == "__main__":

@@ -27,10 +27,9 @@ def index_of(demand, level=None, pilot=None):
 
 
 @given(st.integers(0, 1000))
-def test_without_gaps_the_index_of_units_is_each_levels_total(seed):
+def test_without_gaps_or_zeros_the_index_of_units_is_each_levels_total(seed):
     rng = np.random.default_rng(seed)
-    demand, level = rng.poisson(rng.gamma(2, 3, (12, 1)), (12, 15)).astype(float), np.arange(12) % 2
-    demand[:2] += 1
+    demand, level = 3.0 + rng.poisson(rng.gamma(2, 3, (12, 1)), (12, 15)), np.arange(12) % 2
     totals = np.array([demand[level == k].sum(axis=0) for k in (0, 1)])
     np.testing.assert_allclose(
         index_of(demand, level).tallies.units_factor(), totals / totals[:, :1]

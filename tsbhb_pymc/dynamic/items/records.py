@@ -51,7 +51,7 @@ ITEM = np.dtype(
         ("sales", "f8", MOST_RUNGS),  # S, by half-life
         ("zeros", "f8", MOST_RUNGS),  # F: a zero counts for less on a slow date
         ("logs", "f8", MOST_RUNGS),  # L, the sum of log sizes
-        ("forgotten", "f8", 2),  # what changes have added to the all-time F and L
+        ("forgotten", "f8", 2),  # what changes and breaks have added to the all-time F and L
         ("age", "f8"),  # periods passed
         ("unwatched", "f8"),  # the first of those, that a release without a monitor took in
         ("periods", "f8"),  # periods observed

@@ -34,6 +34,7 @@ from tsbhb_pymc.dynamic.items.season_recursions import (
     usual_in_cycle,
 )
 from tsbhb_pymc.dynamic.items.silence import LEAST_CHANCE, PRIOR_COUNT
+from tsbhb_pymc.dynamic.shared.index import OCCURRENCE
 
 _ERROR_MEMORY = 0.97  # the share of the sums of errors that is left a sale later
 _MOST_ZEROS = 20.0  # that one period without a sale counts for, however busy the date
@@ -171,11 +172,18 @@ def excuse_run(item: Record, rules: Record, exposure: float) -> None:
 
 
 @scalar
-def end_run(item: Record) -> None:
-    """End a run of zeros by a sale, which the counts have taken in."""
+def end_run(item: Record, rules: Record) -> None:
+    """End a run of zeros by a sale, which the counts have taken in.
+
+    A break says nothing of how often the item sells otherwise, so the all-time zeros forget it.
+    """
     run = item.silences
     if run.sales > 0 and run.log_chance < _SURELY_A_BREAK:
         run.longest_break = max(run.longest_break, item.quiet)
+        if item.age > item.unwatched:
+            forgotten = min(item.quiet, item.zeros[rules.always])
+            item.zeros[rules.always] -= forgotten
+            item.forgotten[OCCURRENCE] -= forgotten
     run.sales, run.zeros, run.log_chance = item.sales[SLOW], item.zeros[SLOW], 0.0
     run.exposure += 1 / (run.sales + PRIOR_COUNT)
     item.quiet = 0.0
@@ -233,7 +241,7 @@ def run_items(
             date, demand, is_bound = histories.dates[day], 0.0, False
             if line < histories.first_line[place + 1] and histories.period[line] == period:
                 demand, is_bound = histories.value[line], histories.is_bound[line]
-                if demand > 0 and item.silences.sales > 0:
+                if demand > 0 and item.silences.sales > 0 and not date.closed:
                     ended[line, 0], ended[line, 1] = item.quiet, item.silences.sales + PRIOR_COUNT
                     ended[line, 2] = item.silences.zeros + PRIOR_COUNT
                     ended[line, 3] = item.silences.log_chance
@@ -299,7 +307,7 @@ def run_items(
             item.silences.unseen = 0.0 if seen else item.silences.unseen + 1
             if now.sold:
                 forget(item, rules, changes, found, of_season, of_year)
-                end_run(item)
+                end_run(item, rules)
             elif seen:
                 lengthen_run(item, now.zeros)
                 if by_year < 1:
