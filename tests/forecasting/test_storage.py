@@ -117,8 +117,8 @@ def test_format_version_4_opens():
     future = pd.DataFrame({"ds": ["2025-04-01", "2025-05-01"], "promo": [1, 0]})
     later = fit.update(long({0: [4]}, "2025-04-01", "MS").assign(promo=1))
     before, after = (each.forecast(1, X_df=future)["DynamicTSBHB"] for each in (fit, later))
-    assert list(before[:3]) == pytest.approx([3.1159068, 3.6941131, 3.5570147], rel=1e-6)
-    assert list(after[:3]) == pytest.approx([2.9148666, 3.6774632, 3.5404352], rel=1e-6)
+    assert list(before[:3]) == pytest.approx([3.1003698, 3.6647902, 3.5403436], rel=1e-6)
+    assert list(after[:3]) == pytest.approx([2.940186, 3.6492906, 3.5249022], rel=1e-6)
 
 
 def test_loading_and_forecasting_run_no_filter(dynamic_fit, tmp_path):

@@ -99,6 +99,7 @@ def predictors(item, almanac, h, shared, gamma, theta, Theta, whole):
         ("death", "missed sales"): log(1 + q * p1),
         ("break", "log length"): on_break * (log(1 + q) - 2),
         ("break", "log chance to be active"): log(active),
+        ("break", "active, at short leads"): log(active),
         ("break", "surprise"): 2 * min(-item.silence.Lambda / 8, 1) * item.silence.has_sold,
         ("tie", "log size"): m,
         ("tie", "last sale"): d0,
@@ -191,7 +192,8 @@ def linear(offset, terms, coefficients, lead):
     """The predictor, given each term's coefficient and its range in training."""
     for (effect, term), value in terms.items():
         coefficient, low, high = coefficients[effect, term]
-        value = value / {"surprise": sqrt(lead), "just sold": lead}.get(term, 1)
+        fading = {"surprise": sqrt(lead), "just sold": lead, "active, at short leads": lead}
+        value = value / fading.get(term, 1)
         held = value if effect in NOT_HELD else min(max(value, low), high)
         by_lead = effect == "lead" or term == "rise by lead"
         offset += coefficient * held * (log(lead) if by_lead else 1)

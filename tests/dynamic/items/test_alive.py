@@ -62,7 +62,7 @@ def test_items_die_in_an_update_and_one_sale_revives_them():
 
 def test_a_path_draws_once_whether_its_item_is_alive():
     selling = np.ones((150, 200))
-    selling[np.arange(200) >= np.r_[np.linspace(60, 198, 60), [200] * 90][:, None]] = 0
+    selling[np.arange(200) >= np.r_[np.linspace(60, 180, 42), 181:199, [200] * 90][:, None]] = 0
     fit = tb.DynamicTSBHB().fit(catalogue(selling))
     alive = fit.items["p_alive"]
     item = (alive - 0.5).abs().idxmin()

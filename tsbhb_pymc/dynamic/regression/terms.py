@@ -98,6 +98,7 @@ def _occurrence_of_targets(inputs: Inputs, item: Features) -> Named:
         ("memory", "just sold"): just_sold[inputs.place] / inputs.lead,
         (BREAK, "log length"): inputs.silence.on_break * log_length,
         (BREAK, "log chance to be active"): np.log(inputs.silence.active),
+        (BREAK, "active, at short leads"): np.log(inputs.silence.active) / inputs.lead,
         (BREAK, "surprise"): 2 * surprise[inputs.place] / np.sqrt(inputs.lead),
     }
     for cycle, bins in inputs.cycles.items():
