@@ -458,6 +458,11 @@ class Fit:
         Returns
         -------
         Fit
+
+        Warns
+        -----
+        FitWarning
+            If a dynamic fit has seen so much change that it is time to refit.
         """
         return Fit(updates.update(self._record, new_rows))
 

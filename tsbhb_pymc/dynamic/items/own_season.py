@@ -137,7 +137,7 @@ class SeasonBins:
 
         An item's bins say nothing until its first cycle is over.
         """
-        sums = np.asarray(windows).view(np.float32).reshape(*windows.shape, len(BIN))
+        sums = np.asarray(windows).view(np.float32).reshape(*windows.shape, len(BIN.names or ()))
         by_offset = sums.transpose(1, 2, 0).astype(float, order="C")
         by_offset *= item.age >= self.periods
         middle = self.reach

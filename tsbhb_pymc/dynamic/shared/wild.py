@@ -16,7 +16,7 @@ _SD_A_MEDIAN = 1.48  # derived: a Normal's standard deviation over its median ab
 
 def wild_dates(readings: Readings, almanac: Almanac) -> np.ndarray:
     """Mark them, by measure, level and date."""
-    value, noise = (np.vstack(by_measure).T for by_measure in (readings.value, readings.noise))
+    value, noise = (array.reshape(-1, array.shape[-1]).T for array in readings[:2])
     index = pd.DataFrame(np.where(noise < UNOBSERVED, value, np.nan))
     away = index - index.rolling(_NEIGHBOURS, 1, center=True).median()
     sd = np.maximum(_SD_A_MEDIAN * away.abs().median().to_numpy(), np.sqrt(noise))
