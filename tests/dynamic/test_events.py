@@ -8,6 +8,7 @@ from scipy import special, stats
 import tsbhb_pymc as tb
 from benchmarks.changes import MOST_LOSS, compared
 from benchmarks.events import Trial
+from tests.builders import long
 from tsbhb_pymc.dynamic.items import presence
 from tsbhb_pymc.dynamic.items.change_recursions import _log_chance_of_gap
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE
@@ -117,6 +118,13 @@ def test_a_summer_shop_is_told_that_it_is_in_its_off_season():
     fit = MODEL.fit(Trial("a summer shop, in spring", "day", "alike").table)
     with pytest.warns(tb.FitWarning, match="off-season"):
         fit.forecast(1)
+
+
+@pytest.mark.parametrize("demand", [0, 3])
+@pytest.mark.parametrize(("freq", "n_periods"), [("D", 400), ("MS", 30)])
+def test_a_catalogue_in_which_nothing_ever_varies_has_no_pattern(demand, freq, n_periods):
+    table = long({item: [demand] * n_periods for item in "abcd"}, freq=freq)
+    np.testing.assert_allclose(MODEL.fit(table).forecast(7)[MODEL.alias], demand, atol=0.01)
 
 
 def test_an_off_season_must_repeat_and_must_end_in_time():

@@ -8,6 +8,7 @@ from tsbhb_pymc.dynamic.items.records import Record
 
 SLOW = 2  # the rung of the half-life of 16 periods
 _PRIOR_WORTH = 0.3  # in sales, of the prior to the all-time mean of log sizes
+_LEAST_CHANCE = 1e-12  # of a sale, and of none, where no item has ever had one
 
 
 class Period(NamedTuple):
@@ -43,7 +44,8 @@ class Period(NamedTuple):
 def all_time_chance(item: Record, rules: Record) -> float:
     """Give the share of periods with a sale, with the prior's as one more period."""
     sales, zeros = item.sales[rules.always], item.zeros[rules.always]
-    return (sales + item.alpha / (item.alpha + item.beta)) / (sales + zeros + 1)
+    chance = (sales + item.alpha / (item.alpha + item.beta)) / (sales + zeros + 1)
+    return min(max(chance, _LEAST_CHANCE), 1 - _LEAST_CHANCE)
 
 
 @scalar

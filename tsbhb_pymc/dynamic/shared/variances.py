@@ -29,6 +29,7 @@ _TAILS_SETTLED = 0.16  # chosen: the same of a single term's, which matters less
 _USUAL_SWING = 0.1  # chosen: of an index between dates, which no sampling error makes up for
 # Chosen, to bound the work: levels to learn from at so many dates, and the fewest and the most.
 _LEVELS, _AT_DATES, _FEWEST_LEVELS, _MOST_LEVELS = 2, 400, 3, 24
+_LEAST_SD = 1e-4  # chosen: with less, as where demand never varies, rounding derails the filter
 _AS_GOOD_AS_EXACT = 1e-4  # chosen: a sampling variance, so that no one date ranks a level
 
 
@@ -95,7 +96,7 @@ def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> V
         return mode(structure, [observed(measure, level) for level in levels])
 
     modes, none = list(in_threads(of_measure, range(len(MEASURES)))), np.ones(len(structure.keeps))
-    sd = np.exp([[log_sd for log_sd, _, _ in modes]])
+    sd = np.maximum(np.exp([[log_sd for log_sd, _, _ in modes]]), _LEAST_SD)
     peaks = np.array([indices[0].peaks if indices else none for _, indices, _ in modes])
     return VarianceFit(structure, Variances(sd, peaks, centre), modes, space.periods)
 
