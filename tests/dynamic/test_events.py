@@ -10,7 +10,7 @@ from benchmarks.changes import MOST_LOSS, compared
 from benchmarks.events import Trial
 from tests.builders import long
 from tsbhb_pymc.dynamic.items import presence
-from tsbhb_pymc.dynamic.items.change_recursions import _log_chance_of_gap
+from tsbhb_pymc.dynamic.items.change_recursions import log_chance_of_gap
 from tsbhb_pymc.dynamic.shared.index import OCCURRENCE, SIZE
 from tsbhb_pymc.dynamic.shared.off_seasons import is_seasonal
 from tsbhb_pymc.models.fit import record_of
@@ -137,7 +137,7 @@ def test_an_off_season_must_repeat_and_must_end_in_time():
 def test_the_chance_of_a_gap_is_nearly_the_beta_geometric_one():
     for sales, zeros, gap in [(20, 5, 0), (20, 5, 1), (8, 30, 6), (3.5, 12.5, 4)]:
         exact = stats.betanbinom.logpmf(gap, 1, sales, zeros)
-        assert _log_chance_of_gap(gap, sales, zeros) == pytest.approx(exact, abs=0.02)
+        assert log_chance_of_gap(gap, sales, zeros) == pytest.approx(exact, abs=0.02)
 
 
 def test_patterns_are_believed_sooner_where_they_are_common():

@@ -25,6 +25,7 @@ from tsbhb_pymc.posterior.abilities import (
     Divisible,
     Explains,
     Forgets,
+    GoesStale,
     KnowsStops,
     MovesTogether,
     Updatable,
@@ -40,7 +41,7 @@ from tsbhb_pymc.static.posterior import StaticPosterior
 
 @dataclass(frozen=True, kw_only=True)
 class DynamicPosterior(
-    DynamicForecaster, Updatable, Divisible, Explains, Forgets, KnowsStops, MovesTogether
+    DynamicForecaster, Updatable, Divisible, Explains, Forgets, GoesStale, KnowsStops, MovesTogether
 ):
     """A `DynamicForecaster` that is also described, explained, updated and saved."""
 

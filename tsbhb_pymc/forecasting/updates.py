@@ -17,7 +17,7 @@ from tsbhb_pymc.forecasting.record import FitRecord
 from tsbhb_pymc.messages import Doubt, InputError, announce, counted, listed
 from tsbhb_pymc.panel.labels import as_text, attribute, ids_like, listed_ids, named_column
 from tsbhb_pymc.panel.sparse import SparsePanel
-from tsbhb_pymc.posterior.abilities import Updatable
+from tsbhb_pymc.posterior.abilities import GoesStale, Updatable, offers
 from tsbhb_pymc.posterior.targets import LaterPeriods
 from tsbhb_pymc.reading.later.continuation import continuation
 from tsbhb_pymc.reading.later.revisions import revised
@@ -29,7 +29,8 @@ from tsbhb_pymc.static import pooling
 def update(record: FitRecord, new_rows: Any) -> FitRecord:
     """Give `Fit.update`."""
     later = _taken_in(record, later_rows(record.latest, new_rows), {})
-    reasons = later.requiring(Updatable).reasons_to_refit()
+    posterior = offers(later.posterior, GoesStale)
+    reasons = posterior.reasons_to_refit() if posterior else []
     untold = [reason for reason in reasons if reason not in later.notices]
     announce(map(Doubt, untold))
     return replace(later, notices=(*later.notices, *untold))

@@ -138,9 +138,12 @@ class Updatable(Protocol):
     def updated(self, later: LaterPeriods) -> Posterior:
         """Give the posterior after them."""
 
+
+class GoesStale(Protocol):
+    """Can tell when updates have brought what only a new fit can learn."""
+
     def reasons_to_refit(self) -> list[str]:
-        """Say where updates have brought what only a new fit can learn."""
-        return []
+        """Say what has happened since the fit."""
 
 
 class Rewinds(Protocol):

@@ -42,7 +42,7 @@ def _log_density(error: float, variance: float) -> float:
 
 
 @scalar
-def _log_chance_of_gap(gap: float, sales: float, zeros: float) -> float:
+def log_chance_of_gap(gap: float, sales: float, zeros: float) -> float:
     """Give that of so many zeros and then a sale, after these counts. Each zero acts mid-gap."""
     return log(sales / (sales + zeros + gap)) - gap * log1p(sales / (zeros + max(gap - 1, 0.0) / 2))
 
@@ -51,8 +51,8 @@ def _log_chance_of_gap(gap: float, sales: float, zeros: float) -> float:
 def rate_evidence(change: Record, gap: float, earlier: float) -> float:
     """Give the log Bayes factor of the zeros before a sale. `earlier` sales precede the change."""
     sales, zeros = change.sales + PRIOR_COUNT, change.total + PRIOR_COUNT
-    unchanged = _log_chance_of_gap(gap, sales + earlier, zeros + earlier * (1 / change.before - 1))
-    return _log_chance_of_gap(gap, sales, zeros) - unchanged
+    unchanged = log_chance_of_gap(gap, sales + earlier, zeros + earlier * (1 / change.before - 1))
+    return log_chance_of_gap(gap, sales, zeros) - unchanged
 
 
 @scalar
