@@ -13,7 +13,7 @@ FIXTURES = Path(__file__).parents[1] / "fixtures"
 OF_OUR_MODELS = "LooksBack HasPriors Updatable"
 ABLE = {
     "static": f"{OF_OUR_MODELS} Divisible Explains Rewinds",
-    "dynamic": f"{OF_OUR_MODELS} Divisible Explains Regresses KnowsStops MovesTogether",
+    "dynamic": f"{OF_OUR_MODELS} Divisible Explains Regresses KnowsStops MovesTogether GoesStale",
     "format 1": OF_OUR_MODELS,
     "format 2": f"{OF_OUR_MODELS} Regresses",
     "from_posterior": "LooksBack Explains",
