@@ -105,6 +105,22 @@ def test_a_line_booked_a_thousand_times_over_hardly_moves_its_item():
     np.testing.assert_allclose(means, 8, rtol=0.25)
 
 
+@pytest.mark.parametrize("cause", ["covariate", "holiday", "payday"])
+def test_a_rush_with_a_cause_is_not_taken_for_a_wild_date(cause):
+    table = Trial("nothing", "day", "alike", seed=7).table
+    ahead = pd.DataFrame({"ds": pd.date_range("2024-03-26", periods=7)})
+    dates = pd.to_datetime(["2023-09-13", "2023-11-02", "2024-01-20", "2024-02-27", "2024-04-01"])
+    if cause == "payday":
+        dates = pd.date_range("2023-08-01", "2024-04-01", freq="MS")
+    table, ahead = (rows.assign(deal=rows["ds"].isin(dates) * 1.0) for rows in (table, ahead))
+    fairs = pd.DataFrame({"ds": dates, "holiday": "fair"})
+    options = {"covariate": {"covariates": ["deal"]}, "holiday": {"holidays": fairs}}
+    fit = tb.DynamicTSBHB(**options.get(cause, {})).fit(table.eval("y = y * (1 + 4 * deal)"))
+    forecast = fit.forecast(7, X_df=ahead if cause == "covariate" else None)
+    means = forecast.groupby("ds")[MODEL.alias].mean()
+    np.testing.assert_allclose(means, [8] * 6 + [40], rtol=0.25)
+
+
 def test_a_weekday_that_has_begun_to_sell_a_little_is_open():
     trial = Trial("a stray line", "day", "alike", seed=7)
     dates = trial.table["ds"]

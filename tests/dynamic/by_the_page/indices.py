@@ -155,9 +155,12 @@ def wild_dates(almanac, x, v, observed):
     e = {t: x[t] - median(x[k] for k in observed if abs(k - t) <= 4) for t in observed}
     furthest = max(log(3), 5 * 1.48 * median(map(abs, e.values())))
     lags = almanac.N, almanac.Y - 1, almanac.Y, almanac.Y + 1
+    lags += (*range(20, 24), *range(28, 32)) if almanac.has_month else ()
+    feasts = [day for days in almanac.holidays.values() for day in days]
     return {
         t
         for t in e
         if abs(e[t]) > max(furthest, 5 * sqrt(v[t]))
+        and not any(-14 <= day - feast <= 7 for day in almanac.days(t) for feast in feasts)
         and not any(e.get(k, 0) / e[t] > 1 / 3 for lag in lags for k in (t - lag, t + lag))
     }

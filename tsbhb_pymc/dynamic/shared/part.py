@@ -149,7 +149,7 @@ class SharedPart:
         A regression would learn from those to scale up whatever else was high on that date.
         """
         (readings,) = departures(self.factors[:1], self.indices[:1], self.closed)
-        is_wild = wild_dates(readings, self.almanac)[:UNITS, 0].any(axis=0)
+        is_wild = wild_dates(readings, self.almanac, self.indices[0].periods)[:UNITS, 0].any(axis=0)
         is_wild |= np.abs(self.series[0].shock[SIZE, 0]) > _LEAP
         return is_wild | self.closures.recurring(in_hindsight=True) | self.closures.lasting()
 

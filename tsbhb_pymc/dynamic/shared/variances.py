@@ -80,7 +80,7 @@ class VarianceFit(NamedTuple):
 
 def estimate(structure: Structure, periods: np.ndarray, readings: Readings) -> VarianceFit:
     """Learn each measure's variances from the latest dates, but for the wild ones."""
-    is_wild = wild_dates(readings, structure.almanac)
+    is_wild = wild_dates(readings, structure.almanac, periods)
     readings = readings._replace(noise=np.where(is_wild, UNOBSERVED, readings.noise))
     weight = (readings.noise < UNOBSERVED) / (readings.noise + _USUAL_SWING**2)
     centre = ratio((weight * readings.value).sum(axis=-1), weight.sum(axis=-1))
